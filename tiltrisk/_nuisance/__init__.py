@@ -1,0 +1,1 @@
+"""The working models: their designs, the solver that fits them, smooths and learners."""
