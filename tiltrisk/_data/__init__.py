@@ -1,0 +1,1 @@
+"""From the user's data frame to checked columns."""

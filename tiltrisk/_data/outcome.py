@@ -1,0 +1,125 @@
+"""The outcome and the source indicator, as numbers whose direction is never guessed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Bools, Floats
+from .._checks import show, suggest
+from ..exceptions import InputError
+from . import text
+from .columns import levels_of, require_finite, undeclared
+
+_YES_AND_NO = [("yes", "no"), ("true", "false"), ("y", "n")]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The outcome in the source. ``event`` is the label that counts as 1, if it is binary."""
+
+    name: str
+    values: Floats
+    event: str | None
+
+    @property
+    def binary(self) -> bool:
+        """Whether the values are 0 and 1."""
+        return self.event is not None
+
+
+def read_outcome(name: str, values: pd.Series, event: Any, numeric_loss: bool) -> Outcome:
+    """Read the source's outcomes.
+
+    ``numeric_loss`` says that the user named a loss that suits any number, so that two values
+    such as 1 and 2 can be taken as they stand.
+    """
+    values = undeclared(values)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return _read_labels(name, values, event)
+    if values.dtype.kind not in "fb":
+        raise InputError(
+            f"The outcome {name!r} holds dates or times ({show(values, 3)}). It must be binary, a "
+            "count or a measurement; censored times are not supported."
+        )
+    numbers = require_finite(f"The outcome {name!r}", values.to_numpy(dtype=float))
+    distinct = np.unique(numbers)
+    require_variation(name, distinct)
+    if event is not None:
+        event = float(event) if isinstance(event, bool | np.bool_) else event
+        chosen = _find_event(name, [text.fold(value) for value in distinct], event)
+        return Outcome(
+            name, (numbers == distinct[chosen]).astype(float), text.label(distinct[chosen])
+        )
+    if list(distinct) == [0, 1]:
+        return Outcome(name, numbers, "1")
+    if len(distinct) == 2 and not numeric_loss:
+        raise InputError(
+            f"The outcome {name!r} takes the two values {show(distinct)}. Say which is the event, "
+            f"as in event={text.label(distinct[1])}, or treat them as numbers with loss='squared'."
+        )
+    return Outcome(name, numbers, None)
+
+
+def _read_labels(name: str, values: pd.Series, event: Any) -> Outcome:
+    levels = levels_of(values)
+    folded = list(dict.fromkeys(text.fold(level) for level in levels[: text.MAX_INSPECTED]))
+    if event is None or len(folded) != 2:
+        text.refuse_numbers(name, levels, can_be_factor=False)
+    text.refuse_missing_codes(name, levels)
+    require_variation(name, folded)
+    if event is None:
+        event = next((pair[0] for pair in _YES_AND_NO if set(pair) == set(folded)), None)
+    if event is None and len(folded) == 2:
+        raise InputError(
+            f"The outcome {name!r} has the labels {show(levels)}. Say which one is the event with "
+            "event=; it is never guessed from their order."
+        )
+    chosen = folded[_find_event(name, folded, event)]
+    is_event = np.array([text.fold(level) == chosen for level in values.array.categories])
+    label = next(text.label(level) for level in levels if text.fold(level) == chosen)
+    return Outcome(name, is_event[values.array.codes].astype(float), label)
+
+
+def _find_event(name: str, labels: list[str], event: Any) -> int:
+    if len(labels) != 2:
+        raise InputError(
+            f"A binary outcome has two values, and {name!r} has {len(labels):,} in the source: "
+            f"{show(labels)}. Recode it, or write a condition such as I({name} == ...) as the "
+            "outcome."
+        )
+    if text.fold(event) not in labels:
+        raise InputError(
+            f"event={event!r} is not a value of the outcome {name!r}, which holds {show(labels)}."
+            + suggest(event, labels)
+        )
+    return labels.index(text.fold(event))
+
+
+def require_variation(name: str, distinct: Any, where: str = "the source") -> None:
+    """Raise an error unless the outcome has at least two ``distinct`` values."""
+    if len(distinct) < 2:
+        raise InputError(
+            f"The outcome {name!r} never varies in {where}: it is always {show(distinct)}. "
+            "Check its coding and the source indicator."
+        )
+
+
+def read_indicator(name: str, values: pd.Series, checked: Bools) -> tuple[Bools, Bools]:
+    """Return which rows are in the source and which in the target.
+
+    The ``checked`` rows must be in one or the other.
+    """
+    values = undeclared(values)
+    if values.dtype.kind in "fb":
+        numbers = values.to_numpy(dtype=float)
+        source, target = numbers == 1, numbers == 0
+        if (source | target)[checked].all():
+            return source, target
+    found = values[checked].drop_duplicates()
+    raise InputError(
+        f"The source indicator {name!r} must be 1 (or True) in the source and 0 (or False) in the "
+        f"target, but it holds {show(found)}. Recode it, or write a condition after the bar, such "
+        f"as '| {name} == ...'."
+    )

@@ -1,0 +1,67 @@
+"""How the rows were sampled, and the variance of a sum over them."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Floats, Ints
+from .._cached import Forgetful, cached
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling(Forgetful):
+    """Sampling units within strata.
+
+    ``unit`` gives each row's unit. Units are numbered stratum by stratum, and ``sizes`` counts
+    them in each, including any that a domain leaves without rows. Without a ``survey`` design each
+    row is a unit and each sample of a non-nested design is a stratum. ``df`` is the degrees of
+    freedom of a clustered design.
+    """
+
+    unit: Ints
+    sizes: Ints
+    survey: bool = False
+    df: int | None = None
+
+    @property
+    def n_units(self) -> int:
+        """The number of units."""
+        return int(self.sizes.sum())
+
+    @cached
+    def stratum(self) -> Ints:
+        """The stratum of each unit."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def covariance(self, values: Callable[[slice], Floats], blocks: Iterable[slice]) -> Floats:
+        """Return the covariance of sums over rows, from their terms in one block after another.
+
+        ``values`` gives an array with a row for each sum and a column for each data row.
+        """
+        if not self.survey:
+            return sum((part @ part.T for part in map(values, blocks)), np.zeros(()))
+        inflation = self.sizes / (self.sizes - 1)
+        shared = np.flatnonzero(np.bincount(self.unit) > 1)
+        covariance = cluster_sums = stratum_sums = np.zeros(())
+        for rows in blocks:
+            part, unit = values(rows).T, self.unit[rows]
+            if stratum_sums.ndim == 0:
+                cluster_sums = np.zeros((len(shared), part.shape[1]))
+                stratum_sums = np.zeros((len(self.sizes), part.shape[1]))
+            stratum, place = self.stratum[unit], np.searchsorted(shared, unit)
+            alone = np.append(shared, -1)[place] != unit
+            _add_at(stratum_sums, stratum, part)
+            _add_at(cluster_sums, place[~alone], part[~alone])
+            covariance = covariance + (part[alone].T * inflation[stratum[alone]]) @ part[alone]
+        covariance = covariance + (cluster_sums.T * inflation[self.stratum[shared]]) @ cluster_sums
+        return covariance - (stratum_sums.T / (self.sizes - 1)) @ stratum_sums
+
+
+def _add_at(sums: Floats, places: Ints, values: Floats) -> None:
+    """Add each row of ``values`` to the row of ``sums`` at its place."""
+    used, group = np.unique(places, return_inverse=True)
+    rows = np.arange(len(places))
+    grouping = sparse.csr_matrix((np.ones(len(rows)), (group, rows)), (len(used), len(rows)))
+    sums[used] += grouping @ values

@@ -1,0 +1,146 @@
+"""Joining a source and a target into one data frame."""
+
+from typing import Any
+
+import pandas as pd
+
+from .._checks import show, suggest
+from .._notes import Notes
+from ..exceptions import InputError
+from .columns import read_column, undeclared
+from .table import as_pandas
+
+
+def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFrame:
+    """Join the source and the target into one data frame.
+
+    Parameters
+    ----------
+    source : DataFrame
+        The sample with outcomes, as a pandas or polars frame.
+    target : DataFrame
+        The sample without them.
+    indicator : str, default "s"
+        The name of the new column that is 1 in the source and 0 in the target.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The source's rows and then the target's, with a new index. A column that one sample lacks
+        is blank there.
+
+    Raises
+    ------
+    InputError
+        If a column holds another kind of value in each sample, such as numbers and text.
+
+    Warns
+    -----
+    TiltRiskWarning
+        If the samples' columns differ by more than the one outcome that the target may lack.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import tiltrisk
+    >>> source = pd.DataFrame({"y": [0, 1], "age": [50, 61]})
+    >>> tiltrisk.stack_samples(source, pd.DataFrame({"age": [70]}))
+         y  age  s
+    0  0.0   50  1
+    1  1.0   61  1
+    2  NaN   70  0
+    """
+    frames = {"source": as_pandas(source, "source"), "target": as_pandas(target, "target")}
+    for sample, frame in frames.items():
+        if len(frame) == 0:
+            raise InputError(f"The {sample} has no rows.")
+        if indicator in frame.columns:
+            raise InputError(
+                f"The {sample} already has a column {indicator!r}. Choose another name with "
+                "indicator=."
+            )
+        if not frame.columns.is_unique:
+            repeated = frame.columns[frame.columns.duplicated()]
+            raise InputError(
+                f"The {sample} has several columns named {show(repeated)}. Rename them."
+            )
+    source, target = frames.values()
+    _warn_of_absent_columns(source.columns, target.columns)
+    names = list(dict.fromkeys([*source.columns, *target.columns]))
+    pairs = {name: [frame.get(name) for frame in frames.values()] for name in names}
+    pairs = {name: [_unless_blank(part) for part in pair] for name, pair in pairs.items()}
+    clashes = [clash for name, pair in pairs.items() if (clash := _clash(name, *pair))]
+    if clashes:
+        raise InputError(
+            f"Some columns differ in type between the samples: {'; '.join(clashes)}. Code each of "
+            "them in the same way in both, or drop it."
+        )
+    index = pd.RangeIndex(len(source) + len(target))
+    stacked = {name: _join(pair, len(source), index) for name, pair in pairs.items()}
+    return pd.DataFrame({**stacked, indicator: (index < len(source)).astype(int)}, index=index)
+
+
+def _warn_of_absent_columns(source: pd.Index, target: pd.Index) -> None:
+    source_only, target_only = (
+        list(a[~a.isin(b)]) for a, b in ((source, target), (target, source))
+    )
+    if len(source_only) <= 1 and not target_only:
+        return
+    parts = [f"only the source has {show(source_only, 20)}"] if source_only else []
+    parts += [f"only the target has {show(target_only, 20)}"] if target_only else []
+    hints = [
+        f" For {name!r}:{hint}"
+        for name in target_only[:5]
+        if (hint := suggest(name, map(str, source_only)))
+    ]
+    Notes().warn(
+        f"The samples' columns differ: {'; '.join(parts)}. They are blank in the other sample, "
+        f"which suits an outcome or a survey design but not a covariate.{''.join(hints)}"
+    )
+
+
+def _unless_blank(part: pd.Series | None) -> pd.Series | None:
+    return None if part is None or part.isna().all() else part
+
+
+def _clash(name: Any, source: pd.Series | None, target: pd.Series | None) -> str | None:
+    if source is None or target is None:
+        return None
+    kinds: list[str] = []
+    for part in (source, target):
+        column = read_column(str(name), part)
+        numeric = column.kind != "dates" and undeclared(column.values).dtype.kind in "fb"
+        kinds.append("numbers" if numeric else "text" if column.kind == "labels" else column.kind)
+    if kinds[0] == kinds[1] and (kinds[0] != "numbers" or _is_factor(source) == _is_factor(target)):
+        return None
+    if kinds[0] == kinds[1]:
+        kinds = ["categories" if _is_factor(part) else "numbers" for part in (source, target)]
+    examples = [show(part.dropna().drop_duplicates(), 3) for part in (source, target)]
+    return (
+        f"{name!r} holds {kinds[0]} in the source ({examples[0]}) and {kinds[1]} in the target "
+        f"({examples[1]})"
+    )
+
+
+def _is_factor(part: pd.Series) -> bool:
+    return isinstance(part.dtype, pd.CategoricalDtype)
+
+
+def _join(pair: list[pd.Series | None], n_source: int, index: pd.Index) -> pd.Series:
+    places = (index[:n_source], index[n_source:])
+    parts = [part.set_axis(at) for part, at in zip(pair, places, strict=True) if part is not None]
+    if not parts:
+        return pd.Series(float("nan"), index=index)
+    if all(map(_is_factor, parts)):
+        # pandas would turn factors with different levels into plain numbers or text.
+        levels = list(dict.fromkeys(v for part in parts for v in part.cat.categories))
+        ordered = all(part.cat.ordered for part in parts) and len(levels) == len(
+            parts[0].cat.categories
+        )
+        parts = [part.cat.set_categories(levels, ordered=ordered) for part in parts]
+    elif len({part.dtype.kind == "b" for part in parts}) > 1:
+        parts = [
+            read_column("", p).values.astype(float).set_axis(p.index).where(p.notna())
+            for p in parts
+        ]
+    return pd.concat(parts).reindex(index)

@@ -1,0 +1,130 @@
+"""The user's data frame, and options that hold a value for each of its rows."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Ints
+from .._checks import show, suggest
+from ..exceptions import InputError
+from .columns import Column, read_column
+
+
+def is_polars(data: Any) -> bool:
+    """Say whether an object comes from polars, without importing it."""
+    return type(data).__module__.split(".")[0] == "polars"
+
+
+def as_pandas(data: Any, what: str = "data") -> pd.DataFrame:
+    """Return a pandas frame for a pandas or polars frame, an Arrow table or a dict of columns."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if is_polars(data) and hasattr(data, "get_columns"):
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
+    if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
+        return data.to_pandas()
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise InputError(f"{what} must hold columns of one length: {error}") from error
+    advice = " Call .collect() on it first." if hasattr(data, "collect") else ""
+    raise InputError(
+        f"{what} must be a pandas or polars DataFrame; got {type(data).__name__}.{advice}"
+    )
+
+
+def _from_polars(column: Any) -> Any:
+    """Convert a polars column without pyarrow, keeping a factor a factor."""
+    kind = type(column.dtype).__name__
+    if kind in ("Categorical", "Enum"):
+        levels = column.dtype.categories.to_list() if kind == "Enum" else None
+        return pd.Categorical(column.to_list(), categories=levels)
+    return column.to_numpy()
+
+
+def _key(name: Any) -> str:
+    return unicodedata.normalize("NFC", str(name))
+
+
+class Table:
+    """Read-only access to a data frame's columns in plain form."""
+
+    def __init__(self, data: Any) -> None:
+        self._data = data
+        self.frame = as_pandas(data)
+        self.n_rows = len(self.frame)
+        self._places: dict[str, list[int]] = {}
+        for place, name in enumerate(self.frame.columns):
+            self._places.setdefault(_key(name), []).append(place)
+        self._columns: dict[str, Column] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return _key(name) in self._places
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the columns."""
+        return list(self._places)
+
+    def unknown(self, name: str) -> str:
+        """Return the message for a name that is not a column."""
+        hint = suggest(name, self.names) or f" The columns are {show(self.names, 12)}."
+        if len(self.names) == 1 and any(mark in self.names[0] for mark in ";\t"):
+            hint = " The data have a single column: read the file with sep=';' or sep='\\t'."
+        return f"There is no column {name!r} in the data.{hint}"
+
+    def series(self, name: str) -> pd.Series:
+        """Return a column as the user holds it."""
+        if name not in self:
+            raise InputError(self.unknown(name))
+        places = self._places[_key(name)]
+        if len(places) > 1:
+            raise InputError(f"The data have {len(places)} columns named {name!r}. Rename them.")
+        return self.frame.iloc[:, places[0]]
+
+    def column(self, name: str) -> Column:
+        """Return a column in plain form."""
+        if (key := _key(name)) not in self._columns:
+            self._columns[key] = read_column(key, self.series(name))
+        return self._columns[key]
+
+    def option(self, option: str, value: Any) -> Column:
+        """Read an option that is a column's name, an array or a Series."""
+        if isinstance(value, str):
+            return self.column(value)
+        return read_column(option, lined_up(option, value, self.frame.index))
+
+    def copy_of(self, rows: Ints) -> Any:
+        """Return a copy of some rows, in the user's kind of frame."""
+        return self._data[rows] if is_polars(self._data) else self.frame.iloc[rows].copy()
+
+
+def lined_up(what: str, value: Any, index: pd.Index) -> pd.Series:
+    """Return one value for each row: a Series by its index, anything else by position."""
+    if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
+        value = value.iloc[:, 0]
+    if isinstance(value, pd.Series):
+        if value.index.equals(index):
+            return value
+        if value.index.is_unique and index.is_unique and index.isin(value.index).all():
+            return value.reindex(index)
+        raise InputError(
+            f"{what} is a Series whose index does not line up with the data's: it starts "
+            f"{show(value.index, 3)} ({len(value):,} rows) against {show(index, 3)} "
+            f"({len(index):,} rows), or has repeats. Make it a column of the data, or pass "
+            ".to_numpy() if its order is already right."
+        )
+    if np.ma.isMaskedArray(value):
+        value = np.ma.filled(value.astype(object), np.nan)
+    elif not isinstance(value, pd.api.extensions.ExtensionArray):
+        value = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+    if value.shape not in ((len(index),), (len(index), 1)):
+        raise InputError(
+            f"{what} must hold one value for each of the {len(index):,} rows, source and target "
+            f"together; it has shape {value.shape}."
+        )
+    return pd.Series(value[:, 0] if value.ndim == 2 else value, index=index)

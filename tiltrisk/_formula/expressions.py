@@ -1,0 +1,249 @@
+"""One expression of a formula: translated from R to Python, and evaluated on chosen rows.
+
+Columns enter under neutral names, so neither their names nor their values are ever evaluated.
+"""
+
+import ast
+import builtins
+import keyword
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import CodeType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Bools, Ints
+from .._checks import suggest
+from .._data import text
+from .._data.columns import Column, levels_of, read_column
+from .._data.table import Table
+from .._notes import Notes
+from ..exceptions import FormulaError
+from .functions import CONSTANTS, FUNCTIONS, MAKES_FACTOR, RESERVED
+from .operators import HELPERS, UseHelpers
+from .tokens import Token, spell
+
+# Python's words bind as loosely as R's signs do, which its own & and | do not.
+_R_OPERATORS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a formula's names can refer to: the table's columns, then the caller's variables."""
+
+    table: Table
+    caller: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A compiled expression.
+
+    ``bare`` means that it is a column as it stands. ``wants_text`` means that it makes a factor or
+    holds a string, so that text which looks like numbers is what the user intends.
+    """
+
+    label: str
+    code: CodeType
+    inputs: dict[str, Column]
+    objects: dict[str, Any]
+    bare: bool
+    wants_text: bool
+    n_rows: int
+
+    @property
+    def columns(self) -> list[Column]:
+        """The columns that it reads."""
+        return list(self.inputs.values())
+
+    def missing(self) -> Bools:
+        """Return the rows in which one of its columns is missing."""
+        return missing_in(self.columns, self.n_rows)
+
+    def check_text(self, rows: Ints, notes: Notes) -> None:
+        """Look over the text columns that it reads."""
+        for column in self.columns:
+            if column.kind == "labels":
+                levels = levels_of(column.take(rows))
+                is_mixed = levels.inferred_type.startswith("mixed")
+                if not self.wants_text and (is_mixed or not column.declared):
+                    text.refuse_numbers(column.name, levels)
+                text.refuse_missing_codes(column.name, levels)
+                text.warn_of_twins(column.name, levels, notes)
+
+    def evaluate(self, rows: Ints) -> Any:
+        """Return its value in some rows, given in rising order."""
+        if self.bare:
+            return self.columns[0].take(rows)
+        names = {name: column.take(rows).copy() for name, column in self.inputs.items()}
+        for name, value in self.objects.items():
+            by_row = isinstance(value, np.ndarray) and value.ndim == 2 and len(value) == self.n_rows
+            names[name] = value[rows] if by_row else value
+        try:
+            with np.errstate(all="ignore"):
+                return eval(self.code, {**HELPERS, **names})
+        except Exception as error:
+            reason = (
+                str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+            )
+            raise FormulaError(
+                f"{self.label} cannot be evaluated: {reason.rstrip('.')}."
+            ) from error
+
+    def plain(self, value: Any, n_rows: int) -> Column:
+        """Return a value of this expression as one plain column."""
+        if np.ndim(value) == 2 and np.shape(value)[1] == 1:
+            value = np.asarray(value)[:, 0]
+        if np.ndim(value) != 1 or len(value) != n_rows:
+            raise FormulaError(
+                f"{self.label} must give one value for each of the {n_rows:,} rows in use; it "
+                f"gives shape {np.shape(value)}. Make it a column of the data."
+            )
+        if isinstance(value, pd.Series) and not value.index.equals(pd.RangeIndex(n_rows)):
+            raise FormulaError(
+                f"{self.label} gives a Series with another index, so its rows may not line up. "
+                "Make it a column of the data."
+            )
+        return read_column(self.label, value if isinstance(value, pd.Series) else pd.Series(value))
+
+    def series(self, rows: Ints, notes: Notes) -> pd.Series:
+        """Return its value as one column, as an outcome, an indicator or a subset needs."""
+        if self.bare:
+            return self.evaluate(rows)
+        self.check_text(rows, notes)
+        column = self.plain(self.evaluate(rows), len(rows))
+        if column.kind != "numbers" and column.missing.any():
+            raise FormulaError(
+                f"{self.label} is undefined in some rows. Make it cover every value."
+            )
+        return column.values
+
+
+def missing_in(columns: list[Column], n_rows: int) -> Bools:
+    """Return the rows in which any of the columns is missing."""
+    missing = np.zeros(n_rows, dtype=bool)
+    for column in columns:
+        missing |= column.missing
+    return missing
+
+
+def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
+    """Translate tokens to Python and find what each name refers to. Nothing is evaluated."""
+    translation = _Translation(scope)
+    label = spell(tokens)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(translation.source(tokens), mode="eval")
+            bare = isinstance(tree.body, ast.Name) and bool(translation.inputs)
+            code = compile(ast.fix_missing_locations(UseHelpers().visit(tree)), "<formula>", "eval")
+    except FormulaError:
+        raise
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        reason = getattr(error, "msg", None) or str(error)
+        raise FormulaError(f"{label!r} is not a valid expression: {reason}.") from error
+    inputs = translation.inputs
+    return Expression(
+        next(iter(inputs.values())).name if bare else label,
+        code,
+        inputs,
+        translation.objects,
+        bare,
+        translation.wants_text,
+        scope.table.n_rows,
+    )
+
+
+@dataclass
+class _Translation:
+    """Python source for some tokens, with what its neutral names stand for."""
+
+    scope: Scope
+    inputs: dict[str, Column] = field(default_factory=dict)
+    objects: dict[str, Any] = field(default_factory=dict)
+    wants_text: bool = False
+
+    def source(self, tokens: list[Token]) -> str:
+        pieces, i = [], 0
+        while i < len(tokens):
+            token, ahead = tokens[i], [t.text for t in tokens[i + 1 : i + 4]]
+            if token.text == "Q" and ahead[::2] == ["(", ")"] and tokens[i + 2].kind == "string":
+                pieces.append(self._column(ast.literal_eval(ahead[1])))
+                i += 3
+            elif token.kind == "quoted":
+                pieces.append(self._column(token.text[1:-1]))
+            elif token.kind == "name":
+                attached = i > 0 and (
+                    tokens[i - 1].kind == "quoted" or tokens[i - 1].is_one_of(")", "]")
+                )
+                is_attribute = attached and token.text.startswith(".")
+                pieces.append(token.text if is_attribute else self._name(token, ahead[:1]))
+            elif token.kind == "number":
+                pieces.append(token.text.removesuffix("L"))
+            else:
+                self.wants_text |= token.kind == "string"
+                pieces.append(_R_OPERATORS.get(token.text, token.text))
+            i += 1
+        return " ".join(pieces)
+
+    def _column(self, name: str) -> str:
+        if name not in self.scope.table:
+            raise FormulaError(self.scope.table.unknown(name))
+        return self._input(self.scope.table.column(name))
+
+    def _input(self, column: Column) -> str:
+        self.inputs[name := f"_column{len(self.inputs)}"] = column
+        return name
+
+    def _object(self, value: Any) -> str:
+        self.objects[name := f"_object{len(self.objects)}"] = value
+        return name
+
+    def _name(self, token: Token, ahead: list[str]) -> str:
+        name, table = token.text, self.scope.table
+        if ahead == ["="]:
+            return name.replace(".", "_")
+        if ahead == ["("] and (function := self._function(name)) is not None:
+            self.wants_text |= name in MAKES_FACTOR
+            return self._object(function)
+        if keyword.iskeyword(name) and (name not in table or ahead == ["("]):
+            return name
+        # The longest run of dotted parts that is a column; the rest are attributes of it.
+        parts = name.split(".")
+        for length in range(len(parts) - (ahead == ["("]), 0, -1):
+            if (head := ".".join(parts[:length])) in table and (head != "np" or head == name):
+                self.wants_text |= length < len(parts)
+                return ".".join([self._column(head), *parts[length:]])
+        return ".".join([self._outside(name, ahead == ["("]), *parts[1:]])
+
+    def _function(self, name: str) -> Any:
+        """Find a function. The caller's own comes first, unless it is math's scalar version."""
+        own = self.scope.caller.get(name)
+        is_own = callable(own) and getattr(own, "__module__", None) != "math"
+        return RESERVED.get(name) or (own if is_own else FUNCTIONS.get(name))
+
+    def _outside(self, name: str, is_call: bool) -> str:
+        head, table = name.split(".")[0], self.scope.table
+        places = [self.scope.caller, CONSTANTS, {k: v for k, v in FUNCTIONS.items() if k.istitle()}]
+        places += [vars(builtins) if is_call else {"int": int, "float": float, "str": str}]
+        for place in places:
+            if head in place:
+                value = place[head]
+                break
+        else:
+            if is_call:
+                known = [*RESERVED, *FUNCTIONS]
+                raise FormulaError(f"The function {name!r} is not known.{suggest(name, known)}")
+            raise FormulaError(table.unknown(name))
+        if isinstance(value, pd.DataFrame):
+            raise FormulaError(
+                f"The formula reads the data frame {head!r}, whose rows may not line up with those "
+                "in use. Name the columns of the data directly."
+            )
+        by_row = isinstance(value, pd.Series | pd.Categorical | np.ndarray | list)
+        if by_row and np.ndim(value) == 1 and len(value) == table.n_rows:
+            return self._input(table.option(head, value))
+        return self._object(value)

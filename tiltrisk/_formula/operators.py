@@ -1,0 +1,115 @@
+"""Arithmetic, logic and comparisons with R's meanings, where NumPy's would differ in silence.
+
+NumPy adds two conditions as an 'or', and finds text and numbers unequal without complaint.
+"""
+
+import ast
+import operator
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Bools
+from .._checks import show
+from .._data.columns import undeclared
+
+
+def _is_factor(value: Any) -> bool:
+    return isinstance(getattr(value, "dtype", None), pd.CategoricalDtype)
+
+
+def number(value: Any) -> Any:
+    """Return conditions as 0 and 1, and refuse a factor."""
+    if _is_factor(value):
+        labels = show(pd.Series(value).cat.categories)
+        raise ValueError(f"numbers are needed here, not the categories {labels}")
+    is_condition = getattr(getattr(value, "dtype", None), "kind", "") == "b"
+    return value.astype(float) if is_condition else value
+
+
+def _defined(value: Any) -> Any:
+    if np.any(pd.isna(value)):
+        raise ValueError("a value inside it is undefined, as the log of a negative number is")
+    return value
+
+
+def logical(value: Any) -> Bools:
+    """Return True for every number but 0."""
+    return np.asarray(_defined(number(value))) != 0
+
+
+def _compare(name: str, left: Any, right: Any) -> Any:
+    left, right = (
+        _defined(undeclared(v) if isinstance(v, pd.Series) else v) for v in (left, right)
+    )
+    members = list(np.atleast_1d(right)) if name in ("In", "NotIn") else [right]
+    for member in members:
+        sides = (left, member)
+        is_text = [isinstance(side, str) or _is_factor(side) for side in sides]
+        is_number = [
+            not text and np.asarray(side).dtype.kind in "biuf"
+            for side, text in zip(sides, is_text, strict=True)
+        ]
+        if any(is_text) and any(is_number):
+            raise ValueError("it compares text with a number; make both text or both numbers")
+    if name in ("In", "NotIn"):
+        return pd.Series(left).isin(members) == (name == "In")
+    if _is_factor(left) and _is_factor(right) and name in ("Eq", "NotEq"):
+        left, right = left.astype(object), right.astype(object)
+    return _COMPARISONS[name](left, right)
+
+
+_COMPARISONS = {
+    "Eq": operator.eq,
+    "NotEq": operator.ne,
+    "Lt": operator.lt,
+    "LtE": operator.le,
+    "Gt": operator.gt,
+    "GtE": operator.ge,
+}
+
+HELPERS: dict[str, Any] = {
+    "_number": number,
+    "_compare": _compare,
+    "_And": lambda *values: reduce(np.logical_and, map(logical, values)),
+    "_Or": lambda *values: reduce(np.logical_or, map(logical, values)),
+    "_Not": lambda value: ~logical(value),
+}
+
+
+def _call(helper: str, *arguments: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name(helper, ast.Load()), list(arguments), [])
+
+
+class UseHelpers(ast.NodeTransformer):
+    """Rewrites an expression so that its operators go through ``HELPERS``."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        """Do arithmetic on numbers only."""
+        left, right = (_call("_number", self.visit(side)) for side in (node.left, node.right))
+        return ast.BinOp(left, node.op, right)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        """Negate row by row."""
+        if isinstance(node.op, ast.Not | ast.Invert):
+            return _call("_Not", self.visit(node.operand))
+        return ast.UnaryOp(node.op, _call("_number", self.visit(node.operand)))
+
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
+        """Combine conditions row by row."""
+        return _call(f"_{type(node.op).__name__}", *map(self.visit, node.values))
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        """Compare like with like, row by row."""
+        names = [type(op).__name__ for op in node.ops]
+        if "In" in names and (
+            len(names) > 1 or ast.BinOp in map(type, [node.left, *node.comparators])
+        ):
+            raise SyntaxError("put the %in% test, or the arithmetic beside it, inside I()")
+        sides = [self.visit(side) for side in (node.left, *node.comparators)]
+        tests = [
+            _call("_compare", ast.Constant(name), *sides[i : i + 2]) for i, name in enumerate(names)
+        ]
+        return tests[0] if len(tests) == 1 else _call("_And", *tests)

@@ -1,0 +1,139 @@
+"""Cutting a formula into tokens, and into outcome, covariates and indicator."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..exceptions import FormulaError
+
+_LETTER = r"(?!\s)[A-Za-z_\x80-\U0010ffff]"
+_TOKEN = re.compile(
+    rf"""(?P<space>\s+)
+    | (?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
+    | (?P<quoted>`[^`]+`)
+    | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?L?)
+    | (?P<name>\.?{_LETTER}(?:{_LETTER}|[0-9.])*)
+    | (?P<operator>%in%|\*\*|//|==|!=|<=|>=|&&|\|\||%(?![%/])|[-+*/:^~|&!<>=,.()\[\]{{}}])""",
+    re.VERBOSE | re.DOTALL,
+)
+CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+_SHAPE = "Write it as 'outcome ~ covariates | indicator', such as 'y ~ age + ef | s'."
+
+
+class Token(NamedTuple):
+    """A piece of a formula. ``depth`` counts the brackets around it."""
+
+    kind: str
+    text: str
+    depth: int
+    spaced: bool
+
+    def is_one_of(self, *operators: str) -> bool:
+        """Say whether this is one of the given operators or brackets."""
+        return self.kind == "operator" and self.text in operators
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The three parts of ``outcome ~ covariates | indicator``."""
+
+    outcome: list[Token]
+    covariates: list[Token]
+    indicator: list[Token]
+
+
+def tokenise(source: str, what: str = "formula") -> list[Token]:
+    """Return the tokens of a formula whose brackets and quotes are balanced."""
+    if not isinstance(source, str):
+        raise FormulaError(f"The {what} must be a string; got {type(source).__name__}.")
+    tokens: list[Token] = []
+    expected: list[str] = []
+    place, spaced = 0, False
+    while place < len(source):
+        match = _TOKEN.match(source, place)
+        if match is None or match.lastgroup is None:
+            problem = "an unclosed quote" if source[place] in "\"'`" else "a sign that is not known"
+            raise FormulaError(
+                f"The {what} has {problem} at {source[place : place + 20]!r}. Put a column name "
+                "with unusual characters between back quotes, as in `my column`."
+            )
+        kind, text, place = match.lastgroup, match.group(), match.end()
+        if kind == "operator" and text in ")]}" and (not expected or expected.pop() != text):
+            raise FormulaError(f"The {what} closes a bracket with {text!r} that was not opened.")
+        if kind != "space":
+            tokens.append(Token(kind, text, len(expected), spaced))
+        spaced = kind == "space"
+        if kind == "operator" and text in CLOSERS:
+            expected.append(CLOSERS[text])
+    if expected:
+        raise FormulaError(f"The {what} lacks a closing {expected[-1]!r}.")
+    return tokens
+
+
+def spell(tokens: list[Token]) -> str:
+    """Write tokens out as they were typed, on one line."""
+    return "".join(" " * token.spaced + token.text for token in tokens).strip()
+
+
+def closing(tokens: list[Token], opening: int) -> int:
+    """Return the place of the bracket that closes the one at ``opening``."""
+    depth = tokens[opening].depth
+    return next(i for i in range(opening + 1, len(tokens)) if tokens[i].depth == depth)
+
+
+def _outer(tokens: list[Token], *operators: str) -> list[int]:
+    return [i for i, token in enumerate(tokens) if token.depth == 0 and token.is_one_of(*operators)]
+
+
+def split_formula(source: str) -> Formula:
+    """Split at the first ``~`` and at the ``|`` that stands outside all brackets and quotes."""
+    tokens = tokenise(source)
+    tildes = _outer(tokens, "~")
+    if not tildes or tildes[0] == 0:
+        raise FormulaError(f"The formula {source!r} has no outcome before a '~'. {_SHAPE}")
+    outcome, rest = tokens[: tildes[0]], tokens[tildes[0] + 1 :]
+    bars = _outer(rest, "|")
+    refuse_random_effects(rest[: bars[0]] if bars else rest)
+    if not bars or bars[-1] == len(rest) - 1:
+        raise FormulaError(
+            f"The formula {source!r} names no source indicator. End it with '| s', where s is 1 "
+            f"in the source and 0 in the target. {_SHAPE}"
+        )
+    if len(bars) > 1:
+        raise FormulaError(
+            f"The formula {source!r} has more than one '|' outside brackets. If the indicator "
+            "holds an 'or', put it in brackets: 'y ~ age | (site == 1 | site == 2)'."
+        )
+    if bars[0] == 0:
+        raise FormulaError(f"The formula {source!r} has no covariates. Write 1 for none. {_SHAPE}")
+    return Formula(outcome, rest[: bars[0]], rest[bars[0] + 1 :])
+
+
+def right_hand_side(source: str, option: str) -> list[Token]:
+    """Return the tokens of an option such as ``"age + ef"`` or ``"~ age + ef"``."""
+    tokens = tokenise(source, option)
+    tokens = tokens[1:] if tokens and tokens[0].is_one_of("~") else tokens
+    refuse_random_effects(tokens)
+    if not tokens or _outer(tokens, "~", "|"):
+        raise FormulaError(
+            f"{option} must be a right-hand side alone, such as 'age + ef'; got {source!r}."
+        )
+    return tokens
+
+
+def refuse_random_effects(tokens: list[Token]) -> None:
+    """Raise an error for a bar in brackets that group terms, as against those of a call."""
+    i = 0
+    while i < len(tokens):
+        token = tokens[i]
+        is_call = i > 0 and (tokens[i - 1].kind == "name" or tokens[i - 1].is_one_of(")", "]"))
+        if token.is_one_of("[", "{") or (token.is_one_of("(") and is_call):
+            i = closing(tokens, i)
+        elif token.depth > 0 and token.is_one_of("|", "||"):
+            raise FormulaError(
+                "Terms such as (1 | site) are random effects, which are not supported. Adjust for "
+                "the group with C(site), or allow for clustering with cluster='site'. For a "
+                "logical 'or', write I(a | b)."
+            )
+        i += 1
