@@ -1,0 +1,1 @@
+"""The estimators, each written once as a function of a block of row weights."""

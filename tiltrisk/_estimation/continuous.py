@@ -1,0 +1,119 @@
+"""The population for a count or continuous outcome, where b and c are fitted at each eta."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from .._cached import cached
+from .._nuisance.fits import Fit, LeastSquaresFit, StoredFit, TiltedRows
+from .._nuisance.solver import MAX_INDEX
+from .._nuisance.tilt import Tilt
+from .._progress import track
+from .population import Population, Slopes
+from .study import Combination, Quantity
+
+_GAUSS_NODES = (0.5 - 3**0.5 / 6, 0.5 + 3**0.5 / 6)
+_TRACE = 1e-9
+
+
+class ContinuousPopulation(Population):
+    """b is a tilt-weighted regression, and c a regression of the tilt with a log link."""
+
+    @cached
+    def _regressions(self) -> dict[str, Fit]:
+        return {}
+
+    @cached
+    def _tilted_rows(self) -> TiltedRows:
+        weights = self.weights[:, self.study.source_rows]
+        if self.nuisances.full is not None:
+            # A replicate can lose every source row of a rare level. A trace of the full sample
+            # then settles that level's coefficient, and leaves the others as they are.
+            weights = weights + _TRACE * self.study.weights[self.study.source_rows]
+        return TiltedRows(self.study.outcome_model.design.source, weights, self.tilt)
+
+    def regression(self, quantity: Quantity) -> Fit:
+        """Return the fit of b for the loss or for the outcome."""
+        assert quantity.name is not None
+        if quantity.name not in self._regressions:
+            self._regressions[quantity.name] = self._regress(quantity.base, quantity.name)
+        return self._regressions[quantity.name]
+
+    def _regress(self, values: Floats, name: str) -> Fit:
+        model = self.study.outcome_model
+        if model.learner is not None:
+            return StoredFit(self._learn(values, self.tilt))
+        penalty = self.study.smoothing[name].penalty
+        fit = LeastSquaresFit(model.design, self._tilted_rows, values, penalty)
+        if self.nuisances.full is None:
+            fit.discard_ill_conditioned()
+        return fit
+
+    def _learn(self, values: Floats, tilt: Tilt) -> Floats:
+        learner, folds = self.study.outcome_model.learner, self.nuisances.folds
+        assert learner is not None and folds is not None
+        weights = self.weights[:, self.study.source_rows] * tilt(slice(None))
+        return np.array([learner.cross_fit(values, w, folds) for w in track(weights, "Learning")])
+
+    @cached
+    def _normaliser(self) -> Fit:
+        """The fit of -log c, on the scale of the tilt."""
+        if self.study.outcome_model.learner is None:
+            return self.nuisances.normaliser.solve(self.tilt)
+        # The derivative of log c in eta is the tilted mean of q(Y). Integrating that mean keeps
+        # c positive, which a learner's regression of the tilt itself would not.
+        study, rows = self.study, self.study.source_rows
+        means = [
+            self._learn(
+                self.tilt.centred, Tilt.at(study.scores, study.weights[rows], node * self.eta)
+            )
+            for node in _GAUSS_NODES
+        ]
+        return StoredFit(self.tilt.shift - self.tilt.eta * np.mean(means, axis=0))
+
+    def normalised_tilt(self, rows: slice) -> Floats:
+        """Return exp(eta q(Y)) / c in some source rows."""
+        return np.exp(np.minimum(self._normaliser.index(rows) + self.tilt.log(rows), MAX_INDEX))
+
+    def normaliser_slopes(self, rows: slice) -> Slopes:
+        """Return the slopes of -log c in some source rows."""
+        return [(self._normaliser, np.ones((1, 1)))]
+
+    def observed(self, combination: Combination, rows: slice) -> Floats:
+        """Return f in some source rows."""
+        return np.sum([scale[:, None] * part.base[rows] for scale, part in combination], axis=0)
+
+    def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
+        """Return b in some rows, and its slopes."""
+        expected, slopes = np.zeros((self.batch, rows.stop - rows.start)), []
+        for scale, quantity in combination:
+            expected += scale[:, None] * self._fitted(quantity, rows)
+            if quantity.name is not None:
+                slopes.append((self.regression(quantity), scale[:, None]))
+        return expected, slopes
+
+    def _fitted(self, quantity: Quantity, rows: slice) -> Floats:
+        """Return b for one quantity. One with no regression is known in every row."""
+        if quantity.name is None:
+            return quantity.base[None, rows]
+        return self.regression(quantity).index(rows)
+
+    def totals(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Return the total of each quantity, for each member of the batch."""
+        estimator = self.estimator
+        totals: list[Floats] = [np.zeros(self.batch) for _ in quantities]
+        for rows in self.source_blocks():
+            weights = self.weights[:, rows]
+            mass = weights * self.odds(rows) if estimator.odds else None
+            for total, quantity in zip(totals, quantities, strict=True):
+                if estimator.includes_source:
+                    total += weights @ quantity.base[rows]
+                if mass is not None and estimator.regression:
+                    total += np.sum(mass * (quantity.base[rows] - self._fitted(quantity, rows)), 1)
+                elif mass is not None:
+                    total += mass @ quantity.base[rows]
+        for rows in self.target_blocks() if estimator.regression else []:
+            for total, quantity in zip(totals, quantities, strict=True):
+                total += np.sum(self.weights[:, rows] * self._fitted(quantity, rows), axis=1)
+        return totals

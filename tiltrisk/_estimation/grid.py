@@ -1,0 +1,82 @@
+"""The values of eta that a fit runs over."""
+
+from collections.abc import Iterator
+from itertools import count
+from math import ceil, floor, log10
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._checks import number_list, show
+from ..exceptions import EstimationError, InputError
+from .anchoring import solve_eta
+from .nuisances import Nuisances
+from .population import ESTIMATORS
+from .study import MAX_LOG_TILT, Study
+
+
+def read_grid(option: str, value: Any, unit: float = 1.0) -> Floats:
+    """Read a grid and round it to 12 decimals, or to more where ``unit`` is tiny."""
+    decimals = max(12, 6 - floor(log10(unit)))
+    grid = np.array(
+        [round(number, decimals) + 0.0 for number in number_list(option, value).tolist()]
+    )
+    values, counts = np.unique(grid, return_counts=True)
+    if (counts > 1).any():
+        raise InputError(f"{option} repeats {show(values[counts > 1])}. Give each value once.")
+    return grid
+
+
+def read_eta(study: Study, value: Any) -> Floats:
+    """Read the user's values of eta."""
+    eta = read_grid("eta", value, 1 / study.spread)
+    if (beyond := np.abs(eta) > MAX_LOG_TILT / study.spread).any():
+        raise InputError(
+            f"eta = {show(eta[beyond])} is too extreme: the limit for this outcome is "
+            f"{MAX_LOG_TILT / study.spread:.4g} each way. eta multiplies the outcome, so a strong "
+            f"tilt here is about {1 / study.spread:.2g}. Leave eta out for a default grid."
+        )
+    return eta
+
+
+def default_grid(nuisances: Nuisances) -> Floats:
+    """Return round values of eta, 0 among them, that suit the outcome.
+
+    For a binary outcome they put the prevalence among the rows without an outcome between half
+    and twice the source's, going no more than halfway to 1.
+    """
+    study = nuisances.study
+    if not study.binary:
+        high = 0.5 / study.spread
+        steps = _round_steps(high / 100)
+        step = next(step for step in steps if floor(high / step) <= 14)
+        return read_eta(study, step * np.arange(-floor(high / step), floor(high / step) + 1))
+    source = study.source_mean
+    goal = np.array([source / 2, min(2 * source, (1 + source) / 2)])
+    low, high = solve_eta(nuisances, ESTIMATORS["conditional-loss"], goal, np.zeros(2))
+    if not low < high:
+        raise EstimationError(
+            "There is no default grid: the outcome model predicts so many target rows with "
+            "certainty that no eta halves or doubles the prevalence. Simplify it, or give eta."
+        )
+    steps = _round_steps(min(0.05, (high - low) / 10))
+    step = next(step for step in steps if (high - low) / step <= 50)
+    multiples = np.arange(ceil(low / step), floor(high / step) + 1)
+    return read_eta(study, step * np.union1d(multiples, [0]))
+
+
+def _round_steps(least: float) -> Iterator[float]:
+    """Yield the round numbers, in rising order, from ``least``."""
+    for power in count(floor(log10(least))):
+        for digit in (1, 2, 2.5, 5):
+            if digit * 10.0**power >= least * (1 - 1e-9):
+                yield digit * 10.0**power
+
+
+def few_values(grid: Floats) -> Floats:
+    """Return a short grid whole, and of a long one its ends and 0 (or else its middle)."""
+    grid = np.sort(grid)
+    if len(grid) <= 4:
+        return grid
+    return np.array([grid[0], 0.0 if 0 in grid[1:-1] else grid[len(grid) // 2], grid[-1]])

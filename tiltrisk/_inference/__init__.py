@@ -1,0 +1,1 @@
+"""Uncertainty: the sampling design, the sandwich, resampling and intervals."""

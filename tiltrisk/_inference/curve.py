@@ -1,0 +1,146 @@
+"""A measure along the grid, or a paired difference of measures, with its uncertainty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from .._checks import random_stream
+from .._progress import track
+from ..exceptions import EstimationError
+from .analysis import Analysis
+from .parallel import run_replicates
+from .resampling import Bootstrap
+from .sandwich import Influence, all_blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The numbers that results report. None of them belongs to a single row of data.
+
+    ``draws`` are the bootstrap's replicates, for percentile intervals. ``df`` is the degrees of
+    freedom of a clustered design.
+    """
+
+    grid: Floats
+    eta: Floats
+    outcome_mean: Floats
+    estimate: Floats
+    cov_sandwich: Floats | None
+    cov_resampling: Floats | None
+    draws: Floats | None
+    n_failed: int
+    source_estimate: float
+    source_se: float | None
+    df: int | None
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance that intervals use."""
+        covariance = self.cov_sandwich if self.cov_resampling is None else self.cov_resampling
+        assert covariance is not None
+        return covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A signed sum of measures from analyses that share their rows, grid and replicates.
+
+    The last element of ``estimate``, and the last column of ``replicates``, is the source's value.
+    ``slope`` is the derivative in the anchor.
+    """
+
+    parts: tuple[tuple[int, Analysis, str], ...]
+    estimate: Floats
+    slope: Floats
+    replicates: Floats | None
+
+    @classmethod
+    def for_each_measure(cls, analysis: Analysis, n_jobs: int | None) -> dict[str, "Curve"]:
+        """Run an analysis, and any replicates that its plan has."""
+        estimates, plan, replicates = analysis.estimates, analysis.plan, None
+        if plan is not None:
+            label = type(plan).__name__
+            replicates = run_replicates(
+                analysis.replicates, plan.count, analysis.block, n_jobs, label
+            )
+        return {
+            name: cls(
+                ((1, analysis, name),),
+                estimates[name],
+                analysis.slopes[name],
+                None if replicates is None else replicates[:, m],
+            )
+            for m, name in enumerate(analysis.measures)
+        }
+
+    @property
+    def analysis(self) -> Analysis:
+        """The first analysis."""
+        return self.parts[0][1]
+
+    def __sub__(self, other: "Curve") -> "Curve":
+        replicates = None
+        if self.replicates is not None and other.replicates is not None:
+            replicates = self.replicates - other.replicates
+        parts = self.parts + tuple((-sign, analysis, name) for sign, analysis, name in other.parts)
+        return Curve(parts, self.estimate - other.estimate, self.slope - other.slope, replicates)
+
+    def _sandwich(self, influences: list[Influence], blocks: list[slice]) -> Floats:
+        def values(rows: slice) -> Floats:
+            total = influences[0](rows)
+            for (sign, _, _), influence in zip(self.parts[1:], influences[1:], strict=True):
+                total += sign * influence(rows)
+            return total
+
+        covariance = self.analysis.sampling.covariance(
+            values, track(blocks, "Sandwich, second pass")
+        )
+        if not np.isfinite(covariance).all():
+            raise EstimationError(
+                "The sandwich variance is not finite. Use values of eta nearer 0, or rescale the "
+                "outcome if its units are extreme."
+            )
+        # Rounding can leave the variance of an exact zero a little below it.
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0.0))
+        return covariance
+
+    def summarise(self, bias_correction: bool, anchor_se: float) -> Estimates:
+        """Return the estimates with every covariance that is valid for them."""
+        first, plan = self.analysis, self.analysis.plan
+        outside = anchor_se**2 * np.outer(self.slope, self.slope)
+        estimate, sandwich, resampling, draws, n_failed = self.estimate[:-1], None, None, None, 0
+        if all(a.estimator.has_sandwich(a.nuisances.study) for _, a, _ in self.parts):
+            influences = [analysis.influence(name) for _, analysis, name in self.parts]
+            sandwich = self._sandwich(influences, all_blocks(first.population)) + outside
+        if plan is None or self.replicates is None:
+            influences = [analysis.source_influence(name) for _, analysis, name in self.parts]
+            source_variance = self._sandwich(influences, first.source.source_blocks())[0, 0]
+        else:
+            replicates, covariance = self.replicates[:, :-1], plan.covariance(self.replicates)
+            resampling, source_variance = covariance[:-1, :-1] + outside, covariance[-1, -1]
+            n_failed = int(np.isnan(replicates).any(axis=1).sum())
+            if 2 * n_failed > plan.count or not np.isfinite(resampling).all():
+                raise EstimationError(
+                    f"{n_failed:,} of {plan.count:,} replicates have no solution, too many for a "
+                    "standard error. Use fewer terms, a less extreme grid, or another estimator."
+                )
+            bias = plan.bias(replicates, estimate) if bias_correction else 0.0
+            estimate = estimate - bias
+            if isinstance(plan, Bootstrap):
+                # The replicates lie one bias above the estimate, and its correction one below.
+                noise = random_stream(plan.seed, "anchor").standard_normal((plan.count, 1))
+                draws = replicates - 2 * bias + anchor_se * noise * self.slope
+        return Estimates(
+            first.eta if first.anchors is None else first.anchors,
+            first.eta,
+            first.outcome_mean if first.anchors is None else first.anchors,
+            estimate,
+            sandwich,
+            resampling,
+            draws,
+            n_failed,
+            float(self.estimate[-1]),
+            float(source_variance**0.5) if np.isfinite(source_variance) else None,
+            first.sampling.df,
+        )
