@@ -1,0 +1,53 @@
+"""The array constructor's arguments, as a data frame and a formula."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.table import as_pandas, is_polars, lined_up
+from .._formula.tokens import Formula, Token
+from ..exceptions import InputError
+
+
+def frame_and_formula(
+    endog: Any, exog: Any, source: Any
+) -> tuple[pd.DataFrame, Formula, list[str]]:
+    """Return one frame, the formula over it, and the names of the columns of ``exog``."""
+    if is_polars(exog) and hasattr(exog, "get_columns"):
+        exog = as_pandas(exog)
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame("x1" if exog.name is None else exog.name)
+    if not isinstance(exog, pd.DataFrame):
+        matrix = np.asarray(exog)
+        if matrix.ndim not in (1, 2) or matrix.size == 0:
+            raise InputError(f"exog must have rows and columns; it has shape {matrix.shape}.")
+        exog = pd.DataFrame(matrix.reshape(len(matrix), -1), copy=False)
+        exog.columns = [f"x{j + 1}" for j in exog.columns]
+        indexes = [
+            v.index for v in (endog, source) if isinstance(v, pd.Series) and len(v) == len(exog)
+        ]
+        exog.index = indexes[0] if indexes else exog.index
+    frame = exog.copy(deep=False)
+    frame.columns = names = [str(name) for name in exog.columns]
+    added = []
+    for argument, default, value in (("endog", "y", endog), ("source", "s", source)):
+        name = getattr(value, "name", None)
+        name = name if name and isinstance(name, str) else default
+        while name in frame.columns:
+            name += "_"
+        frame[name] = lined_up(argument, value, frame.index).array
+        added.append([_quoted(name)])
+    covariates = [Token("number", "1", 0, False)]
+    for j, name in enumerate(names):
+        if not _is_intercept(exog.iloc[:, j]):
+            covariates += [Token("operator", "+", 0, True), _quoted(name)]
+    return frame, Formula(added[0], covariates[2:] or covariates, added[1]), names
+
+
+def _quoted(name: str) -> Token:
+    return Token("quoted", f"`{name}`", 0, True)
+
+
+def _is_intercept(column: pd.Series) -> bool:
+    return column.dtype.kind in "fiu" and not column.isna().any() and bool((column == 1).all())

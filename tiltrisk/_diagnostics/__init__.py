@@ -1,0 +1,1 @@
+"""Signs that an answer is shaky, as numbers and as warnings."""

@@ -1,0 +1,71 @@
+"""How well the weighted source stands in for the target."""
+
+import numpy as np
+from scipy.special import expit
+
+from .._arrays import Floats, row_blocks
+from .._estimation.nuisances import Nuisances
+from .._estimation.population import Population
+from .._nuisance.design import Design
+
+
+def effective_size(mass: Floats) -> float:
+    """Return Kish's effective sample size."""
+    relative = mass / mass.max()
+    return float(relative.sum() ** 2 / (relative @ relative))
+
+
+def selection_probability(nuisances: Nuisances) -> Floats:
+    """Return p = Pr[S = 1 | X] in every row, before any trimming."""
+    return expit(nuisances.selection.index(slice(None))[0])
+
+
+def share_outside(nuisances: Nuisances) -> tuple[float, float]:
+    """Return the shares of the target below and above the source's selection probabilities."""
+    study = nuisances.study
+    source, target = np.split(nuisances.selection.index(slice(None))[0], [study.n_source])
+    weights = study.weights[study.target_rows]
+    below, above = target < source.min() - 1e-9, target > source.max() + 1e-9
+    return float(weights @ below / weights.sum()), float(weights @ above / weights.sum())
+
+
+def weight_summary(population: Population) -> dict[str, Floats]:
+    """Return the effective size of the weighted source, and its largest weight, at each eta."""
+    total, squares, largest = np.zeros((3, population.batch))
+    for rows in population.source_blocks():
+        mass = population.weights[:, rows] * population.odds(rows)
+        total += mass.sum(axis=1)
+        squares += (mass**2).sum(axis=1)
+        largest = np.maximum(largest, mass.max(axis=1))
+    return {
+        "effective_sample_size": total**2 / squares,
+        "largest_weight": largest / total * population.study.n_source,
+        "largest_share": largest / total,
+    }
+
+
+def standardised_differences(untilted: Population) -> dict[str, tuple[float, float]]:
+    """Return target minus source, in pooled standard deviations, before and after weighting."""
+    study, found = untilted.study, {}
+    source, target = study.source_rows, study.target_rows
+    weighted = study.weights[source] * untilted.odds(source)[0]
+    for design in (study.outcome_model.design, study.selection_model.design):
+        before, source_variance = _moments(design, 0, study.weights[source])
+        after, _ = _moments(design, 0, weighted)
+        goal, target_variance = _moments(design, study.n_source, study.weights[target])
+        pooled = np.sqrt((source_variance + target_variance) / 2)
+        for j in design.kept[1:]:
+            if design.columns[j].smooth is None:
+                gaps = (goal[j] - before[j]) / pooled[j], (goal[j] - after[j]) / pooled[j]
+                found[design.columns[j].name] = float(gaps[0]), float(gaps[1])
+    return found
+
+
+def _moments(design: Design, first: int, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the centred columns' means and variances over the rows from ``first`` on."""
+    mean, square = np.zeros((2, len(design.columns)))
+    for rows in row_blocks(0, len(weights), len(design.columns)):
+        values = design.basis[first:][rows] @ design.loadings
+        mean += weights[rows] @ values / weights.sum()
+        square += weights[rows] @ values**2 / weights.sum()
+    return mean, square - mean**2

@@ -1,0 +1,1 @@
+"""Figures, in black and grey. Importing these modules imports matplotlib."""

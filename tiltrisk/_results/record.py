@@ -1,0 +1,142 @@
+"""Everything that results report, as plain data with no patient rows.
+
+The field names are the keys of the saved format. A change to them needs a new format version and
+a migration in ``storage.py``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from .._checks import choice, flag, fraction
+from .._estimation.catalogue import MEASURES
+from .._inference.curve import Estimates
+from .._inference.intervals import critical_value, percentile_limits, simultaneous_value
+from ..exceptions import InputError
+from ..gmm._errors import GMMEstimates
+
+_RISKS = {
+    "brier": "Brier score",
+    "squared": "Mean squared error",
+    "absolute": "Mean absolute error",
+    "log": "Log loss",
+}
+
+
+@dataclass(frozen=True)
+class ModelFacts:
+    """A description of the model and its data. ``tilt_gap`` is q(1) - q(0), if Y is binary."""
+
+    formula: str
+    outcome: str
+    event: str | None
+    design: str
+    loss: str
+    tilt: str
+    tilt_gap: float | None
+    prediction: str
+    outcome_model: str | None
+    selection_model: str | None
+    instruments: str | None
+    survey: str | None
+    n_source: int
+    n_target: int
+    n_events: int | None
+    source_mean: float
+    dropped_source: int
+    dropped_target: int
+
+
+@dataclass(frozen=True)
+class FitFacts:
+    """A description of the fit. ``index`` is "eta", or the anchor: "prevalence" or "mean"."""
+
+    estimator: str
+    measure: str
+    threshold: float | None
+    difference: bool
+    index: str
+    anchor_se: float
+    cov_type: str
+    n_replicates: int
+    seed: int
+    bias_correction: bool
+    n_folds: int | None
+    trim: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The facts, the numbers and the notes of one fit."""
+
+    model: ModelFacts
+    fit: FitFacts
+    estimates: Estimates
+    gmm: GMMEstimates | None
+    notes: tuple[str, ...]
+
+    @property
+    def index(self) -> pd.Index:
+        """The grid, as the index of a table."""
+        return pd.Index(self.estimates.grid.copy(), name=self.fit.index)
+
+    @property
+    def binary(self) -> bool:
+        """Whether the outcome is binary."""
+        return self.model.event is not None
+
+    @property
+    def mean_name(self) -> str:
+        """The word for the outcome's mean."""
+        return "prevalence" if self.binary else "mean"
+
+    @property
+    def population(self) -> str:
+        """The word for the population that the estimates describe."""
+        return "cohort" if self.model.design == "nested" else "target"
+
+    @property
+    def label(self) -> str:
+        """The name of what was estimated, to begin a sentence."""
+        label = MEASURES[self.fit.measure].label
+        if self.fit.measure == "risk":
+            label = _RISKS.get(self.model.loss, label)
+        if self.fit.threshold is not None:
+            label += f" at threshold {self.fit.threshold:g}"
+        return f"Difference in {in_sentence(label)}" if self.fit.difference else label
+
+    def standard_errors(self) -> dict[str, Floats]:
+        """Return each kind of standard error that the fit has."""
+        found = self.estimates
+        kinds = [("sandwich", found.cov_sandwich), (self.fit.cov_type, found.cov_resampling)]
+        return {kind: np.sqrt(cov.diagonal()) for kind, cov in kinds if cov is not None}
+
+    def limits(self, alpha: float, method: str = "wald", simultaneous: bool = False) -> Floats:
+        """Return the lower and the upper confidence limits, as two columns."""
+        alpha, found = fraction("alpha", alpha), self.estimates
+        simultaneous = flag("simultaneous", simultaneous)
+        if choice("method", method, ["wald", "percentile"]) == "percentile":
+            if found.draws is None:
+                raise InputError("Percentile intervals need a fit with cov_type='bootstrap'.")
+            if simultaneous:
+                raise InputError("Simultaneous bands come from the covariance: use method='wald'.")
+            return percentile_limits(found.draws, alpha, found.df)
+        if simultaneous:
+            critical = simultaneous_value(alpha, found.df, found.covariance)
+        else:
+            critical = critical_value(alpha, found.df)
+        half_width = critical * np.sqrt(found.covariance.diagonal())
+        return np.column_stack([found.estimate - half_width, found.estimate + half_width])
+
+
+def in_sentence(label: str) -> str:
+    """Return a label as it is written in mid-sentence."""
+    is_name = label.startswith("Brier") or label[:2].isupper()
+    return label if is_name else label[0].lower() + label[1:]
+
+
+def level(alpha: float) -> str:
+    """Write a confidence level, such as '95%'."""
+    return f"{100 * (1 - alpha):.6g}%"

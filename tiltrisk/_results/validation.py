@@ -1,0 +1,137 @@
+"""The table of a validation paper: measures down the side, populations across."""
+
+import textwrap
+from itertools import zip_longest
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._inference.intervals import critical_value
+from .results import TiltRiskResults
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+_LABEL_WIDTH = 11
+
+
+class ValidationTable:
+    """Several measures from one fit, from `TiltRisk.validation_table`. It prints as a table.
+
+    Attributes
+    ----------
+    results : dict of str to TiltRiskResults
+        The full results of each measure, which can be plotted, compared and saved.
+    """
+
+    def __init__(self, results: dict[str, TiltRiskResults]) -> None:
+        self.results = results
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the table's numbers, with a row for each measure in each population.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the Wald intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``measure``, ``population`` ("source" or "target"), ``eta`` (NaN for the
+            source), ``outcome_mean``, ``estimate``, ``se``, ``ci_lower`` and ``ci_upper``.
+        """
+        rows: list[tuple[object, ...]] = []
+        for measure, results in self.results.items():
+            record = results._record
+            found, limits = record.estimates, record.limits(alpha)
+            value, se = (
+                found.source_estimate,
+                np.nan if found.source_se is None else found.source_se,
+            )
+            half = critical_value(alpha, found.df) * se
+            mean = record.model.source_mean
+            rows.append((measure, "source", np.nan, mean, value, se, value - half, value + half))
+            numbers = zip(
+                found.eta, found.outcome_mean, found.estimate, results.bse, *limits.T, strict=True
+            )
+            rows += [(measure, "target", *row) for row in numbers]
+        names = [
+            "measure",
+            "population",
+            "eta",
+            "outcome_mean",
+            "estimate",
+            "se",
+            "ci_lower",
+            "ci_upper",
+        ]
+        return pd.DataFrame(rows, columns=names)
+
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Lay the table out, with each interval below its estimate.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the Wald intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It renders as text, HTML, LaTeX and CSV.
+        """
+        from .._tables import WIDTH, Grid, Report, grid_labels
+        from .summary import describe, explain
+
+        frame, records = self.summary_frame(alpha), [r._record for r in self.results.values()]
+        first = records[0]
+        columns = frame[frame["measure"] == first.fit.measure]
+        word = "prev." if first.fit.index == "prevalence" else first.fit.index
+        header = ["source", *(f"{word} = {label}" for label in grid_labels(first.estimates.grid))]
+        rows = [[first.mean_name.capitalize(), *map(_write, columns["outcome_mean"])]]
+        if first.fit.index != "eta":
+            rows.append(["eta", "", *(f"{eta:.3g}" for eta in first.estimates.eta)])
+        for record in records:
+            part = frame[frame["measure"] == record.fit.measure]
+            label = record.label.split(" at threshold")[0].replace("/", "/ ")
+            limits = zip(part["ci_lower"], part["ci_upper"], strict=True)
+            cells = [
+                list(map(_write, part["estimate"])),
+                [f"({_write(a)}, {_write(b)})" for a, b in limits],
+            ]
+            lines = zip_longest(textwrap.wrap(label, _LABEL_WIDTH), cells)
+            rows += [[line or "", *(values or [""] * len(header))] for line, values in lines]
+        widest = max(len(cell) for row in [["", *header], *rows] for cell in row[1:])
+        across = max((WIDTH - _LABEL_WIDTH) // (widest + 1), 1)
+        grids = [
+            Grid(
+                ["", *header[j : j + across]],
+                [[r[0], *r[1 + j : 1 + j + across]] for r in rows],
+                True,
+            )
+            for j in range(0, len(header), across)
+        ]
+        facts = describe(first, alpha, "wald", False)
+        facts += {("Threshold", f"{r.fit.threshold:g}") for r in records if r.fit.threshold}
+        notes = dict.fromkeys([*explain(first), *(note for r in records for note in r.notes)])
+        return Report(
+            f"Performance in the source and in the {first.population}", facts, grids, notes
+        )
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _write(value: float) -> str:
+    return (
+        f"{value:.3f}"
+        if 0.0005 <= abs(value) < 10
+        else f"{value:.4g}"
+        if abs(value) >= 10
+        else f"{value:.1g}"
+    )
