@@ -2,7 +2,7 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from itertools import islice
 from typing import Any
 
@@ -91,7 +91,7 @@ def number_list(option: str, value: Any) -> Floats:
     """Read a number or a sequence of numbers, at most ``MAX_GRID`` long."""
     wrong = f"{option} must be a number or a flat sequence of numbers"
     try:
-        length = len(value) if hasattr(value, "__len__") and getattr(value, "ndim", 1) else 1
+        length = len(value) if isinstance(value, Sized) and np.iterable(value) else 1
         values = np.atleast_1d(np.array(value, dtype=float)) if length <= MAX_GRID else None
     except (TypeError, ValueError) as error:
         raise InputError(f"{wrong}; got {value!r}.") from error

@@ -9,8 +9,8 @@ from .._estimation.nuisances import Nuisances
 from .._estimation.study import Study
 from .._inference.intervals import critical_value
 from .._notes import Notes
+from .._nuisance.linear import solve_linear
 from .._nuisance.smoothing import Family, fit_glm
-from .._nuisance.solver import solve_linear
 
 _LEVEL = 0.001
 _IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained

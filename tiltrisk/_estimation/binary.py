@@ -130,10 +130,13 @@ class BinaryPopulation(Population):
 
 def _combine(combination: Combination, rows: slice) -> tuple[Floats, Floats]:
     """Return the base and the gain of a weighted sum of quantities."""
-    shape = (len(combination[0][0]), rows.stop - rows.start)
-    base, gain = np.zeros(shape), np.zeros(shape)
-    for coefficient, quantity in combination:
-        base += coefficient[:, None] * quantity.base[..., rows]
-        if quantity.gain is not None:
-            gain += coefficient[:, None] * quantity.gain[..., rows]
-    return base, gain
+    bases = [(scale, quantity.base[..., rows]) for scale, quantity in combination]
+    gains = [(scale, q.gain[..., rows]) for scale, q in combination if q.gain is not None]
+    return _weighted_sum(bases), _weighted_sum(gains)
+
+
+def _weighted_sum(terms: list[tuple[Floats, Floats]]) -> Floats:
+    if all(values.ndim == 1 for _, values in terms):
+        scales, shared = map(np.array, zip(*terms, strict=True))
+        return np.dot(scales.T, shared)
+    return np.sum([scale[:, None] * values for scale, values in terms], axis=0)

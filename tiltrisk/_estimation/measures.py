@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._arrays import Floats, row_dot
+from .._nuisance.linear import solve_linear
 from .._nuisance.regressors import Regressors
-from .._nuisance.solver import Problem, minimise, solve_linear
+from .._nuisance.solver import Problem, minimise
 from .population import Population
 from .study import Combination, Quantity
 

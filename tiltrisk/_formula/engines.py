@@ -45,7 +45,7 @@ def _with_patsy(covariates: list[Covariate], products: list[Product]) -> Coding:
     terms = [
         patsy.Term([patsy.LookupFactor(f"f{i}") for i in product]) for product in [(), *products]
     ]
-    keep_all = patsy.NAAction(NA_types=[])
+    keep_all = patsy.NAAction("raise", NA_types=[])
     [info] = patsy.design_matrix_builders(
         [terms], lambda: [data(np.arange(2))], patsy.EvalEnvironment([]), keep_all
     )

@@ -18,7 +18,7 @@ from .engines import ENGINES, Coding
 from .terms import Terms, too_many_columns
 
 _NEUTRAL = re.compile(r"f(\d+)(?:\[([A-Z]\.)?(\d+)\])?")
-_BLOCK_CELLS = 2**19
+_BLOCK_CELLS = 2**18
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ index is -log c. Matching the target's totals is just-identified GMM, whose inde
 """
 
 from dataclasses import dataclass
-from math import comb
+from math import prod
 
 import numpy as np
 
@@ -52,24 +52,17 @@ class Balancer:
         return solution.coef
 
     def _start(self, eta: Floats) -> tuple[Floats, Floats | None]:
-        """Extend the polynomial through the last solutions, as far as they are evenly spaced."""
+        """Extend the polynomial through the last solutions, where that stays near them."""
         if not self._path:
             return self.untilted.coef, None
-        known = self._path[::-1]
-        gap = eta - known[0][0]
-        order = 1
-        while order < len(known) and _same(known[order - 1][0] - known[order][0], gap):
-            order += 1
-        terms = [(-1) ** j * comb(order, j + 1) * known[j][1].coef for j in range(order)]
-        start, last = np.sum(terms, axis=0), known[0][1]
+        start, last = np.zeros_like(self.totals), self._path[-1][1]
+        for j, (at, solution) in enumerate(self._path):
+            others = [other for i, (other, _) in enumerate(self._path) if i != j]
+            start += solution.coef * prod((eta - other) / (at - other) for other in others)
         start = np.where(np.abs(start - last.coef).max(axis=1, keepdims=True) < 1, start, last.coef)
         if np.array_equal(last.converged, self.untilted.converged):
-            return start, last.hessian
+            return start, last.factors
         return np.where(np.isfinite(start), start, self.untilted.coef), None
-
-
-def _same(left: Floats, right: Floats) -> bool:
-    return bool(np.all(np.abs(left - right) <= 1e-6 * np.abs(right)))
 
 
 @dataclass(eq=False)

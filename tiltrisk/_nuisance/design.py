@@ -1,10 +1,10 @@
 """A design matrix on an orthonormal basis, with its aliased columns found and set aside."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh, solve_triangular
+from scipy.linalg.lapack import dgeqrt
 
 from .._arrays import Floats, Ints, row_blocks
 from .._cached import Forgetful, cached
@@ -13,7 +13,7 @@ from .regressors import Regressors
 
 _ALIASED = 1e-7  # the share of a column's spread left unexplained; R's lm uses the same
 _ROUNDING = 1e-13
-_FLAT = 1e-8
+FLAT = 1e-8  # the curvature, against that of the design, below which a fit has run off
 
 
 @dataclass(frozen=True)
@@ -133,18 +133,18 @@ class Design(Forgetful):
     def diverging_columns(self, hessian: Floats, gram: Floats) -> list[str]:
         """Name the columns along which a fit has run off to a limit and lost its curvature."""
         ridge = 1e-12 * gram[0, 0] * np.eye(len(gram))
-        values, vectors = eigh(hessian + ridge * _FLAT, gram + ridge)
-        flat = values < _FLAT
+        values, vectors = eigh(hessian + ridge * FLAT, gram + ridge)
+        flat = values < FLAT
         return (self.leading_columns(vectors[:, flat]) or self.names[:1]) if flat.any() else []
 
 
 def _triangle(matrix: Floats, centre: Floats) -> Floats:
     """Return R of the centred matrix's QR decomposition, a block of rows at a time."""
     size = matrix.shape[1]
-    triangle: Any = np.zeros((0, size))
-    for first in track(range(0, len(matrix), max(1024, 4 * size)), "Checking the design"):
-        block = matrix[first : first + max(1024, 4 * size)] - centre
-        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+    triangle, step = np.zeros((size, size)), max(500, 4 * size)
+    for first in track(range(0, len(matrix), step), "Checking the design"):
+        stacked = np.vstack([triangle, matrix[first : first + step] - centre])
+        triangle = np.triu(dgeqrt(min(8, size), stacked)[0][:size])
     return triangle
 
 

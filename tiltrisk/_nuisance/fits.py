@@ -9,16 +9,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from .._arrays import Floats, row_blocks
 from .._cached import cached
-from .design import Design
+from .design import FLAT, Design
+from .linear import solve_linear
 from .regressors import Regressors
-from .solver import Problem, minimise, solve_linear
+from .solver import Problem, minimise
 from .tilt import Tilt
 
 _ILL_CONDITIONED = 1e-11
+_PILOT_ROWS = 25_000
 
 
 class Fit(ABC):
@@ -74,13 +76,20 @@ class LogisticFit(IndexFit):
         weights = weights[:, : len(outcome)]
         linear = (weights * outcome) @ regressors.matrix
         self.problem = Problem("logistic", regressors, weights, linear, penalty)
-        if near is None:
-            start = np.zeros_like(linear)
-            share = np.clip(linear[:, 0] / weights.sum(axis=1), 1e-6, 1 - 1e-6)
-            start[:, 0] = np.log(share / (1 - share))
-            self.coef = minimise(self.problem, start).coef
-        else:
-            self.coef = minimise(self.problem, near.coef, near.hessian()).coef
+        start = self._cold_start() if near is None else near.first_step(weights)
+        self.coef = minimise(self.problem, start).coef
+
+    def _cold_start(self) -> Floats:
+        """Return the null model or, for a large sample, a ridge fit to a small part of it."""
+        problem = self.problem
+        start = np.zeros_like(problem.linear)
+        start[:, 0] = logit(np.clip(problem.linear[:, 0] / problem.mass.sum(1), 1e-6, 1 - 1e-6))
+        if (step := len(self.outcome) // _PILOT_ROWS) < 4:
+            return start
+        part, mass = Regressors(problem.regressors.matrix[::step].copy()), problem.mass[:, ::step]
+        linear, ridge = (mass * self.outcome[::step]) @ part.matrix, np.eye(part.n_columns)
+        pilot = minimise(Problem("logistic", part, mass, linear, ridge), start)
+        return np.where(pilot.converged[:, None], pilot.last, start)
 
     @cached
     def _hessian(self) -> Floats:
@@ -98,8 +107,17 @@ class LogisticFit(IndexFit):
         """Return fitted minus observed."""
         return self._residual[:, rows] if rows.start < len(self.outcome) else None
 
+    def first_step(self, weights: Floats) -> Floats:
+        """Return a Newton step from this fit under other weights, which needs no new Hessian."""
+        change = (weights - self.problem.mass) * self._residual
+        step = -solve_linear(self.hessian(), change @ self.problem.regressors.matrix)
+        return self.coef + step / np.maximum(np.linalg.norm(step, axis=1, keepdims=True) / 2, 1)
+
     def separated_columns(self) -> list[str]:
         """Name the columns whose coefficients have run off to infinity."""
+        most = self.problem.mass.max() * len(self.design.basis)  # bounds the gram's eigenvalues
+        if self.problem.penalty is None and np.linalg.eigvalsh(self.hessian()[0])[0] > FLAT * most:
+            return []
         gram = self.problem.regressors.gram(self.problem.mass)[0]
         penalty = 0.0 if self.problem.penalty is None else self.problem.penalty
         return self.design.diverging_columns(self.hessian()[0], gram + penalty)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints, row_blocks
 from .._cached import Forgetful, cached
+from .linear import band_cells, to_band
 
 _MAX_PAIR_ELEMENTS = 2**24
 
@@ -23,12 +24,12 @@ class Regressors(Forgetful):
 
     @cached
     def _pairs(self) -> tuple[Floats, Ints]:
-        """The products of columns i <= j, and the place of each (i, j) among them."""
+        """The products of columns i <= j, then zeros, and the place of each (i, j) among them."""
         left, right = np.triu_indices(self.n_columns)
         place = np.empty((self.n_columns, self.n_columns), dtype=np.intp)
         place[left, right] = place[right, left] = np.arange(left.size)
         columns = np.ascontiguousarray(self.matrix.T)
-        products = np.empty((left.size, self.n_rows))
+        products = np.zeros((left.size + 1, self.n_rows))
         for i, first in enumerate(place.diagonal()):
             np.multiply(columns[i:], columns[i], out=products[first : first + len(columns) - i])
         return products.T, place
@@ -39,6 +40,14 @@ class Regressors(Forgetful):
             products, place = self._pairs
             return np.take(weights @ products, place, axis=1)
         return self.gram_by_rows(lambda rows: weights[:, rows], len(weights))
+
+    def banded_gram(self, weights: Floats) -> Floats:
+        """Return `gram` in band storage."""
+        if not self._has_pairs(len(weights)):
+            return to_band(self.gram(weights))
+        products, place = self._pairs
+        row, column, exists = band_cells(self.n_columns)
+        return np.take(weights @ products, np.where(exists, place[row, column], -1), axis=1)
 
     def gram_by_rows(self, weights: Callable[[slice], Floats], batch: int) -> Floats:
         """Return X'WX for weights that are computed a block of rows at a time."""
@@ -51,7 +60,7 @@ class Regressors(Forgetful):
         for rows in row_blocks(0, self.n_rows, max(batch, self.n_columns)):
             block = self.matrix[rows]
             for total, weight in zip(gram, weights(rows), strict=True):
-                total += (block.T * weight) @ block
+                total += np.multiply(block.T, weight, order="C") @ block
         return gram
 
     def _has_pairs(self, batch: int) -> bool:

@@ -13,7 +13,8 @@ from .._arrays import Floats
 from .._progress import track
 from ..exceptions import EstimationError
 from .design import Design
-from .solver import Problem, minimise, solve_linear
+from .linear import solve_linear
+from .solver import Problem, minimise
 
 Family = Literal["logistic", "Poisson", "linear"]
 

@@ -16,16 +16,16 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints, row_blocks, row_dot
 from .._progress import track
+from .linear import factorise, solve_factorised, to_band
 from .regressors import Regressors
 
 MAX_INDEX = 200.0  # exp(200) is as good as infinite, and its square is still a number
 
 _MAX_STEPS = 200
-_RIDGE = 1e-14  # leaves a direction that a replicate cannot identify at its starting value
 _DECREMENT = 1e-10  # the fall in deviance below which a fresh Newton step is the last
 _INDEX_ERROR = 1e-9  # the error in the index that a converged fit may have left
 _REUSE = 0.003  # a Hessian is kept while each step shrinks the decrement by this factor
-_TAIL_STRIDE = 6.0
+_TAIL_STRIDE = 16.0
 _DIVERGED = 1e6
 
 
@@ -49,37 +49,41 @@ class Problem:
             odds = coef @ design[rows].T
             if self.offset is not None:
                 odds += self.offset[rows]
-            np.exp(np.clip(odds, -MAX_INDEX, MAX_INDEX, out=odds), out=odds)
+            np.exp(np.minimum(odds, MAX_INDEX, out=odds), out=odds)
             if self.kernel == "logistic":
                 total = odds + 1.0
                 odds /= total
                 odds *= self.mass[members, rows]
                 np.divide(odds, total, out=curvature[:, rows])
             else:
-                odds *= self.mass[members, rows]
-                curvature[:, rows] = odds
+                odds = np.multiply(odds, self.mass[members, rows], out=curvature[:, rows])
             gradient += odds @ design[rows]
         if self.penalty is not None:
             gradient += coef @ self.penalty
         return gradient, curvature
 
-    def hessian(self, curvature: Floats) -> Floats:
-        """Return the penalised Hessians for these row weights."""
-        hessian = self.regressors.gram(curvature)
-        return hessian if self.penalty is None else hessian + self.penalty
+    def factorised_hessian(self, curvature: Floats, floor: Floats) -> Floats:
+        """Return the factors of the penalised Hessians for these row weights."""
+
+        def bands() -> Floats:
+            band = self.regressors.banded_gram(curvature)
+            return band if self.penalty is None else band + to_band(self.penalty)
+
+        return factorise(bands, floor)
 
     def hessian_at(self, coef: Floats) -> Floats:
         """Return the penalised Hessian of every member at its coefficients."""
-        return self.hessian(self.derivatives(coef, slice(None))[1])
+        hessian = self.regressors.gram(self.derivatives(coef, slice(None))[1])
+        return hessian if self.penalty is None else hessian + self.penalty
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The last iterate of each problem, whether it is a solution, and a recent Hessian."""
+    """The last iterate of each problem, whether it is a solution, and a recent factorisation."""
 
     last: Floats
     converged: Bools
-    hessian: Floats
+    factors: Floats
 
     @property
     def coef(self) -> Floats:
@@ -87,17 +91,7 @@ class Solution:
         return np.where(self.converged[:, None], self.last, np.nan)
 
 
-def solve_linear(matrices: Floats, vectors: Floats) -> Floats:
-    """Solve positive semi-definite systems, which separation can make singular."""
-    size = matrices.shape[-1]
-    scale = np.trace(matrices, axis1=-2, axis2=-1)[..., None, None] / size
-    ridged = matrices + (_RIDGE * scale + 1e-200) * np.eye(size)
-    if len(ridged) == 1:
-        return np.linalg.solve(ridged[0], vectors.T).T
-    return np.linalg.solve(ridged, vectors[..., None])[..., 0]
-
-
-def minimise(problem: Problem, start: Floats, hessian: Floats | None = None) -> Solution:
+def minimise(problem: Problem, start: Floats, factors: Floats | None = None) -> Solution:
     """Solve a batch of problems.
 
     Under separation the coefficients have no limit but the fitted values do. The solver stops
@@ -110,20 +104,20 @@ def minimise(problem: Problem, start: Floats, hessian: Floats | None = None) -> 
     start : ndarray
         Starting coefficients: one row for all members, or a row each. NaN marks a member that
         is not to be solved.
-    hessian : ndarray, optional
-        The Hessians of nearby problems, which serve for as long as they make fast progress.
+    factors : ndarray, optional
+        The factorised Hessians of nearby problems, which serve for as long as they work well.
     """
-    search = _Search(problem, start, hessian)
+    search = _Search(problem, start, factors)
     for _ in track(iter(range(_MAX_STEPS)), "Fitting"):
         if not search.advance():
             break
-    return Solution(search.coef, search.converged, search.hessian)
+    return Solution(search.coef, search.converged, search.factors)
 
 
 class _Search:
     """The state of Newton's method for each member. Members leave as they finish."""
 
-    def __init__(self, problem: Problem, start: Floats, hessian: Floats | None) -> None:
+    def __init__(self, problem: Problem, start: Floats, factors: Floats | None) -> None:
         batch, size = problem.linear.shape
         self.problem = problem
         self.total = np.maximum(problem.mass.sum(axis=1), np.abs(problem.linear[:, 0]))
@@ -133,10 +127,10 @@ class _Search:
         self.decrement = np.full(batch, np.inf)
         self.converged = np.zeros(batch, dtype=bool)
         self.exact = np.zeros(batch, dtype=bool)
-        self.has_hessian = hessian is not None
-        self.hessian = np.zeros((batch, size, size))
-        if hessian is not None:
-            self.hessian[:] = hessian
+        self.has_factors = factors is not None
+        self.factors = np.zeros((batch, size, size))
+        if factors is not None:
+            self.factors[:] = factors
         self.active = np.flatnonzero(np.isfinite(self.coef.sum(axis=1) + self.total))
 
     def advance(self) -> bool:
@@ -168,16 +162,18 @@ class _Search:
         """Choose the next step, with the old Hessian where that still works well."""
         previous = self.decrement[members]
         step = np.empty_like(gradient)
-        fresh = (np.abs(slope) > _REUSE**0.5 / 2) | (not self.has_hessian)
-        self.has_hessian = True
+        fresh = (np.abs(slope) > _REUSE**0.5 / 2) | (not self.has_factors)
+        self.has_factors = True
         old = np.flatnonzero(~fresh)
         if old.size:
-            step[old] = self._newton(members[old], gradient[old])
+            kept = self.factors if old.size == len(self.factors) else self.factors[members[old]]
+            step[old] = -solve_factorised(kept, gradient[old])
             fresh[old] = -row_dot(step[old], gradient[old]) > _REUSE * previous[old]
         if fresh.any():
             chosen = curvature if fresh.sum() == len(curvature) else curvature[places[fresh]]
-            self.hessian[members[fresh]] = self.problem.hessian(chosen)
-            step[fresh] = self._newton(members[fresh], gradient[fresh])
+            factors = self.problem.factorised_hessian(chosen, self.total[members[fresh]])
+            self.factors[members[fresh]] = factors
+            step[fresh] = -solve_factorised(factors, gradient[fresh])
         decrement = np.abs(row_dot(step, gradient))
 
         # In an exponential tail, as under separation, Newton gains only one unit a step.
@@ -194,8 +190,3 @@ class _Search:
         done |= fresh & (decrement <= _DECREMENT * total / self.problem.regressors.n_rows)
         self.coef[members[done]] += step[done]
         self.converged[members[done]] = True
-
-    def _newton(self, members: Ints, gradient: Floats) -> Floats:
-        hessian = self.hessian[members]
-        np.einsum("bii->bi", hessian)[:] += _RIDGE * self.total[members, None] + 1e-200
-        return -np.linalg.solve(hessian, gradient[..., None])[..., 0]

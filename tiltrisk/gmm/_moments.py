@@ -8,7 +8,8 @@ from .._arrays import Floats, row_dot
 from .._checks import show
 from .._nuisance.balancing import BalancedFit, Balancer
 from .._nuisance.design import Design
-from .._nuisance.solver import MAX_INDEX, solve_linear
+from .._nuisance.linear import solve_linear
+from .._nuisance.solver import MAX_INDEX
 from .._progress import track
 from ..exceptions import EstimationError
 
