@@ -15,6 +15,7 @@ from .._estimation.measures import Measure
 from .._estimation.nuisances import Nuisances
 from .._estimation.population import UNTRANSPORTED, Estimator, Population
 from ..exceptions import EstimationError
+from .interpolation import Interpolant
 from .resampling import Plan
 from .sandwich import Influence, influence
 
@@ -118,22 +119,41 @@ class Analysis(Forgetful):
 
         The result is indexed by replicate, measure and eta, with the source after the last eta.
         """
-        values = np.full((len(weights), len(self.measures), len(self.eta) + 1), np.nan)
         nuisances = self.nuisances.reweighted(weights)
         source = population_at(nuisances, UNTRANSPORTED, np.zeros(1))
-        for m, measure in enumerate(self.measures.values()):
-            values[:, m, -1] = measure.value(source)
+        in_source = np.column_stack([measure.value(source) for measure in self.measures.values()])
+        if self.interpolant is None:
+            curves = self._at_each(nuisances, self.eta)
+        else:
+            curves, trusted = self.interpolant(self._at_each(nuisances, self.interpolant.nodes))
+            if (again := ~trusted.all(axis=1)).any():
+                curves[again] = self._at_each(self.nuisances.reweighted(weights[again]), self.eta)
+        values = np.dstack([curves, in_source])
+        return np.where(np.isfinite(values), values, np.nan)
+
+    @cached
+    def interpolant(self) -> Interpolant | None:
+        """The short cut to a long grid, where the estimate is smooth in a fixed eta."""
+        study = self.nuisances.study
+        if self.anchors is not None or self.estimator.uses_learner(study):
+            return None
+        return Interpolant.for_grid(self.eta, study.spread)
+
+    def _at_each(self, nuisances: Nuisances, grid: Floats) -> Floats:
+        """Return each replicate's measures at each eta, or at the eta that meets each anchor."""
+        batch = len(nuisances.weights)
+        values = np.empty((batch, len(self.measures), len(grid)))
         try:
-            for k in np.argsort(self.eta):
-                eta = self.eta[k : k + 1]
+            for k in np.argsort(grid):
+                eta = grid[k : k + 1]
                 if self.anchors is not None:
-                    start = np.repeat(eta, len(weights))
-                    eta = solve_eta(nuisances, self.estimator, self.anchors[k : k + 1], start)
+                    goal = self.anchors[k : k + 1]
+                    eta = solve_eta(nuisances, self.estimator, goal, np.repeat(eta, batch))
                 solved = np.isfinite(eta)
                 population = population_at(nuisances, self.estimator, np.where(solved, eta, 0.0))
                 for m, measure in enumerate(self.measures.values()):
                     values[:, m, k] = np.where(solved, measure.value(population), np.nan)
         except EstimationError:
             # Only a learner raises here, and its replicate is counted among the failures.
-            values[:, :, :-1] = np.nan
-        return np.where(np.isfinite(values), values, np.nan)
+            values[:] = np.nan
+        return values

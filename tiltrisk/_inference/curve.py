@@ -1,6 +1,6 @@
 """A measure along the grid, or a paired difference of measures, with its uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from .analysis import Analysis
 from .parallel import run_replicates
 from .resampling import Bootstrap
 from .sandwich import Influence, all_blocks
+
+_LARGE = 50_000  # rows, above which the sandwich is worth interpolating
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,14 +107,26 @@ class Curve:
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0.0))
         return covariance
 
+    def _sandwich_over(self, analyses: list[Analysis]) -> Floats:
+        names = [name for _, _, name in self.parts]
+        influences = [a.influence(name) for a, name in zip(analyses, names, strict=True)]
+        return self._sandwich(influences, all_blocks(analyses[0].population))
+
+    def _sandwich_on_grid(self) -> Floats:
+        analyses, short_cut = [analysis for _, analysis, _ in self.parts], self.analysis.interpolant
+        if short_cut and all(a.interpolant and a.nuisances.study.n_rows > _LARGE for a in analyses):
+            at_nodes = self._sandwich_over([replace(a, eta=short_cut.nodes) for a in analyses])
+            if (covariance := short_cut.covariance(at_nodes)) is not None:
+                return covariance
+        return self._sandwich_over(analyses)
+
     def summarise(self, bias_correction: bool, anchor_se: float) -> Estimates:
         """Return the estimates with every covariance that is valid for them."""
         first, plan = self.analysis, self.analysis.plan
         outside = anchor_se**2 * np.outer(self.slope, self.slope)
         estimate, sandwich, resampling, draws, n_failed = self.estimate[:-1], None, None, None, 0
         if all(a.estimator.has_sandwich(a.nuisances.study) for _, a, _ in self.parts):
-            influences = [analysis.influence(name) for _, analysis, name in self.parts]
-            sandwich = self._sandwich(influences, all_blocks(first.population)) + outside
+            sandwich = self._sandwich_on_grid() + outside
         if plan is None or self.replicates is None:
             influences = [analysis.source_influence(name) for _, analysis, name in self.parts]
             source_variance = self._sandwich(influences, first.source.source_blocks())[0, 0]

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -15,9 +15,9 @@ from .._arrays import Floats
 from .._progress import reporting, track
 
 _TASKS_PER_WORKER = 4
+_BUFFER = 256
 
 _lock = threading.Lock()
-_holders: list[Any] = []
 
 
 @cache
@@ -25,27 +25,28 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Hold BLAS to one thread, and restore its setting when the last holder leaves.
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread, unless another caller already does.
 
-    Workers then never oversubscribe the machine, and sums run in the same order everywhere.
+    Workers then never oversubscribe the machine, and sums run in the same order everywhere. Only
+    the caller that lowers the setting restores it, so callers may finish in any order.
     """
     with _lock:
-        _holders.append(None if _holders else _blas().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _lock:
-            if (limit := _holders.pop()) is not None:
-                limit.restore_original_limits()
+        if all(library["num_threads"] == 1 for library in _blas().info()):
+            return nullcontext()
+        return _blas().limit(limits=1)
 
 
 @contextmanager
 def computing(progress: bool | None = False) -> Iterator[None]:
     """Set up for numerical work, in which NaN marks a failure and is checked for afterwards."""
-    with reporting(progress), one_blas_thread(), np.errstate(all="ignore"):
-        yield
+    with reporting(progress), _one_blas_thread(), np.errstate(all="ignore"):
+        # With its usual buffer NumPy copies short rows together before each operation on them.
+        usual = np.setbufsize(_BUFFER)
+        try:
+            yield
+        finally:
+            np.setbufsize(usual)
 
 
 def _run(evaluate: Callable[[int, int], Floats], blocks: list[tuple[int, int]]) -> Floats:
