@@ -59,6 +59,13 @@ def read_outcome(name: str, values: pd.Series, event: Any, numeric_loss: bool) -
             f"The outcome {name!r} takes the two values {show(distinct)}. Say which is the event, "
             f"as in event={text.label(distinct[1])}, or treat them as numbers with loss='squared'."
         )
+    is_code = (distinct < 0) | (distinct >= 7)
+    if len(distinct) <= 4 and list(distinct[~is_code]) in ([0, 1], [1, 2]) and not numeric_loss:
+        raise InputError(
+            f"The outcome {name!r} looks binary, but also holds {show(distinct[is_code])}, which "
+            "may mean a missing value. If so, set it to NaN. If it is a real value, say "
+            "loss='squared'."
+        )
     return Outcome(name, numbers, None)
 
 

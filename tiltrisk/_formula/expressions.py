@@ -84,7 +84,8 @@ class Expression:
             names[name] = value[rows] if by_row else value
         try:
             with np.errstate(all="ignore"):
-                return eval(self.code, {**HELPERS, **names})
+                value = eval(self.code, {**HELPERS, **names})
+            return np.array(value) if isinstance(value, list | tuple) else value
         except Exception as error:
             reason = (
                 str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
