@@ -1,0 +1,145 @@
+import json
+import os
+import pickle
+
+import joblib
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+from sklearn.linear_model import LogisticRegression
+from support import GRID, NHANES, NHEFS, PBC, REFERENCE, SIMULATED, SURVEY, model_of, simulate
+
+from tiltrisk import InputError, NotAvailableError, datasets, load_results
+
+FITS = {
+    "bootstrap": lambda: model_of(PBC, datasets.load_pbc()).fit(cov_type="bootstrap", n_boot=50),
+    "anchored survey": lambda: model_of(NHANES, datasets.load_nhanes(), **SURVEY).fit(
+        prevalence=[0.1, 0.15], anchor_se=0.01, measure="ppv", threshold=0.15, cov_type="jackknife"
+    ),
+    "gmm": lambda: model_of(
+        NHEFS, datasets.load_nhefs(), loss=lambda y, h: abs(y - h), instruments="I(age^2)"
+    ).fit(estimator="gmm"),
+    "learner": lambda: model_of(
+        SIMULATED, simulate(300, 200), outcome_model=LogisticRegression()
+    ).fit(GRID, estimator="conditional-loss", cov_type="bootstrap", n_boot=4),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    FITS["bootstrap"]().save(tmp_path / "a.json")
+    return tmp_path / "a.json"
+
+
+def drawn(results):
+    return [np.asarray(line.get_ydata()).tolist() for line in results.plot().axes[0].lines]
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_loaded_results_report_the_same(name, tmp_path):
+    results = FITS[name]()
+    results.save(tmp_path / "a.json")
+    json.loads((tmp_path / "a.json").read_text(), parse_constant=pytest.fail)
+    loaded, limit = load_results(str(tmp_path / "a.json")), results.params.mean()
+    assert str(loaded.summary()) == str(results.summary())
+    assert_frame_equal(loaded.summary_frame(), results.summary_frame(), check_exact=True)
+    assert_frame_equal(loaded.conf_int(simultaneous=True), results.conf_int(simultaneous=True))
+    assert str(loaded.tipping_point(limit)) == str(results.tipping_point(limit))
+    assert drawn(loaded) == drawn(results)
+    if results.cov_type == "bootstrap":
+        assert_frame_equal(
+            loaded.conf_int(method="percentile"), results.conf_int(method="percentile")
+        )
+    if name == "gmm":
+        assert str(loaded.gmm.summary()) == str(results.gmm.summary())
+
+
+def test_a_version_1_file_opens_whole():
+    results = load_results(REFERENCE / "results-v1.json")
+    reports = [results.summary(), results.summary(method="percentile"), results.gmm.summary()]
+    assert "\n\n".join(map(str, reports)) + "\n" == (REFERENCE / "results-v1.txt").read_text()
+
+
+def test_the_file_does_not_grow_with_the_rows(tmp_path):
+    def count(value):
+        children = value.values() if isinstance(value, dict) else value
+        return sum(map(count, children)) if isinstance(value, dict | list) else 1
+
+    sizes = []
+    for n_rows in (500, 2_000):
+        model_of(SIMULATED, simulate(n_rows, n_rows)).fit(GRID, cov_type="jackknife").save(
+            tmp_path / "a"
+        )
+        sizes.append(count(json.loads((tmp_path / "a").read_text())))
+    assert sizes[0] == sizes[1] < 100
+
+
+@pytest.mark.parametrize(
+    "method", ["diagnostics", "plot_overlap", "plot_roc", "plot_calibration", "plot_decision_curve"]
+)
+def test_what_needs_the_rows_says_so(saved, method):
+    loaded = load_results(saved)
+    with pytest.raises(NotAvailableError, match="needs the rows"):
+        getattr(loaded, method)()
+    with pytest.raises(NotAvailableError, match="needs the rows"):
+        loaded.compare(loaded)
+
+
+def test_loading_does_not_run_the_formula(saved):
+    content = json.loads(saved.read_text())
+    content["model"]["formula"] = f"y ~ open({str(saved.with_name('ran'))!r}, 'w') | s"
+    saved.write_text(json.dumps(content))
+    assert "open(" in str(load_results(saved).summary())
+    assert not saved.with_name("ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "truncated"),
+        (lambda text: b"", "truncated"),
+        (lambda text: pickle.dumps([1]), "not written by results.save"),
+        (lambda text: b'{"name": "something else"}', "not a tiltrisk results file"),
+        (lambda text: b"[1, 2]", "not a tiltrisk results file"),
+        (
+            lambda text: text.replace(b'"format_version": 1', b'"format_version": 2'),
+            "newer.*Upgrade",
+        ),
+        (lambda text: text.replace(b'"cov_sandwich"', b'"cov"'), "lacks 'cov_sandwich'"),
+        (lambda text: text.replace(b'"estimate": [', b'"estimate": [1, '), "wrong shape"),
+        (lambda text: text.replace(b'"n_source": 311', b'"n_source": "311"'), "wrong kind"),
+    ],
+)
+def test_files_that_cannot_be_read(saved, spoil, message):
+    saved.write_bytes(spoil(saved.read_bytes()))
+    with pytest.raises(InputError, match=message):
+        load_results(saved)
+
+
+def test_a_failed_save_leaves_the_earlier_file(saved, monkeypatch):
+    def full_disk(_):
+        raise OSError("No space left on device")
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        FITS["gmm"]().save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_pickle_and_joblib(name, tmp_path):
+    results = FITS[name]()
+    joblib.dump(results, tmp_path / "a")
+    for copy in (pickle.loads(pickle.dumps(results)), joblib.load(tmp_path / "a")):
+        assert str(copy.summary()) == str(results.summary())
+        assert str(copy.diagnostics()) == str(results.diagnostics())
+        assert np.abs(copy.compare(results).params).max() == 0
+
+
+def test_a_model_survives_pickle(pbc):
+    model = model_of(PBC, pbc, prediction=lambda frame: frame["risk"])
+    assert_frame_equal(
+        pickle.loads(pickle.dumps(model)).fit().summary_frame(), model.fit().summary_frame()
+    )

@@ -1,0 +1,115 @@
+"""Formulas, simulated data with a known truth, and comparisons that the tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import expit
+
+from tiltrisk import TiltRisk
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+
+WILMS = "relapse ~ age + C(stage) + histology | s"
+PBC = "death ~ age + log(bili) + albumin + edema | s"
+NHEFS = "sbp ~ age + sex + wt71 + smokeyrs | s"
+VISITS = "mdvis ~ physlm + disea + hlthg + hlthf + hlthp | s"
+NHANES = "high_chol ~ age_group + C(race) + female | s"
+SIMULATED = "y ~ x + z | s"
+
+GRID = [-1.0, 0.0, 1.0]
+DESIGNS = ["non-nested", "nested"]
+ESTIMATORS = ["augmented", "conditional-loss", "weighting", "gmm"]
+COV_TYPES = ["sandwich", "bootstrap", "jackknife"]
+SURVEY = {"weights": "weight", "strata": "stratum", "cluster": "psu"}
+THRESHOLD_MEASURES = ["sensitivity", "specificity", "ppv", "npv", "net_benefit"]
+MEASURES = [
+    "risk",
+    "scaled_brier",
+    "auc",
+    "observed_expected",
+    "calibration_intercept",
+    "calibration_slope",
+    *THRESHOLD_MEASURES,
+]
+
+# For tests whose data are rough on purpose, and whose subject is not the warnings.
+quietly = pytest.mark.filterwarnings("ignore::tiltrisk.TiltRiskWarning")
+
+
+def model_of(formula, data, **options):
+    """Build a model with the data's own prediction column."""
+    options.setdefault("prediction", "risk" if "risk" in data.columns else "predicted")
+    return TiltRisk.from_formula(formula, data, eval_env=1, **options)
+
+
+def measure_options(measure, threshold=0.3):
+    return {"measure": measure, "threshold": threshold if measure in THRESHOLD_MEASURES else None}
+
+
+def assert_same(left, right, rtol=1e-7):
+    """Two models, or two results, give the same estimates and errors."""
+    left, right = (m.fit(GRID) if isinstance(m, TiltRisk) else m for m in (left, right))
+    assert_allclose(left.params, right.params, rtol=rtol)
+    assert_allclose(left.bse, right.bse, rtol=10 * rtol)
+
+
+def assert_recovers(results, truth, most_se):
+    """The estimate is within 3.5 standard errors of the truth, and those errors are small."""
+    assert results.bse.iloc[0] < most_se
+    assert abs(results.params.iloc[0] - truth) < 3.5 * results.bse.iloc[0]
+
+
+def simulate(n_source, n_target, eta=0.0, kind="binary", seed=0, bend=0.0, squeeze=1.0):
+    """Draw two samples whose outcomes differ by an exponential tilt.
+
+    ``bend`` adds a square term to the outcome's mean. With ``squeeze`` other than 1 the target's
+    spread of x changes, which puts a square term in the true selection model. ``mean_true`` is
+    each row's true mean outcome. The survey columns are unrelated to everything else.
+    """
+    rng = np.random.default_rng(seed)
+    s = np.repeat([1, 0], [n_source, n_target])
+    x = rng.normal(0.4 * (1 - s), np.where(s == 1, 1.0, squeeze))
+    z = (rng.random(len(s)) < 0.4 + 0.1 * (1 - s)).astype(int)
+    index, shift = 0.7 * x + 0.5 * z + bend * (x**2 - 1), eta * (1 - s)
+    if kind == "binary":
+        mean, risk = expit(index - 1 + shift), expit(0.9 * x + 0.3 * z - 1.1)
+        y = (rng.random(len(s)) < mean).astype(float)
+    elif kind == "count":
+        mean, risk = np.exp(0.4 * index + 0.5 + shift), np.exp(0.25 * x + 0.6)
+        y = rng.poisson(mean).astype(float)
+    else:
+        mean, risk = index + shift, 0.6 * x + 0.4 * z
+        y = rng.normal(mean)
+    columns = {"y": np.where(s == 1, y, np.nan), "x": x, "z": z, "s": s, "risk": risk}
+    survey = {
+        "weight": rng.uniform(0.5, 2, len(s)),
+        "stratum": rng.integers(4, size=len(s)),
+        "psu": rng.integers(5, size=len(s)),
+    }
+    return pd.DataFrame(columns | survey | {"y_true": y, "mean_true": mean})
+
+
+def simulate_curved(kind="binary"):
+    """A large sample at eta = 0.4, in which straight lines get both working models wrong."""
+    data = simulate(20_000, 20_000, 0.4, kind, bend=0.8 if kind == "binary" else -0.8, squeeze=0.5)
+    return data.assign(risk=data["risk"] / 4)
+
+
+def assert_removes_bias(flexible, data, kind="binary"):
+    """The linear fit is plainly biased, and the flexible one removes most of that."""
+    truth, linear = true_risk(data, kind), model_of(SIMULATED, data).fit(0.4)
+    bias = abs(linear.params.iloc[0] - truth)
+    assert bias > 6 * linear.bse.iloc[0]
+    assert abs(flexible.params.iloc[0] - truth) < 0.25 * bias
+
+
+def true_risk(data, kind="binary", design="non-nested"):
+    """The expected squared loss given the covariates, in closed form."""
+    rows = data if design == "nested" else data[data["s"] == 0]
+    mean = rows["mean_true"]
+    variance = {"binary": mean * (1 - mean), "count": mean, "continuous": 1.0}[kind]
+    return float(np.mean(variance + (mean - rows["risk"]) ** 2))
