@@ -9,7 +9,8 @@ import io
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from math import floor, log10
 
 import numpy as np
@@ -20,6 +21,8 @@ from ._arrays import Floats
 
 WIDTH = 80
 
+_NO_RULES = {"table_dec_above": "", "table_dec_below": ""}
+_CELL_STYLE = "vertical-align: top; padding: 0 0.6em"
 _LATEX = {sign: "\\" + sign for sign in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"$\sim$",
@@ -36,11 +39,56 @@ _LATEX = {sign: "\\" + sign for sign in "#$%&_{}"} | {
 
 @dataclass(frozen=True)
 class Grid:
-    """A table of text under a header. The first column is a label if ``labelled``."""
+    """A table of text under a header. A cell may hold several lines.
+
+    On a page of fixed width, the column at ``label`` is set left and wrapped to ``label_width``.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    labelled: bool = False
+    label: int | None = None
+    label_width: int = 40
+
+    @property
+    def aligns(self) -> str:
+        """The alignment of each column."""
+        return "".join("l" if j == self.label else "r" for j in range(len(self.header)))
+
+    @property
+    def widths(self) -> list[int]:
+        """The length of each column's longest cell."""
+        return [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+
+    def for_page(self) -> list["Grid"]:
+        """Return parts that fit the page, with one line in a cell. Each has the first column."""
+        lines: list[Sequence[str]] = []
+        for row in self.rows:
+            cells = [cell.split("\n") for cell in row]
+            if self.label is not None:
+                cells[self.label] = textwrap.wrap(row[self.label], self.label_width)
+            lines += zip_longest(*cells, fillvalue="")
+        widths, parts = replace(self, rows=lines).widths, [[0]]
+        for j in range(1, len(widths)):
+            if len(parts[-1]) > 1 and sum(widths[i] + 1 for i in parts[-1]) + widths[j] > WIDTH:
+                parts.append([0])
+            parts[-1].append(j)
+        return [
+            Grid(
+                [self.header[j] for j in part],
+                [[line[j] for j in part] for line in lines],
+                self.label,
+            )
+            for part in parts
+        ]
+
+    def as_simple_table(self) -> SimpleTable:
+        """Return statsmodels' table, spread over the page."""
+        widths = self.widths
+        spare = max(WIDTH - sum(widths) - len(widths) + 1, 0)
+        widths = [width + (spare + j) // len(widths) for j, width in enumerate(widths)]
+        header = [h.ljust(widths[j]) if j == self.label else h for j, h in enumerate(self.header)]
+        layout = {"header_align": "r", "data_aligns": self.aligns, "colwidths": widths}
+        return SimpleTable(self.rows, header, txt_fmt=_NO_RULES | layout)
 
 
 def number_format(values: Floats, errors: Floats | None = None) -> Callable[[float], str]:
@@ -82,33 +130,20 @@ class Report(Summary):
         notes: Iterable[str],
     ) -> None:
         super().__init__()
-        self._title, self._facts, self._grids, self._notes = (
-            title,
-            list(facts),
-            list(grids),
-            list(notes),
-        )
-        self.tables = self._tables(str)
-        self.extra_txt = "\n".join(
-            textwrap.fill(n, WIDTH, subsequent_indent="  ") for n in self._notes
-        )
-
-    def _tables(self, escape: Callable[[str], str]) -> list[SimpleTable]:
-        label_width = max(len(label) for label, _ in self._facts) + 2
-        lines = [
-            [escape(f"{label}:" if i == 0 else ""), escape(line)]
+        self._title, self._notes = title, list(notes)
+        self._facts, self._grids = list(facts), list(grids)
+        self._pages = [part for grid in self._grids for part in grid.for_page()]
+        room = WIDTH - max(len(label) for label, _ in self._facts) - 3
+        self._fact_lines = [
+            [f"{label}: " if i == 0 else "", line]
             for label, value in self._facts
-            for i, line in enumerate(textwrap.wrap(value, WIDTH - label_width - 1))
+            for i, line in enumerate(textwrap.wrap(value, room))
         ]
-        tables = [_simple(lines, None, "ll", [label_width, WIDTH - label_width - 1])]
-        for grid in self._grids:
-            widths = [max(map(len, column)) for column in zip(grid.header, *grid.rows, strict=True)]
-            spare = max(WIDTH - sum(widths) - len(widths) + 1, 0)
-            widths = [w + (spare + j) // len(widths) for j, w in enumerate(widths)]
-            rows = [[escape(cell) for cell in row] for row in grid.rows]
-            aligns = ("l" if grid.labelled else "r") + "r" * (len(widths) - 1)
-            tables.append(_simple(rows, [escape(cell) for cell in grid.header], aligns, widths))
-        return tables
+        self.tables = [SimpleTable(self._fact_lines, txt_fmt=_NO_RULES | {"data_aligns": "ll"})]
+        self.tables += [grid.as_simple_table() for grid in self._pages]
+        self.extra_txt = "\n".join(
+            textwrap.fill(note, WIDTH, subsequent_indent="  ") for note in self._notes
+        )
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
@@ -124,36 +159,50 @@ class Report(Summary):
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
-        facts, *grids = (table.as_html() for table in self._tables(html.escape))
-        facts = facts.replace("<td>", '<td style="text-align: left; padding: 0 0.6em">')
-        style = 'style="text-align: right; padding: 0 0.6em"'
-        grids = [re.sub("<(t[dh])>", rf"<\1 {style}>", grid) for grid in grids]
+        facts = _html_table([(f"{label}:", value) for label, value in self._facts], "ll")
+        grids = [_html_table(grid.rows, grid.aligns, grid.header) for grid in self._grids]
         notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
         title = f"<p><strong>{html.escape(self._title)}</strong></p>"
         return "\n".join(
-            ['<div class="tiltrisk-summary">', title, facts, "<hr>", *grids, *notes, "</div>"]
+            ['<div class="tiltrisk-summary">', title, facts, "<hr/>", *grids, *notes, "</div>"]
         )
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX, which needs the booktabs package."""
-        tables = [t.as_latex_tabular(center=False) for t in self._tables(_escape_latex)]
+        tables = [_latex_table(self._fact_lines, "ll")]
+        tables += [_latex_table(grid.rows, grid.aligns, grid.header) for grid in self._pages]
         body = "\n\n\\smallskip\n".join([rf"\textbf{{{_escape_latex(self._title)}}}", *tables])
-        notes = [rf"\noindent {_escape_latex(note)}" for note in self._notes]
-        return "\n\n".join([f"\\begin{{center}}\n{body}\n\\end{{center}}", *notes])
+        notes = [rf"{{\small\raggedright {_escape_latex(note)}\par}}" for note in self._notes]
+        return "\n\n".join([f"\\begin{{center}}\\small\n{body}\n\\end{{center}}", *notes])
 
     def as_csv(self) -> str:
         """Return the summary as comma-separated values."""
         rows: list[Sequence[str]] = [[self._title], *self._facts]
         for grid in self._grids:
-            rows += [[], grid.header, *grid.rows]
+            rows += [[], grid.header, *([c.replace("\n", " ") for c in r] for r in grid.rows)]
         stream = io.StringIO()
         csv.writer(stream, lineterminator="\n").writerows([*rows, [], *([n] for n in self._notes)])
         return stream.getvalue()
 
 
-def _simple(
-    rows: list[list[str]], header: list[str] | None, aligns: str, widths: list[int]
-) -> SimpleTable:
-    text = {"table_dec_above": "", "table_dec_below": "", "header_align": "r", "colwidths": widths}
-    latex = {"replacements": {}, "header_align": "r", "data_aligns": aligns}
-    return SimpleTable(rows, header, txt_fmt=text | {"data_aligns": aligns}, ltx_fmt=latex)
+def _html_table(rows: Sequence[Sequence[str]], aligns: str, header: Sequence[str] = ()) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        parts = [
+            f'<{tag} style="text-align: {"left" if align == "l" else "right"}; {_CELL_STYLE}">'
+            + html.escape(cell).replace("\n", "<br/>")
+            + f"</{tag}>"
+            for cell, align in zip(cells, aligns, strict=True)
+        ]
+        return f"<tr>{''.join(parts)}</tr>"
+
+    lines = [line("th", header)] if header else []
+    lines += [line("td", row) for row in rows]
+    return "\n".join(['<table class="simpletable">', *lines, "</table>"])
+
+
+def _latex_table(rows: Sequence[Sequence[str]], aligns: str, header: Sequence[str] = ()) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(map(_escape_latex, cells)) + r" \\"
+
+    lines = [r"\toprule", *([line(header), r"\midrule"] if header else []), *map(line, rows)]
+    return "\n".join([rf"\begin{{tabular}}{{{aligns}}}", *lines, r"\bottomrule", r"\end{tabular}"])

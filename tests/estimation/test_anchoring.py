@@ -128,7 +128,7 @@ def test_default_grid_of_a_common_outcome_stops_halfway_to_one(wilms):
 def test_default_grid_follows_the_outcomes_scale(visits, unit):
     visits[["mdvis", "predicted"]] *= unit
     eta = model_of(VISITS, visits).fit().eta * visits.mdvis.std()
-    assert 13 <= len(eta) <= 29
+    assert 15 <= len(eta) <= 27
     assert 0.42 < eta.max() == -eta.min() <= 0.501
 
 

@@ -64,8 +64,7 @@ def test_names_are_escaped(pbc):
         .fit(0)
         .summary()
     )
-    html = summary.as_html().replace("<hr>", "")
-    assert name in "".join(ElementTree.fromstring(html).itertext())
+    assert name in "".join(ElementTree.fromstring(summary.as_html()).itertext())
     assert summary._repr_html_() == summary.as_html()
     assert r"$<$b$>$\&\_\%\$\#\{\}" in summary.as_latex()
     assert (

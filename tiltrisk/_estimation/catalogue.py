@@ -93,7 +93,7 @@ MEASURES = {
     "scaled_brier": Entry("Scaled Brier score", _scaled_brier, high=1),
     "auc": Entry("AUC", lambda study, _: AreaUnderCurve(Ranking(study.prediction)), 0, 1),
     "observed_expected": Entry(
-        "Observed/expected", lambda study, _: Ratio(study.response, Quantity(study.prediction)), 0
+        "O/E ratio", lambda study, _: Ratio(study.response, Quantity(study.prediction)), 0
     ),
     "calibration_intercept": Entry("Calibration intercept", lambda s, _: _calibration(s, False)),
     "calibration_slope": Entry("Calibration slope", lambda s, _: _calibration(s, True)),

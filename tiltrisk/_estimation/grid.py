@@ -1,7 +1,7 @@
 """The values of eta that a fit runs over."""
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 from math import ceil, floor, log10
 from typing import Any
 
@@ -49,8 +49,7 @@ def default_grid(nuisances: Nuisances) -> Floats:
     study = nuisances.study
     if not study.binary:
         high = 0.5 / study.spread
-        steps = _round_steps(high / 100)
-        step = next(step for step in steps if floor(high / step) <= 14)
+        step = min(islice(_round_steps(high / 20), 4), key=lambda s: abs(floor(high / s) - 10))
         return read_eta(study, step * np.arange(-floor(high / step), floor(high / step) + 1))
     source = study.source_mean
     goal = np.array([source / 2, min(2 * source, (1 + source) / 2)])

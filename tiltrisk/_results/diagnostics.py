@@ -1,6 +1,5 @@
 """Weights, balance and overlap, as tables."""
 
-import textwrap
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -75,14 +74,12 @@ class Diagnostics:
             )
         ]
         balance = [
-            [line, *(f"{round(value, 3) + 0:.3f}" if i == 0 else "" for value in values)]
-            for name, values in zip(self.balance.index, self.balance.to_numpy(), strict=True)
-            for i, line in enumerate(textwrap.wrap(name, 50))
+            [name, *(f"{round(value, 3) + 0:.3f}" for value in values)]
+            for name, *values in self.balance.itertuples()
         ]
         grids = [Grid([record.fit.index, "effective size", "largest weight", "its share"], weights)]
-        grids += [Grid(["standardised difference", "before", "after"], balance, True)] * bool(
-            balance
-        )
+        if balance:
+            grids.append(Grid(["standardised difference", "before", "after"], balance, label=0))
         trim, (below, above) = record.fit.trim, self._outside
         facts = [
             ("Formula", record.model.formula),

@@ -1,19 +1,16 @@
 """The table of a validation paper: measures down the side, populations across."""
 
-import textwrap
-from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from .._estimation.catalogue import MEASURES
 from .._inference.intervals import critical_value
 from .results import TiltRiskResults
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
-
-_LABEL_WIDTH = 11
 
 
 class ValidationTable:
@@ -82,7 +79,7 @@ class ValidationTable:
         statsmodels.iolib.summary.Summary
             It renders as text, HTML, LaTeX and CSV.
         """
-        from .._tables import WIDTH, Grid, Report, grid_labels
+        from .._tables import Grid, Report, grid_labels
         from .summary import describe, explain
 
         frame, records = self.summary_frame(alpha), [r._record for r in self.results.values()]
@@ -95,24 +92,15 @@ class ValidationTable:
             rows.append(["eta", "", *(f"{eta:.3g}" for eta in first.estimates.eta)])
         for record in records:
             part = frame[frame["measure"] == record.fit.measure]
-            label = record.label.split(" at threshold")[0].replace("/", "/ ")
-            limits = zip(part["ci_lower"], part["ci_upper"], strict=True)
-            cells = [
-                list(map(_write, part["estimate"])),
-                [f"({_write(a)}, {_write(b)})" for a, b in limits],
-            ]
-            lines = zip_longest(textwrap.wrap(label, _LABEL_WIDTH), cells)
-            rows += [[line or "", *(values or [""] * len(header))] for line, values in lines]
-        widest = max(len(cell) for row in [["", *header], *rows] for cell in row[1:])
-        across = max((WIDTH - _LABEL_WIDTH) // (widest + 1), 1)
-        grids = [
-            Grid(
-                ["", *header[j : j + across]],
-                [[r[0], *r[1 + j : 1 + j + across]] for r in rows],
-                True,
+            numbers = part[["estimate", "ci_lower", "ci_upper"]].to_numpy()
+            cells = ["{}\n({}, {})".format(*map(_write, values)) for values in numbers]
+            rows.append(
+                [
+                    MEASURES[record.fit.measure].label if record.fit.threshold else record.label,
+                    *cells,
+                ]
             )
-            for j in range(0, len(header), across)
-        ]
+        grids = [Grid(["", *header], rows, label=0, label_width=11)]
         facts = describe(first, alpha, "wald", False)
         facts += {("Threshold", f"{r.fit.threshold:g}") for r in records if r.fit.threshold}
         notes = dict.fromkeys([*explain(first), *(note for r in records for note in r.notes)])
@@ -128,10 +116,6 @@ class ValidationTable:
 
 
 def _write(value: float) -> str:
-    return (
-        f"{value:.3f}"
-        if 0.0005 <= abs(value) < 10
-        else f"{value:.4g}"
-        if abs(value) >= 10
-        else f"{value:.1g}"
-    )
+    if abs(value) >= 10:
+        return f"{value:.4g}"
+    return f"{value:.3f}" if abs(value) >= 0.0005 else f"{value:.1g}"

@@ -56,19 +56,16 @@ class GMMResults:
         -------
         statsmodels.iolib.summary.Summary
         """
-        import textwrap
-
         from .._tables import Grid, Report, grid_labels
 
         found, name = self._estimates, str(self._index.name)
         labels = grid_labels(np.asarray(self._index))
-        rows = []
-        for label, params, bse in zip(labels, found.params, found.bse, strict=True):
-            for j, term in enumerate(found.terms):
-                first, *rest = textwrap.wrap(term, 40)
-                rows += [[label if j == 0 else "", first, f"{params[j]:#.4g}", f"{bse[j]:#.4g}"]]
-                rows += [["", line, "", ""] for line in rest]
-        grids = [Grid([name, "term", "theta", "std err"], rows)]
+        rows = [
+            [label if j == 0 else "", term, f"{params[j]:#.4g}", f"{bse[j]:#.4g}"]
+            for label, params, bse in zip(labels, found.params, found.bse, strict=True)
+            for j, term in enumerate(found.terms)
+        ]
+        grids = [Grid([name, "term", "theta", "std err"], rows, label=1)]
         notes = ["a(X, theta; eta) + eta q(Y) is the log odds of the target against the source."]
         if found.j_df:
             tests = zip(labels, found.j_stat, found.j_pvalue, strict=True)

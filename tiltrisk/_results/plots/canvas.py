@@ -1,5 +1,7 @@
 """What all the figures share."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,9 +23,12 @@ def plain(text: str) -> str:
 
 
 def finish(ax: Axes, x_label: str, y_label: str, legend: str = "best") -> Figure:
-    """Label the axes, add the legend, and return the figure."""
+    """Label the axes, add the legend at a location or "below", and return the figure."""
     ax.set(xlabel=x_label, ylabel=y_label)
-    ax.legend(loc=legend, fontsize="small", framealpha=0.9, edgecolor="none", handlelength=3)  # type: ignore[call-overload]
+    place: dict[str, Any] = {"loc": legend}
+    if legend == "below":
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2}
+    ax.legend(fontsize="small", framealpha=0.9, edgecolor="none", handlelength=3, **place)
     figure = ax.figure
     while not isinstance(figure, Figure):
         figure = figure.figure

@@ -61,7 +61,7 @@ def plot_decision_curve(frame: pd.DataFrame, ax: Axes | None) -> Figure:
         style.update(color="0.65", label=None, zorder=1)
         ax.plot(part["threshold"], part["treat_all"], **style)
     ax.plot([], [], color="0.65", label=f"Treat all (dashed as its {ETA})")
-    ax.axhline(0, color="black", linewidth=0.5, label="Treat none")
+    ax.axhline(0, color="black", linewidth=0.8, label="Treat none")
     top = max(frame["outcome_mean"].max(), frame["net_benefit"].max())
     ax.set_ylim(min(-0.15 * top, 1.1 * frame["net_benefit"].min()), 1.05 * top)
     ax.margins(x=0)

@@ -46,7 +46,9 @@ class _Scale:
         other = self.mean if self.by_eta else self.eta
         ticks, places = other, self.x
         if len(other) > 1:
-            ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(other[0], other[-1]))
+            ticks = np.asarray(
+                MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(other[0], other[-1])
+            )
             ticks = ticks[(ticks >= other[0]) & (ticks <= other[-1])]
             places = PchipInterpolator(other, self.x)(ticks)
         kept: list[int] = []
@@ -71,7 +73,7 @@ def plot_sensitivity(
     known = ["eta", record.mean_name, "outcome_mean"]
     scale = _Scale(record, choice("x", record.fit.index if x is None else x, known) == "eta")
     marks = _read_benchmarks(benchmarks)
-    ax, found = axes_for(ax), record.estimates
+    is_own, ax, found = ax is None, axes_for(ax, (6.4, 5.0)), record.estimates
     estimate, (lower, upper) = found.estimate[scale.order], limits[scale.order].T
     if len(estimate) == 1:
         ax.plot(scale.x, estimate, "o", color="black", label="Estimate", zorder=3)
@@ -104,8 +106,7 @@ def plot_sensitivity(
     y_label = (
         record.label if len(record.label) > 30 else f"{record.label} in the {record.population}"
     )
-    corner = "upper left" if estimate[-1] >= estimate[0] else "upper right"
-    return finish(ax, tilt if scale.by_eta else mean, y_label, corner if marks else "best")
+    return finish(ax, tilt if scale.by_eta else mean, y_label, "below" if is_own else "best")
 
 
 def _draw_tipping_point(ax: Axes, scale: _Scale, tipping: TippingPoint) -> None:
