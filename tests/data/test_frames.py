@@ -28,7 +28,7 @@ FORMS = {
     "repeated index": lambda d: d.set_axis(np.arange(len(d)) % 7),
     "shuffled": lambda d: d.sample(frac=1, random_state=0),
     "multi-index": lambda d: d.set_index(["id", "stage"], drop=False),
-    "polars": lambda d: pl.from_pandas(d),
+    "polars": lambda d: pl.from_arrow(pa.Table.from_pandas(d)),
     "polars categories": lambda d: pl.from_pandas(d).with_columns(
         pl.col("histology").cast(pl.Categorical), pl.col("relapse", "s").cast(pl.Boolean)
     ),
@@ -161,6 +161,13 @@ def test_levels_that_differ_in_case_or_spaces(pbc, engine):
     pbc["sex"] = np.array(["Male", "male ", "female"])[pbc.id % 3]
     with pytest.warns(TiltRiskWarning, match="'sex'.*only in case or spaces.*'Male', 'male '"):
         model_of("death ~ sex | s", pbc, engine=engine)
+
+
+@pytest.mark.parametrize("twin", ["ma\u0308nnlich", "männlich\u200b", "männlich\xa0"])
+def test_levels_that_look_the_same(pbc, twin):
+    pbc["sex"] = np.array(["männlich", twin, "weiblich"])[pbc.id % 3]
+    with pytest.warns(TiltRiskWarning, match="'sex'.*being kept apart"):
+        model_of("death ~ sex | s", pbc)
 
 
 @ENGINES

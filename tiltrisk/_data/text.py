@@ -1,6 +1,7 @@
 """What a column's labels give away: numbers, dates or missing values that arrived as text."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,8 +31,9 @@ def label(value: Any) -> str:
 
 
 def fold(value: Any) -> str:
-    """Return a label without its case and its stray spaces."""
-    return " ".join(label(value).split()).casefold()
+    """Return a label without its case, its stray spaces and what else cannot be seen in it."""
+    words = unicodedata.normalize("NFKC", label(value)).split()
+    return "".join(filter(str.isprintable, " ".join(words))).casefold()
 
 
 def _matching(pattern: re.Pattern[str], levels: Sequence[Any]) -> list[Any]:
