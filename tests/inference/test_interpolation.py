@@ -47,3 +47,5 @@ def test_the_sandwich_of_a_large_sample_equals_that_on_a_short_grid(kind, option
     eta = ETA if kind == "binary" else ETA / 4
     long, short = model.fit(eta, **options), model.fit(eta[::11], **options)
     assert_allclose(long.cov_params().iloc[::11, ::11], short.cov_params(), rtol=1e-7)
+    limits = [results.conf_int(method="skew-corrected") for results in (long, short)]
+    assert_allclose(limits[0].iloc[::11], limits[1], rtol=1e-7)

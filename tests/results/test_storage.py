@@ -45,6 +45,8 @@ def test_loaded_results_report_the_same(name, tmp_path):
     assert_frame_equal(loaded.summary_frame(), results.summary_frame(), check_exact=True)
     assert_frame_equal(loaded.conf_int(simultaneous=True), results.conf_int(simultaneous=True))
     assert str(loaded.tipping_point(limit)) == str(results.tipping_point(limit))
+    if name in ("bootstrap", "gmm"):
+        assert_frame_equal(*(r.conf_int(method="skew-corrected") for r in (loaded, results)))
     assert drawn(loaded) == drawn(results)
     if results.cov_type == "bootstrap":
         assert_frame_equal(
@@ -56,7 +58,10 @@ def test_loaded_results_report_the_same(name, tmp_path):
 
 def test_a_version_1_file_opens_whole():
     results = load_results(REFERENCE / "results-v1.json")
-    reports = [results.summary(), results.summary(method="percentile"), results.gmm.summary()]
+    reports = [
+        results.summary(method=method) for method in ("wald", "percentile", "skew-corrected")
+    ]
+    reports.append(results.gmm.summary())
     assert "\n\n".join(map(str, reports)) + "\n" == (REFERENCE / "results-v1.txt").read_text()
 
 

@@ -119,6 +119,24 @@ def test_the_simultaneous_band_holds_95_percent_of_whole_curves(wilms):
     assert covered.mean() == pytest.approx(0.95, abs=0.006)
 
 
+def test_skew_corrected_limits_of_a_plain_mean(nhefs):
+    """With no covariates and a constant prediction, the estimate at 0 is the source's mean loss."""
+    results = model_of("sbp ~ 1 | s", nhefs.assign(predicted=125)).fit(0)
+    loss = (nhefs.sbp.dropna() - 125) ** 2
+    g = stats.skew(loss) / len(loss) ** 0.5
+    t = (loss.mean() - results.conf_int(0.1, "skew-corrected").iloc[0]) / stats.sem(loss, ddof=0)
+    assert_allclose(t + g * t**2 / 3 + g**2 * t**3 / 27 + g / 6, stats.norm.ppf([0.95, 0.05]))
+    assert f"skewness reaches {g:.2f}" in " ".join(results.notes)
+    assert "pointwise, skew-corrected" in str(results.summary(method="skew-corrected"))
+
+
+def test_skew_correction_is_refused_where_it_does_not_apply(nhanes, results):
+    with pytest.raises(InputError, match="no strata or clusters"):
+        model_of(NHANES, nhanes, **SURVEY).fit(0).conf_int(method="skew-corrected")
+    with pytest.raises(InputError, match="use method='wald'"):
+        results.conf_int(method="skew-corrected", simultaneous=True)
+
+
 def test_sensitivity_interval_spans_the_pointwise_intervals(results):
     limits = results.conf_int(0.1)
     assert results.sensitivity_interval(0.1) == (limits.lower.min(), limits.upper.max())

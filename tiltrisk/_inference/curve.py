@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, row_dot
 from .._checks import random_stream
 from .._progress import track
 from ..exceptions import EstimationError
@@ -20,8 +20,8 @@ _LARGE = 50_000  # rows, above which the sandwich is worth interpolating
 class Estimates:
     """The numbers that results report. None of them belongs to a single row of data.
 
-    ``draws`` are the bootstrap's replicates, for percentile intervals. ``df`` is the degrees of
-    freedom of a clustered design.
+    ``draws`` are the bootstrap's replicates, for percentile intervals. ``skewness`` is that of the
+    estimate, from its influence values. ``df`` is the degrees of freedom of a clustered design.
     """
 
     grid: Floats
@@ -31,6 +31,7 @@ class Estimates:
     cov_sandwich: Floats | None
     cov_resampling: Floats | None
     draws: Floats | None
+    skewness: Floats | None
     n_failed: int
     source_estimate: float
     source_se: float | None
@@ -88,11 +89,15 @@ class Curve:
         parts = self.parts + tuple((-sign, analysis, name) for sign, analysis, name in other.parts)
         return Curve(parts, self.estimate - other.estimate, self.slope - other.slope, replicates)
 
-    def _sandwich(self, influences: list[Influence], blocks: list[slice]) -> Floats:
+    def _sandwich(self, influences: list[Influence], blocks: list[slice]) -> tuple[Floats, Floats]:
+        """Return the covariance, and the sum of the cubes of the influence values."""
+        cubes = []
+
         def values(rows: slice) -> Floats:
             total = influences[0](rows)
             for (sign, _, _), influence in zip(self.parts[1:], influences[1:], strict=True):
                 total += sign * influence(rows)
+            cubes.append(row_dot(total * total, total))
             return total
 
         covariance = self.analysis.sampling.covariance(
@@ -105,19 +110,21 @@ class Curve:
             )
         # Rounding can leave the variance of an exact zero a little below it.
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0.0))
-        return covariance
+        return covariance, np.sum(cubes, axis=0)
 
-    def _sandwich_over(self, analyses: list[Analysis]) -> Floats:
+    def _sandwich_over(self, analyses: list[Analysis]) -> tuple[Floats, Floats]:
         names = [name for _, _, name in self.parts]
         influences = [a.influence(name) for a, name in zip(analyses, names, strict=True)]
         return self._sandwich(influences, all_blocks(analyses[0].population))
 
-    def _sandwich_on_grid(self) -> Floats:
+    def _sandwich_on_grid(self) -> tuple[Floats, Floats]:
         analyses, short_cut = [analysis for _, analysis, _ in self.parts], self.analysis.interpolant
         if short_cut and all(a.interpolant and a.nuisances.study.n_rows > _LARGE for a in analyses):
-            at_nodes = self._sandwich_over([replace(a, eta=short_cut.nodes) for a in analyses])
+            at_nodes, cubes = self._sandwich_over(
+                [replace(a, eta=short_cut.nodes) for a in analyses]
+            )
             if (covariance := short_cut.covariance(at_nodes)) is not None:
-                return covariance
+                return covariance, cubes @ short_cut.to_grid
         return self._sandwich_over(analyses)
 
     def summarise(self, bias_correction: bool, anchor_se: float) -> Estimates:
@@ -125,11 +132,17 @@ class Curve:
         first, plan = self.analysis, self.analysis.plan
         outside = anchor_se**2 * np.outer(self.slope, self.slope)
         estimate, sandwich, resampling, draws, n_failed = self.estimate[:-1], None, None, None, 0
+        skewness: Floats | None = None
         if all(a.estimator.has_sandwich(a.nuisances.study) for _, a, _ in self.parts):
-            sandwich = self._sandwich_on_grid() + outside
+            sandwich, cubes = self._sandwich_on_grid()
+            sandwich = sandwich + outside
+            variance = sandwich.diagonal()
+            skewness = np.where(variance > 0, cubes / variance**1.5, 0.0)
+            if first.sampling.survey or not np.isfinite(skewness).all():
+                skewness = None
         if plan is None or self.replicates is None:
             influences = [analysis.source_influence(name) for _, analysis, name in self.parts]
-            source_variance = self._sandwich(influences, first.source.source_blocks())[0, 0]
+            source_variance = self._sandwich(influences, first.source.source_blocks())[0][0, 0]
         else:
             replicates, covariance = self.replicates[:, :-1], plan.covariance(self.replicates)
             resampling, source_variance = covariance[:-1, :-1] + outside, covariance[-1, -1]
@@ -153,6 +166,7 @@ class Curve:
             sandwich,
             resampling,
             draws,
+            skewness,
             n_failed,
             float(self.estimate[-1]),
             float(source_variance**0.5) if np.isfinite(source_variance) else None,

@@ -42,3 +42,14 @@ def percentile_limits(draws: Floats, alpha: float, df: int | None) -> Floats:
     """Return quantiles of the bootstrap, moved outwards as Student's t is for few clusters."""
     tail = alpha / 2 if df is None else float(ndtr(-critical_value(alpha, df)))
     return np.nanquantile(draws, [tail, 1 - tail], axis=0).T
+
+
+def skew_corrected_multiples(alpha: float, skewness: Floats) -> Floats:
+    """Return each limit's distance from the estimate, in standard errors, as two columns.
+
+    It inverts the cubic T + g T^2 / 3 + g^2 T^3 / 27 + g / 6, which takes the skewness g of a mean
+    out of its t statistic T (Hall 1992).
+    """
+    shifted = critical_value(alpha, None) * np.array([1, -1]) - skewness[:, None] / 6
+    root = np.cbrt(1 + skewness[:, None] * shifted)
+    return -3 * shifted / (root**2 + root + 1)

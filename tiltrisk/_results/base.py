@@ -129,8 +129,9 @@ class RecordedResults:
         ----------
         alpha : float, default 0.05
             One minus the confidence level.
-        method : {"wald", "percentile"}, default "wald"
-            Percentile intervals need a bootstrap.
+        method : {"wald", "percentile", "skew-corrected"}, default "wald"
+            Percentile intervals need a bootstrap. Skew-corrected ones lean towards the estimate's
+            long tail, which suits the squared error of a count or a measurement.
         simultaneous : bool, default False
             Widen Wald intervals into a sup-t band, which covers the whole curve at once.
 

@@ -13,9 +13,16 @@ from .._arrays import Floats
 from .._checks import choice, flag, fraction
 from .._estimation.catalogue import MEASURES
 from .._inference.curve import Estimates
-from .._inference.intervals import critical_value, percentile_limits, simultaneous_value
+from .._inference.intervals import (
+    critical_value,
+    percentile_limits,
+    simultaneous_value,
+    skew_corrected_multiples,
+)
 from ..exceptions import InputError
 from ..gmm._errors import GMMEstimates
+
+INTERVALS = ["wald", "percentile", "skew-corrected"]
 
 _RISKS = {
     "brier": "Brier score",
@@ -117,18 +124,25 @@ class Record:
         """Return the lower and the upper confidence limits, as two columns."""
         alpha, found = fraction("alpha", alpha), self.estimates
         simultaneous = flag("simultaneous", simultaneous)
-        if choice("method", method, ["wald", "percentile"]) == "percentile":
+        choice("method", method, INTERVALS)
+        if simultaneous and method != "wald":
+            raise InputError("Simultaneous bands come from the covariance: use method='wald'.")
+        if method == "percentile":
             if found.draws is None:
                 raise InputError("Percentile intervals need a fit with cov_type='bootstrap'.")
-            if simultaneous:
-                raise InputError("Simultaneous bands come from the covariance: use method='wald'.")
             return percentile_limits(found.draws, alpha, found.df)
-        if simultaneous:
-            critical = simultaneous_value(alpha, found.df, found.covariance)
+        if method == "skew-corrected":
+            if found.skewness is None:
+                raise InputError(
+                    "Skew-corrected intervals need a valid sandwich, and no strata or clusters. "
+                    "Use cov_type='bootstrap' with method='percentile'."
+                )
+            multiples = skew_corrected_multiples(alpha, found.skewness)
+        elif simultaneous:
+            multiples = simultaneous_value(alpha, found.df, found.covariance) * np.array([-1, 1])
         else:
-            critical = critical_value(alpha, found.df)
-        half_width = critical * np.sqrt(found.covariance.diagonal())
-        return np.column_stack([found.estimate - half_width, found.estimate + half_width])
+            multiples = critical_value(alpha, found.df) * np.array([-1, 1])
+        return found.estimate[:, None] + multiples * np.sqrt(found.covariance.diagonal())[:, None]
 
 
 def in_sentence(label: str) -> str:

@@ -105,7 +105,7 @@ def _check(record: Record) -> None:
     found, fit, gmm, model = record.estimates, record.fit, record.gmm, record.model
     size = found.grid.size
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
-        ["grid", "eta", "outcome_mean", "estimate"], (size,)
+        ["grid", "eta", "outcome_mean", "estimate", "skewness"], (size,)
     )
     shapes |= dict.fromkeys(["cov_sandwich", "cov_resampling"], (size, size))
     arrays = [(name, getattr(found, name), shape) for name, shape in shapes.items()]

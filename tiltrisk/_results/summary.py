@@ -44,7 +44,7 @@ def describe(
     elif fit.n_folds:
         errors += " (with a learner, the influence function alone)"
     interval = f"{level(alpha)} {'simultaneous' if simultaneous else 'pointwise'}, "
-    interval += "percentile" if method == "percentile" else "Wald"
+    interval += "Wald" if method == "wald" else method
     facts = {
         "Formula": model.formula,
         "Outcome model": model.outcome_model,
