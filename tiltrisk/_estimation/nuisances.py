@@ -60,7 +60,7 @@ class Nuisances(Forgetful):
 
     @cached
     def outcome_odds(self) -> Floats:
-        """G / (1 - g) in every row."""
+        """The odds g / (1 - g) in every row."""
         index = np.clip(self.outcome.index(slice(None)), -MAX_INDEX, MAX_INDEX)
         return np.exp(index, out=index)
 
