@@ -16,6 +16,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -91,10 +92,11 @@ def agreement(mine: Any, theirs: Any, tolerance: float) -> float:
 
 def time_bootstrap(work: Workload, **options: Any) -> tuple[list[float], tiltrisk.TiltRiskResults]:
     """Time from the formula to the errors, with the default single worker and with all cores."""
-    runs = [
-        timed(lambda n=n: work.model().fit(work.eta, cov_type="bootstrap", n_jobs=n, **options), 5)
-        for n in (None, -1)
-    ]
+
+    def run(n_jobs: int | None) -> tiltrisk.TiltRiskResults:
+        return work.model().fit(work.eta, cov_type="bootstrap", n_jobs=n_jobs, **options)
+
+    runs = [timed(partial(run, n_jobs), 15) for n_jobs in (None, -1)]
     return [seconds for seconds, _ in runs], runs[0][1]
 
 
