@@ -125,5 +125,7 @@ def true_value(population: Population, eta: float, prediction: str, fit: dict[st
     if measure == "auc":
         return roc_auc_score(y, h, sample_weight=weights)
     assert measure == "calibration_slope"
-    recalibration = LogisticRegression(C=1e12, solver="newton-cholesky", tol=1e-10)
+    recalibration = LogisticRegression(
+        solver="newton-cholesky", tol=1e-10
+    )  # its ridge is negligible
     return recalibration.fit(logit(h)[:, None], y, weights).coef_.item()

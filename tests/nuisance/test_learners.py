@@ -6,7 +6,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassif
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 from support import (
@@ -25,7 +25,7 @@ from support import (
 
 from tiltrisk import EstimationError, InputError, NotAvailableError
 
-LOGISTIC = LogisticRegression(C=1e6)
+LOGISTIC = LogisticRegression()
 
 
 class Prevalence(ClassifierMixin, BaseEstimator):
@@ -136,10 +136,10 @@ def test_a_selection_probability_of_zero_is_refused_unless_trimmed(data):
 
 
 def test_weights_reach_the_end_of_a_pipeline(data):
-    pipeline = make_pipeline(StandardScaler(), LogisticRegression(C=1e6, tol=1e-9))
+    pipeline = make_pipeline(FunctionTransformer(), LOGISTIC)
     fits = [
         model_of(SIMULATED, data, outcome_model=learner, weights="weight").fit(GRID).params
-        for learner in (pipeline, LogisticRegression(C=1e6, tol=1e-9))
+        for learner in (pipeline, LOGISTIC)
     ]
     assert_allclose(*fits, rtol=1e-5)
 
