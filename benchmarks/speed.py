@@ -107,7 +107,7 @@ def against_loop(
     slow, replicates = timed(lambda: baselines.bootstrap(statistic, *arrays, rows))
     fast, results = time_bootstrap(work, n_boot=n_boot, **options)
     agreement(results.params, statistic(*arrays), 1e-5)
-    # Where a small replicate is completely separated, the limit depends on the solver's path.
+    # A small replicate can lose a rare covariate or be separated, and then its fit is not unique.
     tolerance = 1e-2 if len(work.data) < 1_000 else 1e-5
     gap = agreement(results.bse, replicates.std(axis=0, ddof=1), tolerance)
     report(
