@@ -8,7 +8,7 @@ import numpy as np
 from . import _checks as checks
 from ._arrays import Floats
 from ._building.builder import Built, limiting_prediction
-from ._diagnostics.review import review_models, review_range, review_replicates, review_skewness
+from ._diagnostics.review import review_models, review_range, review_replicates
 from ._estimation.anchoring import anchor_name, eta_for
 from ._estimation.catalogue import MEASURES, build_measures
 from ._estimation.estimators import find_estimator
@@ -111,7 +111,6 @@ def fit(
     for name, estimates in found.items():
         review_replicates(estimates, plan, notes)
         review_range(estimates, name, study, notes)
-        review_skewness(estimates, study, notes)
     facts = FitFacts(
         estimator=options.estimator,
         measure=names[0],

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import logit
-from support import COV_TYPES, DESIGNS, ESTIMATORS, GRID, PBC, assert_same, model_of
+from support import COV_TYPES, DESIGNS, ESTIMATORS, GRID, NHEFS, PBC, assert_same, model_of
 
 from tiltrisk import InputError, NotAvailableError
 
@@ -41,6 +41,13 @@ def test_the_tipping_point_at_zero_is_where_the_ranking_flips(pbc):
     assert "difference in Brier score" in str(difference.summary())
     with pytest.raises(NotAvailableError, match="not a difference"):
         difference.plot_roc()
+
+
+def test_a_difference_reports_its_own_skewness(nhefs):
+    """Moving a prediction by 1 changes the squared error by a multiple of the residual."""
+    new, old = (model_of(NHEFS, nhefs, prediction=nhefs.predicted + d).fit(0) for d in (0, 1))
+    assert "skewness" in " ".join(new.notes)
+    assert "skewness" not in str(new.compare(old).summary())
 
 
 def test_results_minus_themselves(pbc):

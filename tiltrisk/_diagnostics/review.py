@@ -133,17 +133,6 @@ def review_replicates(estimates: Estimates, plan: Plan | None, notes: Notes) -> 
         )
 
 
-def review_skewness(estimates: Estimates, study: Study, notes: Notes) -> None:
-    """Note when a long-tailed loss makes Wald intervals lopsided."""
-    if study.binary or estimates.skewness is None:
-        return
-    if (largest := np.abs(estimates.skewness).max()) > 0.15:
-        notes.add(
-            f"The estimate's skewness reaches {largest:.2f}, because a few large losses weigh much "
-            "in it. Wald intervals then cover too seldom; method='skew-corrected' does better."
-        )
-
-
 def review_range(estimates: Estimates, measure: str, study: Study, notes: Notes) -> None:
     """Warn of an estimate that negative masses have pushed out of its natural range."""
     entry, loss = MEASURES[measure], study.loss

@@ -69,7 +69,7 @@ class RecordedResults:
     @property
     def notes(self) -> tuple[str, ...]:
         """Tuple of str: the remarks and warnings that stand below the summary."""
-        return self._record.notes
+        return self._record.remarks
 
     @property
     def bse(self) -> pd.Series:

@@ -114,6 +114,19 @@ class Record:
             label += f" at threshold {self.fit.threshold:g}"
         return f"Difference in {in_sentence(label)}" if self.fit.difference else label
 
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The notes, and one more if a long-tailed loss makes Wald intervals lopsided."""
+        skewness = self.estimates.skewness
+        if self.binary or skewness is None or (largest := np.abs(skewness).max()) <= 0.15:
+            return self.notes
+        return (
+            *self.notes,
+            f"The estimate's skewness reaches {largest:.2f}, because a few large losses weigh much "
+            "in it. Wald intervals then cover too seldom; the results' "
+            "conf_int(method='skew-corrected') does better.",
+        )
+
     def standard_errors(self) -> dict[str, Floats]:
         """Return each kind of standard error that the fit has."""
         found = self.estimates

@@ -24,7 +24,7 @@ def summarise(record: Record, alpha: float, method: str, simultaneous: bool) -> 
     facts = [*describe(record, alpha, method, simultaneous), ("Untransported", source)]
     title = f"Sensitivity analysis: {in_sentence(record.label)} in the {record.population}"
     grid = Grid(list(columns), list(zip(*columns.values(), strict=True)))
-    return Report(title, facts, [grid], [*explain(record), *record.notes])
+    return Report(title, facts, [grid], [*explain(record), *record.remarks])
 
 
 def describe(

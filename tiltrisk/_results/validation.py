@@ -19,7 +19,8 @@ class ValidationTable:
     Attributes
     ----------
     results : dict of str to TiltRiskResults
-        The full results of each measure, which can be plotted, compared and saved.
+        The full results of each measure, which can be plotted, compared and saved, and give
+        other kinds of interval than the table's.
     """
 
     def __init__(self, results: dict[str, TiltRiskResults]) -> None:
@@ -103,7 +104,7 @@ class ValidationTable:
         grids = [Grid(["", *header], rows, label=0, label_width=11)]
         facts = describe(first, alpha, "wald", False)
         facts += {("Threshold", f"{r.fit.threshold:g}") for r in records if r.fit.threshold}
-        notes = dict.fromkeys([*explain(first), *(note for r in records for note in r.notes)])
+        notes = dict.fromkeys([*explain(first), *(note for r in records for note in r.remarks)])
         return Report(
             f"Performance in the source and in the {first.population}", facts, grids, notes
         )
