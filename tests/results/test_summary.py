@@ -156,3 +156,9 @@ def test_validation_table_equals_single_fits_and_fits_the_models_once(wilms, mon
         assert_allclose(rows[["ci_lower", "ci_upper"]][1:], single.conf_int())
     for words in ("source", "eta = 0.00", "AUC", "Calibration", f"{rows.estimate.iloc[1]:.3f}"):
         assert words in str(table)
+
+
+def test_validation_table_keeps_the_name_of_a_mean_error_on_one_line(nhefs):
+    table = model_of(NHEFS, nhefs).validation_table()
+    [row] = [line for line in str(table).splitlines() if line.startswith("Mean squared error")]
+    assert f"{table.results['risk'].source_estimate:.4g}" in row

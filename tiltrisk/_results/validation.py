@@ -101,7 +101,8 @@ class ValidationTable:
                     *cells,
                 ]
             )
-        grids = [Grid(["", *header], rows, label=0, label_width=11)]
+        # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
+        grids = [Grid(["", *header], rows, label=0, label_width=11 if first.binary else 20)]
         facts = describe(first, alpha, "wald", False)
         facts += {("Threshold", f"{r.fit.threshold:g}") for r in records if r.fit.threshold}
         notes = dict.fromkeys([*explain(first), *(note for r in records for note in r.remarks)])
