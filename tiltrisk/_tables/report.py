@@ -36,7 +36,8 @@ class Report(Summary):
         self.tables = [SimpleTable(self._fact_lines, txt_fmt=NO_RULES | {"data_aligns": "ll"})]
         self.tables += [grid.as_simple_table() for grid in self._pages]
         self.extra_txt = "\n".join(
-            textwrap.fill(note, WIDTH, subsequent_indent="  ") for note in self._notes
+            textwrap.fill(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+            for note in self._notes
         )
 
     def as_text(self) -> str:
