@@ -140,3 +140,25 @@ def test_trimming_is_a_floor_that_is_reported():
     assert_allclose(results.params, np.average((source.y - source.risk) ** 2, weights=weights))
     assert f"to 0.4 in {(p < 0.4).sum()} source rows" in str(results.summary())
     assert "Trimming" not in str(model_of(SIMULATED, data).fit(0).summary())
+
+
+def test_trimming_most_of_the_source():
+    assert_warns_once("caps the weights of", SIMULATED, simulate(300, 9_000), trim=0.05)
+
+
+@pytest.mark.parametrize(("sizes", "sample"), [((900, 4), "target"), ((15, 900), "source")])
+def test_a_sample_too_small_for_its_interval(sizes, sample):
+    assert_warns_once(f"The {sample} is too small", "y ~ x | s", simulate(*sizes))
+
+
+def test_an_interval_of_no_width():
+    data = simulate(900, 900)
+    data.loc[(data.risk > 0.7) & (data.s == 1), "y"] = 1
+    options = {"measure": "ppv", "threshold": 0.7, "estimator": "weighting"}
+    assert_warns_once("has no width", SIMULATED, data, **options)
+
+
+def test_a_rounded_prediction_on_many_rows_is_not_blamed():
+    data = simulate(100_000, 20_000, bend=0.05)
+    risk = expit(0.7 * data.x + 0.5 * data.z + 0.05 * data.x**2 - 1).round(2)
+    assert model_of(SIMULATED, data.assign(risk=risk)).fit(GRID).notes == ()

@@ -180,3 +180,11 @@ def test_import_is_light():
     heavy = "{'matplotlib', 'sklearn', 'statsmodels.api', 'dask', 'polars'}"
     code = f"import sys, tiltrisk; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("inside", ["{}", "I({})"])
+def test_a_formula_of_a_thousand_written_terms(inside):
+    rng, names = np.random.default_rng(0), [f"x{j}" for j in range(1_000)]
+    data = pd.DataFrame(rng.normal(size=(1_300, 1_000)), columns=names)
+    data = data.assign(y=rng.normal(size=1_300), s=data.index < 1_200, risk=0.0)
+    assert "1,200 source" in repr(model_of(f"y ~ {inside.format(' + '.join(names))} | s", data))

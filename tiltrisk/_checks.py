@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Floats
+from ._decimals import as_typed, one_as_typed
 from .exceptions import InputError
 
 MAX_COLUMNS = 1_000
@@ -16,6 +17,8 @@ MAX_DESIGN_CELLS = 2_000_000_000
 MAX_GRID = 2_000
 MAX_REPLICATES = 100_000
 MAX_REPLICATE_VALUES = 20_000_000
+
+_MOST_SIGNS = 60
 
 
 def show(values: Iterable[Any], most: int = 5) -> str:
@@ -28,7 +31,9 @@ def show(values: Iterable[Any], most: int = 5) -> str:
 def _show_one(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return f"{value:.8g}"
-    return repr(str(value)) if isinstance(value, str) else str(value)
+    text = str(value)
+    text = text if len(text) <= _MOST_SIGNS else f"{text[: _MOST_SIGNS - 3]}..."
+    return repr(text) if isinstance(value, str) else text
 
 
 def count(number: int, noun: str) -> str:
@@ -39,7 +44,7 @@ def count(number: int, noun: str) -> str:
 def suggest(word: object, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known word, or nothing."""
     by_folded = {name.strip().casefold(): name for name in known}
-    nearest = difflib.get_close_matches(str(word).strip().casefold(), by_folded, n=1)
+    nearest = difflib.get_close_matches(str(word)[:200].strip().casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
 
 
@@ -63,7 +68,7 @@ def whole_number(option: str, value: Any, low: int, high: int) -> int:
 def fraction(option: str, value: Any) -> float:
     """Return ``value`` if it lies strictly between 0 and 1."""
     if _is_number(value) and 0 < value < 1:
-        return float(value)
+        return one_as_typed(value)
     raise InputError(
         f"{option} must be a number strictly between 0 and 1 (not a percentage); got {value!r}."
     )
@@ -72,7 +77,7 @@ def fraction(option: str, value: Any) -> float:
 def finite_number(option: str, value: Any) -> float:
     """Return ``value`` if it is one finite number."""
     if _is_number(value) and np.isfinite(value):
-        return float(value)
+        return one_as_typed(value)
     raise InputError(f"{option} must be one finite number; got {value!r}.")
 
 
@@ -93,7 +98,7 @@ def number_list(option: str, value: Any) -> Floats:
     try:
         length = len(value) if isinstance(value, Sized) and np.iterable(value) else 1
         values = np.atleast_1d(np.array(value, dtype=float)) if length <= MAX_GRID else None
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{wrong}; got {value!r}.") from error
     if values is None:
         raise InputError(
@@ -103,7 +108,7 @@ def number_list(option: str, value: Any) -> Floats:
         raise InputError(f"{wrong}; got shape {values.shape}.")
     if not np.isfinite(values).all():
         raise InputError(f"{option} must be finite; got {show(values[~np.isfinite(values)])}.")
-    return values
+    return as_typed(values)
 
 
 def seed_from(rng: Any) -> int:

@@ -10,7 +10,7 @@ from ._arrays import Floats
 from ._building.builder import Built, limiting_prediction
 from ._diagnostics.review import review_models, review_range, review_replicates
 from ._estimation.anchoring import anchor_name, eta_for
-from ._estimation.catalogue import MEASURES, build_measures
+from ._estimation.catalogue import MEASURES, UndefinedMeasure, build_measure, read_threshold
 from ._estimation.estimators import find_estimator
 from ._estimation.grid import default_grid, few_values, read_eta, read_grid
 from ._estimation.nuisances import Nuisances
@@ -93,7 +93,19 @@ def fit(
     estimator = find_estimator(options.estimator, study)
     anchor = anchor_name(study, options.prevalence, options.mean)
     _check_combination(built, estimator, names, options, notes)
-    measures = build_measures(study, names, options.threshold)
+    threshold, measures = read_threshold(study, names, options.threshold), {}
+    refusals: dict[str, list[str]] = {}
+    for name in names:
+        try:
+            if built.limiting and name.startswith("calibration"):
+                raise UndefinedMeasure(str(limiting_prediction("Logistic calibration")))
+            measures[name] = build_measure(study, name, threshold)
+        except UndefinedMeasure as error:
+            refusals.setdefault(str(error), []).append(name)
+    if not measures:
+        raise InputError(next(iter(refusals)))
+    for reason, left_out in refusals.items():
+        notes.add(f"The table leaves out {', '.join(left_out)}. {reason}")
     trim = None if options.trim is None else checks.fraction("trim", options.trim)
     nuisances = working_models(built, options.n_folds, seed, trim)
     plan = _plan(built, estimator, options, seed)
@@ -107,7 +119,7 @@ def fit(
         gmm = None
         if estimator.odds == "gmm":
             gmm = summarise_gmm(analysis.population.gmm, study.weights, built.sampling)
-        review_models(analysis, built.facts.prediction, options.bias_correction, notes)
+        review_models(analysis, found, built.facts.prediction, options.bias_correction, notes)
     for name, estimates in found.items():
         review_replicates(estimates, plan, notes)
         review_range(estimates, name, study, notes)
@@ -127,8 +139,9 @@ def fit(
     )
     results = {}
     for name, estimates in found.items():
-        threshold = options.threshold if MEASURES[name].needs_threshold else None
-        own = replace(facts, measure=name, threshold=threshold and float(threshold))
+        own = replace(
+            facts, measure=name, threshold=threshold if MEASURES[name].needs_threshold else None
+        )
         record = Record(built.facts, own, estimates, gmm, tuple(notes.texts))
         results[name] = TiltRiskResults(record, curves[name])
     return results
@@ -155,8 +168,6 @@ def _check_combination(
             "at each eta, so the mean is not smooth in eta. Use s() terms, or fit at "
             "eta=model.eta_for(mean=...)."
         )
-    if built.limiting and any(str(name).startswith("calibration") for name in names):
-        raise limiting_prediction("Logistic calibration")
     if options.n_boot != DEFAULT_N_BOOT and options.cov_type != "bootstrap":
         notes.add("n_boot has no effect without cov_type='bootstrap'.")
     if facts.instruments is not None and estimator.odds != "gmm":

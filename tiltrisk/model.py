@@ -322,7 +322,9 @@ class TiltRisk:
         options = _gather(_fitting.FitOptions, locals())
         if measures is None:
             suitable = [
-                n for n, m in MEASURES.items() if threshold is not None or not m.needs_threshold
+                n
+                for n, m in MEASURES.items()
+                if n != "brier" and (threshold is not None or not m.needs_threshold)
             ]
             measures = suitable if self._built.study.binary else ["risk"]
         names = [measures] if isinstance(measures, str) else list(measures)

@@ -97,7 +97,7 @@ def test_statsmodels_with_labels_as_outcome_is_refused(pbc):
 )
 def test_bad_predictions(pbc, form, options, message):
     with pytest.raises(InputError, match=message):
-        model_of(PBC, pbc, prediction=form(pbc), **options)
+        model_of(PBC, pbc, prediction=form(pbc), **options).fit(0)
 
 
 @quietly

@@ -163,3 +163,9 @@ def test_bad_designs(nhanes, column, value, message):
 def test_weights_in_one_sample_of_a_nested_design(nhanes):
     with pytest.warns(TiltRiskWarning, match="Only the target has weights"):
         model_of(NHANES, nhanes, design="nested", weights="weight")
+
+
+def test_a_domain_has_the_degrees_of_freedom_of_the_clusters_that_hold_it():
+    """R's degf(): 4 strata with 3 of their 5 clusters in the domain leave 12 - 4."""
+    results = model_of(SIMULATED, simulate(900, 900), **SURVEY, subset="psu < 3").fit(0)
+    assert_allclose(results.conf_int().upper, results.params + stats.t(8).ppf(0.975) * results.bse)

@@ -111,3 +111,33 @@ def test_measures_need_a_binary_outcome(nhefs):
 def test_calibration_needs_a_logit(wilms):
     with pytest.raises(InputError, match="exactly 0 or 1"):
         model_of(WILMS, wilms.assign(risk=wilms.risk.round(1))).fit(0, measure="calibration_slope")
+
+
+@pytest.mark.parametrize("measure", ["auc", "sensitivity", "specificity", "ppv", "npv"])
+def test_a_score_has_the_measures_of_its_order(wilms, measure):
+    score = model_of(WILMS, wilms, prediction=100 * wilms.risk - 10)
+    found = score.fit([0, 1], **measure_options(measure, 0))
+    expected = model_of(WILMS, wilms).fit([0, 1], **measure_options(measure, 0.1))
+    assert_allclose(found.summary_frame(), expected.summary_frame())
+    with pytest.raises(InputError, match="must lie from 0 to 1"):
+        found.plot_calibration()
+
+
+def test_the_table_leaves_out_what_cannot_be_computed(wilms):
+    table = model_of(
+        WILMS, wilms.assign(risk=wilms.risk.mask(wilms.index == 0, 0))
+    ).validation_table(0)
+    assert list(table.results) == ["risk", "scaled_brier", "auc", "observed_expected"]
+    assert "leaves out calibration_intercept, calibration_slope" in str(table)
+    score = model_of(WILMS, wilms, prediction=100 * wilms.risk).validation_table(0, threshold=10)
+    assert list(score.results) == ["auc", "sensitivity", "specificity", "ppv", "npv"]
+
+
+def test_net_benefit_below_every_risk_is_that_of_treating_all(wilms):
+    results = model_of(WILMS, wilms).fit([0, 1], measure="net_benefit", threshold=0.01)
+    assert_allclose(results.params, results.outcome_mean - (1 - results.outcome_mean) / 99)
+
+
+def test_brier_by_name_whatever_the_loss(wilms):
+    found = model_of(WILMS, wilms, loss="log").fit([0, 1], measure="brier")
+    assert_allclose(found.summary_frame(), model_of(WILMS, wilms).fit([0, 1]).summary_frame())

@@ -148,3 +148,10 @@ def test_ctrl_c_stops_a_job_that_would_run_for_many_minutes(n_jobs):
             assert b"KeyboardInterrupt" in job.communicate(timeout=120)[1]
         finally:
             job.kill()
+
+
+def test_a_backend_that_cannot_stream_its_results(pbc):
+    model = model_of(PBC, pbc)
+    with joblib.parallel_config(backend="multiprocessing"):
+        found = model.fit(n_jobs=2, **BOOTSTRAP)
+    assert_array_equal(found.cov_params(), model.fit(**BOOTSTRAP).cov_params())

@@ -1,9 +1,17 @@
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    RandomForestClassifier,
+    StackingClassifier,
+    VotingClassifier,
+)
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -24,6 +32,7 @@ from support import (
 )
 
 from tiltrisk import EstimationError, InputError, NotAvailableError
+from tiltrisk._nuisance.learners import Learner
 
 LOGISTIC = LogisticRegression()
 
@@ -165,3 +174,49 @@ def test_unsuitable_learners(learner, kind, message):
 def test_gmm_refuses_a_learner_for_selection(data):
     with pytest.raises(InputError, match="parametric"):
         model_of(SIMULATED, data, selection_model=LOGISTIC).fit(0, estimator="gmm")
+
+
+PAIR = [("a", LogisticRegression()), ("b", LogisticRegression(C=100))]
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize(
+    "learner",
+    [VotingClassifier(PAIR, voting="soft"), StackingClassifier(PAIR), make_pipeline(LOGISTIC)],
+    ids=lambda learner: type(learner).__name__,
+)
+def test_weights_reach_the_models_inside(learner, routing):
+    data = simulate(2_000, 1_000)
+    data["weight"] = np.where(data.y == 1, 2.5, 1.0)
+    with sklearn.config_context(enable_metadata_routing=routing):
+        model = model_of(SIMULATED, data, outcome_model=learner, weights="weight")
+        found = model.eta_for(prevalence=0.5)
+    assert found == pytest.approx(
+        model_of(SIMULATED, data, weights="weight").eta_for(prevalence=0.5), abs=0.05
+    )
+
+
+def test_weights_that_cannot_reach_the_model_inside_are_refused(data):
+    learner = CalibratedClassifierCV(make_pipeline(LinearSVC()))
+    with pytest.raises(InputError, match="does not pass it on"):
+        model_of(SIMULATED, data, outcome_model=learner, weights="weight").fit(0)
+
+
+def test_splitters_are_seeded_in_a_copy(data):
+    splitter = KFold(2, shuffle=True)
+    learner = CalibratedClassifierCV(LinearSVC(), cv=splitter)
+    first, second = (model_of(SIMULATED, data, outcome_model=learner).fit(0) for _ in "ab")
+    assert first.params.iloc[0] == second.params.iloc[0]
+    assert splitter.random_state is None
+
+
+def test_copies_of_a_row_share_one_of_the_learners_own_folds():
+    folds = KFold(2, shuffle=True)
+    search = GridSearchCV(
+        KNeighborsClassifier(), {"n_neighbors": [1, 60]}, cv=folds, scoring="neg_brier_score"
+    )
+    rng = np.random.default_rng(0)
+    learner = Learner.checked(search, rng.normal(size=(300, 2)), "outcome_model", True)
+    noise, copies = rng.integers(2, size=300), rng.integers(4, 7, size=300).astype(float)
+    copies[0] = 1
+    assert learner._fit(np.arange(300), noise, copies, 0).best_params_ == {"n_neighbors": 60}

@@ -42,10 +42,24 @@ formulas <- c(
   "bs(age)", "ifelse(age > 2 & stage != 1, age, 0)", "I(!(age > 2) | stage %in% c(1, 4))",
   "histology / age", "cut(age, c(-1, 1, 4, Inf))", "I((age > 2) + (stage > 2))",
   "pmin(age, 5) + sqrt(age) + exp(-age)", "age * stage - age:stage", "I(-stage^2 + 2^stage)",
-  "log(age + 1, base = 10):histology + histology"
+  "log(age + 1, base = 10):histology + histology",
+  "I(cut(age, c(-1, 1, 4, 20), labels = FALSE) * stage)", "age %in% (histology + I(stage > 2))",
+  "(age + stage) %in% histology", "(histology + I(stage > 2)) / age", "stage:ns(age, 1)",
+  "stage:ns(age, 3)", "stage:bs(age, df = 4)", "stage:poly(age, 2)", "age * histology %in% I(stage > 2)",
+  "cut(stage, c(1, 3, 4), right = FALSE, include.lowest = TRUE)", "cut(age, c(4, -1, 20, 1))",
+  "cut(stage, c(1, 2, 4), include.lowest = TRUE)", "cut(stage, 3)", "cut(age, c(-1, 1, 2, 10) * 2)",
+  "cut(age, c(-1, 1, 4, 20), labels = c('a', 'b', 'a'))", "I(stage %in% 2:3)",
+  "I(stage %in% c(-1:1, 4))", "relevel(factor(histology), ref = 2)",
+  "factor(stage, labels = c('a', 'a', 'b', 'c'))", "I(age * !(stage - 1))", "I(age * !stage == 2 & age > 1)",
+  "bs(age, knots = 4, Boundary.knots = c(1, 9))", "bs(age, df = 5, Boundary.knots = c(1, 9))",
+  "ns(age, df = 3, Boundary.knots = c(1, 9))", "bs(age, df = 6, knots = 3, degree = 2)",
+  "stage:ns(age, 1, Boundary.knots = c(1, 9))", "age:histology + stage", "age:I(stage > 2) + age:histology",
+  "(age + stage + histology)^3 - age:stage:histology", "0 + histology + age:factor(stage)"
 )
 fits <- sapply(formulas, function(side) {
   x <- model.matrix(as.formula(paste("~", side)), wilms)
+  decomposed <- qr(x)
+  x <- x[, decomposed$pivot[seq_len(decomposed$rank)]]
   fit <- glm.fit(x[wilms$s == 1, ], wilms$relapse[wilms$s == 1], family = binomial(),
                  control = list(epsilon = 1e-13))
   sprintf("%.12g", brier(plogis(drop(x %*% coef(fit))), wilms))

@@ -148,3 +148,36 @@ def test_a_model_survives_pickle(pbc):
     assert_frame_equal(
         pickle.loads(pickle.dumps(model)).fit().summary_frame(), model.fit().summary_frame()
     )
+
+
+def test_saving_keeps_permissions_and_respects_a_read_only_file(saved):
+    results = load_results(saved)
+    saved.chmod(0o640)
+    results.save(saved)
+    assert saved.stat().st_mode & 0o777 == 0o640
+    saved.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        results.save(saved)
+
+
+@pytest.mark.parametrize("junk", [None, -1, 10**400, "", "\ud800", [], [[[1]]], [[1], 2], {}, True])
+def test_damage_to_any_field_is_refused_or_harmless(junk, tmp_path):
+    text = (REFERENCE / "results-v1.json").read_text()
+    places = [
+        (part, key)
+        for part, value in json.loads(text).items()
+        if isinstance(value, dict)
+        for key in value
+    ]
+    refused = 0
+    for part, key in places:
+        content = json.loads(text)
+        content[part][key] = junk
+        (tmp_path / "a").write_text(json.dumps(content))
+        try:
+            results = load_results(tmp_path / "a")
+        except InputError:
+            refused += 1
+        else:
+            assert "nan" not in str(results.summary()).encode().decode()
+    assert refused > len(places) / 2

@@ -162,3 +162,15 @@ def test_validation_table_keeps_the_name_of_a_mean_error_on_one_line(nhefs):
     table = model_of(NHEFS, nhefs).validation_table()
     [row] = [line for line in str(table).splitlines() if line.startswith("Mean squared error")]
     assert f"{table.results['risk'].source_estimate:.4g}" in row
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+x", "-x", "@x"])
+def test_text_stays_text_in_csv_and_numbers_stay_numbers(pbc, name):
+    text = (
+        model_of(PBC, pbc.rename(columns={"risk": name}), prediction=name)
+        .fit(-1)
+        .summary()
+        .as_csv()
+    )
+    assert f"Prediction,'{name}\n" in text
+    assert "\n-1," in text

@@ -9,10 +9,11 @@ from .._arrays import Bools, Floats, Ints
 from .._checks import count, seed_from, show
 from .._data.columns import Column
 from .._data.outcome import Outcome, read_outcome, require_variation
-from .._data.prediction import Prediction, read_prediction, require_probabilities
+from .._data.prediction import Prediction, read_prediction
 from .._data.sampling import Sampling
 from .._data.survey import Survey, read_weights
 from .._diagnostics.covariates import warn_of_scales
+from .._diagnostics.prediction import warn_of_other_scale
 from .._estimation import losses
 from .._estimation.study import Study
 from .._formula.expressions import Expression, Scope, compile_expression
@@ -54,16 +55,15 @@ def build(
     response = compile_expression(formula.outcome, scope)
     indicator = compile_expression(formula.indicator, scope)
     terms = _read_terms(formula, scope, options, response, indicator)
-    given = None if options.prediction is None else read_prediction(options.prediction, table, exog)
-
     rows = Rows.read(indicator, options.subset, scope, options.missing == "drop", notes)
+    given = None if options.prediction is None else read_prediction(options.prediction, table, exog)
     covariates = list({id(c): c for part in terms.values() for c in part.columns}.values())
     rows.drop_missing(response.columns, ("source",))
     rows.drop_missing(covariates + (given.needs if given else []))
     weights = read_weights(table, options.weights, rows.used, options.nested, notes)
     rows.drop_weightless(weights == 0, notes)
     outcome, values = _read_outcome(response, rows, options, notes)
-    predicted = None if given is None else _predict(given, rows, outcome)
+    predicted = None if given is None else _predict(given, rows, outcome, notes)
     rows.warn_of_drops(notes)
     if n_ignored := int((rows.used["target"] & ~response.missing()).sum()):
         notes.add(f"Outcomes are present in {count(n_ignored, 'target row')}, and are ignored.")
@@ -89,8 +89,8 @@ def build(
         limiting = bool(trained.separated)
         if limiting and options.loss == "log":
             raise limiting_prediction("loss='log'")
-    if outcome.binary:
-        require_probabilities(description, prediction)
+    if not outcome.binary:
+        warn_of_other_scale(outcome.name, observed, prediction[:n_source], options.loss, notes)
     loss = options.loss or ("brier" if outcome.binary else "squared")
     study = Study(
         observed,
@@ -173,17 +173,17 @@ def _read_outcome(
     numeric_loss = options.loss is not None and options.loss not in losses.BINARY_LOSSES
     outcome = read_outcome(
         response.label, response.series(source, notes), options.event, numeric_loss
-    )
+    ).traced_to(response.columns, source)
     values = np.full(response.n_rows, np.nan)
     values[source] = outcome.values
     return outcome, values
 
 
-def _predict(given: Prediction, rows: Rows, outcome: Outcome) -> Floats:
+def _predict(given: Prediction, rows: Rows, outcome: Outcome, notes: Notes) -> Floats:
     """Return the predictions over the table's rows, and drop the rows that get none."""
     in_use: Bools = rows.in_use
     asked = np.flatnonzero(in_use)
-    column = given.for_rows(asked, outcome)
+    column = given.for_rows(asked, outcome, notes)
     missing = np.zeros_like(in_use)
     missing[asked] = column.missing
     rows.drop_missing([Column("prediction", column.values, missing, column.kind)])

@@ -80,13 +80,8 @@ class Designs:
         value: Any = getattr(self._options, option)
         if value is None or isinstance(value, str):
             return None
-        estimator = Learner.private_copy(value, option, classify)
         features = self.matrix("formula")[0][: self._layout.n_analysed, 1:].copy()
-        if features.size == 0:
-            raise InputError(
-                f"The learner in {option} needs at least one covariate in the formula."
-            )
-        return Learner(estimator, features, option)
+        return Learner.checked(value, features, option, classify)
 
     def _joined_instruments(self) -> Matrix | None:
         if "instruments" not in self._terms:

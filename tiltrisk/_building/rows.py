@@ -11,7 +11,6 @@ from .._checks import count, show
 from .._data.columns import Column, read_column
 from .._data.outcome import read_indicator
 from .._data.survey import Samples
-from .._data.table import lined_up
 from .._formula.expressions import Expression, Scope, compile_expression, missing_in
 from .._formula.tokens import tokenise
 from .._notes import Notes
@@ -34,11 +33,14 @@ class Rows:
     ) -> "Rows":
         """Split the table into its samples, and apply the subset."""
         unknown = indicator.missing()
-        chosen = _read_subset(subset, scope, unknown, notes)
         known = np.flatnonzero(~unknown)
+        values = indicator.series(known, notes)
+        if not unknown.any():
+            scope.table.note_samples(pd.factorize(values)[0] == 0)
+        chosen = _read_subset(subset, scope, unknown, notes)
         everyone = {name: np.zeros(len(unknown), dtype=bool) for name in ("source", "target")}
         everyone["source"][known], everyone["target"][known] = read_indicator(
-            indicator.label, indicator.series(known, notes), chosen[known]
+            indicator.label, values, chosen[known]
         )
         used = {name: rows & chosen for name, rows in everyone.items()}
         rows = cls(everyone, used, {"source": 0, "target": 0}, {}, may_drop)
@@ -130,7 +132,7 @@ def _read_subset(subset: Any, scope: Scope, unknown: Bools, notes: Notes) -> Boo
         )
         if not is_mask:
             return _by_label(pd.Index(subset), index)
-        column = read_column("subset", lined_up("subset", subset, index))
+        column = read_column("subset", scope.table.lined_up("subset", subset))
         missing, values = column.missing, column.values.fillna(0).to_numpy(dtype=float)
     if n_missing := int((missing & ~unknown).sum()):
         raise InputError(

@@ -9,6 +9,7 @@ from pandas.api.types import infer_dtype
 
 from .._arrays import Bools, Floats, Ints
 from .._checks import count, show
+from .._decimals import as_typed
 from ..exceptions import InputError
 from . import text
 
@@ -50,24 +51,19 @@ class Column:
 
 
 def read_column(name: str, series: pd.Series) -> Column:
-    """Bring a series into plain form. None, NaN, pd.NA and blank text are missing."""
+    """Bring a series into plain form. None, NaN, NA, blank text and Stata's codes are missing."""
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        values = series.array
-        return _labels(name, values.codes, values.categories, declared=True, ordered=values.ordered)
+        codes, levels = _plain_levels(series.array.codes, series.array.categories)
+        return _labels(name, codes, levels, declared=True, ordered=series.array.ordered)
     if dtype.kind in "fiu":
         plain = isinstance(dtype, np.dtype)
         numbers = series.to_numpy(dtype=float) if plain else series.to_numpy(float, na_value=np.nan)
-        return Column(name, pd.Series(numbers, copy=False), np.isnan(numbers), "numbers")
+        return _numbers(name, as_typed(numbers) if dtype.kind == "f" else numbers)
     if dtype.kind == "b":
         truth = pd.Series(series.fillna(False).to_numpy(dtype=bool))
         return Column(name, truth, series.isna().to_numpy(), "True/False")
-    try:
-        codes, uniques = pd.factorize(series)
-    except (TypeError, NotImplementedError) as error:
-        raise InputError(
-            f"Column {name!r} holds {show(series.iloc[:2])}. It needs one number or label a row."
-        ) from error
+    codes, uniques = _factorize(name, series)
     sample = np.asarray(uniques, dtype=object)
     inferred = infer_dtype(sample)
     if dtype.kind in "mM" or inferred in _DATES:
@@ -76,12 +72,43 @@ def read_column(name: str, series: pd.Series) -> Column:
         truth = pd.Series(np.append(sample.astype(bool), False)[codes])
         return Column(name, truth, codes < 0, "True/False")
     if inferred in _NUMBERS:
-        numbers = np.append(sample.astype(float), np.nan)[codes]
-        return Column(name, pd.Series(numbers), np.isnan(numbers), "numbers")
+        return _numbers(name, np.append(as_typed(sample.astype(float)), np.nan)[codes])
+    levels = pd.Index(sample, dtype=object)
     if inferred != "string":
-        merged, sample = pd.factorize(np.array([text.label(value) for value in sample], object))
-        codes = np.append(merged, -1)[codes]
-    return _labels(name, codes, pd.Index(sample, dtype=object), declared=False, ordered=False)
+        codes, levels = _merge(codes, [text.label(value) for value in sample])
+    return _labels(name, codes, levels, declared=False, ordered=False)
+
+
+def _numbers(name: str, numbers: Floats) -> Column:
+    return Column(name, pd.Series(numbers, copy=False), np.isnan(numbers), "numbers")
+
+
+def _factorize(name: str, series: pd.Series) -> tuple[Ints, pd.Index]:
+    if series.dtype.kind == "S":
+        series = series.astype(object)
+    if series.dtype == object and infer_dtype(series).startswith("mixed"):
+        series = series.mask([type(v).__name__ == "StataMissingValue" for v in series.to_numpy()])
+    try:
+        return pd.factorize(series)
+    except (TypeError, NotImplementedError) as error:
+        raise InputError(
+            f"Column {name!r} holds {show(series.iloc[:2])}. It needs one number or label a row."
+        ) from error
+
+
+def _plain_levels(codes: Ints, levels: pd.Index) -> tuple[Ints, pd.Index]:
+    """Return a categorical's levels as text in place of bytes, and numbers as they were typed."""
+    if levels.dtype.kind == "f":
+        merged, typed = pd.factorize(as_typed(levels.to_numpy(dtype=float)))
+        return np.append(merged, -1)[codes], pd.Index(typed)
+    if levels.inferred_type.startswith(("bytes", "mixed")):
+        return _merge(codes, [text.decode(level) for level in levels])
+    return codes, levels
+
+
+def _merge(codes: Ints, levels: list[object]) -> tuple[Ints, pd.Index]:
+    merged, distinct = pd.factorize(np.array(levels, object))
+    return np.append(merged, -1)[codes], pd.Index(distinct, dtype=object)
 
 
 def _labels(name: str, codes: Ints, levels: pd.Index, declared: bool, ordered: bool) -> Column:

@@ -1,27 +1,52 @@
 """The outcome and the source indicator, as numbers whose direction is never guessed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, Ints
 from .._checks import show, suggest
 from ..exceptions import InputError
 from . import text
-from .columns import levels_of, require_finite, undeclared
+from .columns import Column, levels_of, require_finite, undeclared
 
 _YES_AND_NO = [("yes", "no"), ("true", "false"), ("y", "n")]
+_MOST_CLASSES = 50
+
+
+def fold_class(value: Any) -> str:
+    """Fold a label, with True and False as 1 and 0."""
+    return text.fold(float(value) if isinstance(value, bool | np.bool_) else value)
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The outcome in the source. ``event`` is the label that counts as 1, if it is binary."""
+    """The outcome in the source. ``event`` is the label that counts as 1, if it is binary.
+
+    ``meanings`` says of each folded label whether it is the event. If the outcome is a condition on
+    one column, ``behind`` says the same of that column's values. ``columns`` names the columns that
+    it reads, and ``rows`` are the table's rows to which the values belong.
+    """
 
     name: str
     values: Floats
     event: str | None
+    meanings: dict[str, bool] = field(default_factory=dict)
+    behind: dict[str, bool] = field(default_factory=dict)
+    columns: tuple[str, ...] = ()
+    rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+
+    def traced_to(self, columns: list[Column], rows: Ints) -> "Outcome":
+        """Return the outcome with the columns and the rows from which it was read."""
+        names, behind = tuple(dict.fromkeys(column.name for column in columns)), {}
+        if self.binary and len(names) == 1 and names[0] != self.name:
+            codes, levels = pd.factorize(columns[0].take(rows))
+            if len(levels) <= _MOST_CLASSES:
+                is_event = np.bincount(codes, self.values) > 0
+                behind = dict(zip(map(fold_class, levels), is_event.tolist(), strict=True))
+        return replace(self, behind=behind, columns=names, rows=rows)
 
     @property
     def binary(self) -> bool:
@@ -47,13 +72,14 @@ def read_outcome(name: str, values: pd.Series, event: Any, numeric_loss: bool) -
     distinct = np.unique(numbers)
     require_variation(name, distinct)
     if event is not None:
-        event = float(event) if isinstance(event, bool | np.bool_) else event
-        chosen = _find_event(name, [text.fold(value) for value in distinct], event)
-        return Outcome(
-            name, (numbers == distinct[chosen]).astype(float), text.label(distinct[chosen])
+        labels = [text.fold(value) for value in distinct]
+        chosen = _find_event(
+            name, labels, float(event) if isinstance(event, bool | np.bool_) else event
         )
+        meanings = {label: i == chosen for i, label in enumerate(labels)}
+        return Outcome(name, (numbers == distinct[chosen]).astype(float), labels[chosen], meanings)
     if list(distinct) == [0, 1]:
-        return Outcome(name, numbers, "1")
+        return Outcome(name, numbers, "1", {"0": False, "1": True})
     if len(distinct) == 2 and not numeric_loss:
         raise InputError(
             f"The outcome {name!r} takes the two values {show(distinct)}. Say which is the event, "
@@ -86,7 +112,9 @@ def _read_labels(name: str, values: pd.Series, event: Any) -> Outcome:
     chosen = folded[_find_event(name, folded, event)]
     is_event = np.array([text.fold(level) == chosen for level in values.array.categories])
     label = next(text.label(level) for level in levels if text.fold(level) == chosen)
-    return Outcome(name, is_event[values.array.codes].astype(float), label)
+    return Outcome(
+        name, is_event[values.array.codes].astype(float), label, {v: v == chosen for v in folded}
+    )
 
 
 def _find_event(name: str, labels: list[str], event: Any) -> int:

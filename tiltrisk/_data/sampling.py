@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from .._cached import Forgetful, cached
 
 
@@ -16,14 +16,28 @@ class Sampling(Forgetful):
 
     ``unit`` gives each row's unit. Units are numbered stratum by stratum, and ``sizes`` counts
     them in each, including any that a domain leaves without rows. Without a ``survey`` design each
-    row is a unit and each sample of a non-nested design is a stratum. ``df`` is the degrees of
-    freedom of a clustered design.
+    row is a unit and each sample of a non-nested design is a stratum. ``clustered`` holds the rows
+    of each sample that has clusters.
     """
 
     unit: Ints
     sizes: Ints
     survey: bool = False
-    df: int | None = None
+    clustered: tuple[slice, ...] = ()
+
+    @cached
+    def df(self) -> int | None:
+        """The degrees of freedom of a clustered design."""
+        return self.df_among(np.ones(len(self.unit), dtype=bool))
+
+    def df_among(self, members: Bools) -> int | None:
+        """Return clusters minus strata, of those that hold members, as R's degf() does.
+
+        If both samples have clusters it is the smaller number.
+        """
+        units = [np.unique(self.unit[rows][members[rows]]) for rows in self.clustered]
+        counts = [len(held) - len(np.unique(self.stratum[held])) for held in units if len(held)]
+        return max(min(counts), 1) if counts else None
 
     @property
     def n_units(self) -> int:

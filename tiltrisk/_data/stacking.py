@@ -1,5 +1,6 @@
 """Joining a source and a target into one data frame."""
 
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ from .._checks import show, suggest
 from .._notes import Notes
 from ..exceptions import InputError
 from .columns import read_column, undeclared
-from .table import as_pandas
+from .table import STACKED, as_pandas, fingerprint
 
 
 def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFrame:
@@ -77,7 +78,10 @@ def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFram
         )
     index = pd.RangeIndex(len(source) + len(target))
     stacked = {name: _join(pair, len(source), index) for name, pair in pairs.items()}
-    return pd.DataFrame({**stacked, indicator: (index < len(source)).astype(int)}, index=index)
+    data = pd.DataFrame({**stacked, indicator: (index < len(source)).astype(int)}, index=index)
+    old = source.index.append(target.index), target.index.append(source.index)
+    data.attrs[STACKED] = [fingerprint(labels) for labels in old]
+    return data
 
 
 def _warn_of_absent_columns(source: pd.Index, target: pd.Index) -> None:
@@ -100,7 +104,12 @@ def _warn_of_absent_columns(source: pd.Index, target: pd.Index) -> None:
 
 
 def _unless_blank(part: pd.Series | None) -> pd.Series | None:
-    return None if part is None or part.isna().all() else part
+    if part is None or part.isna().all():
+        return None
+    if part.dtype == object and pd.api.types.infer_dtype(part).startswith(("bytes", "mixed")):
+        with suppress(InputError):
+            return None if read_column("", part).missing.all() else part
+    return part
 
 
 def _clash(name: Any, source: pd.Series | None, target: pd.Series | None) -> str | None:

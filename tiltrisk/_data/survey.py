@@ -13,7 +13,7 @@ from ..exceptions import InputError
 from . import text
 from .columns import Column, levels_of
 from .sampling import Sampling
-from .table import Table, lined_up
+from .table import Table
 
 Samples = dict[str, Bools]
 
@@ -119,25 +119,17 @@ class Survey:
                 "be estimated. Merge it with a similar stratum. To analyse part of a survey, pass "
                 "all its rows and choose the part with subset=."
             )
-        has_id = np.zeros_like(kept)
-        has_id[self.unit[self.clustered & member]] = True
         samples = {"source": rows[:n_source], "target": rows[n_source:]}
-        df = [
-            self._degrees_of_freedom(name, sample, stratum[kept & has_id])
-            for name, sample in samples.items()
-            if self.clustered[sample].any()
-        ]
-        return Sampling((np.cumsum(kept) - 1)[self.unit[rows]], sizes, True, min(df, default=None))
-
-    def _degrees_of_freedom(self, name: str, sample: Ints, cluster_strata: Ints) -> int:
-        """Return clusters minus strata, over the strata in which a sample has rows."""
-        if np.ptp(self.unit[sample]) == 0:
-            raise InputError(
-                f"All the analysed rows of the {name} lie in one cluster, so their variance cannot "
-                "be estimated. Leave cluster blank for that sample, or widen it."
-            )
-        own = cluster_strata[np.isin(cluster_strata, self.stratum[sample])]
-        return max(len(own) - len(np.unique(own)), 1)
+        clustered = {name: part for name, part in samples.items() if self.clustered[part].any()}
+        for name, part in clustered.items():
+            if np.ptp(self.unit[part]) == 0:
+                raise InputError(
+                    f"All the analysed rows of the {name} lie in one cluster, so their variance "
+                    "cannot be estimated. Leave cluster blank for that sample, or widen it."
+                )
+        places = {"source": slice(0, n_source), "target": slice(n_source, len(rows))}
+        unit = (np.cumsum(kept) - 1)[self.unit[rows]]
+        return Sampling(unit, sizes, True, tuple(places[name] for name in clustered))
 
 
 def _codes(
@@ -152,12 +144,10 @@ def _codes(
         text.refuse_missing_codes(column.name, levels_of(column.values))
         text.warn_of_twins(column.name, levels_of(column.values), notes)
     # The raw values, because long numeric ids do not survive the change to floats.
-    raw = (
-        table.series(value)
-        if isinstance(value, str)
-        else lined_up(option, value, table.frame.index)
+    raw = table.series(value) if isinstance(value, str) else table.lined_up(option, value)
+    numbered, names = pd.factorize(
+        column.values if column.kind == "labels" else raw.mask(column.missing)
     )
-    numbered, names = pd.factorize(column.values if column.kind == "labels" else raw)
     for sample in _samples_with(option, column, used):
         rows = everyone[sample]
         codes[rows] = np.where(column.missing, -2, numbered)[rows]

@@ -1,5 +1,6 @@
 """The user's data frame, and options that hold a value for each of its rows."""
 
+import hashlib
 import unicodedata
 from collections.abc import Mapping
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Ints
+from .._arrays import Bools, Ints
 from .._checks import show, suggest
 from ..exceptions import InputError
+from . import text
 from .columns import Column, read_column
+
+STACKED = "tiltrisk.stacked"  # in a frame's attrs: the fingerprints of its samples' old indexes
 
 
 def is_polars(data: Any) -> bool:
@@ -47,7 +51,7 @@ def _from_polars(column: Any) -> Any:
 
 
 def _key(name: Any) -> str:
-    return unicodedata.normalize("NFC", str(name))
+    return unicodedata.normalize("NFC", str(text.decode(name)))
 
 
 class Table:
@@ -61,6 +65,7 @@ class Table:
         for place, name in enumerate(self.frame.columns):
             self._places.setdefault(_key(name), []).append(place)
         self._columns: dict[str, Column] = {}
+        self._seam: int | None = None
 
     def __contains__(self, name: str) -> bool:
         return _key(name) in self._places
@@ -96,11 +101,60 @@ class Table:
         """Read an option that is a column's name, an array or a Series."""
         if isinstance(value, str):
             return self.column(value)
-        return read_column(option, lined_up(option, value, self.frame.index))
+        return read_column(option, self.lined_up(option, value))
+
+    def note_samples(self, in_source: Bools) -> None:
+        """Remember where the second sample starts, if the two were joined under a new index."""
+        changes = np.flatnonzero(in_source[1:] != in_source[:-1])
+        if len(changes) == 1 and self.frame.index.equals(pd.RangeIndex(self.n_rows)):
+            self._seam = int(changes[0]) + 1
+
+    def lined_up(self, what: str, value: Any) -> pd.Series:
+        """Return one value for each row, unless a Series seems to be from before the join."""
+        if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
+            value = value.iloc[:, 0]
+        series = lined_up(what, value, self.frame.index)
+        if isinstance(value, pd.Series) and (self._has_old_index(value) or self._misplaced(series)):
+            raise InputError(
+                f"{what} is a Series whose index seems to date from before the samples were joined "
+                "or renumbered, so its labels now belong to other people. Make it a column of each "
+                "sample beforehand, or pass .to_numpy() if its order is that of the data."
+            )
+        return series
+
+    def _has_old_index(self, series: pd.Series) -> bool:
+        index = series.index
+        if index.equals(self.frame.index) or index.equals(pd.RangeIndex(len(index))):
+            return False
+        if STACKED in self.frame.attrs and fingerprint(index) in self.frame.attrs[STACKED]:
+            return True
+        if self._seam is None or len(index) != self.n_rows or index.dtype.kind not in "iu":
+            return False
+        # Two rising runs, of the samples' sizes, that are not the samples' own rows.
+        falls = np.flatnonzero(np.diff(index.to_numpy(dtype=np.int64)) < 0) + 1
+        is_swap = index[0] == self._seam and index[-1] == self._seam - 1
+        return list(falls) in ([self._seam], [self.n_rows - self._seam]) and not is_swap
+
+    def _misplaced(self, series: pd.Series) -> bool:
+        """Say whether the column of the same name gives the same values to other rows."""
+        if len(self._places.get(_key(series.name), ())) != 1 or STACKED not in self.frame.attrs:
+            return False
+        own = self.series(str(series.name))
+        if own.dtype != series.dtype or own.dtype.kind not in "fiu" or own.equals(series):
+            return False
+        return bool(
+            own.sort_values(ignore_index=True).equals(series.sort_values(ignore_index=True))
+        )
 
     def copy_of(self, rows: Ints) -> Any:
         """Return a copy of some rows, in the user's kind of frame."""
         return self._data[rows] if is_polars(self._data) else self.frame.iloc[rows].copy()
+
+
+def fingerprint(index: pd.Index) -> str:
+    """Return a short text that tells an index from others, and gives none of its labels away."""
+    hashes = pd.util.hash_pandas_object(index.to_flat_index(), index=False).to_numpy()
+    return hashlib.sha256(hashes.tobytes()).hexdigest()[:16]
 
 
 def lined_up(what: str, value: Any, index: pd.Index) -> pd.Series:

@@ -23,11 +23,21 @@ _DATE = re.compile(
 )
 
 
+def decode(value: Any) -> Any:
+    """Return bytes as text, less the blanks with which SAS pads them; anything else as it is."""
+    if not isinstance(value, bytes):
+        return value
+    try:
+        return value.rstrip(b" \0").decode()
+    except UnicodeDecodeError:
+        return value.rstrip(b" \0").decode("latin-1")
+
+
 def label(value: Any) -> str:
     """Write a level as a user would: 2 rather than 2.0."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
-    return str(value)
+    return str(decode(value))
 
 
 def fold(value: Any) -> str:
@@ -86,4 +96,15 @@ def warn_of_twins(name: str, levels: Sequence[Any], notes: Notes) -> None:
             f"Column {name!r} has levels that differ only in case or spaces, and they are being "
             f"kept apart: {'; '.join(twins[:10])}. If they are the same, clean them with "
             ".str.strip().str.lower()."
+        )
+
+
+def warn_of_measurement(name: str, levels: Sequence[Any], notes: Notes) -> None:
+    """Warn of a categorical whose many levels are numbers, as one value label makes it."""
+    if len(levels) > 10 and len(_matching(_PLAIN_NUMBER, levels)) == len(levels):
+        notes.warn(
+            f"Column {name!r} is categorical, so each of its {len(levels):,} levels "
+            f"({show(levels, 3)}) gets a parameter, although all are numbers. If it is a "
+            "measurement, convert it with .astype(float), or read the file with "
+            f"convert_categoricals=False. If they are categories, write C({name})."
         )

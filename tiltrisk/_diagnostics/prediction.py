@@ -1,17 +1,26 @@
 """Checks of the prediction against the source's outcomes."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit, logit
 
 from .._arrays import Floats, row_blocks
+from .._checks import show
 from .._data.sampling import Sampling
+from .._estimation.anchoring import solve_eta
+from .._estimation.catalogue import outcome_mean
+from .._estimation.estimators import population_at
+from .._estimation.grid import few_values
 from .._estimation.nuisances import Nuisances
-from .._estimation.study import Study
+from .._estimation.study import Study, WorkingModel
+from .._inference.analysis import Analysis
 from .._inference.intervals import critical_value
 from .._notes import Notes
 from .._nuisance.linear import solve_linear
 from .._nuisance.smoothing import Family, fit_glm
 
+_AROUND_ZERO = ("calibration_intercept", "scaled_brier")  # their size is no yardstick
 _LEVEL = 0.001
 _IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained
 
@@ -31,20 +40,34 @@ def _in_span(study: Study, values: Floats) -> bool:
 
 
 def warn_of_missing_inputs(
-    nuisances: Nuisances, sampling: Sampling, name: str, notes: Notes
+    analysis: Analysis, errors: dict[str, Floats], name: str, notes: Notes
 ) -> None:
-    """Warn if the prediction adds to the outcome model, by a robust score test."""
-    study, rows = nuisances.study, nuisances.study.source_rows
-    design, prediction = study.outcome_model.design, study.prediction
-    scales = [prediction]
+    """Warn if the prediction adds to the outcome model, and adding it would move an estimate."""
+    study = analysis.nuisances.study
+    prediction, scales = study.prediction, [study.prediction]
     if study.binary and prediction.min() > 0 and prediction.max() < 1:
         scales.insert(0, logit(prediction))
     elif not study.binary and prediction.min() > 0:
         scales.append(np.log(prediction))
     if any(_in_span(study, values) for values in scales):
         return
+    if _adds_to_outcome_model(study, analysis.sampling, scales[0]) and _moves(
+        analysis, errors, scales[0]
+    ):
+        column = name if name.isidentifier() else "prediction"
+        term = f"logit({column})" if study.binary and len(scales) == 2 else column
+        notes.warn(
+            f"The prediction carries information about the outcome that the covariates lack "
+            f"(score test, p < {_LEVEL}): it uses a variable or a shape that the outcome model "
+            f"does not, which biases the estimate. Add its inputs, or {term}, to the formula."
+        )
+
+
+def _adds_to_outcome_model(study: Study, sampling: Sampling, extra: Floats) -> bool:
+    """Apply a robust score test."""
+    rows, design = study.source_rows, study.outcome_model.design
     family: Family = "logistic" if study.binary else "linear"
-    basis, weights, extra = design.basis[rows], study.weights[rows], scales[0][rows]
+    basis, weights, extra = design.basis[rows], study.weights[rows], extra[rows]
     coef, hessian = fit_glm(
         design, family, study.outcome, weights, study.smoothing["outcome"].penalty
     )
@@ -56,13 +79,62 @@ def warn_of_missing_inputs(
     )
     dispersion = 1.0 if study.binary else np.mean(residual**2)
     least = float(dispersion * (weights * extra) ** 2 @ variance)
-    if abs(_z_score(weights * residual * extra, sampling, least)) > 1:
-        column = name if name.isidentifier() else "prediction"
-        term = f"logit({column})" if study.binary and len(scales) == 2 else column
+    return abs(_z_score(weights * residual * extra, sampling, least)) > 1
+
+
+def _moves(analysis: Analysis, errors: dict[str, Floats], extra: Floats) -> bool:
+    """Say whether a further covariate moves an estimate by 2% and by most of its error."""
+    study = analysis.nuisances.study
+    places = np.flatnonzero(np.isin(analysis.eta, few_values(analysis.eta)))
+    anchors = None if analysis.anchors is None else analysis.anchors[places]
+    found, means = [], []
+    for columns in ([], [extra]):
+        models = [
+            WorkingModel(m.design.extended(columns))
+            for m in (study.outcome_model, study.selection_model)
+        ]
+        other = replace(study, outcome_model=models[0], selection_model=models[1], instruments=None)
+        nuisances = Nuisances(other, study.weights[None], None, analysis.nuisances.trim)
+        eta = analysis.eta[places]
+        if anchors is not None:
+            eta = solve_eta(nuisances, analysis.estimator, anchors, eta)
+        population = population_at(nuisances, analysis.estimator, np.nan_to_num(eta))
+        found.append({name: analysis.measures[name].value(population) for name in errors})
+        means.append(outcome_mean(other).value(population))
+    if np.abs(means[1] - means[0]).max() > study.outcome.std() * max(0.05, 2 / study.n_source**0.5):
+        return True
+    for name, error in errors.items():
+        size = np.maximum(np.abs(found[0][name]), 1.0 if name in _AROUND_ZERO else 0.0)
+        if not (
+            np.abs(found[1][name] - found[0][name]) <= np.maximum(0.75 * error[places], 0.02 * size)
+        ).all():
+            return True
+    return False
+
+
+def warn_of_other_scale(
+    name: str, outcome: Floats, prediction: Floats, loss: object, notes: Notes
+) -> None:
+    """Warn if the prediction of a count or a measurement is plainly of something else."""
+    levels, mean, spread = np.unique(outcome), outcome.mean(), outcome.std()
+    gap = abs(prediction.mean() - mean)
+    is_multiple = levels[0] >= 0 and not mean / 2.5 < prediction.mean() < 2.5 * mean
+    is_coded = len(levels) <= 5 and not (levels % 1).any()
+    if is_coded and loss is None and prediction.min() >= 0 and prediction.max() <= 1:
         notes.warn(
-            f"The prediction carries information about the outcome that the covariates lack "
-            f"(score test, p < {_LEVEL}): it uses a variable or a shape that the outcome model "
-            f"does not, which biases the estimate. Add its inputs, or {term}, to the formula."
+            f"The outcome {name!r} takes the values {show(levels)} and is scored as a number, but "
+            "the prediction looks like a probability. If one value is the event, write a condition "
+            f"such as I({name} == {levels[1]:g}). If it is a count, say loss='squared'."
+        )
+    elif (
+        gap > 2 * spread
+        or prediction.std() > 5 * spread
+        or (is_multiple and gap > 4 * spread / len(outcome) ** 0.5)
+    ):
+        notes.warn(
+            f"The prediction seems to be on another scale than {name!r}: in the source its mean is "
+            f"{prediction.mean():.4g} (sd {prediction.std():.3g}), against {mean:.4g} (sd "
+            f"{spread:.3g}). Check its units, and transform it back if it predicts a logarithm."
         )
 
 
@@ -77,7 +149,7 @@ def warn_of_miscoding(study: Study, sampling: Sampling, notes: Notes) -> None:
             "The prediction is lower for events than for non-events in the source. It may be the "
             "probability of the other outcome: check its direction, and event=."
         )
-    elif mean > 20 * study.source_mean:
+    elif study.is_probability and mean > 20 * study.source_mean:
         notes.warn(
             f"The mean prediction in the source, {mean:.3g}, is over 20 times the prevalence, "
             f"{study.source_mean:.3g}. If the risks are in percent, divide them by 100."

@@ -17,13 +17,21 @@ from .overlap import effective_size, selection_probability, share_outside
 from .prediction import warn_of_miscoding, warn_of_missing_inputs
 
 
-def review_models(analysis: Analysis, prediction: str, bias_correction: bool, notes: Notes) -> None:
+def review_models(
+    analysis: Analysis,
+    found: dict[str, Estimates],
+    prediction: str,
+    bias_correction: bool,
+    notes: Notes,
+) -> None:
     """Look over the working models."""
     nuisances, study = analysis.nuisances, analysis.nuisances.study
     _review_overlap(nuisances, notes)
     _review_separation(nuisances, notes)
     _review_sample_size(study, bias_correction, notes)
-    warn_of_missing_inputs(nuisances, analysis.sampling, prediction, notes)
+    _review_rows(study, notes)
+    errors = {name: np.sqrt(each.covariance.diagonal()) for name, each in found.items()}
+    warn_of_missing_inputs(analysis, errors, prediction, notes)
     if isinstance(analysis.population, ContinuousPopulation):
         _review_tilt(analysis.population, notes)
     else:
@@ -43,6 +51,26 @@ def review_models(analysis: Analysis, prediction: str, bias_correction: bool, no
             f"Trimming raised the selection probability to {nuisances.trim:g} in "
             f"{count(n_trimmed, 'source row')}."
         )
+        if n_trimmed > 0.2 * study.n_source:
+            typical = np.median(selection_probability(nuisances)[study.source_rows])
+            notes.warn(
+                f"trim={nuisances.trim:g} caps the weights of {n_trimmed / study.n_source:.0%} of "
+                "the source, which undoes much of the weighting. The source's median selection "
+                f"probability is {typical:.2g}: set trim well below that, or leave it out."
+            )
+
+
+def _review_rows(study: Study, notes: Notes) -> None:
+    samples = {"source": study.source_rows} | (
+        {} if study.nested else {"target": study.target_rows}
+    )
+    for sample, rows in samples.items():
+        if (size := effective_size(study.weights[rows])) < 20:
+            notes.warn(
+                f"The {sample} is too small for its interval: it has an effective {size:.0f} rows, "
+                "and with under 20 the intervals cover too seldom. Use more rows, or report the "
+                "estimate as a description of these people alone."
+            )
 
 
 def _review_overlap(nuisances: Nuisances, notes: Notes) -> None:
@@ -143,6 +171,13 @@ def review_range(estimates: Estimates, measure: str, study: Study, notes: Notes)
         high = 1.0 if study.binary and max(end.max() for end in ends) <= 1 else high
     checked = [(f"The estimate ({measure})", estimates.estimate, low, high)]
     checked += [("The prevalence", estimates.outcome_mean, 0, 1)] if study.binary else []
+    errors = np.sqrt(estimates.covariance.diagonal())
+    if (flat := errors <= 1e-7 * np.abs(estimates.estimate) + 1e-12 * study.binary).any():
+        notes.warn(
+            f"The interval ({measure}) has no width at eta = {show(estimates.eta[flat])}: the rows "
+            "that decide it are all alike, or the anchor fixes it. That is no sign of certainty. "
+            "Use another threshold or estimator, or give anchor_se."
+        )
     for label, values, low, high in checked:
         if (outside := (values < low - 1e-9) | (values > high + 1e-9)).any():
             notes.warn(

@@ -2,25 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from .._arrays import Floats
-from .._checks import choice, count, fraction
+from .._checks import choice, count, finite_number, fraction
 from ..exceptions import InputError
 from .measures import AreaUnderCurve, Calibration, Measure, Ranking, Ratio, ScaledBrier
 from .study import Quantity, Study
 
 
+class UndefinedMeasure(InputError):
+    """A measure suits the outcome, but cannot be computed for this prediction."""
+
+
 @dataclass(frozen=True)
 class Entry:
-    """A measure's label, how to build it from a study and a threshold, and its natural range."""
+    """A measure's label, how to build it from a study and a threshold, and its natural range.
+
+    ``sides`` are those of the threshold on which it needs people. ``takes_scores`` says that it
+    reads only the order of the predictions, which then need not be probabilities.
+    """
 
     label: str
     build: Callable[[Study, float], Measure]
     low: float = -np.inf
     high: float = np.inf
     needs_threshold: bool = False
+    sides: tuple[str, ...] = ()
+    takes_scores: bool = False
 
 
 def risk(study: Study) -> Measure:
@@ -69,47 +80,56 @@ def _net_benefit(study: Study, threshold: float) -> Measure:
     return Ratio(Quantity(-harm * high, (1 + harm) * high), study.one)
 
 
+def _brier(study: Study) -> Quantity:
+    return Quantity(study.prediction**2, 1 - 2 * study.prediction)
+
+
 def _scaled_brier(study: Study, _: float) -> Measure:
-    brier = Quantity(study.prediction**2, 1 - 2 * study.prediction)
-    return ScaledBrier(brier, study.response, study.one)
+    return ScaledBrier(_brier(study), study.response, study.one)
 
 
 def _calibration(study: Study, slope: bool) -> Measure:
     if certain := int(np.isin(study.prediction, (0, 1)).sum()):
-        raise InputError(
+        raise UndefinedMeasure(
             f"Calibration needs the logit of the prediction, which is exactly 0 or 1 in "
             f"{count(certain, 'row')}. Use unrounded predictions, or measure='observed_expected'."
         )
     if slope and np.ptp(study.prediction) == 0:
-        raise InputError(
+        raise UndefinedMeasure(
             "The prediction never varies, so it has no calibration slope. "
             "Use measure='calibration_intercept'."
         )
     return Calibration(study.prediction, slope)
 
 
+def _classifying(label: str, build: Callable[[Study, float], Measure], *sides: str) -> Entry:
+    return Entry(label, build, 0, 1, needs_threshold=True, sides=sides, takes_scores=True)
+
+
 MEASURES = {
     "risk": Entry("Risk", lambda study, _: risk(study)),
+    "brier": Entry("Brier score", lambda study, _: Ratio(_brier(study), study.one), 0, 1),
     "scaled_brier": Entry("Scaled Brier score", _scaled_brier, high=1),
-    "auc": Entry("AUC", lambda study, _: AreaUnderCurve(Ranking(study.prediction)), 0, 1),
+    "auc": Entry(
+        "AUC", lambda study, _: AreaUnderCurve(Ranking(study.prediction)), 0, 1, takes_scores=True
+    ),
     "observed_expected": Entry(
         "O/E ratio", lambda study, _: Ratio(study.response, Quantity(study.prediction)), 0
     ),
     "calibration_intercept": Entry("Calibration intercept", lambda s, _: _calibration(s, False)),
     "calibration_slope": Entry("Calibration slope", lambda s, _: _calibration(s, True)),
-    "sensitivity": Entry("Sensitivity", _sensitivity, 0, 1, needs_threshold=True),
-    "specificity": Entry("Specificity", _specificity, 0, 1, needs_threshold=True),
-    "ppv": Entry("PPV", _ppv, 0, 1, needs_threshold=True),
-    "npv": Entry("NPV", _npv, 0, 1, needs_threshold=True),
+    "sensitivity": _classifying("Sensitivity", _sensitivity, "below", "at or above"),
+    "specificity": _classifying("Specificity", _specificity, "below", "at or above"),
+    "ppv": _classifying("PPV", _ppv, "at or above"),
+    "npv": _classifying("NPV", _npv, "below"),
     "net_benefit": Entry("Net benefit", _net_benefit, high=1, needs_threshold=True),
 }
 
 
-def build_measures(study: Study, names: list[str], threshold: float | None) -> dict[str, Measure]:
-    """Check that the named measures suit the study, and build them."""
-    names = [choice("measure", name, MEASURES) for name in names]
+def read_threshold(study: Study, names: list[str], threshold: float | None) -> float | None:
+    """Check that the named measures suit the outcome, and return the threshold that they need."""
     for name in names:
-        if name != "risk" and not study.binary:
+        if choice("measure", name, MEASURES) != "risk" and not study.binary:
             raise InputError(
                 f"measure={name!r} needs a binary outcome. For a count or continuous outcome use "
                 "measure='risk', with the loss of your choice."
@@ -120,25 +140,43 @@ def build_measures(study: Study, names: list[str], threshold: float | None) -> d
             f"measure={needing[0]!r} needs a threshold: the predicted risk from which a person "
             "counts as positive, such as threshold=0.1."
         )
-    if threshold is not None:
-        if not needing:
-            users = ", ".join(name for name, entry in MEASURES.items() if entry.needs_threshold)
-            raise InputError(
-                f"measure={names[0]!r} has no threshold. Leave it out, or ask for one of: {users}."
-            )
-        _require_both_sides(study, fraction("threshold", threshold))
-    return {name: MEASURES[name].build(study, threshold or np.nan) for name in names}
+    if threshold is None:
+        return None
+    if not needing:
+        users = ", ".join(name for name, entry in MEASURES.items() if entry.needs_threshold)
+        raise InputError(
+            f"measure={names[0]!r} has no threshold. Leave it out, or ask for one of: {users}."
+        )
+    return (fraction if study.is_probability else finite_number)("threshold", threshold)
 
 
-def _require_both_sides(study: Study, threshold: float) -> None:
+def build_measure(study: Study, name: str, threshold: float | None) -> Measure:
+    """Build a measure, or say why this prediction has none."""
+    entry = MEASURES[name]
+    if study.binary and not entry.takes_scores:
+        require_probabilities(study, "a loss, calibration or net benefit")
     samples = {"source": study.source_rows} | (
         {} if study.nested else {"target": study.target_rows}
     )
-    for sample, rows in samples.items():
+    for (sample, rows), side in product(samples.items(), entry.sides):
         low, high = study.prediction[rows].min(), study.prediction[rows].max()
-        if not low < threshold <= high:
-            raise InputError(
-                f"Nobody in the {sample} has a prediction "
-                f"{'below' if threshold <= low else 'at or above'} the threshold {threshold:g}. "
+        if threshold <= low if side == "below" else threshold > high:
+            raise UndefinedMeasure(
+                f"Nobody in the {sample} has a prediction {side} the threshold {threshold:g}. "
                 f"Choose one within the range of its predictions, {low:.4g} to {high:.4g}."
             )
+    return entry.build(study, np.nan if threshold is None else threshold)
+
+
+def require_probabilities(study: Study, purpose: str) -> None:
+    """Raise an error unless the predictions lie from 0 to 1."""
+    if study.is_probability:
+        return
+    low, high = study.prediction.min(), study.prediction.max()
+    advice = "Pass predicted probabilities, not a score or a linear predictor."
+    if low >= 0 and high <= 100:
+        advice = "If these are percentages: divide them by 100."
+    raise UndefinedMeasure(
+        f"For {purpose} the prediction must lie from 0 to 1, but it runs from {low:.4g} to "
+        f"{high:.4g}. {advice} A score has an AUC, a sensitivity, a specificity, a PPV and an NPV."
+    )

@@ -39,6 +39,8 @@ def evaluate_loss(
             f"loss={loss!r} needs a binary outcome, and this one takes the values "
             f"{show(np.unique(outcome))}. Use loss='squared' or 'absolute'."
         )
+    if binary and ((prediction < 0) | (prediction > 1)).any():
+        return Quantity(np.full_like(prediction, np.nan))  # a score has no loss
     if loss == "log" and (certain := int(np.isin(prediction, (0, 1)).sum())):
         raise InputError(
             f"The prediction is exactly 0 or 1 in {count(certain, 'row')}, where the log loss can "

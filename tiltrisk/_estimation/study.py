@@ -1,6 +1,6 @@
 """The checked data of an analysis, as arrays with the source rows first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class WorkingModel:
         if self.learner is None or len(chosen) == 1:
             return WorkingModel(self.design.select(chosen))
         features = self.learner.features[:, [j - 1 for j in chosen[1:]]]
-        learner = Learner(self.learner.estimator, features, self.learner.option)
+        learner = replace(self.learner, features=features)
         return WorkingModel(self.design.select(chosen), learner)
 
 
@@ -107,6 +107,11 @@ class Study(Forgetful):
     def source_mean(self) -> float:
         """The mean outcome in the source."""
         return float(np.average(self.outcome, weights=self.weights[self.source_rows]))
+
+    @cached
+    def is_probability(self) -> bool:
+        """Whether every prediction lies from 0 to 1, as against those of a score."""
+        return bool(self.prediction.min() >= 0 and self.prediction.max() <= 1)
 
     @cached
     def one(self) -> Quantity:

@@ -50,7 +50,7 @@ def read_covariate(expression: Expression, rows: Ints, notes: Notes) -> Covariat
     if expression.bare and expression.columns[0].kind == "labels":
         _refuse_dates(expression.columns[0])
     expression.check_text(rows, notes)
-    value, contrast = expression.evaluate(rows), None
+    value, contrast = expression.evaluate(rows, notes), None
     if isinstance(value, Smooth):
         return Covariate(label, variables, value.basis, smooth=True)
     if isinstance(value, Contrasted):
@@ -75,6 +75,8 @@ def read_covariate(expression: Expression, rows: Ints, notes: Notes) -> Covariat
     factor = column.values.astype("category")
     levels = levels_of(factor)
     _refuse_factor_id(label, levels, len(rows))
+    if expression.bare and column.kind == "labels" and expression.columns[0].declared:
+        text.warn_of_measurement(label, list(levels), notes)
     if len(levels) == 1:
         return Covariate(label, variables, np.ones(len(rows)))
     codes = factor.cat.set_categories(levels).array.codes

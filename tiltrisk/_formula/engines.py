@@ -13,8 +13,7 @@ import patsy
 
 from .._arrays import Floats, Ints
 from .covariates import Covariate
-
-Product = tuple[int, ...]
+from .terms import Product
 
 
 @dataclass(frozen=True)

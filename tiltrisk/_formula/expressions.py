@@ -16,15 +16,16 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Bools, Ints
-from .._checks import suggest
+from .._checks import show, suggest
 from .._data import text
 from .._data.columns import Column, levels_of, read_column
 from .._data.table import Table
+from .._decimals import as_typed, one_as_typed
 from .._notes import Notes
 from ..exceptions import FormulaError
 from .functions import CONSTANTS, FUNCTIONS, MAKES_FACTOR, RESERVED
 from .operators import HELPERS, UseHelpers
-from .tokens import Token, spell
+from .tokens import Token, bracket_r_operators, spell
 
 # Python's words bind as loosely as R's signs do, which its own & and | do not.
 _R_OPERATORS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
@@ -74,7 +75,7 @@ class Expression:
                 text.refuse_missing_codes(column.name, levels)
                 text.warn_of_twins(column.name, levels, notes)
 
-    def evaluate(self, rows: Ints) -> Any:
+    def evaluate(self, rows: Ints, notes: Notes) -> Any:
         """Return its value in some rows, given in rising order."""
         if self.bare:
             return self.columns[0].take(rows)
@@ -82,10 +83,11 @@ class Expression:
         for name, value in self.objects.items():
             by_row = isinstance(value, np.ndarray) and value.ndim == 2 and len(value) == self.n_rows
             names[name] = value[rows] if by_row else value
+        unmatched: list[str] = []
         try:
             with np.errstate(all="ignore"):
-                value = eval(self.code, {**HELPERS, **names})
-            return np.array(value) if isinstance(value, list | tuple) else value
+                value = eval(self.code, {**HELPERS, "_unmatched": unmatched, **names})
+            value = np.array(value) if isinstance(value, list | tuple) else value
         except Exception as error:
             reason = (
                 str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
@@ -93,6 +95,21 @@ class Expression:
             raise FormulaError(
                 f"{self.label} cannot be evaluated: {reason.rstrip('.')}."
             ) from error
+        self._warn_of_labels(unmatched, notes)
+        return value
+
+    def _warn_of_labels(self, unmatched: list[str], notes: Notes) -> None:
+        """Warn of labels in comparisons that no row has, whether that row is in use or not."""
+        labelled = [c.values for c in self.columns if c.kind == "labels" and unmatched]
+        known = list(dict.fromkeys(text.label(v) for part in labelled for v in levels_of(part)))
+        if absent := [label for label in dict.fromkeys(unmatched) if label not in known]:
+            hint = suggest(absent[0], known[:1000]) or f" The labels are {show(known)}." * bool(
+                known
+            )
+            notes.warn(
+                f"{show([self.label])} compares with {show(absent)}, which no row has.{hint} "
+                "Check the spelling."
+            )
 
     def plain(self, value: Any, n_rows: int) -> Column:
         """Return a value of this expression as one plain column."""
@@ -113,9 +130,9 @@ class Expression:
     def series(self, rows: Ints, notes: Notes) -> pd.Series:
         """Return its value as one column, as an outcome, an indicator or a subset needs."""
         if self.bare:
-            return self.evaluate(rows)
+            return self.evaluate(rows, notes)
         self.check_text(rows, notes)
-        column = self.plain(self.evaluate(rows), len(rows))
+        column = self.plain(self.evaluate(rows, notes), len(rows))
         if column.kind != "numbers" and column.missing.any():
             raise FormulaError(
                 f"{self.label} is undefined in some rows. Make it cover every value."
@@ -138,7 +155,7 @@ def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(translation.source(tokens), mode="eval")
+            tree = ast.parse(translation.source(bracket_r_operators(tokens)), mode="eval")
             bare = isinstance(tree.body, ast.Name) and bool(translation.inputs)
             code = compile(ast.fix_missing_locations(UseHelpers().visit(tree)), "<formula>", "eval")
     except FormulaError:
@@ -182,6 +199,8 @@ class _Translation:
                 )
                 is_attribute = attached and token.text.startswith(".")
                 pieces.append(token.text if is_attribute else self._name(token, ahead[:1]))
+            elif token.kind == "helper":
+                pieces.append(token.text)
             elif token.kind == "number":
                 pieces.append(token.text.removesuffix("L"))
             else:
@@ -247,4 +266,13 @@ class _Translation:
         by_row = isinstance(value, pd.Series | pd.Categorical | np.ndarray | list)
         if by_row and np.ndim(value) == 1 and len(value) == table.n_rows:
             return self._input(table.option(head, value))
-        return self._object(value)
+        return self._object(_plain_constant(value))
+
+
+def _plain_constant(value: Any) -> Any:
+    """Read the caller's cut-offs and labels as a column's values are read."""
+    if isinstance(value, float | np.floating):
+        return one_as_typed(float(value))
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind == "f":
+        return as_typed(value.astype(float))
+    return [_plain_constant(v) for v in value] if type(value) is list else text.decode(value)

@@ -15,7 +15,7 @@ from .._checks import show
 from .._data import text
 from .._data.columns import read_column
 from .operators import logical, number
-from .splines import bs, ns, poly, smooth
+from .splines import bs, checked_size, ns, poly, smooth
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,33 @@ def factor(x: Any, levels: Any = None, labels: Any = None) -> pd.Series:
         levels, known = list(np.atleast_1d(levels)), values.cat.remove_unused_categories().array
         places = np.array([*(_place(levels, level) for level in known.categories), -1])
         values = pd.Series(pd.Categorical.from_codes(places[known.codes], levels))
-    return values if labels is None else values.cat.rename_categories(list(labels))
+    if labels is None:
+        return values
+    if levels is None:
+        values = values.cat.remove_unused_categories()
+        known = [level for level in values.cat.categories if isinstance(level, str)]
+        if known == sorted(known) != sorted(known, key=str.casefold):
+            raise ValueError("R's order of these levels depends on the locale; give levels= too")
+    return _relabel(values, labels)
+
+
+def _relabel(values: pd.Series, labels: Any) -> pd.Series:
+    """Name a factor's levels. Those that get the same name become one."""
+    if np.size(labels) != len(values.cat.categories):
+        raise ValueError(f"it has {len(values.cat.categories)} levels and {np.size(labels)} labels")
+    merged, names = pd.factorize(np.atleast_1d(np.array(labels, dtype=object)))
+    return pd.Series(
+        pd.Categorical.from_codes(np.append(merged, -1)[values.cat.codes], list(names))
+    )
 
 
 def relevel(x: Any, ref: Any) -> pd.Series:
-    """Make ``ref`` the reference level."""
+    """Make ``ref`` the reference level: the one of that name, or else at that place from 1."""
     values = factor(x).cat.remove_unused_categories()
     levels = list(values.cat.categories)
-    return values.cat.reorder_categories([levels.pop(_place(levels, ref)), *levels])
+    by_place = ref in range(1, len(levels) + 1) and text.label(ref) not in map(text.label, levels)
+    place = int(ref) - 1 if by_place else _place(levels, ref)
+    return values.cat.reorder_categories([levels.pop(place), *levels])
 
 
 def _categorical(x: Any, contrast: Any = None, levels: Any = None) -> pd.Series | Contrasted:
@@ -77,7 +96,32 @@ def _scale(x: Any, center: bool | float = True, scale: bool | float = True) -> F
 def _cut(
     x: Any, breaks: Any, labels: Any = None, right: bool = True, include_lowest: bool = False
 ) -> Any:
-    return pd.cut(number(x), breaks, right=right, labels=labels, include_lowest=include_lowest)
+    values = pd.Series(number(x))
+    if np.size(breaks) == 1:
+        breaks = checked_size("the number of intervals", np.ravel(breaks)[0], 2, len(values))
+    else:
+        breaks = np.sort(number(breaks))
+        if include_lowest and not right:  # R then closes the highest interval
+            values = values.mask(values == breaks[-1], np.nextafter(breaks[-1], -np.inf))
+    groups = pd.cut(values, breaks, right=right, include_lowest=include_lowest)
+    if labels is False:
+        return (groups.cat.codes + 1.0).where(groups.notna())
+    return groups if labels is None else _relabel(groups, labels).cat.as_ordered()
+
+
+def _combine(*values: Any) -> list[Any]:
+    return [item for value in values for item in (value if np.ndim(value) else [value])]
+
+
+def _limited(spline: Any) -> Any:
+    """Return one of patsy's splines, with its size checked before it is built."""
+
+    def build(x: Any, df: Any = None, knots: Any = None, *rest: Any, **options: Any) -> Any:
+        checked_size("the number of knots", 0 if knots is None else np.size(knots), 0, len(x))
+        df = None if df is None else checked_size("df", df, 1, len(x))
+        return spline(x, df, knots, *rest, **options)
+
+    return build
 
 
 def _as_numeric(x: Any) -> Any:
@@ -120,12 +164,13 @@ MAKES_FACTOR = ("C", "factor", "as.factor", "relevel")
 
 FUNCTIONS: dict[str, Any] = {
     **{name: _elementwise(function) for name, function in _ELEMENTWISE.items()},
-    **{name: getattr(patsy, name) for name in ("cr", "cc", "center", "standardize")},
+    **{name: _limited(getattr(patsy, name)) for name in ("cr", "cc")},
+    **{name: getattr(patsy, name) for name in ("center", "standardize")},
     **{name: getattr(patsy, name) for name in ("Treatment", "Sum", "Poly", "Helmert", "Diff")},
     "as.factor": factor,
     "as.numeric": _as_numeric,
     "bs": bs,
-    "c": lambda *values: list(values),
+    "c": _combine,
     "cut": _cut,
     "factor": factor,
     "ifelse": lambda test, yes, no: np.where(logical(test), yes, no),
@@ -150,4 +195,5 @@ CONSTANTS: dict[str, Any] = {
     "T": True,
     "F": False,
     "Inf": np.inf,
+    "pi": np.pi,
 }

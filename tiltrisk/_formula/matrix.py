@@ -55,7 +55,11 @@ def build_matrix(
     terms: Terms, layout: Layout, engine: str, notes: Notes
 ) -> tuple[Floats, tuple[ColumnInfo, ...]]:
     """Return the design, with the intercept first, and a description of its columns."""
-    covariates = [read_covariate(e, layout.rows, notes) for e in terms.expressions]
+    covariates: list[Covariate] = []
+    n_columns = 1
+    for expression in terms.expressions:
+        covariates.append(read_covariate(expression, layout.rows, notes))
+        _check_size(n_columns := n_columns + covariates[-1].width, len(layout.rows))
     _check_terms(terms, covariates, len(layout.rows))
     for covariate in covariates:
         _require_levels_in_source(covariate, layout)
@@ -86,6 +90,7 @@ def _check_terms(terms: Terms, covariates: list[Covariate], n_rows: int) -> None
                 f"A smooth cannot be part of an interaction, as in "
                 f"{':'.join(c.label for c in part)}. Use bs() or ns() there."
             )
+    _require_margins(terms, covariates)
     known = {frozenset(product) for product in [(), *terms.products]}
     # A factor takes one more column in a term whose margin without it is absent.
     widths = [
@@ -99,9 +104,27 @@ def _check_terms(terms: Terms, covariates: list[Covariate], n_rows: int) -> None
     _check_size(1 + sum(widths), n_rows)
 
 
+def _require_margins(terms: Terms, covariates: list[Covariate]) -> None:
+    """Refuse terms such as x:z + x:f, in which R leaves out a level of f although x is absent."""
+    sets = [frozenset(product) for product in terms.products]
+    factors = {i for i, covariate in enumerate(covariates) if covariate.levels is not None}
+    for place, term in enumerate(sets):
+        for margin in (term - {i} for i in term & factors if len(term) > 1):
+            if any(margin <= other for other in sets[:place]) and not any(
+                margin <= other and other - margin <= factors for other in sets[:place]
+            ):
+                whole, part = (
+                    ":".join(covariates[i].label for i in sorted(s)) for s in (term, margin)
+                )
+                raise FormulaError(
+                    f"Without the term {part}, R would code {whole} in a way that depends on the "
+                    f"reference level. Add {part} to the formula."
+                )
+
+
 def _check_size(n_columns: int, n_rows: int) -> None:
-    if n_columns > MAX_COLUMNS:
-        raise too_many_columns("The formula", f"{n_columns:,}")
+    if n_columns - 1 > MAX_COLUMNS:
+        raise too_many_columns("The formula", f"{n_columns - 1:,} or more")
     if n_columns * n_rows > MAX_DESIGN_CELLS:
         raise InputError(
             f"The design has {n_rows:,} rows and {n_columns:,} columns, and the limit is "

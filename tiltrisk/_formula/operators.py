@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools
-from .._checks import show
-from .._data.columns import undeclared
+from .._arrays import Bools, Floats
+from .._checks import MAX_COLUMNS, show
+from .._data.columns import levels_of, undeclared
 
 
 def _is_factor(value: Any) -> bool:
@@ -25,6 +25,9 @@ def number(value: Any) -> Any:
     if _is_factor(value):
         labels = show(pd.Series(value).cat.categories)
         raise ValueError(f"numbers are needed here, not the categories {labels}")
+    if isinstance(value, str):
+        raise ValueError(f"numbers are needed here, not the text {value!r}")
+    value = np.asarray(value) if isinstance(value, list | tuple) else value
     is_condition = getattr(getattr(value, "dtype", None), "kind", "") == "b"
     return value.astype(float) if is_condition else value
 
@@ -40,7 +43,7 @@ def logical(value: Any) -> Bools:
     return np.asarray(_defined(number(value))) != 0
 
 
-def _compare(name: str, left: Any, right: Any) -> Any:
+def _compare(name: str, left: Any, right: Any, unmatched: list[str]) -> Any:
     left, right = (
         _defined(undeclared(v) if isinstance(v, pd.Series) else v) for v in (left, right)
     )
@@ -54,6 +57,10 @@ def _compare(name: str, left: Any, right: Any) -> Any:
         ]
         if any(is_text) and any(is_number):
             raise ValueError("it compares text with a number; make both text or both numbers")
+        for label, values in (sides, sides[::-1]):
+            if isinstance(label, str) and np.ndim(values) == 1:
+                held = levels_of(pd.Series(values).astype("category"))
+                unmatched += [] if label in held else [str(label)]
     if name in ("In", "NotIn"):
         return pd.Series(left).isin(members) == (name == "In")
     if _is_factor(left) and _is_factor(right) and name in ("Eq", "NotEq"):
@@ -70,7 +77,35 @@ _COMPARISONS = {
     "GtE": operator.ge,
 }
 
+_ARITHMETIC: dict[str, Any] = {
+    "Add": operator.add,
+    "Sub": operator.sub,
+    "Mult": operator.mul,
+    "Div": operator.truediv,
+    "FloorDiv": operator.floordiv,
+    "Mod": operator.mod,
+    "Pow": np.float_power,  # Python's own would work out 9^9^9 digit by digit
+}
+
+
+def _arithmetic(first: Any, *steps: tuple[str, Any]) -> Any:
+    total = number(first)
+    for name, operand in steps:
+        total = _ARITHMETIC[name](total, number(operand()))
+    return total
+
+
+def _range(first: float, last: float) -> Floats:
+    if abs(last - first) >= 100 * MAX_COLUMNS:
+        raise ValueError(
+            f"the limit is {100 * MAX_COLUMNS:,} values in a range; compare with < and >"
+        )
+    return first + np.sign(last - first) * np.arange(int(abs(last - first) + 1e-10) + 1)
+
+
 HELPERS: dict[str, Any] = {
+    "_arithmetic": _arithmetic,
+    "_range": _range,
     "_number": number,
     "_compare": _compare,
     "_And": lambda *values: reduce(np.logical_and, map(logical, values)),
@@ -87,9 +122,16 @@ class UseHelpers(ast.NodeTransformer):
     """Rewrites an expression so that its operators go through ``HELPERS``."""
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        """Do arithmetic on numbers only."""
-        left, right = (_call("_number", self.visit(side)) for side in (node.left, node.right))
-        return ast.BinOp(left, node.op, right)
+        """Do arithmetic on numbers only, in a loop, so that a long sum needs no deep recursion."""
+        steps: list[ast.expr] = []
+        left: ast.expr = node
+        while isinstance(left, ast.BinOp):
+            later = ast.Lambda(
+                ast.arguments([], [], None, [], [], None, []), self.visit(left.right)
+            )
+            steps.append(ast.Tuple([ast.Constant(type(left.op).__name__), later], ast.Load()))
+            left = left.left
+        return _call("_arithmetic", self.visit(left), *reversed(steps))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         """Negate row by row."""
@@ -110,6 +152,12 @@ class UseHelpers(ast.NodeTransformer):
             raise SyntaxError("put the %in% test, or the arithmetic beside it, inside I()")
         sides = [self.visit(side) for side in (node.left, *node.comparators)]
         tests = [
-            _call("_compare", ast.Constant(name), *sides[i : i + 2]) for i, name in enumerate(names)
+            _call(
+                "_compare",
+                ast.Constant(name),
+                *sides[i : i + 2],
+                ast.Name("_unmatched", ast.Load()),
+            )
+            for i, name in enumerate(names)
         ]
         return tests[0] if len(tests) == 1 else _call("_And", *tests)

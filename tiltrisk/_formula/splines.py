@@ -28,14 +28,18 @@ def _values(x: Any) -> Floats:
     return values
 
 
-def _size(option: str, value: Any, low: int, values: Floats) -> int:
-    return whole_number(option, value, low, min(MAX_COLUMNS, MAX_DESIGN_CELLS // len(values)))
+def checked_size(option: str, value: Any, low: int, n_rows: int) -> int:
+    """Return a number of columns, if a basis of that size is within the limits."""
+    most = min(MAX_COLUMNS, MAX_DESIGN_CELLS // n_rows)
+    if isinstance(value, int | float | np.number) and value > most:
+        raise ValueError(f"{option} is {value:,.0f}, and the limit is {most:,}; lower it")
+    return whole_number(option, value, low, most)
 
 
 def poly(x: Any, degree: int = 1, raw: bool = False) -> Floats:
     """Return orthogonal polynomials, or plain powers, as R's poly does."""
     values = _values(x)
-    if _size("degree", degree, 1, values) >= len(np.unique(values)):
+    if checked_size("degree", degree, 1, len(values)) >= len(np.unique(values)):
         raise ValueError("the degree must be less than the number of distinct values")
     if raw:
         return values[:, None] ** np.arange(1, degree + 1)
@@ -54,23 +58,49 @@ def bs(
 ) -> Floats:
     """Return patsy's B-splines, with R's default of no inner knots."""
     values = _values(x)
-    if df is not None or knots is None:
-        df = _size("df", degree if df is None else df, 1, values)
-    if Boundary_knots is not None:
-        options["lower_bound"], options["upper_bound"] = Boundary_knots
-    knots = None if knots is None else np.atleast_1d(knots)
-    return np.asarray(patsy.bs(values, df, knots, degree, **options))
+    degree = checked_size("degree", degree, 0, len(values))
+    low, high = (
+        options.pop("lower_bound", values.min()),
+        options.pop("upper_bound", values.max()),
+    )
+    low, high = (low, high) if Boundary_knots is None else sorted(Boundary_knots)
+    inside, first = (values >= low) & (values <= high), 1 - options.get("include_intercept", False)
+    if knots is None:
+        df = checked_size(
+            "df", degree if df is None else df, max(degree + 1 - first, 1), len(values)
+        )
+        knots = np.quantile(values[inside], np.linspace(0, 1, df - degree + first + 1)[1:-1])
+    knots = np.sort(np.atleast_1d(knots))
+    checked_size("the number of knots", len(knots), 0, len(values))
+    basis = np.asarray(
+        patsy.bs(
+            values.clip(low, high),
+            None,
+            knots,
+            degree,
+            lower_bound=low,
+            upper_bound=high,
+            **options,
+        )
+    )
+    if not inside.all():  # R continues the polynomials at the ends
+        every = np.concatenate([[low] * (degree + 1), knots, [high] * (degree + 1)])
+        splines = BSpline(every, np.eye(len(knots) + degree + 1), degree)
+        basis[~inside] = splines(values[~inside])[:, first:]
+    return basis
 
 
 def ns(x: Any, df: int | None = None, knots: Any = None, Boundary_knots: Any = None) -> Floats:
     """Return natural cubic splines with R's knots, at quantiles of the values."""
     values = _values(x)
-    low, high = (values.min(), values.max()) if Boundary_knots is None else Boundary_knots
+    low, high = (values.min(), values.max()) if Boundary_knots is None else sorted(Boundary_knots)
     if knots is None:
-        shares = np.linspace(0, 1, _size("df", 1 if df is None else df, 1, values) + 1)[1:-1]
+        shares = np.linspace(0, 1, checked_size("df", 1 if df is None else df, 1, len(values)) + 1)[
+            1:-1
+        ]
         knots = np.quantile(values[(values >= low) & (values <= high)], shares)
-    if np.size(knots) == 0:
-        return values[:, None]
+    if checked_size("the number of knots", np.size(knots), 0, len(values)) == 0:
+        return values[:, None] - low
     inner = (np.sort(np.atleast_1d(knots)) - low) / (high - low)
     if np.diff([0, *inner, 1]).min() <= 0:
         raise ValueError("its knots coincide or lie on the boundary; lower df or give knots")
@@ -84,7 +114,11 @@ def smooth(x: Any, *others: Any, k: int | None = None, **options: Any) -> Smooth
         raise ValueError("s() takes one covariate and k, as in s(age) or s(age, k=6)")
     values = _values(x)
     distinct = np.unique(values)
-    size = min(_DEFAULT_BASIS_SIZE, len(distinct)) if k is None else _size("k", k, 4, values)
+    size = (
+        min(_DEFAULT_BASIS_SIZE, len(distinct))
+        if k is None
+        else checked_size("k", k, 4, len(values))
+    )
     if not 4 <= size <= len(distinct):
         raise ValueError(
             f"it has {len(distinct)} distinct values, and needs {max(size, 4)}; lower k, or enter "

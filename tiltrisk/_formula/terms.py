@@ -1,10 +1,7 @@
 """A right-hand side as a list of terms, each a product of expressions."""
 
-import ast
 from dataclasses import dataclass
 from math import comb
-
-from patsy import ModelDesc, PatsyError
 
 from .._checks import MAX_COLUMNS
 from .._data.columns import Column
@@ -12,9 +9,11 @@ from ..exceptions import FormulaError
 from .expressions import Expression, Scope, compile_expression
 from .tokens import Token, closing, spell
 
-_OPERATORS = {"^": "**", "%in%": ":"} | {
-    sign: sign for sign in ("+", "-", "*", "/", ":", "**", "(", ")")
-}
+Product = tuple[int, ...]
+
+# R's operators on terms, from the loosest to the tightest. "+" and "-" come before them all.
+_LEVELS = [("*", "/"), ("%in%",), (":",)]
+_SIGNS = ("+", "-", "*", "/", "%in%", ":", "^", "**", "(", ")")
 _MAX_EXPANSION = 20 * MAX_COLUMNS
 
 
@@ -23,7 +22,7 @@ class Terms:
     """Terms in R's order, as tuples of places in ``expressions``."""
 
     expressions: list[Expression]
-    products: list[tuple[int, ...]]
+    products: list[Product]
     intercept: bool
 
     @property
@@ -37,13 +36,14 @@ def read_terms(tokens: list[Token], scope: Scope, others: list[str]) -> Terms:
     expressions: dict[str, Expression] = {}
     places: dict[str, int] = {}
 
-    def neutral(atom: list[Token]) -> str:
+    def term(atom: list[Token]) -> Product:
         expression = compile_expression(atom, scope)
         key = f"`{expression.label}`" if expression.bare else "".join(t.text for t in atom)
         expressions.setdefault(key, expression)
-        return f"f{places.setdefault(key, len(places))}"
+        return (places.setdefault(key, len(places)),)
 
-    pieces, i = [], 0
+    pieces: list[str | list[Product]] = []
+    i = 0
     while i < len(tokens):
         token, stop = tokens[i], i + 1
         if token.kind in ("name", "quoted"):
@@ -54,30 +54,31 @@ def read_terms(tokens: list[Token], scope: Scope, others: list[str]) -> Terms:
                     f"In a formula, {atom}^2 means {atom} crossed with itself, which is just "
                     f"{atom}. For a power, write I({atom}^2)."
                 )
-            pieces.append(neutral(tokens[i:stop]))
+            pieces.append([term(tokens[i:stop])])
         elif token.is_one_of("{"):
             stop = closing(tokens, i) + 1
-            pieces.append(neutral(tokens[i + 1 : stop - 1]))
+            pieces.append([term(tokens[i + 1 : stop - 1])])
         elif token.is_one_of("."):
             if not 0 < len(others) <= MAX_COLUMNS:
                 raise FormulaError(
                     f"The '.' stands for {len(others):,} columns; it must be from 1 to "
                     f"{MAX_COLUMNS:,}. Name the covariates."
                 )
-            pieces.append(_sum([neutral([Token("quoted", f"`{n}`", 0, False)]) for n in others]))
-        elif token.kind == "number" or (token.kind == "operator" and token.text in _OPERATORS):
-            pieces.append(_OPERATORS.get(token.text, token.text))
+            pieces.append([term([Token("quoted", f"`{name}`", 0, False)]) for name in others])
+        elif token.kind == "number" or token.is_one_of(*_SIGNS):
+            pieces.append(token.text)
         else:
             raise FormulaError(
                 f"{token.text!r} cannot stand between the terms of {spell(tokens)!r}. Put "
                 "arithmetic and conditions inside I(), as in I(age > 65)."
             )
         i = stop
-    products = _expand(" ".join(pieces), spell(tokens))
-    used = sorted({place for product in products for place in product})
-    renumbered = [tuple(map(used.index, product)) for product in products if product]
+    expansion = _Expansion(pieces, spell(tokens))
+    products = expansion.whole()
+    used = {place: new for new, place in enumerate(sorted({p for part in products for p in part}))}
+    renumbered = [tuple(used[place] for place in product) for product in products]
     known = list(expressions.values())
-    return Terms([known[place] for place in used], sorted(renumbered, key=len), () in products)
+    return Terms([known[place] for place in used], sorted(renumbered, key=len), expansion.intercept)
 
 
 def _end_of_atom(tokens: list[Token], start: int) -> int:
@@ -93,54 +94,100 @@ def _end_of_atom(tokens: list[Token], start: int) -> int:
     return stop
 
 
-def _sum(names: list[str]) -> str:
-    """Write a sum as a balanced tree, which a parser can walk without deep recursion."""
-    half = len(names) // 2
-    return f"({_sum(names[:half])} + {_sum(names[half:])})" if half else names[0]
+class _Expansion:
+    """Multiplies out the terms by R's rules, counting them before they are made."""
+
+    def __init__(self, pieces: list[str | list[Product]], text: str) -> None:
+        self._left, self._text, self.intercept = ["", *reversed(pieces)], text, True
+
+    def whole(self) -> list[Product]:
+        try:
+            products = self._sum()
+        except RecursionError as error:
+            raise FormulaError("The formula has too many brackets within brackets.") from error
+        self._require(self._left == [""])
+        return products
+
+    def _take(self, *signs: str) -> str | None:
+        return str(self._left.pop()) if self._left[-1] in signs else None
+
+    def _require(self, is_sound: object) -> None:
+        if not is_sound:
+            raise FormulaError(
+                f"The terms {self._text!r} cannot be read. Join them with +, * or :, put "
+                "arithmetic inside I(), and put a name with spaces between back quotes."
+            )
+
+    def _allow(self, count: int) -> None:
+        if count > _MAX_EXPANSION:
+            raise too_many_columns(repr(self._text), f"more than {_MAX_EXPANSION:,}")
+
+    def _sum(self) -> list[Product]:
+        found: dict[frozenset[int], Product] = {}
+        sign: str | None = self._take("+", "-") or "+"
+        while sign:
+            while more := self._take("+", "-"):
+                self._require(
+                    "-" not in (sign, more) or self._left[-1] in ("0", "1") or more == "+"
+                )
+                sign = "+" if sign == more else "-"
+            if constant := self._take("0", "1"):
+                self.intercept = (constant == "1") == (sign == "+")
+            for product in [] if constant else self._product(0):
+                if sign == "+":
+                    found.setdefault(frozenset(product), product)
+                else:
+                    found.pop(frozenset(product), None)
+            self._allow(len(found))
+            sign = self._take("+", "-")
+        return list(found.values())
+
+    def _product(self, level: int) -> list[Product]:
+        if level == len(_LEVELS):
+            return self._power()
+        left = self._product(level + 1)
+        while sign := self._take(*_LEVELS[level]):
+            right = self._product(level + 1)
+            self._require(left and right)
+            if sign == "/":
+                left = _distinct(left + self._cross([_merged(left)], right))
+            elif sign == "%in%":
+                left = self._cross(left, [_merged(right)])
+            else:
+                left = _distinct((left + right) * (sign == "*") + self._cross(left, right))
+        return left
+
+    def _cross(self, left: list[Product], right: list[Product]) -> list[Product]:
+        self._allow(len(left) * len(right))
+        return _distinct([_merged([a, b]) for a in left for b in right])
+
+    def _power(self) -> list[Product]:
+        if self._take("("):
+            base = self._sum()
+            self._require(self._take(")"))
+        else:
+            self._require(isinstance(self._left[-1], list))
+            base = list(self._left.pop())  # type: ignore[arg-type]
+        if not self._take("^", "**"):
+            return base
+        self._require(str(self._left[-1]).isdigit() and int(str(self._left[-1])[:9]) > 0)
+        order = min(int(str(self._left.pop())[:9]), len(base))
+        self._allow(sum(comb(len(base), k) for k in range(1, min(order, 20) + 1)))
+        products = base
+        for _ in range(order - 1):
+            products = _distinct([_merged([a, b]) for a in products for b in base])
+        return products
 
 
-def _expand(neutral: str, original: str) -> list[tuple[int, ...]]:
-    """Let patsy multiply out the terms, once it is known that they are not too many."""
-    try:
-        # '@' stands in for ':', only so that Python can parse the text.
-        if _most_terms(ast.parse(neutral.replace(":", "@"), mode="eval").body) > _MAX_EXPANSION:
-            raise too_many_columns(original, f"more than {_MAX_EXPANSION:,}")
-        terms = ModelDesc.from_formula(neutral).rhs_termlist
-        return [tuple(_place(factor.name()) for factor in term.factors) for term in terms]
-    except (RecursionError, MemoryError) as error:
-        raise FormulaError(
-            "The formula is too long to read. Write '.' for many columns."
-        ) from error
-    except FormulaError:
-        raise
-    except (SyntaxError, ValueError, PatsyError) as error:
-        raise FormulaError(
-            f"The terms {original!r} cannot be read. Join them with +, * or :, put arithmetic "
-            "inside I(), and put a name with spaces between back quotes."
-        ) from error
+def _merged(products: list[Product]) -> Product:
+    return tuple(dict.fromkeys(place for product in products for place in product))
 
 
-def _place(name: str) -> int:
-    if not name.startswith("f"):
-        raise ValueError(name)
-    return int(name[1:])
-
-
-def _most_terms(node: ast.expr) -> int:
-    """Return an upper bound on the number of terms that an expression expands to."""
-    if isinstance(node, ast.UnaryOp):
-        return _most_terms(node.operand)
-    if not isinstance(node, ast.BinOp):
-        return 1
-    left = _most_terms(node.left)
-    if isinstance(node.op, ast.Pow):
-        if not (isinstance(node.right, ast.Constant) and isinstance(node.right.value, int)):
-            raise ValueError("a power of terms must be a whole number")
-        return sum(comb(left, k) for k in range(1, min(node.right.value, left, 20) + 1))
-    right = _most_terms(node.right)
-    if isinstance(node.op, ast.Mult):
-        return left * right + left + right
-    return left * right if isinstance(node.op, ast.MatMult) else left + right
+def _distinct(products: list[Product]) -> list[Product]:
+    found: dict[frozenset[int], Product] = {}
+    for product in products:
+        found.setdefault(frozenset(product), product)
+    return list(found.values())
 
 
 def too_many_columns(what: str, number: str) -> FormulaError:

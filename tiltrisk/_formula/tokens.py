@@ -17,6 +17,8 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_TIGHTER_THAN_NOT = ("+", "-", "*", "/", "^", "**", "==", "!=", "<", "<=", ">", ">=")
+_LOOSER = ("&", "&&", "|", "||", ",")
 
 _SHAPE = "Write it as 'outcome ~ covariates | indicator', such as 'y ~ age + ef | s'."
 
@@ -137,3 +139,45 @@ def refuse_random_effects(tokens: list[Token]) -> None:
                 "logical 'or', write I(a | b)."
             )
         i += 1
+
+
+def bracket_r_operators(tokens: list[Token]) -> list[Token]:
+    """Put brackets where Python would not read R's ``a * !b`` and ``1:3`` as R does."""
+    tokens, i = list(tokens), 0
+    while i < len(tokens):
+        depth = tokens[i].depth
+        opening, shut = (Token("operator", sign, depth, False) for sign in "()")
+        before = tokens[i - 1] if i else opening
+        if tokens[i].is_one_of("!") and before.is_one_of(*_TIGHTER_THAN_NOT):
+            ends = (
+                j
+                for j, token in enumerate(tokens[i:], i)
+                if token.depth < depth or (token.depth == depth and token.is_one_of(*_LOOSER))
+            )
+            stop = next(ends, len(tokens))
+            tokens[i:stop] = [
+                opening,
+                *(t._replace(depth=t.depth + 1) for t in tokens[i:stop]),
+                shut,
+            ]
+        elif tokens[i].is_one_of(":") and (ends_of_range := _range_at(tokens, i)):
+            first, stop = ends_of_range
+            inner = [*tokens[first:i], opening._replace(text=","), *tokens[i + 1 : stop]]
+            inner = [token._replace(depth=depth + 1) for token in inner]
+            tokens[first:stop] = [Token("helper", "_range", depth, True), opening, *inner, shut]
+        i += 1
+    return tokens
+
+
+def _range_at(tokens: list[Token], colon: int) -> tuple[int, int] | None:
+    """Return the span of a range between two plain numbers, outside square brackets."""
+    signs = "".join(
+        t.text.replace("**", "^")[0] if t.kind == "operator" else "9" if t.kind == "number" else "a"
+        for t in tokens
+    )
+    left = re.search(r"(?:(?<![9a)\]])-)?9$", signs[:colon])
+    right = re.match(r"-?9(?!\^)", signs[colon + 1 :])
+    in_subscript = signs[:colon].count("[") > signs[:colon].count("]")
+    if in_subscript or not left or not right or signs[: left.start()].endswith("^"):
+        return None
+    return left.start(), colon + 1 + right.end()

@@ -67,5 +67,6 @@ def run_replicates(
             n_tasks = min(n_tasks, _TASKS_PER_WORKER * max(effective_n_jobs(n_jobs), 1))
         edges = [len(blocks) * i // n_tasks for i in range(n_tasks + 1)]
         tasks = (delayed(_run)(evaluate, blocks[edges[i] : edges[i + 1]]) for i in range(n_tasks))
-        parts = Parallel(n_jobs, return_as="generator", batch_size=1)(tasks)
+        streams = getattr(backend, "supports_return_generator", False)
+        parts = Parallel(n_jobs, return_as="generator" if streams else "list", batch_size=1)(tasks)
         return np.concatenate(list(track(parts, label, n_tasks)))

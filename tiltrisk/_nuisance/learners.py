@@ -1,5 +1,6 @@
 """Cross-fitting of scikit-learn estimators. scikit-learn is imported only when one is used."""
 
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ from scipy.special import logit
 
 from .._arrays import Floats, Ints
 from .._checks import random_stream, show
+from .._estimator_parts import parts_of
 from .._progress import track
 from ..exceptions import EstimationError, InputError
 from .solver import MAX_INDEX
@@ -39,14 +41,18 @@ class Folds:
 
 @dataclass(frozen=True, eq=False)
 class Learner:
-    """An unfitted scikit-learn estimator, with the design columns that it learns from."""
+    """An unfitted scikit-learn estimator, with the design columns that it learns from.
+
+    ``routed`` says that the user had switched on scikit-learn's metadata routing.
+    """
 
     estimator: Any
     features: Floats
     option: str
+    routed: bool
 
-    @staticmethod
-    def private_copy(estimator: Any, option: str, classify: bool) -> Any:
+    @classmethod
+    def checked(cls, estimator: Any, features: Floats, option: str, classify: bool) -> "Learner":
         """Check that ``estimator`` suits its task, and clone it."""
         if isinstance(estimator, type) or not all(
             hasattr(estimator, method) for method in ("fit", "get_params")
@@ -56,6 +62,7 @@ class Learner:
                 f"estimator such as RandomForestClassifier(); got {estimator!r}."
             )
         try:
+            from sklearn import get_config
             from sklearn.base import clone, is_classifier
         except ImportError as error:
             raise InputError(
@@ -66,11 +73,17 @@ class Learner:
             raise InputError(
                 f"The outcome is not binary, so {option} must be a regressor, not {name}."
             )
-        if is_classifier(estimator) and not hasattr(estimator, "predict_proba"):
+        # A stack's default last step gives probabilities, but does not exist until it is fitted.
+        is_stack = getattr(estimator, "final_estimator", 0) is None
+        if is_classifier(estimator) and not (is_stack or hasattr(estimator, "predict_proba")):
             raise InputError(
                 f"{option}={name} gives no probabilities. Wrap it in CalibratedClassifierCV."
             )
-        return clone(estimator)
+        if features.size == 0:
+            raise InputError(
+                f"The learner in {option} needs at least one covariate in the formula."
+            )
+        return cls(clone(estimator), features, option, get_config()["enable_metadata_routing"])
 
     @property
     def name(self) -> str:
@@ -114,44 +127,87 @@ class Learner:
         return predicted
 
     def _fit(self, rows: Ints, outcome: Floats, weights: Floats, seed: int) -> Any:
+        from sklearn import config_context
         from sklearn.base import clone
 
-        estimator = clone(self.estimator)
-        unseeded = [
-            name
-            for name, value in estimator.get_params().items()
-            if name.split("__")[-1] == "random_state" and value is None
-        ]
-        estimator.set_params(**dict.fromkeys(unseeded, seed % 2**31))
+        estimator, options, routed = clone(self.estimator), {}, False
+        for part in parts_of(estimator):
+            if getattr(part, "random_state", 0) is None:
+                part.random_state = seed % 2**31
         relative = weights / weights.min()
-        options = {}
         if relative.max() > 1 + 1e-12:
-            if (keyword := _weight_keyword(estimator)) is not None:
+            keyword = _weight_keyword(estimator)
+            if keyword is None and self.routed:
+                keyword, routed = "sample_weight", True
+            if keyword is not None:
                 options[keyword] = weights / weights.mean()
             elif relative.max() < 100 and np.allclose(relative, relative.round(), rtol=0):
-                copies = relative.round().astype(np.intp)
-                rows, outcome = rows.repeat(copies), outcome.repeat(copies)
+                origin = np.arange(len(rows)).repeat(relative.round().astype(np.intp))
+                self._keep_copies_together(estimator, self.features[rows], outcome, origin)
+                rows, outcome = rows[origin], outcome[origin]
             else:
-                raise InputError(
-                    f"{self.option}={self.name} takes no sample_weight, and this analysis weights "
-                    "its rows (by survey weights, a training split or the tilt of an outcome that "
-                    "is not binary). Use a learner whose fit() accepts sample_weight."
-                )
+                raise self._unweighted()
         try:
-            return estimator.fit(self.features[rows], outcome, **options)
-        except ValueError as error:
+            with config_context(enable_metadata_routing=routed):
+                return estimator.fit(self.features[rows], outcome, **options)
+        except (TypeError, ValueError) as error:
+            if routed and "sample_weight" in str(error):
+                raise self._unweighted() from error
             raise EstimationError(f"{self.option}={self.name} failed to fit: {error}") from error
+
+    def _unweighted(self) -> InputError:
+        return InputError(
+            f"{self.option}={self.name} takes no sample_weight, or does not pass it on to the "
+            "model inside it, and this analysis weights its rows (by survey weights, censoring, a "
+            "training split or the tilt of an outcome that is not binary). Use a learner whose "
+            "fit() accepts sample_weight, with any pipeline outermost."
+        )
+
+    def _keep_copies_together(
+        self, estimator: Any, features: Floats, outcome: Floats, origin: Ints
+    ) -> None:
+        """Fix the learner's own folds, so that it is never tested on a copy of a training row."""
+        from sklearn.base import is_classifier
+        from sklearn.model_selection import check_cv
+
+        last = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator
+        for part in parts_of(estimator):
+            if part is last and hasattr(part, "cv"):
+                splitter = check_cv(part.cv, outcome, classifier=is_classifier(part))
+                folds = [
+                    tuple(np.flatnonzero(np.isin(origin, side)) for side in split)
+                    for split in splitter.split(features, outcome)
+                ]
+            elif hasattr(part, "get_params") and (
+                hasattr(part, "cv") or getattr(part, "early_stopping", False) is True
+            ):
+                raise InputError(
+                    f"{self.option}={self.name} takes no sample_weight, so rows would be repeated, "
+                    f"and their copies would leak across the folds of its {type(part).__name__}. "
+                    "Use a learner whose fit() accepts sample_weight, or cov_type='sandwich'."
+                )
+        if hasattr(last, "cv"):
+            last.cv = folds
 
 
 def _weight_keyword(estimator: Any) -> str | None:
-    """Return the argument of ``fit`` that carries row weights, looking into pipelines."""
-    from sklearn.pipeline import Pipeline
+    """Return the argument of ``fit`` that carries row weights to every model inside, if any."""
     from sklearn.utils.validation import has_fit_parameter
 
-    if isinstance(estimator, Pipeline):
+    if hasattr(estimator, "steps"):
         name, last = estimator.steps[-1]
         inner = _weight_keyword(last)
         return None if inner is None else f"{name}__{inner}"
     if hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
         return _weight_keyword(estimator.estimator)
-    return "sample_weight" if has_fit_parameter(estimator, "sample_weight") else None
+    inside = [part for _, part in getattr(estimator, "estimators", [])]
+    inside += [
+        getattr(estimator, name, None) for name in ("estimator", "final_estimator", "regressor")
+    ]
+    inside = [part for part in inside if hasattr(part, "fit")]
+    if hasattr(estimator, "bootstrap"):  # bagging draws its rows by weight
+        inside = []
+    if any(_weight_keyword(part) != "sample_weight" for part in inside):
+        return None
+    passes_on = bool(inside) and inspect.getfullargspec(inspect.unwrap(estimator.fit)).varkw
+    return "sample_weight" if passes_on or has_fit_parameter(estimator, "sample_weight") else None

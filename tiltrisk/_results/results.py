@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import whole_number
 from .._diagnostics.overlap import selection_probability
+from .._estimation.catalogue import require_probabilities
 from .._estimation.curves import calibration_curve, decision_curve, roc_curve
 from .._inference.analysis import Analysis
 from .._inference.curve import Curve
@@ -155,7 +156,10 @@ class TiltRiskResults(RecordedResults):
             prevalence (``observed``) and ``share`` of the population.
         """
         curve = partial(calibration_curve, bins=whole_number("bins", bins, 2, 1_000))
-        return curve_frame(self._one_model("A calibration curve"), eta, curve)
+        analysis = self._one_model("A calibration curve")
+        if analysis.nuisances.study.binary:
+            require_probabilities(analysis.nuisances.study, "a calibration curve")
+        return curve_frame(analysis, eta, curve)
 
     def decision_curve_frame(
         self, eta: ArrayLike | None = None, *, thresholds: ArrayLike | None = None
@@ -176,6 +180,8 @@ class TiltRiskResults(RecordedResults):
             ``treat_none``.
         """
         analysis = self._one_model("A decision curve")
+        if analysis.nuisances.study.binary:
+            require_probabilities(analysis.nuisances.study, "a decision curve")
         curve = partial(decision_curve, thresholds=read_thresholds(analysis, thresholds))
         return curve_frame(analysis, eta, curve)
 

@@ -2,10 +2,10 @@
 
 import dataclasses
 import json
+import math
 import os
 import types
 import typing
-import uuid
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from .._arrays import Floats
 from .._estimation.catalogue import MEASURES
 from .._version import __version__
 from ..exceptions import InputError
+from .files import write_whole
 from .record import Record
 
 FORMAT = "tiltrisk-results"
@@ -22,21 +23,10 @@ FORMAT_VERSION = 1
 
 
 def save(record: Record, path: str | os.PathLike[str]) -> None:
-    """Write to a file beside ``path``, then put it in place in one step."""
+    """Write a record to a file."""
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "tiltrisk_version": __version__}
     content = json.dumps(header | _encode(record), allow_nan=False)
-    path = Path(path).resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save to {path}: its folder does not exist.")
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with open(draft, "x", encoding="utf-8") as stream:
-            stream.write(content + "\n")
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(path, content + "\n")
 
 
 def _encode(value: Any) -> Any:
@@ -71,7 +61,7 @@ def load(path: str | os.PathLike[str]) -> Record:
             raise ValueError("format_version is not a version")
         record = _decode(Record, content, "the file")
         _check(record)
-    except (ValueError, OverflowError) as error:
+    except (ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}. Copy or save it again.") from error
     return record
 
@@ -90,14 +80,24 @@ def _decode(kind: Any, value: Any, where: str) -> Any:
             raise ValueError(f"{where} lacks {absent[0]!r}")
         return kind(**{f.name: _decode(f.type, value[f.name], repr(f.name)) for f in fields})
     if kind == Floats and isinstance(value, list):
-        cells = np.array(value, dtype=object)
-        if all(type(cell) in (float, int, type(None)) for cell in cells.flat):
-            return cells.astype(float)
+        is_matrix = bool(value) and all(isinstance(row, list) for row in value)
+        cells = [cell for row in value for cell in row] if is_matrix else value
+        if all(type(cell) in (float, int, type(None)) for cell in cells):
+            if not np.isinf(array := np.array(value, dtype=float)).any():
+                return array
     elif typing.get_origin(kind) is tuple and isinstance(value, list):
         return tuple(_decode(str, item, where) for item in value)
     elif type(value) is kind or (kind is float and type(value) is int):
-        return kind(value)
+        if _is_sound(kind(value)):
+            return kind(value)
     raise ValueError(f"{where} holds the wrong kind of value")
+
+
+def _is_sound(value: Any) -> bool:
+    """Say whether text can be printed, a count is not negative, and a number is finite."""
+    if isinstance(value, str):
+        return not any("\ud800" <= sign <= "\udfff" for sign in value)
+    return value >= 0 if isinstance(value, int) else math.isfinite(value)
 
 
 def _check(record: Record) -> None:
@@ -120,6 +120,10 @@ def _check(record: Record) -> None:
             raise ValueError(f"{name!r} is not finite")
         if array is not None and name.startswith("cov_") and (array.diagonal() < 0).any():
             raise ValueError(f"{name!r} has a negative variance")
+        if array is not None and name.startswith("cov_"):
+            bound = np.sqrt(np.outer(array.diagonal(), array.diagonal()))
+            if (np.abs(array) > 1.001 * bound + 1e-9 * bound.max() + 1e-20).any():
+                raise ValueError(f"{name!r} is not a covariance")
     consistent = (
         fit.measure in MEASURES
         and fit.index in ("eta", "prevalence", "mean")
@@ -128,7 +132,14 @@ def _check(record: Record) -> None:
         and (found.cov_sandwich is not None or found.cov_resampling is not None)
         and (model.event is None) == (model.n_events is None) == (model.tilt_gap is None)
         and len(np.unique(found.eta)) == size
-        and (found.df is None or found.df > 0)
+        and (found.df is None or 0 < found.df < 2**53)
+        and len(np.unique(found.grid)) == size
+        and model.design in ("nested", "non-nested")
+        and (model.tilt_gap is None or model.tilt_gap > 0)
+        and (model.n_events or 0) <= model.n_source
+        and min(found.source_se or 0, fit.anchor_se) >= 0
+        and found.n_failed <= fit.n_replicates
+        and (found.draws is None or np.isfinite(found.draws).any(axis=0).all())
     )
     if not consistent:
         raise ValueError("its options and its numbers do not match")

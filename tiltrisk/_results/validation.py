@@ -97,14 +97,18 @@ class ValidationTable:
             cells = ["{}\n({}, {})".format(*map(_write, values)) for values in numbers]
             rows.append(
                 [
-                    MEASURES[record.fit.measure].label if record.fit.threshold else record.label,
+                    MEASURES[record.fit.measure].label
+                    if record.fit.threshold is not None
+                    else record.label,
                     *cells,
                 ]
             )
         # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
         grids = [Grid(["", *header], rows, label=0, label_width=11 if first.binary else 20)]
         facts = describe(first, alpha, "wald", False)
-        facts += {("Threshold", f"{r.fit.threshold:g}") for r in records if r.fit.threshold}
+        facts += {
+            ("Threshold", f"{r.fit.threshold:g}") for r in records if r.fit.threshold is not None
+        }
         notes = dict.fromkeys([*explain(first), *(note for r in records for note in r.remarks)])
         return Report(
             f"Performance in the source and in the {first.population}", facts, grids, notes

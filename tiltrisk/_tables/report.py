@@ -3,6 +3,7 @@
 import csv
 import html
 import io
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
@@ -76,5 +77,12 @@ class Report(Summary):
         for grid in self._grids:
             rows += [[], grid.header, *([c.replace("\n", " ") for c in r] for r in grid.rows)]
         stream = io.StringIO()
-        csv.writer(stream, lineterminator="\n").writerows([*rows, [], *([n] for n in self._notes)])
+        rows += [[], *([note] for note in self._notes)]
+        csv.writer(stream, lineterminator="\n").writerows(map(_inert, row) for row in rows)
         return stream.getvalue()
+
+
+def _inert(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_number = re.fullmatch(r"[-+][\d,]*\.?\d+(e[-+]?\d+)?%?", cell)
+    return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@")) and not is_number else cell

@@ -1,0 +1,80 @@
+"""Which of a fitted model's classes are the outcome's event."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._checks import show
+from .._notes import Notes
+from ..exceptions import InputError
+from .outcome import Outcome, fold_class
+
+_ZERO_ONE = {"0": False, "1": True}
+_CONVINCING = 2.5  # standard errors of the correlation with the outcome
+
+
+def event_probability(
+    probabilities: Floats,
+    classes: Sequence[Any],
+    rows: Ints,
+    outcome: Outcome,
+    notes: Notes,
+    modelled: str | None = None,
+) -> Floats:
+    """Add up the columns of the classes that are the event.
+
+    ``modelled`` is the name of the model's own outcome, if it records one. Where the labels leave a
+    doubt, a reading is accepted only if the source's outcomes bear it out.
+    """
+    labels = [fold_class(value) for value in classes]
+    readings, certain = _readings(labels, np.asarray(classes).dtype.kind == "b", outcome, modelled)
+    for reading in readings:
+        chosen = [j for j, label in enumerate(labels) if reading[label]]
+        probability = probabilities[:, chosen].sum(axis=1)
+        if len(chosen) > 1:
+            probability = np.minimum(probability, 1.0)  # only rounding can exceed it
+        if certain:
+            return probability
+        if _rises_with(probability[np.searchsorted(rows, outcome.rows)], outcome.values):
+            notes.add(
+                f"The model's class {show(classes[j] for j in chosen)} is taken as the event, as "
+                "the source's outcomes bear out."
+            )
+            return probability
+    raise InputError(
+        f"The model given as prediction has the classes {show(classes)}, and the outcome "
+        f"{outcome.name!r} has the values {show(outcome.behind or outcome.meanings)}, so it is not "
+        "certain which class is the event. Pass a function that returns the probability of the "
+        "event, or refit the model with the outcome's own coding."
+    )
+
+
+def _readings(
+    labels: list[str], is_boolean: bool, outcome: Outcome, modelled: str | None
+) -> tuple[list[dict[str, bool]], bool]:
+    """Return the ways to read the classes, and whether the first is beyond doubt."""
+    own, behind, found = outcome.meanings, outcome.behind, set(labels)
+    if found == set(behind) and modelled in outcome.columns:
+        return [behind], True
+    if found == set(own) and (modelled == outcome.name or (is_boolean and len(behind) > 0)):
+        return [own], own != {"0": True, "1": False} or modelled == outcome.name
+    readings = [reading for reading in (behind, own) if found == set(reading)]
+    # A model of a column with another name may have that column's 1 as our event, whatever ours is.
+    if found == set(_ZERO_ONE) and (not readings or modelled is not None):
+        says_yes = any(own.get(word) for word in ("yes", "true", "y"))
+        if not readings:
+            return [_ZERO_ONE], says_yes
+        readings.append(_ZERO_ONE)
+    agreed = all(reading == readings[0] for reading in readings)
+    return readings, agreed and not found < set(behind)
+
+
+def _rises_with(probability: Floats, outcome: Floats) -> bool:
+    known = np.isfinite(probability)
+    if not known.any() or np.ptp(probability[known]) == 0:
+        return False
+    return bool(
+        np.corrcoef(probability[known], outcome[known])[0, 1] * known.sum() ** 0.5 > _CONVINCING
+    )
