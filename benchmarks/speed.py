@@ -28,7 +28,7 @@ import patsy
 
 import tiltrisk
 from tiltrisk._data.sampling import Sampling
-from tiltrisk._inference.resampling import Bootstrap
+from tiltrisk._uncertainty.resampling import Bootstrap
 
 ETA = np.linspace(-0.95, 1.25, 45).round(2)
 FORMULA = tiltrisk.datasets.CASS_FORMULA.replace(" | s", " + I(age ** 2) | s")

@@ -2,10 +2,10 @@
 
 from . import datasets, gmm
 from ._data.stacking import stack_samples
-from ._results.diagnostics import Diagnostics
-from ._results.results import TiltRiskResults, load_results
-from ._results.tipping import TippingPoint
-from ._results.validation import ValidationTable
+from ._output.diagnostics import Diagnostics
+from ._output.results import TiltRiskResults, load_results
+from ._output.tipping import TippingPoint
+from ._output.validation import ValidationTable
 from ._version import __version__
 from .exceptions import (
     EstimationError,

@@ -3,42 +3,35 @@
 import sys
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import fields, replace
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from . import _fitting
-from ._arrays import Floats
-from ._building.arrays import frame_and_formula
-from ._building.builder import build
-from ._building.options import ModelOptions
-from ._checks import number_list, seed_from, whole_number
+from ._common.arrays import Floats
+from ._common.checks import number_list, seed_from, whole_number
+from ._common.workers import computing
 from ._data.table import Table
 from ._estimation import anchoring
 from ._estimation.benchmarks import benchmark
-from ._estimation.catalogue import MEASURES
-from ._estimation.estimators import find_estimator
+from ._estimation.catalogue import default_measures
 from ._formula.expressions import Scope
 from ._formula.tokens import split_formula
-from ._inference.parallel import computing
-from ._results.results import TiltRiskResults
-from ._results.validation import ValidationTable
+from ._output.results import TiltRiskResults
+from ._output.validation import ValidationTable
+from ._steps.array_input import frame_and_formula
+from ._steps.fitting import fit_measures
+from ._steps.preparing import prepare_study
+from ._steps.requests import DEFAULT_N_BOOT, Errors, Method, Tilts
 from .exceptions import InputError
 
 __all__ = ["TiltRisk"]
 
-_Options = TypeVar("_Options", ModelOptions, _fitting.FitOptions)
 _Seed = int | np.random.Generator | None
 _Loss = str | Callable[[Floats, Floats], ArrayLike] | None
 _Tilt = str | Callable[[Floats], ArrayLike]
-
-
-def _gather(kind: type[_Options], arguments: Mapping[str, Any]) -> _Options:
-    """Collect a method's arguments into the options of the same names."""
-    return kind(**{field.name: arguments[field.name] for field in fields(kind)})
 
 
 def _caller_names(eval_env: int | Mapping[str, Any]) -> Mapping[str, Any]:
@@ -109,11 +102,30 @@ class TiltRisk:
         train_size: float = 0.5,
         rng: _Seed = 0,
     ) -> None:
-        options = _gather(ModelOptions, locals())
         frame, formula, names = frame_and_formula(endog, exog, source)
         scope = Scope(Table(frame), _caller_names(0))
         with computing(progress=None):
-            self._built = build(formula, scope, options, names)
+            self._study = prepare_study(
+                formula,
+                scope,
+                exog=names,
+                prediction=prediction,
+                loss=loss,
+                design=design,
+                tilt=tilt,
+                outcome_model=outcome_model,
+                selection_model=selection_model,
+                instruments=instruments,
+                weights=weights,
+                strata=strata,
+                cluster=cluster,
+                event=event,
+                subset=subset,
+                missing=missing,
+                engine=engine,
+                train_size=train_size,
+                seed=seed_from(rng),
+            )
 
     @classmethod
     def from_formula(
@@ -201,16 +213,35 @@ class TiltRisk:
         >>> model.fit([-1, 0, 1]).params.round(4).tolist()
         [0.0604, 0.0679, 0.0838]
         """
-        options = _gather(ModelOptions, locals())
         parts = split_formula(formula)
         scope = Scope(Table(data), _caller_names(eval_env))
         model = cls.__new__(cls)
         with computing(progress=None):
-            model._built = build(parts, scope, options)
+            model._study = prepare_study(
+                parts,
+                scope,
+                exog=None,
+                prediction=prediction,
+                loss=loss,
+                design=design,
+                tilt=tilt,
+                outcome_model=outcome_model,
+                selection_model=selection_model,
+                instruments=instruments,
+                weights=weights,
+                strata=strata,
+                cluster=cluster,
+                event=event,
+                subset=subset,
+                missing=missing,
+                engine=engine,
+                train_size=train_size,
+                seed=seed_from(rng),
+            )
         return model
 
     def __repr__(self) -> str:
-        facts = self._built.facts
+        facts = self._study.facts
         return (
             f"<TiltRisk: {facts.formula}; {facts.design}, {facts.n_source:,} source and "
             f"{facts.n_target:,} target rows>"
@@ -227,7 +258,7 @@ class TiltRisk:
         measure: str = "risk",
         threshold: float | None = None,
         cov_type: str = "sandwich",
-        n_boot: int = _fitting.DEFAULT_N_BOOT,
+        n_boot: int = DEFAULT_N_BOOT,
         bias_correction: bool = False,
         trim: float | None = None,
         n_folds: int = 5,
@@ -279,8 +310,13 @@ class TiltRisk:
         -------
         TiltRiskResults
         """
-        options = _gather(_fitting.FitOptions, locals())
-        return _fitting.fit(self._built, [measure], options)[measure]
+        tilts = Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se)
+        method = Method(estimator=estimator, n_folds=n_folds, seed=seed_from(rng), trim=trim)
+        errors = Errors(
+            cov_type=cov_type, n_boot=n_boot, bias_correction=bias_correction, n_jobs=n_jobs
+        )
+        with computing(progress):
+            return fit_measures(self._study, [measure], threshold, tilts, method, errors)[measure]
 
     def validation_table(
         self,
@@ -293,7 +329,7 @@ class TiltRisk:
         measures: Sequence[str] | None = None,
         threshold: float | None = None,
         cov_type: str = "sandwich",
-        n_boot: int = _fitting.DEFAULT_N_BOOT,
+        n_boot: int = DEFAULT_N_BOOT,
         bias_correction: bool = False,
         trim: float | None = None,
         n_folds: int = 5,
@@ -319,18 +355,20 @@ class TiltRisk:
         -------
         ValidationTable
         """
-        options = _gather(_fitting.FitOptions, locals())
+        tilts = Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se, brief=True)
+        method = Method(estimator=estimator, n_folds=n_folds, seed=seed_from(rng), trim=trim)
+        errors = Errors(
+            cov_type=cov_type, n_boot=n_boot, bias_correction=bias_correction, n_jobs=n_jobs
+        )
         if measures is None:
-            suitable = [
-                n
-                for n, m in MEASURES.items()
-                if n != "brier" and (threshold is not None or not m.needs_threshold)
-            ]
-            measures = suitable if self._built.study.binary else ["risk"]
+            measures = default_measures(self._study, threshold)
         names = [measures] if isinstance(measures, str) else list(measures)
         if not names:
             raise InputError("measures is empty. Name at least one, or leave it out.")
-        return ValidationTable(_fitting.fit(self._built, names, options, brief=True))
+        with computing(progress):
+            return ValidationTable(
+                fit_measures(self._study, names, threshold, tilts, method, errors)
+            )
 
     def eta_for(
         self,
@@ -367,15 +405,14 @@ class TiltRisk:
         >>> round(model.eta_for(prevalence=0.18), 3)
         0.905
         """
-        study = self._built.study
+        study = self._study
         name = anchoring.anchor_name(study, prevalence, mean)
         if name is None:
             raise InputError("eta_for needs prevalence= for a binary outcome, or else mean=.")
         value: Any = prevalence if mean is None else mean
-        nuisances = _fitting.working_models(self._built, n_folds, seed_from(rng))
-        estimator = find_estimator("conditional-loss", study)
+        method = Method(estimator="conditional-loss", n_folds=n_folds, seed=seed_from(rng))
         with computing(progress=None):
-            eta = anchoring.eta_for(nuisances, estimator, number_list(name, value))
+            eta = anchoring.eta_for(*method.start(study), number_list(name, value))
         return float(eta[0]) if np.ndim(value) == 0 else eta
 
     def benchmark_eta(
@@ -410,11 +447,12 @@ class TiltRisk:
             the mean outcome at eta = 0 among the rows without outcomes, in ``mean_without`` and
             ``mean_with``.
         """
-        study, gap = self._built.study, self._built.facts.tilt_gap
-        nuisances = _fitting.working_models(self._built, n_folds, seed_from(rng))
-        method = replace(find_estimator(estimator, study), includes_source=False)
+        study, gap = self._study, self._study.facts.tilt_gap
+        models, chosen = Method(estimator=estimator, n_folds=n_folds, seed=seed_from(rng)).start(
+            study
+        )
         with computing(progress=None):
-            found = benchmark(nuisances, method, groups)
+            found = benchmark(models, replace(chosen, includes_source=False), groups)
         index = pd.Index(list(found), name="covariate")
         frame = pd.DataFrame(list(found.values()), index, ["eta", "mean_without", "mean_with"])
         if gap is not None:

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from support import NHEFS, WILMS, assert_same, model_of, quietly, simulate
 
 from tiltrisk import InputError, TiltRiskWarning, stack_samples
-from tiltrisk._decimals import as_typed
+from tiltrisk._common.decimals import as_typed
 
 FORMULA = "I(lab >= 5.7) ~ x + cut(dose, c(-1, 0, 0.3, 9)) + I(dose == 0.1) + arm | s"
 OPTIONS = {"subset": "z > 0 | arm != 'old'"}

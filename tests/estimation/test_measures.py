@@ -79,7 +79,7 @@ def test_each_measure_recovers_the_truth(estimator, design):
 def test_auc_equals_the_sum_over_pairs_with_ties_as_a_half(pbc, estimator):
     pbc["risk"] = pbc.risk.round(1)
     results = model_of(PBC, pbc).fit(0.7, measure="auc", estimator=estimator)
-    population = results._curve.analysis.population
+    population = results._contrast.analysis.population
     cases, everyone = (mass[0] for mass in population.masses())
     h = population.study.prediction
     pairs = np.outer(cases, everyone - cases) * (1 - np.eye(len(h)))

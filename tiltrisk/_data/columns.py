@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from .._arrays import Bools, Floats, Ints
-from .._checks import count, show
-from .._decimals import as_typed
+from .._common.arrays import Bools, Floats, Ints
+from .._common.checks import count, show
+from .._common.decimals import as_typed
 from ..exceptions import InputError
 from . import text
 

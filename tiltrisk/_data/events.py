@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._checks import show
-from .._notes import Notes
+from .._common.arrays import Floats, Ints
+from .._common.checks import show
+from .._common.notes import Notes
 from ..exceptions import InputError
-from .outcome import Outcome, fold_class
+from .coding import OutcomeCoding, fold_class
 
 _ZERO_ONE = {"0": False, "1": True}
 _CONVINCING = 2.5  # standard errors of the correlation with the outcome
@@ -19,7 +19,7 @@ def event_probability(
     probabilities: Floats,
     classes: Sequence[Any],
     rows: Ints,
-    outcome: Outcome,
+    outcome: OutcomeCoding,
     notes: Notes,
     modelled: str | None = None,
 ) -> Floats:
@@ -52,7 +52,7 @@ def event_probability(
 
 
 def _readings(
-    labels: list[str], is_boolean: bool, outcome: Outcome, modelled: str | None
+    labels: list[str], is_boolean: bool, outcome: OutcomeCoding, modelled: str | None
 ) -> tuple[list[dict[str, bool]], bool]:
     """Return the ways to read the classes, and whether the first is beyond doubt."""
     own, behind, found = outcome.meanings, outcome.behind, set(labels)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints
-from .._estimator_parts import parts_of
-from .._notes import Notes
+from .._common.arrays import Floats, Ints
+from .._common.estimator_parts import parts_of
+from .._common.notes import Notes
 from ..exceptions import InputError
+from .coding import OutcomeCoding
 from .columns import Column
 from .events import event_probability
-from .outcome import Outcome
 from .table import Table
 
 _CONSTANTS = ("const", "Intercept")
@@ -37,7 +37,7 @@ class FittedModel(ABC):
         """Return the names of the columns on which the predictions depend."""
 
     @abstractmethod
-    def predict(self, rows: Ints, outcome: Outcome, notes: Notes) -> Floats:
+    def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
         """Return the prediction of ``outcome`` for some rows."""
 
     def refusal(self, problem: str) -> InputError:
@@ -98,7 +98,7 @@ class ScikitLearnModel(FittedModel):
         names = getattr(self.model, "feature_names_in_", None)
         return frame.to_numpy() if names is None else frame.reindex(columns=names)
 
-    def predict(self, rows: Ints, outcome: Outcome, notes: Notes) -> Floats:
+    def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
         """Return the prediction of ``outcome`` for some rows."""
         if not hasattr(self.model, "classes_"):
             return np.ravel(self.model.predict(self.features(rows)))
@@ -188,7 +188,7 @@ class StatsmodelsModel(FittedModel):
             ]
         )
 
-    def predict(self, rows: Ints, outcome: Outcome, notes: Notes) -> Floats:
+    def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
         """Return the prediction of ``outcome`` for some rows."""
         model = self.model.model
         features = self.features(rows)
@@ -219,7 +219,7 @@ class StatsmodelsModel(FittedModel):
         is_coded = model.endog is not None and np.isin(model.endog, (0, 1)).all()
         return bool(is_coded or kinds & {"BinaryModel", "Binomial"})
 
-    def _warn_of_transformation(self, modelled: str, outcome: Outcome, notes: Notes) -> None:
+    def _warn_of_transformation(self, modelled: str, outcome: OutcomeCoding, notes: Notes) -> None:
         shared = set(names_in(modelled, self.table)) & set(outcome.columns)
         if shared and _bare(modelled) != _bare(outcome.name):
             notes.warn(

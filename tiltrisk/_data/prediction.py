@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Ints
-from .._notes import Notes
+from .._common.arrays import Ints
+from .._common.notes import Notes
 from ..exceptions import InputError, TiltRiskError
+from .coding import OutcomeCoding
 from .columns import Column, read_column
 from .fitted_models import find_reader
-from .outcome import Outcome
 from .table import Table, lined_up
 
 
@@ -25,9 +25,9 @@ class Prediction:
 
     description: str
     needs: list[Column]
-    compute: Callable[[Ints, Outcome, Notes], Any]
+    compute: Callable[[Ints, OutcomeCoding, Notes], Any]
 
-    def for_rows(self, rows: Ints, outcome: Outcome, notes: Notes) -> Column:
+    def for_rows(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Column:
         """Return the predictions for some rows, of which a few may be missing."""
         try:
             return read_column(self.description, pd.Series(self.compute(rows, outcome, notes)))

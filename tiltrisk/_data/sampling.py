@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Bools, Floats, Ints
-from .._cached import Forgetful, cached
+from .._common.arrays import Bools, Floats, Ints
+from .._common.cached import Forgetful, cached
 
 
 @dataclass(frozen=True, eq=False)

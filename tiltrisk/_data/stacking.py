@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._checks import show, suggest
-from .._notes import Notes
+from .._common.checks import show, suggest
+from .._common.notes import Notes
 from ..exceptions import InputError
 from .columns import read_column, undeclared
 from .table import STACKED, as_pandas, fingerprint

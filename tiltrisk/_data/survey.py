@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Floats, Ints
-from .._checks import count, show
-from .._notes import Notes
+from .._common.arrays import Bools, Floats, Ints
+from .._common.checks import count, show
+from .._common.notes import Notes
 from ..exceptions import InputError
 from . import text
 from .columns import Column, levels_of

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Ints
-from .._checks import show, suggest
+from .._common.arrays import Bools, Ints
+from .._common.checks import show, suggest
 from ..exceptions import InputError
 from . import text
 from .columns import Column, read_column

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import show
-from .._notes import Notes
+from .._common.checks import show
+from .._common.notes import Notes
 from ..exceptions import InputError
 
 MAX_INSPECTED = 10_000

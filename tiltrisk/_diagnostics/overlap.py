@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import expit
 
-from .._arrays import Floats, row_blocks
-from .._estimation.nuisances import Nuisances
+from .._common.arrays import Floats, row_blocks
+from .._designs.design import Design
+from .._estimation.fitted import WorkingModels
 from .._estimation.population import Population
-from .._nuisance.design import Design
 
 
 def effective_size(mass: Floats) -> float:
@@ -15,15 +15,15 @@ def effective_size(mass: Floats) -> float:
     return float(relative.sum() ** 2 / (relative @ relative))
 
 
-def selection_probability(nuisances: Nuisances) -> Floats:
+def selection_probability(models: WorkingModels) -> Floats:
     """Return p = Pr[S = 1 | X] in every row, before any trimming."""
-    return expit(nuisances.selection.index(slice(None))[0])
+    return expit(models.selection.index(slice(None))[0])
 
 
-def share_outside(nuisances: Nuisances) -> tuple[float, float]:
+def share_outside(models: WorkingModels) -> tuple[float, float]:
     """Return the shares of the target below and above the source's selection probabilities."""
-    study = nuisances.study
-    source, target = np.split(nuisances.selection.index(slice(None))[0], [study.n_source])
+    study = models.study
+    source, target = np.split(models.selection.index(slice(None))[0], [study.n_source])
     weights = study.weights[study.target_rows]
     below, above = target < source.min() - 1e-9, target > source.max() + 1e-9
     return float(weights @ below / weights.sum()), float(weights @ above / weights.sum())

@@ -2,40 +2,40 @@
 
 import numpy as np
 
-from .._checks import count, show
+from .._common.checks import count, show
+from .._common.notes import Notes
 from .._estimation.catalogue import MEASURES
 from .._estimation.continuous import ContinuousPopulation
-from .._estimation.nuisances import Nuisances
+from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
-from .._inference.analysis import Analysis
-from .._inference.curve import Estimates
-from .._inference.resampling import Jackknife, Plan
-from .._notes import Notes
-from .._nuisance.fits import LogisticFit
-from .._nuisance.solver import MAX_INDEX
+from .._uncertainty.analysis import Analysis
+from .._uncertainty.contrast import Estimates
+from .._uncertainty.resampling import Jackknife, Plan
+from .._working_models.regressions import Fit, LogisticFit
+from .._working_models.solver import MAX_INDEX
 from .overlap import effective_size, selection_probability, share_outside
-from .prediction import warn_of_miscoding, warn_of_missing_inputs
+from .prediction_checks import warn_of_miscoding, warn_of_missing_inputs
 
 
 def review_models(
     analysis: Analysis,
     found: dict[str, Estimates],
-    prediction: str,
     bias_correction: bool,
     notes: Notes,
 ) -> None:
     """Look over the working models."""
-    nuisances, study = analysis.nuisances, analysis.nuisances.study
-    _review_overlap(nuisances, notes)
-    _review_separation(nuisances, notes)
+    models, study = analysis.models, analysis.study
+    _review_overlap(models, notes)
+    _review_separation("selection", models.selection, notes)
     _review_sample_size(study, bias_correction, notes)
     _review_rows(study, notes)
     errors = {name: np.sqrt(each.covariance.diagonal()) for name, each in found.items()}
-    warn_of_missing_inputs(analysis, errors, prediction, notes)
+    warn_of_missing_inputs(analysis, errors, study.facts.prediction, notes)
     if isinstance(analysis.population, ContinuousPopulation):
         _review_tilt(analysis.population, notes)
     else:
-        warn_of_miscoding(study, analysis.sampling, notes)
+        _review_separation("outcome", models.outcome, notes)
+        warn_of_miscoding(study, notes)
     for name in ("outcome", "selection"):
         if edf := study.smoothing[name].edf:
             described = ", ".join(f"{smooth} {value:.1f}" for smooth, value in edf.items())
@@ -43,28 +43,23 @@ def review_models(
                 f"Effective degrees of freedom in the {name} model: {described}. The smoothness is "
                 "chosen by REML, then held fixed in the standard errors."
             )
-    if nuisances.trim is not None:
-        n_trimmed = int(
-            (selection_probability(nuisances)[study.source_rows] < nuisances.trim).sum()
-        )
+    if models.trim is not None:
+        n_trimmed = int((selection_probability(models)[study.source_rows] < models.trim).sum())
         notes.add(
-            f"Trimming raised the selection probability to {nuisances.trim:g} in "
+            f"Trimming raised the selection probability to {models.trim:g} in "
             f"{count(n_trimmed, 'source row')}."
         )
         if n_trimmed > 0.2 * study.n_source:
-            typical = np.median(selection_probability(nuisances)[study.source_rows])
+            typical = np.median(selection_probability(models)[study.source_rows])
             notes.warn(
-                f"trim={nuisances.trim:g} caps the weights of {n_trimmed / study.n_source:.0%} of "
+                f"trim={models.trim:g} caps the weights of {n_trimmed / study.n_source:.0%} of "
                 "the source, which undoes much of the weighting. The source's median selection "
                 f"probability is {typical:.2g}: set trim well below that, or leave it out."
             )
 
 
 def _review_rows(study: Study, notes: Notes) -> None:
-    samples = {"source": study.source_rows} | (
-        {} if study.nested else {"target": study.target_rows}
-    )
-    for sample, rows in samples.items():
+    for sample, rows in study.described_samples.items():
         if (size := effective_size(study.weights[rows])) < 20:
             notes.warn(
                 f"The {sample} is too small for its interval: it has an effective {size:.0f} rows, "
@@ -73,11 +68,11 @@ def _review_rows(study: Study, notes: Notes) -> None:
             )
 
 
-def _review_overlap(nuisances: Nuisances, notes: Notes) -> None:
-    study = nuisances.study
+def _review_overlap(models: WorkingModels, notes: Notes) -> None:
+    study = models.study
     weights = study.weights[study.source_rows]
-    index = np.clip(nuisances.selection.index(study.source_rows)[0], -MAX_INDEX, MAX_INDEX)
-    size, below = effective_size(weights * np.exp(-index)), share_outside(nuisances)[0]
+    index = np.clip(models.selection.index(study.source_rows)[0], -MAX_INDEX, MAX_INDEX)
+    size, below = effective_size(weights * np.exp(-index)), share_outside(models)[0]
     if below > max(0.05, 15 / study.n_source) or size < 0.1 * effective_size(weights):
         notes.warn(
             f"The samples overlap poorly: {below:.0%} of the target has a lower selection "
@@ -87,15 +82,13 @@ def _review_overlap(nuisances: Nuisances, notes: Notes) -> None:
         )
 
 
-def _review_separation(nuisances: Nuisances, notes: Notes) -> None:
-    for name in ("outcome", "selection") if nuisances.study.binary else ("selection",):
-        fit = getattr(nuisances, name)
-        if isinstance(fit, LogisticFit) and (columns := fit.separated_columns()):
-            notes.warn(
-                f"The {name} model shows separation along {show(columns)}: some fitted "
-                "probabilities are 0 or 1. Their limits are used, but the sandwich sees no "
-                "uncertainty in them. Merge rare levels or use fewer terms."
-            )
+def _review_separation(name: str, fit: Fit, notes: Notes) -> None:
+    if isinstance(fit, LogisticFit) and (columns := fit.separated_columns()):
+        notes.warn(
+            f"The {name} model shows separation along {show(columns)}: some fitted "
+            "probabilities are 0 or 1. Their limits are used, but the sandwich sees no "
+            "uncertainty in them. Merge rare levels or use fewer terms."
+        )
 
 
 def _review_sample_size(study: Study, bias_correction: bool, notes: Notes) -> None:
@@ -103,10 +96,7 @@ def _review_sample_size(study: Study, bias_correction: bool, notes: Notes) -> No
     penalised = sum(map(len, design.smooths.values()))
     used = sum(edf - 1 for edf in study.smoothing["outcome"].edf.values())
     n_parameters = design.basis.shape[1] - 1 - penalised + used
-    n_events = int(study.outcome.sum())
-    n_units, unit = (n_events, "events") if study.binary else (study.n_source, "source rows")
-    if study.binary and study.n_source - n_events < n_events:
-        n_units, unit = study.n_source - n_events, "non-events"
+    n_units, unit = study.outcome.information
     if study.outcome_model.learner is not None or n_units >= 10 * n_parameters:
         return
     remark = (
@@ -168,11 +158,13 @@ def review_range(estimates: Estimates, measure: str, study: Study, notes: Notes)
     if measure == "risk":
         ends = [loss.base] if loss.gain is None else [loss.base, loss.base + loss.gain]
         low = 0.0 if min(end.min() for end in ends) >= 0 else low
-        high = 1.0 if study.binary and max(end.max() for end in ends) <= 1 else high
+        high = 1.0 if loss.gain is not None and max(end.max() for end in ends) <= 1 else high
     checked = [(f"The estimate ({measure})", estimates.estimate, low, high)]
-    checked += [("The prevalence", estimates.outcome_mean, 0, 1)] if study.binary else []
+    checked += [(f"The {study.outcome.anchor}", estimates.outcome_mean, *study.outcome.mean_range)]
     errors = np.sqrt(estimates.covariance.diagonal())
-    if (flat := errors <= 1e-7 * np.abs(estimates.estimate) + 1e-12 * study.binary).any():
+    if (
+        flat := errors <= 1e-7 * np.abs(estimates.estimate) + 1e-12 * study.outcome.has_masses
+    ).any():
         notes.warn(
             f"The interval ({measure}) has no width at eta = {show(estimates.eta[flat])}: the rows "
             "that decide it are all alike, or the anchor fixes it. That is no sign of certainty. "

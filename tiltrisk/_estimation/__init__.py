@@ -1,1 +1,1 @@
-"""The estimators, each written once as a function of a block of row weights."""
+"""From working models to the estimated population and its measures. Start at equations.py."""

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import show
+from .._common.arrays import Floats
+from .._common.checks import show
 from ..exceptions import InputError
 from .catalogue import outcome_mean
-from .estimators import population_at
+from .estimators import Estimator
+from .fitted import WorkingModels
 from .measures import Measure
-from .nuisances import Nuisances
-from .population import Estimator
 from .study import MAX_LOG_TILT, Study
 
 _TOLERANCE = 1e-8  # on eta times the spread of q; the secant's last step improves on it
@@ -17,15 +16,15 @@ _MAX_STEPS = 100
 _HALF_WIDTH = 5e-4
 
 
-def solve_eta(nuisances: Nuisances, estimator: Estimator, goal: Floats, start: Floats) -> Floats:
+def solve_eta(models: WorkingModels, estimator: Estimator, goal: Floats, start: Floats) -> Floats:
     """Return the eta that gives each member of a batch its goal, or NaN where none does.
 
     Secant steps walk away from ``start`` until they cross the goal, and then close in on it.
     """
-    spread, mean = nuisances.study.spread, outcome_mean(nuisances.study)
+    spread, mean = models.study.outcome.spread, outcome_mean(models.study)
 
     def excess(point: Floats) -> Floats:
-        return mean.value(population_at(nuisances, estimator, point / spread)) - goal
+        return mean.value(models.population(estimator, point / spread)) - goal
 
     origin = start * spread
     before, gap_before = origin, excess(origin)
@@ -57,47 +56,44 @@ def anchor_name(study: Study, prevalence: object, mean: object) -> str | None:
     """Return which of ``prevalence`` and ``mean`` was given, if it suits the outcome."""
     if prevalence is not None and mean is not None:
         raise InputError("Give prevalence or mean, not both.")
-    if prevalence is not None and not study.binary:
-        raise InputError("prevalence= is for a binary outcome. Use mean= for this one.")
-    if mean is not None and study.binary:
-        raise InputError(
-            "mean= is for a count or continuous outcome. Use prevalence= for this one."
-        )
-    return "prevalence" if prevalence is not None else "mean" if mean is not None else None
+    name = "prevalence" if prevalence is not None else "mean" if mean is not None else None
+    if name not in (None, study.outcome.anchor):
+        raise InputError(study.outcome.wrong_anchor)
+    return name
 
 
-def eta_for(nuisances: Nuisances, estimator: Estimator, goal: Floats) -> Floats:
+def eta_for(models: WorkingModels, estimator: Estimator, goal: Floats) -> Floats:
     """Return the full sample's eta for each goal, or raise an error that gives the range."""
-    study = nuisances.study
-    low, high = study.outcome.min(), study.outcome.max()
-    reason = "the source's outcomes" if not study.binary else "a proportion, not a percentage"
+    study = models.study
+    low, high = study.outcome.values.min(), study.outcome.values.max()
+    reason = study.outcome.bounded_by
     if estimator.includes_source:
         share = study.weights[study.source_rows].sum() / study.weights.sum()
-        low, high = (share * study.source_mean + (1 - share) * end for end in (low, high))
+        low, high = (share * study.outcome.mean + (1 - share) * end for end in (low, high))
         reason = "the value is the whole cohort's, and the source's outcomes are known"
-    word = "prevalence" if study.binary else "mean"
+    word = study.outcome.anchor
     margin = 1e-12 * (high - low)
     if (beyond := (goal <= low + margin) | (goal >= high - margin)).any():
         raise InputError(
             f"A {word} of {show(goal[beyond])} cannot be reached. It must lie strictly between "
             f"{low:.4g} and {high:.4g} ({reason})."
         )
-    eta = solve_eta(nuisances, estimator, goal, np.zeros_like(goal))
+    eta = solve_eta(models, estimator, goal, np.zeros_like(goal))
     if np.isnan(eta).any():
         raise InputError(
             f"A {word} of {show(goal[np.isnan(eta)])} cannot be reached: no eta gives it with "
-            f"these working models. Choose a value nearer the source's, {study.source_mean:.4g}."
+            f"these working models. Choose a value nearer the source's, {study.outcome.mean:.4g}."
         )
     return eta
 
 
 def anchor_slopes(
-    nuisances: Nuisances, estimator: Estimator, eta: Floats, measures: list[Measure]
+    models: WorkingModels, estimator: Estimator, eta: Floats, measures: list[Measure]
 ) -> list[Floats]:
     """Return the derivative of each measure in the anchor, by central differences in eta."""
-    width = _HALF_WIDTH / nuisances.study.spread
-    above = population_at(nuisances, estimator, eta + width)
-    below = population_at(nuisances, estimator, eta - width)
-    mean = outcome_mean(nuisances.study)
+    width = _HALF_WIDTH / models.study.outcome.spread
+    above = models.population(estimator, eta + width)
+    below = models.population(estimator, eta - width)
+    mean = outcome_mean(models.study)
     run = mean.value(above) - mean.value(below)
     return [(measure.value(above) - measure.value(below)) / run for measure in measures]

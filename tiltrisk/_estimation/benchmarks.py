@@ -5,28 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checks import show, suggest
-from .._progress import track
+from .._common.checks import show, suggest
+from .._common.progress import track
+from .._working_models.moments import require_solution
 from ..exceptions import EstimationError, InputError
-from ..gmm._moments import require_solution
 from .anchoring import solve_eta
 from .catalogue import outcome_mean
-from .estimators import population_at
-from .nuisances import Nuisances
-from .population import Estimator
+from .estimators import Estimator
+from .fitted import WorkingModels
 from .study import Study
 
 Groups = Mapping[str, str | Iterable[str]] | Iterable[str] | str | None
 
 
 def benchmark(
-    nuisances: Nuisances, estimator: Estimator, groups: Groups
+    models: WorkingModels, estimator: Estimator, groups: Groups
 ) -> dict[str, tuple[float, float, float]]:
     """Return each group's eta, and the mean outcome at eta = 0 without the group and with it."""
-    study, zero = nuisances.study, np.zeros(1)
+    study, zero = models.study, np.zeros(1)
     if estimator.odds == "gmm":
-        require_solution(nuisances.moments)
-    goal = outcome_mean(study).value(population_at(nuisances, estimator, zero))
+        require_solution(models.moments)
+    goal = outcome_mean(study).value(models.population(estimator, zero))
     found = {}
     for name, variables in track(_read_groups(study, groups).items(), "Benchmarks"):
         _require_margins(study, variables)
@@ -37,8 +36,8 @@ def benchmark(
             instruments=study.instruments
             and study.instruments.select(study.instruments.free_of(variables)),
         )
-        reduced = replace(nuisances, study=smaller)
-        without = outcome_mean(smaller).value(population_at(reduced, estimator, zero))
+        reduced = replace(models, study=smaller)
+        without = outcome_mean(smaller).value(reduced.population(estimator, zero))
         eta = solve_eta(reduced, estimator, goal, zero)
         if np.isnan(eta[0]):
             raise EstimationError(

@@ -1,15 +1,12 @@
-"""The population for a binary outcome, where each row carries a case and a non-case mass.
-
-With the outcome's odds o = g / (1 - g) and the fall u = exp(-eta (q(1) - q(0))), the tilted
-probability is o / (o + u). No exponential is needed for each row at each eta.
-"""
+"""The population for a binary outcome, where each row carries a case and a non-case mass."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
-from .._cached import cached
+from .._common.arrays import Floats, expit
+from .._common.cached import cached
+from . import equations
 from .population import Population, Slopes
 from .study import Combination, Quantity
 
@@ -18,40 +15,34 @@ class BinaryPopulation(Population):
     """b and c follow from one logistic regression, whatever eta is."""
 
     @cached
-    def _fall(self) -> Floats:
-        return np.exp(-self.eta * self.study.spread)[:, None]
+    def log_odds_ratio(self) -> Floats:
+        """The log odds ratio eta (q(1) - q(0)), as a column."""
+        return (self.eta * self.study.outcome.spread)[:, None]
 
     def tilted_probability(self, rows: slice) -> Floats:
-        """Return Pr[Y = 1 | X, S = 0]."""
-        odds = self.nuisances.outcome_odds[:, rows]
-        return odds / (odds + self._fall)
+        """Return g_eta in some rows."""
+        return equations.tilted_probability(self.models.log_odds[:, rows], self.log_odds_ratio)
 
-    def normalised_tilt(self, rows: slice) -> Floats:
-        """Return exp(eta q(Y)) / c in some source rows."""
-        odds, outcome = self.nuisances.outcome_odds[:, rows], self.study.outcome[rows]
-        return (1 + odds) * np.where(outcome == 1, 1.0, self._fall) / (odds + self._fall)
+    def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
+        """Return exp(eta q(Y)) and c in some source rows, up to a factor that they share."""
+        tilt = np.where(self.study.outcome.values[rows] == 1, np.exp(self.log_odds_ratio), 1.0)
+        return tilt, equations.normaliser(self.models.log_odds[:, rows], self.log_odds_ratio)
 
     def normaliser_slopes(self, rows: slice) -> Slopes:
         """Return the slopes of -log c in some source rows."""
-        odds = self.nuisances.outcome_odds[:, rows]
-        return [(self.nuisances.outcome, odds / (1 + odds) - self.tilted_probability(rows))]
+        untilted = expit(self.models.log_odds[:, rows])
+        return [(self.models.outcome, untilted - self.tilted_probability(rows))]
 
     def observed(self, combination: Combination, rows: slice) -> Floats:
         """Return f in some source rows."""
         base, gain = _combine(combination, rows)
-        return base + gain * self.study.outcome[rows]
+        return base + gain * self.study.outcome.values[rows]
 
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
         """Return b in some rows, and its slopes."""
-        base, gain = _combine(combination, rows)
-        odds = self.nuisances.outcome_odds[:, rows]
-        total = odds + self._fall
-        gain *= odds
-        gain /= total
-        base += gain
-        gain *= self._fall
-        gain /= total
-        return base, [(self.nuisances.outcome, gain)]
+        (base, gain), tilted = _combine(combination, rows), self.tilted_probability(rows)
+        slope = gain * tilted * (1 - tilted)
+        return equations.conditional_loss(tilted, base, gain), [(self.models.outcome, slope)]
 
     def totals(self, quantities: Sequence[Quantity]) -> list[Floats]:
         """Return the total of each quantity, for each member of the batch."""
@@ -59,7 +50,7 @@ class BinaryPopulation(Population):
             np.zeros(self.batch) + self._fixed_total(quantity) for quantity in quantities
         ]
         for rows in self._moving_blocks():
-            cases, everyone = self._moving_masses(rows)
+            cases, everyone = self.moving_masses(rows)
             for total, quantity in zip(totals, quantities, strict=True):
                 if quantity.gain is not None:
                     total += cases @ quantity.gain[rows]
@@ -74,11 +65,11 @@ class BinaryPopulation(Population):
         everyone = np.zeros_like(self.weights if self.estimator.regression else cases)
         if self.estimator.includes_source:
             everyone[:, source] = self.weights[:, source]
-            cases[:, source] = self.weights[:, source] * self.study.outcome
+            cases[:, source] = self.weights[:, source] * self.study.outcome.values
         if self.estimator.regression:
             everyone[:, target] = self.weights[:, target]
         for rows in self._moving_blocks():
-            moving_cases, moving_everyone = self._moving_masses(rows)
+            moving_cases, moving_everyone = self.moving_masses(rows)
             cases[:, rows] += moving_cases
             if moving_everyone is not None:
                 everyone[:, rows] += moving_everyone
@@ -89,24 +80,14 @@ class BinaryPopulation(Population):
         source = self.source_blocks() if self.estimator.odds else []
         return source + (self.target_blocks() if self.estimator.regression else [])
 
-    def _moving_masses(self, rows: slice) -> tuple[Floats, Floats | None]:
+    def moving_masses(self, rows: slice) -> tuple[Floats, Floats | None]:
         """Return the parts of the case mass and of the whole mass that depend on eta."""
-        nuisances, n_source = self.nuisances, self.study.n_source
-        if rows.start >= n_source:
-            total = nuisances.outcome_odds[:, rows] + self._fall
-            weighted = nuisances.weighted_odds[:, rows.start - n_source : rows.stop - n_source]
-            return np.divide(weighted, total, out=total), None
-        if self.estimator.regression and self.estimator.odds == "selection":
-            total = nuisances.outcome_odds[:, rows] + self._fall
-            np.divide(nuisances.weighted_residual[:, rows], np.square(total, out=total), out=total)
-            return np.multiply(total, self._fall, out=total), None
-        mass, outcome = self.weights[:, rows] * self.odds(rows), self.study.outcome[rows]
+        if rows.start >= self.study.n_source:
+            return self.weights[:, rows] * self.tilted_probability(rows), None
+        mass, outcome = self.weights[:, rows] * self.odds(rows), self.study.outcome.values[rows]
         if not self.estimator.regression:
             return mass * outcome, mass
-        odds = nuisances.outcome_odds[:, rows]
-        mass *= np.where(outcome == 1, self._fall, -odds)
-        mass /= odds + self._fall
-        return mass, None
+        return equations.correction(mass, outcome, self.tilted_probability(rows)), None
 
     def _fixed_total(self, quantity: Quantity) -> Floats | float:
         total: Floats | float = 0.0
@@ -118,12 +99,12 @@ class BinaryPopulation(Population):
 
     def _sample_total(self, quantity: Quantity, in_source: bool) -> Floats:
         """Sum what is known of a quantity in one sample: in the target, only its base."""
-        store = self.nuisances.fixed_totals
+        store = self.models.shared
         if (quantity, in_source) not in store:
             rows = self.study.source_rows if in_source else self.study.target_rows
             values = quantity.base[rows]
             if in_source and quantity.gain is not None:
-                values = values + quantity.gain[rows] * self.study.outcome
+                values = values + quantity.gain[rows] * self.study.outcome.values
             store[quantity, in_source] = self.weights[:, rows] @ values
         return store[quantity, in_source]
 

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import choice, count, finite_number, fraction
+from .._common.arrays import Floats
+from .._common.checks import choice, count, finite_number, fraction
 from ..exceptions import InputError
 from .measures import AreaUnderCurve, Calibration, Measure, Ranking, Ratio, ScaledBrier
 from .study import Quantity, Study
@@ -88,7 +88,17 @@ def _scaled_brier(study: Study, _: float) -> Measure:
     return ScaledBrier(_brier(study), study.response, study.one)
 
 
+def limiting_prediction(what: str) -> UndefinedMeasure:
+    """Return the error for something that needs the logit of a separated prediction model."""
+    return UndefinedMeasure(
+        f"{what} is not defined here: the prediction model is separated in its training rows, so "
+        "it predicts 0 or 1 for some people. Use fewer terms, or give a prediction."
+    )
+
+
 def _calibration(study: Study, slope: bool) -> Measure:
+    if study.limiting:
+        raise limiting_prediction("Logistic calibration")
     if certain := int(np.isin(study.prediction, (0, 1)).sum()):
         raise UndefinedMeasure(
             f"Calibration needs the logit of the prediction, which is exactly 0 or 1 in "
@@ -126,14 +136,20 @@ MEASURES = {
 }
 
 
+def default_measures(study: Study, threshold: float | None) -> list[str]:
+    """Return the rows of a validation table."""
+    names = [
+        n for n, entry in MEASURES.items() if threshold is not None or not entry.needs_threshold
+    ]
+    return [name for name in names if name != "brier"] if study.outcome.has_masses else ["risk"]
+
+
 def read_threshold(study: Study, names: list[str], threshold: float | None) -> float | None:
     """Check that the named measures suit the outcome, and return the threshold that they need."""
     for name in names:
-        if choice("measure", name, MEASURES) != "risk" and not study.binary:
-            raise InputError(
-                f"measure={name!r} needs a binary outcome. For a count or continuous outcome use "
-                "measure='risk', with the loss of your choice."
-            )
+        if choice("measure", name, MEASURES) != "risk":
+            advice = "For any other use measure='risk', with the loss of your choice."
+            study.outcome.require_masses(f"measure={name!r}", advice)
     needing = [name for name in names if MEASURES[name].needs_threshold]
     if needing and threshold is None:
         raise InputError(
@@ -153,12 +169,9 @@ def read_threshold(study: Study, names: list[str], threshold: float | None) -> f
 def build_measure(study: Study, name: str, threshold: float | None) -> Measure:
     """Build a measure, or say why this prediction has none."""
     entry = MEASURES[name]
-    if study.binary and not entry.takes_scores:
+    if study.outcome.has_masses and not entry.takes_scores:
         require_probabilities(study, "a loss, calibration or net benefit")
-    samples = {"source": study.source_rows} | (
-        {} if study.nested else {"target": study.target_rows}
-    )
-    for (sample, rows), side in product(samples.items(), entry.sides):
+    for (sample, rows), side in product(study.described_samples.items(), entry.sides):
         low, high = study.prediction[rows].min(), study.prediction[rows].max()
         if threshold <= low if side == "below" else threshold > high:
             raise UndefinedMeasure(

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
-from .._cached import cached
-from .._nuisance.fits import Fit, LeastSquaresFit, StoredFit, TiltedRows
-from .._nuisance.solver import MAX_INDEX
-from .._nuisance.tilt import Tilt
-from .._progress import track
+from .._common.arrays import Floats
+from .._common.cached import cached
+from .._common.progress import track
+from .._working_models.regressions import Fit, LeastSquaresFit, StoredFit, TiltedRows
+from .._working_models.solver import MAX_INDEX
+from .._working_models.tilt import Tilt
+from . import equations
 from .population import Population, Slopes
 from .study import Combination, Quantity
 
@@ -27,7 +28,7 @@ class ContinuousPopulation(Population):
     @cached
     def _tilted_rows(self) -> TiltedRows:
         weights = self.weights[:, self.study.source_rows]
-        if self.nuisances.full is not None:
+        if self.models.full is not None:
             # A replicate can lose every source row of a rare level. A trace of the full sample
             # then settles that level's coefficient, and leaves the others as they are.
             weights = weights + _TRACE * self.study.weights[self.study.source_rows]
@@ -46,12 +47,12 @@ class ContinuousPopulation(Population):
             return StoredFit(self._learn(values, self.tilt))
         penalty = self.study.smoothing[name].penalty
         fit = LeastSquaresFit(model.design, self._tilted_rows, values, penalty)
-        if self.nuisances.full is None:
+        if self.models.full is None:
             fit.discard_ill_conditioned()
         return fit
 
     def _learn(self, values: Floats, tilt: Tilt) -> Floats:
-        learner, folds = self.study.outcome_model.learner, self.nuisances.folds
+        learner, folds = self.study.outcome_model.learner, self.models.folds
         assert learner is not None and folds is not None
         weights = self.weights[:, self.study.source_rows] * tilt(slice(None))
         return np.array([learner.cross_fit(values, w, folds) for w in track(weights, "Learning")])
@@ -60,21 +61,21 @@ class ContinuousPopulation(Population):
     def _normaliser(self) -> Fit:
         """The fit of -log c, on the scale of the tilt."""
         if self.study.outcome_model.learner is None:
-            return self.nuisances.normaliser.solve(self.tilt)
+            return self.models.normaliser.solve(self.tilt)
         # The derivative of log c in eta is the tilted mean of q(Y). Integrating that mean keeps
         # c positive, which a learner's regression of the tilt itself would not.
-        study, rows = self.study, self.study.source_rows
+        outcome = self.study.outcome
         means = [
             self._learn(
-                self.tilt.centred, Tilt.at(study.scores, study.weights[rows], node * self.eta)
+                self.tilt.centred, Tilt.at(outcome.scores, outcome.weights, node * self.eta)
             )
             for node in _GAUSS_NODES
         ]
         return StoredFit(self.tilt.shift - self.tilt.eta * np.mean(means, axis=0))
 
-    def normalised_tilt(self, rows: slice) -> Floats:
-        """Return exp(eta q(Y)) / c in some source rows."""
-        return np.exp(np.minimum(self._normaliser.index(rows) + self.tilt.log(rows), MAX_INDEX))
+    def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
+        """Return exp(eta q(Y)) and c in some source rows, up to a factor that they share."""
+        return self.tilt(rows), np.exp(-np.minimum(self._normaliser.index(rows), MAX_INDEX))
 
     def normaliser_slopes(self, rows: slice) -> Slopes:
         """Return the slopes of -log c in some source rows."""
@@ -110,7 +111,8 @@ class ContinuousPopulation(Population):
                 if estimator.includes_source:
                     total += weights @ quantity.base[rows]
                 if mass is not None and estimator.regression:
-                    total += np.sum(mass * (quantity.base[rows] - self._fitted(quantity, rows)), 1)
+                    fitted = self._fitted(quantity, rows)
+                    total += equations.correction(mass, quantity.base[rows], fitted).sum(axis=1)
                 elif mass is not None:
                     total += mass @ quantity.base[rows]
         for rows in self.target_blocks() if estimator.regression else []:

@@ -1,15 +1,43 @@
-"""From an estimator's name to its estimate of the population."""
+"""The estimators. Each is a choice of b and w in the sum that equations.py sets out."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Literal
 
-from .._arrays import Floats
-from .._checks import choice, show
+from .._common.checks import choice, show
 from ..exceptions import InputError
-from .binary import BinaryPopulation
-from .continuous import ContinuousPopulation
-from .nuisances import Nuisances
-from .population import ESTIMATORS, Estimator, Population
 from .study import Study
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Whether b is used, where w comes from, and whether source rows stand for themselves.
+
+    w is 0 if ``odds`` is None, (1 - p) / p * exp(eta q(Y)) / c if it is "selection", and
+    exp(a(X, theta; eta) + eta q(Y)) if it is "gmm".
+    """
+
+    regression: bool
+    odds: Literal["selection", "gmm"] | None
+    includes_source: bool = False
+
+    def uses_learner(self, study: Study) -> bool:
+        """Say whether the estimate reads a cross-fitted learner."""
+        if self.odds == "selection":
+            return bool(study.outcome_model.learner or study.selection_model.learner)
+        return self.regression and study.outcome_model.learner is not None
+
+    def has_sandwich(self, study: Study) -> bool:
+        """With a learner, only an estimator that has both b and w is insensitive to its error."""
+        return not self.uses_learner(study) or (self.regression and self.odds is not None)
+
+
+ESTIMATORS = {
+    "augmented": Estimator(regression=True, odds="selection"),
+    "conditional-loss": Estimator(regression=True, odds=None),
+    "weighting": Estimator(regression=False, odds="selection"),
+    "gmm": Estimator(regression=True, odds="gmm"),
+}
+UNTRANSPORTED = Estimator(regression=False, odds=None, includes_source=True)
 
 
 def find_estimator(name: str, study: Study) -> Estimator:
@@ -25,9 +53,3 @@ def find_estimator(name: str, study: Study) -> Estimator:
                 "splines, such as 'bs(age, df=4) + ef', or use estimator='augmented'."
             )
     return replace(estimator, includes_source=study.nested)
-
-
-def population_at(nuisances: Nuisances, estimator: Estimator, eta: Floats) -> Population:
-    """Return the estimated population: at one eta, or at one for each member of a batch."""
-    kind = BinaryPopulation if nuisances.study.binary else ContinuousPopulation
-    return kind(nuisances, estimator, eta)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import number_list, show
+from .._common.arrays import Floats
+from .._common.checks import number_list, show
 from ..exceptions import EstimationError, InputError
 from .anchoring import solve_eta
-from .nuisances import Nuisances
-from .population import ESTIMATORS
+from .estimators import ESTIMATORS
+from .fitted import WorkingModels
 from .study import MAX_LOG_TILT, Study
 
 
@@ -30,30 +30,34 @@ def read_grid(option: str, value: Any, unit: float = 1.0) -> Floats:
 
 def read_eta(study: Study, value: Any) -> Floats:
     """Read the user's values of eta."""
-    eta = read_grid("eta", value, 1 / study.spread)
-    if (beyond := np.abs(eta) > MAX_LOG_TILT / study.spread).any():
+    unit = 1 / study.outcome.spread
+    eta = read_grid("eta", value, unit)
+    if (beyond := np.abs(eta) > MAX_LOG_TILT / study.outcome.spread).any():
         raise InputError(
             f"eta = {show(eta[beyond])} is too extreme: the limit for this outcome is "
-            f"{MAX_LOG_TILT / study.spread:.4g} each way. eta multiplies the outcome, so a strong "
-            f"tilt here is about {1 / study.spread:.2g}. Leave eta out for a default grid."
+            f"{MAX_LOG_TILT * unit:.4g} each way. eta multiplies the outcome, so a strong tilt "
+            f"here is about {unit:.2g}. Leave eta out for a default grid."
         )
     return eta
 
 
-def default_grid(nuisances: Nuisances) -> Floats:
-    """Return round values of eta, 0 among them, that suit the outcome.
+def grid_from_spread(models: WorkingModels) -> Floats:
+    """Return about 21 round values within half a standard deviation's tilt of 0."""
+    high = 0.5 / models.study.outcome.spread
+    step = min(islice(_round_steps(high / 20), 4), key=lambda s: abs(floor(high / s) - 10))
+    return read_eta(models.study, step * np.arange(-floor(high / step), floor(high / step) + 1))
 
-    For a binary outcome they put the prevalence among the rows without an outcome between half
-    and twice the source's, going no more than halfway to 1.
+
+def grid_from_prevalence(models: WorkingModels) -> Floats:
+    """Return round values of eta, 0 among them, by the paper's rule.
+
+    They put the prevalence among the rows without an outcome between half and twice the source's,
+    going no more than halfway to 1.
     """
-    study = nuisances.study
-    if not study.binary:
-        high = 0.5 / study.spread
-        step = min(islice(_round_steps(high / 20), 4), key=lambda s: abs(floor(high / s) - 10))
-        return read_eta(study, step * np.arange(-floor(high / step), floor(high / step) + 1))
-    source = study.source_mean
+    study = models.study
+    source = study.outcome.mean
     goal = np.array([source / 2, min(2 * source, (1 + source) / 2)])
-    low, high = solve_eta(nuisances, ESTIMATORS["conditional-loss"], goal, np.zeros(2))
+    low, high = solve_eta(models, ESTIMATORS["conditional-loss"], goal, np.zeros(2))
     if not low < high:
         raise EstimationError(
             "There is no default grid: the outcome model predicts so many target rows with "

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import choice, count, show
+from .._common.arrays import Floats
+from .._common.checks import choice, show
 from ..exceptions import InputError
-from .study import Quantity
 
 LossFunction = Callable[[Floats, Floats], Any]
 TiltFunction = Callable[[Floats], Any]
@@ -30,27 +29,9 @@ def function_name(option: str, value: Any, known: dict[str, Any]) -> str:
     return choice(option, value, known, also=", or pass a function")
 
 
-def evaluate_loss(
-    loss: str | LossFunction, outcome: Floats, prediction: Floats, binary: bool
-) -> Quantity:
-    """Return the loss at both values of a binary outcome, or else at the observed outcome."""
-    if loss in BINARY_LOSSES and not binary:
-        raise InputError(
-            f"loss={loss!r} needs a binary outcome, and this one takes the values "
-            f"{show(np.unique(outcome))}. Use loss='squared' or 'absolute'."
-        )
-    if binary and ((prediction < 0) | (prediction > 1)).any():
-        return Quantity(np.full_like(prediction, np.nan))  # a score has no loss
-    if loss == "log" and (certain := int(np.isin(prediction, (0, 1)).sum())):
-        raise InputError(
-            f"The prediction is exactly 0 or 1 in {count(certain, 'row')}, where the log loss can "
-            "be infinite. Use loss='brier', or predictions that have not been rounded."
-        )
-    function = LOSSES[loss] if isinstance(loss, str) else loss
-    if not binary:
-        return Quantity(_call("loss", function, outcome, prediction[: len(outcome)]), name="loss")
-    base = _call("loss", function, np.zeros_like(prediction), prediction)
-    return Quantity(base, _call("loss", function, np.ones_like(prediction), prediction) - base)
+def evaluate_loss(loss: str | LossFunction, outcome: Floats, prediction: Floats) -> Floats:
+    """Return L(y, h) for each pair."""
+    return _call("loss", LOSSES[loss] if isinstance(loss, str) else loss, outcome, prediction)
 
 
 def evaluate_tilt(tilt: str | TiltFunction, outcome: Floats) -> Floats:

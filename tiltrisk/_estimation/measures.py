@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from .._arrays import Floats, row_dot
-from .._nuisance.linear import solve_linear
-from .._nuisance.regressors import Regressors
-from .._nuisance.solver import Problem, minimise
+from .._common.arrays import Floats, row_dot
+from .._common.linear import solve_linear
+from .._designs.regressors import Regressors
+from .._working_models.solver import Problem, minimise
 from .population import Population
 from .study import Combination, Quantity
 

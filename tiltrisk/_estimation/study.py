@@ -1,14 +1,20 @@
 """The checked data of an analysis, as arrays with the source rows first."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Floats
-from .._cached import Forgetful, cached
-from .._nuisance.design import Design
-from .._nuisance.learners import Learner
-from .._nuisance.smoothing import Smoothing, choose_smoothing
+from .._common.arrays import Floats
+from .._common.cached import Forgetful, cached
+from .._data.sampling import Sampling
+from .._designs.design import Design
+from .._working_models.smoothing import Smoothing, choose_smoothing
+from .._working_models.specification import Specification
+from .facts import ModelFacts
+
+if TYPE_CHECKING:
+    from .outcomes import Outcome
 
 MAX_LOG_TILT = 100.0
 
@@ -31,45 +37,30 @@ Combination = list[tuple[Floats, Quantity]]
 
 
 @dataclass(frozen=True, eq=False)
-class WorkingModel:
-    """A design, and the learner that takes the place of a regression on it."""
-
-    design: Design
-    learner: Learner | None = None
-
-    def without(self, variables: frozenset[str]) -> "WorkingModel":
-        """Return the model that lacks every term in which one of ``variables`` occurs."""
-        chosen = self.design.free_of(variables)
-        if self.learner is None or len(chosen) == 1:
-            return WorkingModel(self.design.select(chosen))
-        features = self.learner.features[:, [j - 1 for j in chosen[1:]]]
-        learner = replace(self.learner, features=features)
-        return WorkingModel(self.design.select(chosen), learner)
-
-
-@dataclass(frozen=True, eq=False)
 class Study(Forgetful):
-    """Everything that the estimators read.
+    """Everything that the estimators read. It holds no data frame or function of the user's.
 
-    ``outcome`` (Y) and ``scores`` (q(Y)) cover the source; ``prediction`` (h) and ``weights``
-    cover both samples.
+    ``outcome`` covers the source; ``prediction`` (h) and ``weights`` cover both samples.
+    ``limiting`` says that the prediction was fitted here and is 0 or 1 in the limit for some rows.
     """
 
-    outcome: Floats
-    scores: Floats
-    binary: bool
+    outcome: "Outcome"
     prediction: Floats
     loss: Quantity
     weights: Floats
     nested: bool
-    outcome_model: WorkingModel
-    selection_model: WorkingModel
+    outcome_model: Specification
+    selection_model: Specification
     instruments: Design | None
+    sampling: Sampling
+    limiting: bool
+    facts: ModelFacts
+    notes: tuple[str, ...]
 
     @property
     def n_source(self) -> int:
         """The number of source rows."""
-        return len(self.outcome)
+        return len(self.outcome.values)
 
     @property
     def n_rows(self) -> int:
@@ -86,15 +77,10 @@ class Study(Forgetful):
         """The rows without an outcome."""
         return slice(self.n_source, self.n_rows)
 
-    @cached
-    def spread(self) -> float:
-        """The size of q: q(1) - q(0) for a binary outcome, else the source's sd of q(Y)."""
-        if self.binary:
-            return float(np.ptp(self.scores))
-        weights = self.weights[self.source_rows]
-        deviation = self.scores - np.average(self.scores, weights=weights)
-        largest = np.abs(deviation).max()
-        return float(largest * np.average((deviation / largest) ** 2, weights=weights) ** 0.5)
+    @property
+    def described_samples(self) -> dict[str, slice]:
+        """The samples for which estimates are given."""
+        return {"source": self.source_rows} | ({} if self.nested else {"target": self.target_rows})
 
     @cached
     def size(self) -> float:
@@ -102,11 +88,6 @@ class Study(Forgetful):
         return float(
             min(self.weights[self.source_rows].sum(), self.weights[self.target_rows].sum())
         )
-
-    @cached
-    def source_mean(self) -> float:
-        """The mean outcome in the source."""
-        return float(np.average(self.outcome, weights=self.weights[self.source_rows]))
 
     @cached
     def is_probability(self) -> bool:
@@ -121,24 +102,17 @@ class Study(Forgetful):
     @cached
     def response(self) -> Quantity:
         """The outcome itself."""
-        if self.binary:
-            return Quantity(np.zeros(self.n_rows), self.one.base)
-        return Quantity(self.outcome, name="outcome")
+        return self.outcome.response(self.one)
 
     @cached
     def smoothing(self) -> dict[str, Smoothing]:
         """The penalty of each regression. It is chosen once, on the full sample at eta = 0."""
-        tasks = {"outcome": self.outcome}
-        if not self.binary:
-            tasks |= {"loss": self.loss.base, "tilt": self.scores}
+        tasks = self.outcome.regressands(self.loss)
         chosen = dict.fromkeys([*tasks, "selection"], Smoothing(None, {}))
         if self.outcome_model.learner is None:
             for name, values in tasks.items():
                 chosen[name] = choose_smoothing(
-                    self.outcome_model.design,
-                    "logistic" if self.binary else "linear",
-                    values,
-                    self.weights,
+                    self.outcome_model.design, self.outcome.family, values, self.outcome.weights
                 )
         if self.selection_model.learner is None:
             design = self.selection_model.design

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints
-from .._checks import MAX_COLUMNS, count, show
+from .._common.arrays import Floats, Ints
+from .._common.checks import MAX_COLUMNS, count, show
+from .._common.notes import Notes
 from .._data import text
 from .._data.columns import Column, levels_of, require_finite
-from .._notes import Notes
 from ..exceptions import InputError
 from .expressions import Expression
 from .functions import Contrasted

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._arrays import Floats, Ints
+from .._common.arrays import Floats, Ints
 from .covariates import Covariate
 from .terms import Product
 

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Ints
-from .._checks import show, suggest
+from .._common.arrays import Bools, Ints
+from .._common.checks import show, suggest
+from .._common.decimals import as_typed, one_as_typed
+from .._common.notes import Notes
 from .._data import text
 from .._data.columns import Column, levels_of, read_column
 from .._data.table import Table
-from .._decimals import as_typed, one_as_typed
-from .._notes import Notes
 from ..exceptions import FormulaError
 from .functions import CONSTANTS, FUNCTIONS, MAKES_FACTOR, RESERVED
 from .operators import HELPERS, UseHelpers

@@ -10,8 +10,8 @@ import pandas as pd
 import patsy
 from scipy.special import expit, logit
 
-from .._arrays import Floats
-from .._checks import show
+from .._common.arrays import Floats
+from .._common.checks import show
 from .._data import text
 from .._data.columns import read_column
 from .operators import logical, number

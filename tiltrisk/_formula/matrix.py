@@ -6,12 +6,11 @@ from math import prod
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._checks import MAX_COLUMNS, MAX_DESIGN_CELLS, count, show
+from .._common.arrays import Floats, Ints
+from .._common.checks import MAX_COLUMNS, MAX_DESIGN_CELLS, count, show
+from .._common.notes import Notes
+from .._common.progress import track
 from .._data.columns import require_finite
-from .._notes import Notes
-from .._nuisance.design import ColumnInfo
-from .._progress import track
 from ..exceptions import FormulaError, InputError, PositivityError
 from .covariates import Covariate, read_covariate
 from .engines import ENGINES, Coding
@@ -19,6 +18,20 @@ from .terms import Terms, too_many_columns
 
 _NEUTRAL = re.compile(r"f(\d+)(?:\[([A-Z]\.)?(\d+)\])?")
 _BLOCK_CELLS = 2**18
+
+
+@dataclass(frozen=True)
+class ColumnInfo:
+    """Where a design column came from.
+
+    ``factors`` are the expressions whose product it is, ``variables`` the data columns behind
+    them, and ``smooth`` names the smooth whose roughness penalty falls on it.
+    """
+
+    name: str
+    factors: frozenset[str] = frozenset()
+    variables: frozenset[str] = frozenset()
+    smooth: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

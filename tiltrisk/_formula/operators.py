@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Floats
-from .._checks import MAX_COLUMNS, show
+from .._common.arrays import Bools, Floats
+from .._common.checks import MAX_COLUMNS, show
 from .._data.columns import levels_of, undeclared
 
 

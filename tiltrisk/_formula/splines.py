@@ -7,8 +7,8 @@ import numpy as np
 import patsy
 from scipy.interpolate import BSpline
 
-from .._arrays import Floats
-from .._checks import MAX_COLUMNS, MAX_DESIGN_CELLS, whole_number
+from .._common.arrays import Floats
+from .._common.checks import MAX_COLUMNS, MAX_DESIGN_CELLS, whole_number
 from .operators import number
 
 _DEFAULT_BASIS_SIZE = 10

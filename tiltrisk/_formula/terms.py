@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import comb
 
-from .._checks import MAX_COLUMNS
+from .._common.checks import MAX_COLUMNS
 from .._data.columns import Column
 from ..exceptions import FormulaError
 from .expressions import Expression, Scope, compile_expression

@@ -1,1 +1,1 @@
-"""What a fit returns: the results, their tables and figures, and their saved form."""
+"""What a fit found, as plain data."""

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from .._common.notes import Notes
 from .._diagnostics.review import review_replicates
-from .._inference.curve import Curve
-from .._inference.pairing import same_rows
-from .._notes import Notes
+from .._estimation.study import Study
+from .._uncertainty.contrast import Contrast
 from ..exceptions import InputError
-from .record import Record
+from .findings import Findings
 
 
 def difference(
-    first: Record, first_curve: Curve, second: Record, second_curve: Curve
-) -> tuple[Record, Curve]:
+    first: Findings, first_contrast: Contrast, second: Findings, second_contrast: Contrast
+) -> tuple[Findings, Contrast]:
     """Return the first fit minus the second, if they differ only in ways that can be paired."""
-    _require_pairing(first, first_curve, second, second_curve)
-    curve = first_curve - second_curve
+    _require_pairing(first, first_contrast, second, second_contrast)
+    curve = first_contrast - second_contrast
     estimates = curve.summarise(first.fit.bias_correction, first.fit.anchor_se)
     notes = Notes(dict.fromkeys(first.notes + second.notes))
     review_replicates(estimates, curve.analysis.plan, notes)
@@ -37,7 +37,7 @@ def difference(
     fit = replace(
         first.fit, difference=True, estimator=_both(first.fit.estimator, second.fit.estimator)
     )
-    return Record(model, fit, estimates, None, tuple(notes.texts)), curve
+    return Findings(model, fit, estimates, None, tuple(notes.texts)), curve
 
 
 def _both(first: str | None, second: str | None) -> Any:
@@ -47,7 +47,7 @@ def _both(first: str | None, second: str | None) -> Any:
 
 
 def _require_pairing(
-    first: Record, first_curve: Curve, second: Record, second_curve: Curve
+    first: Findings, first_contrast: Contrast, second: Findings, second_contrast: Contrast
 ) -> None:
     shared = ["measure", "threshold", "index", "anchor_se", "cov_type", "bias_correction"]
     pairs = {name: (getattr(first.fit, name), getattr(second.fit, name)) for name in shared}
@@ -62,8 +62,8 @@ def _require_pairing(
                 f"The results cannot be compared: they differ in {what} ({mine!r} against "
                 f"{theirs!r}). Fit both in the same way."
             )
-    left, right = first_curve.analysis, second_curve.analysis
-    if not same_rows(left, right):
+    left, right = first_contrast.analysis, second_contrast.analysis
+    if not _same_rows(left.study, right.study):
         raise InputError(
             "The results cannot be compared: they do not come from the same rows, in the same "
             f"order and with the same weights and design ({first.model.n_source:,} + "
@@ -71,9 +71,7 @@ def _require_pairing(
             f"{second.model.n_target:,}). Drop rows with missing values beforehand, and fit both "
             "models to the one data frame."
         )
-    if not np.allclose(
-        left.nuisances.study.scores, right.nuisances.study.scores, rtol=1e-12, atol=0
-    ):
+    if not np.allclose(left.study.outcome.scores, right.study.outcome.scores, rtol=1e-12, atol=0):
         raise InputError(
             "The results cannot be compared: their tilts differ. Give both the same tilt."
         )
@@ -84,7 +82,7 @@ def _require_pairing(
         )
     plans = [
         curve.analysis.plan and curve.analysis.plan.identity
-        for curve in (first_curve, second_curve)
+        for curve in (first_contrast, second_contrast)
     ]
     if plans[0] != plans[1]:
         raise InputError(
@@ -92,3 +90,25 @@ def _require_pairing(
             "n_boot, and the same whole number as rng. For a jackknife, use a learner in both or "
             "in neither."
         )
+
+
+def _same_rows(a: Study, b: Study) -> bool:
+    """Compare the outcomes, the weights, the design and every covariate that the two share."""
+    pairs = [
+        (a.outcome.values, b.outcome.values),
+        (a.sampling.unit, b.sampling.unit),
+        (a.sampling.sizes, b.sampling.sizes),
+    ]
+    if not all(np.array_equal(*pair) for pair in pairs) or a.sampling.survey != b.sampling.survey:
+        return False
+    if not np.allclose(a.weights, b.weights, rtol=1e-12, atol=0):
+        return False
+    first, second = a.outcome_model.design, b.outcome_model.design
+    places = {column.name: j for j, column in enumerate(second.columns)}
+    for i, column in enumerate(first.columns):
+        if column.name in places:
+            values = first.values(i)
+            tolerance = 1e-6 * values.std() + 1e-9 * np.abs(values).max()
+            if np.abs(values - second.values(places[column.name])).max() > tolerance:
+                return False
+    return True

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr, ndtri, softmax
 
-from .._arrays import Floats
-from .._checks import finite_number, random_stream, seed_from, whole_number
+from .._common.arrays import Floats
+from .._common.checks import finite_number, random_stream, seed_from, whole_number
 
 # Pairs are (target, source), so that s indexes them.
 _SHARES = {

@@ -1,0 +1,66 @@
+"""Every sandwich against finite differences in the row weights."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import DESIGNS, ESTIMATORS, MEASURES, SIMULATED, model_of, quietly, simulate
+
+from tiltrisk._common.workers import computing
+
+pytestmark = quietly
+
+STEP = 1e-3
+
+
+def assert_matches_finite_differences(*fits):
+    """Nudge each row's weight in turn, refit, and form the covariance of the derivatives."""
+    analysis = fits[0]._contrast.analysis
+    weights = analysis.models.study.weights
+    nudges = STEP * np.diag(weights)
+    with computing():
+        up, down = (analysis.reweighted(weights + sign * nudges) for sign in (1, -1))
+    for m, results in enumerate(fits):
+        influence = (up - down)[:, m] / (2 * STEP)
+        expected = influence.T @ influence
+        scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))[:-1, :-1]
+        assert_allclose(results.cov_params() / scale, expected[:-1, :-1] / scale, atol=2e-5)
+        assert_allclose(results._findings.estimates.source_se**2, expected[-1, -1], rtol=2e-5)
+
+
+@pytest.mark.parametrize("grid", [{"eta": [-0.7, 0.9]}, {"prevalence": [0.3, 0.45]}], ids=str)
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_every_measure(estimator, design, grid):
+    data = simulate(120, 80, bend=0.3, squeeze=0.8)
+    data["risk"] = data.risk.round(2).clip(0.01)
+    model = model_of(SIMULATED, data, design=design, weights="weight", selection_model="x")
+    table = model.validation_table(**grid, estimator=estimator, measures=MEASURES, threshold=0.3)
+    assert_matches_finite_differences(*table.results.values())
+
+
+@pytest.mark.parametrize("anchored", [False, True])
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("kind", ["count", "continuous"])
+def test_other_outcomes(kind, estimator, design, anchored):
+    data = simulate(120, 80, kind=kind, bend=0.3)
+    grid = {"mean": data.y.mean() + np.array([0, 0.3])} if anchored else {"eta": [-0.2, 0.25]}
+    model = model_of(SIMULATED, data, design=design, weights="weight")
+    assert_matches_finite_differences(model.fit(**grid, estimator=estimator))
+
+
+@pytest.mark.parametrize("kind", ["binary", "continuous"])
+@pytest.mark.parametrize(
+    ("formula", "options", "fit"),
+    [
+        ("y ~ s(x, k=6) + z | s", {}, {}),
+        ("y ~ s(x, k=6) + z | s", {}, {"estimator": "weighting"}),
+        (SIMULATED, {"instruments": "abs(x) + x:z"}, {"estimator": "gmm"}),
+        (SIMULATED, {"instruments": "abs(x)", "design": "nested"}, {"estimator": "gmm"}),
+        (SIMULATED, {}, {"trim": 0.55}),
+        (SIMULATED, {"prediction": None, "design": "nested"}, {}),
+    ],
+)
+def test_smooths_instruments_trimming_and_the_split(kind, formula, options, fit):
+    data = simulate(150, 80, kind=kind, bend=0.6, squeeze=0.8)
+    assert_matches_finite_differences(model_of(formula, data, **options).fit([-0.3, 0.3], **fit))

@@ -1,0 +1,72 @@
+"""Running blocks of replicates through joblib."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
+
+from .arrays import Floats
+from .progress import reporting, track
+
+_TASKS_PER_WORKER = 4
+_BUFFER = 256
+
+_lock = threading.Lock()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread, unless another caller already does.
+
+    Workers then never oversubscribe the machine, and sums run in the same order everywhere. Only
+    the caller that lowers the setting restores it, so callers may finish in any order.
+    """
+    with _lock:
+        if all(library["num_threads"] == 1 for library in _blas().info()):
+            return nullcontext()
+        return _blas().limit(limits=1)
+
+
+@contextmanager
+def computing(progress: bool | None = False) -> Iterator[None]:
+    """Set up for numerical work, in which NaN marks a failure and is checked for afterwards."""
+    with reporting(progress), _one_blas_thread(), np.errstate(all="ignore"):
+        # With its usual buffer NumPy copies short rows together before each operation on them.
+        usual = np.setbufsize(_BUFFER)
+        try:
+            yield
+        finally:
+            np.setbufsize(usual)
+
+
+def _run(evaluate: Callable[[int, int], Floats], blocks: list[tuple[int, int]]) -> Floats:
+    with computing():
+        return np.concatenate([evaluate(first, stop) for first, stop in blocks])
+
+
+def run_replicates(
+    evaluate: Callable[[int, int], Floats], count: int, block: int, n_jobs: int | None, label: str
+) -> Floats:
+    """Evaluate replicates 0 to ``count`` in blocks whose bounds do not depend on the workers."""
+    blocks = [(first, min(first + block, count)) for first in range(0, count, block)]
+    with parallel_config(prefer="threads"):
+        backend, _ = get_active_backend()
+        n_tasks = len(blocks)
+        if not getattr(backend, "supports_sharedmem", False):
+            # Each task carries the data, so that a lost worker loses nothing: keep them few.
+            n_tasks = min(n_tasks, _TASKS_PER_WORKER * max(effective_n_jobs(n_jobs), 1))
+        edges = [len(blocks) * i // n_tasks for i in range(n_tasks + 1)]
+        tasks = (delayed(_run)(evaluate, blocks[edges[i] : edges[i + 1]]) for i in range(n_tasks))
+        streams = getattr(backend, "supports_return_generator", False)
+        parts = Parallel(n_jobs, return_as="generator" if streams else "list", batch_size=1)(tasks)
+        return np.concatenate(list(track(parts, label, n_tasks)))

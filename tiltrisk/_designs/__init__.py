@@ -1,0 +1,1 @@
+"""Which rows are analysed, and their design matrices on an orthonormal basis."""

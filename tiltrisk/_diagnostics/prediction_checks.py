@@ -1,0 +1,144 @@
+"""Checks of the prediction against the source's outcomes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._common.arrays import Floats, row_blocks
+from .._common.checks import show
+from .._common.notes import Notes
+from .._data.sampling import Sampling
+from .._estimation.anchoring import solve_eta
+from .._estimation.catalogue import outcome_mean
+from .._estimation.fitted import WorkingModels
+from .._estimation.grid import few_values
+from .._estimation.study import Study
+from .._uncertainty.analysis import Analysis
+from .._uncertainty.intervals import critical_value
+from .._working_models.smoothing import fit_glm
+from .._working_models.specification import Specification
+
+_AROUND_ZERO = ("calibration_intercept", "scaled_brier")  # their size is no yardstick
+_LEVEL = 0.001
+_IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained
+
+
+def _z_score(terms: Floats, sampling: Sampling, least_variance: float = 0.0) -> float:
+    """Return a sum over the source rows in its standard errors, as a multiple of the cut-off."""
+    variance = sampling.covariance(lambda rows: terms[None, rows], row_blocks(0, len(terms), 1))
+    se = max(float(variance[0, 0]), least_variance, 1e-300) ** 0.5
+    return float(terms.sum()) / se / critical_value(_LEVEL, sampling.df)
+
+
+def _in_span(study: Study, values: Floats) -> bool:
+    basis = study.outcome_model.design.basis
+    centred = values - values.mean()
+    explained = np.sum((centred @ basis) ** 2) / len(basis)
+    return bool(np.ptp(values) == 0 or explained >= (1 - _IN_SPAN) * (centred @ centred))
+
+
+def warn_of_missing_inputs(
+    analysis: Analysis, errors: dict[str, Floats], name: str, notes: Notes
+) -> None:
+    """Warn if the prediction adds to the outcome model, and adding it would move an estimate."""
+    study = analysis.study
+    scales = study.outcome.scales(study.prediction)
+    if any(_in_span(study, values) for values in scales.values()):
+        return
+    spelling, extra = next(iter(scales.items()))
+    if _adds_to_outcome_model(study, extra) and _moves(analysis, errors, extra):
+        term = spelling.format(name if name.isidentifier() else "prediction")
+        notes.warn(
+            f"The prediction carries information about the outcome that the covariates lack "
+            f"(score test, p < {_LEVEL}): it uses a variable or a shape that the outcome model "
+            f"does not, which biases the estimate. Add its inputs, or {term}, to the formula."
+        )
+
+
+def _adds_to_outcome_model(study: Study, extra: Floats) -> bool:
+    """Apply a robust score test."""
+    outcome, design = study.outcome, study.outcome_model.design
+    basis, weights, extra = design.source.matrix, outcome.weights, extra[study.source_rows]
+    penalty = study.smoothing["outcome"].penalty
+    coef, _ = fit_glm(design, outcome.family, outcome.values, weights, penalty)
+    fitted, variance = outcome.mean_and_variance(basis @ coef)
+    relative = variance / variance.mean() if np.ptp(variance) == 0 else variance
+    extra = extra - basis @ fit_glm(design, "linear", extra, weights * relative, penalty)[0]
+    terms, least = weights * (outcome.values - fitted) * extra, (weights * extra) ** 2 @ variance
+    return abs(_z_score(terms, study.sampling, float(least))) > 1
+
+
+def _moves(analysis: Analysis, errors: dict[str, Floats], extra: Floats) -> bool:
+    """Say whether a further covariate moves an estimate by 2% and by most of its error."""
+    study = analysis.study
+    places = np.flatnonzero(np.isin(analysis.eta, few_values(analysis.eta)))
+    anchors = None if analysis.anchors is None else analysis.anchors[places]
+    found, means = [], []
+    for columns in ([], [extra]):
+        wider = [
+            Specification(m.design.extended(columns))
+            for m in (study.outcome_model, study.selection_model)
+        ]
+        other = replace(study, outcome_model=wider[0], selection_model=wider[1], instruments=None)
+        models = WorkingModels(other, study.weights[None], None, analysis.models.trim)
+        eta = analysis.eta[places]
+        if anchors is not None:
+            eta = solve_eta(models, analysis.estimator, anchors, eta)
+        population = models.population(analysis.estimator, np.nan_to_num(eta))
+        found.append({name: analysis.measures[name].value(population) for name in errors})
+        means.append(outcome_mean(other).value(population))
+    if np.abs(means[1] - means[0]).max() > study.outcome.values.std() * max(
+        0.05, 2 / study.n_source**0.5
+    ):
+        return True
+    for name, error in errors.items():
+        size = np.maximum(np.abs(found[0][name]), 1.0 if name in _AROUND_ZERO else 0.0)
+        if not (
+            np.abs(found[1][name] - found[0][name]) <= np.maximum(0.75 * error[places], 0.02 * size)
+        ).all():
+            return True
+    return False
+
+
+def warn_of_other_scale(
+    name: str, outcome: Floats, prediction: Floats, loss: object, notes: Notes
+) -> None:
+    """Warn if the prediction of a count or a measurement is plainly of something else."""
+    levels, mean, spread = np.unique(outcome), outcome.mean(), outcome.std()
+    gap = abs(prediction.mean() - mean)
+    is_multiple = levels[0] >= 0 and not mean / 2.5 < prediction.mean() < 2.5 * mean
+    is_coded = len(levels) <= 5 and not (levels % 1).any()
+    if is_coded and loss is None and prediction.min() >= 0 and prediction.max() <= 1:
+        notes.warn(
+            f"The outcome {name!r} takes the values {show(levels)} and is scored as a number, but "
+            "the prediction looks like a probability. If one value is the event, write a condition "
+            f"such as I({name} == {levels[1]:g}). If it is a count, say loss='squared'."
+        )
+    elif (
+        gap > 2 * spread
+        or prediction.std() > 5 * spread
+        or (is_multiple and gap > 4 * spread / len(outcome) ** 0.5)
+    ):
+        notes.warn(
+            f"The prediction seems to be on another scale than {name!r}: in the source its mean is "
+            f"{prediction.mean():.4g} (sd {prediction.std():.3g}), against {mean:.4g} (sd "
+            f"{spread:.3g}). Check its units, and transform it back if it predicts a logarithm."
+        )
+
+
+def warn_of_miscoding(study: Study, notes: Notes) -> None:
+    """Warn if the predicted risk falls as the outcome rises, or is many times too large."""
+    rows = study.source_rows
+    weights, prediction = study.outcome.weights, study.prediction[rows]
+    mean = np.average(prediction, weights=weights)
+    terms = weights * (prediction - mean) * (study.outcome.values - study.outcome.mean)
+    if np.ptp(prediction) > 0 and _z_score(terms, study.sampling) < -1:
+        notes.warn(
+            "The prediction is lower for events than for non-events in the source. It may be the "
+            "probability of the other outcome: check its direction, and event=."
+        )
+    elif study.is_probability and mean > 20 * study.outcome.mean:
+        notes.warn(
+            f"The mean prediction in the source, {mean:.3g}, is over 20 times the prevalence, "
+            f"{study.outcome.mean:.3g}. If the risks are in percent, divide them by 100."
+        )

@@ -1,0 +1,123 @@
+"""The working models under one block of row weights, each fitted when it is first needed."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._common.arrays import Floats
+from .._common.cached import Forgetful, cached
+from .._common.checks import count
+from .._working_models.balancing import Balancer
+from .._working_models.learners import Folds
+from .._working_models.regressions import Fit, LogisticFit, StoredFit
+from .._working_models.solver import MAX_INDEX
+from .._working_models.specification import Specification
+from ..exceptions import EstimationError
+from . import equations
+from .estimators import Estimator
+from .study import Study
+
+if TYPE_CHECKING:
+    from .population import Population
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingModels(Forgetful):
+    """The fits that do not depend on eta, and the solvers for those that do.
+
+    ``weights`` has a row for each replicate. ``full`` is the full sample's fit, from which the
+    replicates start. ``trim`` is a floor on the selection probability.
+    """
+
+    study: Study
+    weights: Floats
+    folds: Folds | None = None
+    trim: float | None = None
+    full: "WorkingModels | None" = None
+
+    @classmethod
+    def of(
+        cls, study: Study, n_folds: int, seed: int, trim: float | None = None
+    ) -> "WorkingModels":
+        """Return the full sample's working models, with folds if there is a learner."""
+        folds = None
+        if study.outcome_model.learner or study.selection_model.learner:
+            kind = np.zeros(study.n_rows, dtype=np.intp)
+            kind[study.source_rows] = 1 + study.outcome.classes
+            folds = Folds.deal(study.sampling.unit, kind, n_folds, seed)
+        return cls(study, study.weights[None], folds, trim)
+
+    def population(self, estimator: Estimator, eta: Floats) -> "Population":
+        """Return the estimated population: at one eta, or at one for each member of a batch."""
+        return self.study.outcome.population(self, estimator, eta)
+
+    def __getstate__(self) -> dict[str, object]:
+        fits: dict[str, object] = {
+            name: vars(self)[name] for name in ("outcome", "selection") if name in vars(self)
+        }
+        return {**super().__getstate__(), **fits}
+
+    def reweighted(self, weights: Floats) -> "WorkingModels":
+        """Return the same working models under other row weights."""
+        return WorkingModels(self.study, weights, self.folds, self.trim, self)
+
+    @cached
+    def outcome(self) -> Fit:
+        """The logit of g = Pr[Y = 1 | X, S = 1], for a binary outcome."""
+        return self._log_odds("outcome", self.study.outcome_model, self.study.outcome.values)
+
+    @cached
+    def selection(self) -> Fit:
+        """The logit of p = Pr[S = 1 | X]."""
+        return self._log_odds("selection", self.study.selection_model, self.study.in_source)
+
+    def _log_odds(self, name: str, model: Specification, outcome: Floats) -> Fit:
+        if model.learner is not None:
+            assert self.folds is not None
+            fitted = [model.learner.log_odds(outcome, w, self.folds) for w in self.weights]
+            return StoredFit(np.array(fitted))
+        near = None if self.full is None else getattr(self.full, name)
+        penalty = self.study.smoothing[name].penalty
+        return LogisticFit(model.design, outcome, self.weights, penalty, near)
+
+    @cached
+    def log_odds(self) -> Floats:
+        """The logit of g in every row, kept finite."""
+        return np.clip(self.outcome.index(slice(None)), -MAX_INDEX, MAX_INDEX)
+
+    @cached
+    def selection_odds(self) -> Floats:
+        """(1 - p) / p in the source rows, after any trimming."""
+        rows = self.study.source_rows
+        index = np.clip(self.selection.index(rows), -MAX_INDEX, MAX_INDEX)
+        if self.trim is not None:
+            return np.minimum(equations.inverse_odds(index), self.odds_ceiling)
+        if impossible := int(((index == -MAX_INDEX) & (self.weights[:, rows] > 0)).sum()):
+            raise EstimationError(
+                f"selection_model gives a probability of 0 to {count(impossible, 'source row')}, "
+                "which makes the weight infinite. Use a smoother learner (for example, a larger "
+                "min_samples_leaf), or set a floor with fit(trim=0.01)."
+            )
+        return equations.inverse_odds(index)
+
+    @property
+    def odds_ceiling(self) -> float:
+        """The largest value of (1 - p) / p that trimming allows."""
+        return np.inf if self.trim is None else (1 - self.trim) / self.trim
+
+    @cached
+    def shared(self) -> dict[Any, Any]:
+        """A store for what populations compute that is the same at every eta."""
+        return {}
+
+    @cached
+    def normaliser(self) -> Balancer:
+        """The solver for c = E[exp(eta q(Y)) | X, S = 1]."""
+        penalty = self.study.smoothing["tilt"].penalty
+        return Balancer(self.study.outcome_model.design, self.weights, False, penalty)
+
+    @cached
+    def moments(self) -> Balancer:
+        """The solver for the just-identified a(X, theta; eta)."""
+        return Balancer(self.study.selection_model.design, self.weights, True)

@@ -1,1 +1,0 @@
-"""Uncertainty: the sampling design, the sandwich, resampling and intervals."""

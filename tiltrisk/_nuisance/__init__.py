@@ -1,1 +1,0 @@
-"""The working models: their designs, the solver that fits them, smooths and learners."""

@@ -1,0 +1,65 @@
+"""A table of text, and its layout on a page of 80 columns."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+from statsmodels.iolib.table import SimpleTable
+
+WIDTH = 80
+NO_RULES = {"table_dec_above": "", "table_dec_below": ""}
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A table of text under a header. A cell may hold several lines.
+
+    On a page of fixed width, the column at ``label`` is set left and wrapped to ``label_width``.
+    """
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    label: int | None = None
+    label_width: int = 40
+
+    @property
+    def aligns(self) -> str:
+        """The alignment of each column."""
+        return "".join("l" if j == self.label else "r" for j in range(len(self.header)))
+
+    @property
+    def widths(self) -> list[int]:
+        """The length of each column's longest cell."""
+        return [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+
+    def for_page(self) -> list["TextTable"]:
+        """Return parts that fit the page, with one line in a cell. Each has the first column."""
+        lines: list[Sequence[str]] = []
+        for row in self.rows:
+            cells = [cell.split("\n") for cell in row]
+            if self.label is not None:
+                cells[self.label] = textwrap.wrap(row[self.label], self.label_width)
+            lines += zip_longest(*cells, fillvalue="")
+        widths, parts = replace(self, rows=lines).widths, [[0]]
+        for j in range(1, len(widths)):
+            if len(parts[-1]) > 1 and sum(widths[i] + 1 for i in parts[-1]) + widths[j] > WIDTH:
+                parts.append([0])
+            parts[-1].append(j)
+        return [
+            TextTable(
+                [self.header[j] for j in part],
+                [[line[j] for j in part] for line in lines],
+                self.label,
+            )
+            for part in parts
+        ]
+
+    def as_simple_table(self) -> SimpleTable:
+        """Return statsmodels' table, spread over the page."""
+        widths = self.widths
+        spare = max(WIDTH - sum(widths) - len(widths) + 1, 0)
+        widths = [width + (spare + j) // len(widths) for j, width in enumerate(widths)]
+        header = [h.ljust(widths[j]) if j == self.label else h for j, h in enumerate(self.header)]
+        layout = {"header_align": "r", "data_aligns": self.aligns, "colwidths": widths}
+        return SimpleTable(self.rows, header, txt_fmt=NO_RULES | layout)

@@ -1,0 +1,1 @@
+"""The layers below, called in order: preparing a study, and fitting it."""

@@ -1,0 +1,1 @@
+"""The sandwich, replicates and intervals."""

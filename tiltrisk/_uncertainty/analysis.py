@@ -1,0 +1,163 @@
+"""One run of an estimator over a grid: the full sample, then the replicates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common.arrays import Floats
+from .._common.cached import Forgetful, cached
+from .._common.checks import show
+from .._estimation.anchoring import anchor_slopes, solve_eta
+from .._estimation.catalogue import MEASURES, outcome_mean
+from .._estimation.estimators import UNTRANSPORTED, Estimator
+from .._estimation.fitted import WorkingModels
+from .._estimation.measures import Measure
+from .._estimation.population import Population
+from .._estimation.study import Study
+from ..exceptions import EstimationError
+from .interpolation import Interpolant
+from .resampling import Plan
+from .sandwich import Influence, influence
+
+_BLOCK_WEIGHTS = 2**21
+_BLOCK_HESSIANS = 2**20
+_MAX_BLOCK = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis(Forgetful):
+    """An estimator and its measures at some values of eta.
+
+    ``anchors`` are the mean outcomes from which eta was solved, in an anchored fit.
+    """
+
+    models: WorkingModels
+    estimator: Estimator
+    measures: dict[str, Measure]
+    eta: Floats
+    anchors: Floats | None
+    plan: Plan | None
+
+    @property
+    def study(self) -> Study:
+        """The data."""
+        return self.models.study
+
+    @cached
+    def population(self) -> Population:
+        """The full sample's estimate of the population, with the grid as its batch."""
+        return self.models.population(self.estimator, self.eta)
+
+    @cached
+    def source(self) -> Population:
+        """The source, untransported."""
+        return self.models.population(UNTRANSPORTED, np.zeros(1))
+
+    @cached
+    def outcome_mean(self) -> Floats:
+        """The mean outcome at each eta."""
+        return self._checked(outcome_mean(self.study), "The mean outcome")
+
+    @cached
+    def estimates(self) -> dict[str, Floats]:
+        """Each measure at each eta, and then in the source."""
+        found = {}
+        for name, measure in self.measures.items():
+            label = f"measure={name!r}"
+            if not np.isfinite(source := measure.value(self.source)).all():
+                raise EstimationError(
+                    f"{MEASURES[name].label} does not exist in the source: the prediction "
+                    "separates its cases from its non-cases, or never varies. Use another measure."
+                )
+            found[name] = np.append(self._checked(measure, label), source)
+        return found
+
+    def _checked(self, measure: Measure, label: str) -> Floats:
+        values = measure.value(self.population)
+        if (failed := ~np.isfinite(values)).any():
+            raise EstimationError(
+                f"{label} has no estimate at eta = {show(self.eta[failed])}. Either the tilt is so "
+                "strong that hardly any rows carry it, or the samples do not overlap and a working "
+                "model has no solution. Use values of eta nearer 0, or fewer terms."
+            )
+        return values
+
+    @cached
+    def slopes(self) -> dict[str, Floats]:
+        """The derivative of each measure in the anchor; 0 when eta is fixed."""
+        if self.anchors is None:
+            return dict.fromkeys(self.measures, np.zeros_like(self.eta))
+        measures = list(self.measures.values())
+        slopes = anchor_slopes(self.models, self.estimator, self.eta, measures)
+        return dict(zip(self.measures, slopes, strict=True))
+
+    def influence(self, name: str) -> Influence:
+        """Return a measure's influence values at each eta. An anchor's equation joins them."""
+        gradient = self.measures[name].gradient(self.population)
+        if self.anchors is not None:
+            mean = outcome_mean(self.study).gradient(self.population)
+            gradient += [(-self.slopes[name] * scale, quantity) for scale, quantity in mean]
+        return influence(self.population, gradient)
+
+    def source_influence(self, name: str) -> Influence:
+        """Return a measure's influence values in the source."""
+        return influence(self.source, self.measures[name].gradient(self.source))
+
+    @property
+    def block(self) -> int:
+        """The number of replicates that are fitted together."""
+        study = self.study
+        if self.estimator.uses_learner(study):
+            return 1
+        designs = [study.outcome_model.design, study.instruments or study.selection_model.design]
+        width = max(design.basis.shape[1] for design in designs)
+        return max(1, min(_MAX_BLOCK, _BLOCK_WEIGHTS // study.n_rows, _BLOCK_HESSIANS // width**2))
+
+    def replicates(self, first: int, stop: int) -> Floats:
+        """Return a run of the plan's replicates."""
+        assert self.plan is not None
+        return self.reweighted(self.plan.multipliers(first, stop) * self.study.weights)
+
+    def reweighted(self, weights: Floats) -> Floats:
+        """Refit everything under each row of ``weights``.
+
+        The result is indexed by replicate, measure and eta, with the source after the last eta.
+        """
+        models = self.models.reweighted(weights)
+        source = models.population(UNTRANSPORTED, np.zeros(1))
+        in_source = np.column_stack([measure.value(source) for measure in self.measures.values()])
+        if self.interpolant is None:
+            curves = self._at_each(models, self.eta)
+        else:
+            curves, trusted = self.interpolant(self._at_each(models, self.interpolant.nodes))
+            if (again := ~trusted.all(axis=1)).any():
+                curves[again] = self._at_each(self.models.reweighted(weights[again]), self.eta)
+        values = np.dstack([curves, in_source])
+        return np.where(np.isfinite(values), values, np.nan)
+
+    @cached
+    def interpolant(self) -> Interpolant | None:
+        """The short cut to a long grid, where the estimate is smooth in a fixed eta."""
+        study = self.study
+        if self.anchors is not None or self.estimator.uses_learner(study):
+            return None
+        return Interpolant.for_grid(self.eta, study.outcome.spread)
+
+    def _at_each(self, models: WorkingModels, grid: Floats) -> Floats:
+        """Return each replicate's measures at each eta, or at the eta that meets each anchor."""
+        batch = len(models.weights)
+        values = np.empty((batch, len(self.measures), len(grid)))
+        try:
+            for k in np.argsort(grid):
+                eta = grid[k : k + 1]
+                if self.anchors is not None:
+                    goal = self.anchors[k : k + 1]
+                    eta = solve_eta(models, self.estimator, goal, np.repeat(eta, batch))
+                solved = np.isfinite(eta)
+                population = models.population(self.estimator, np.where(solved, eta, 0.0))
+                for m, measure in enumerate(self.measures.values()):
+                    values[:, m, k] = np.where(solved, measure.value(population), np.nan)
+        except EstimationError:
+            # Only a learner raises here, and its replicate is counted among the failures.
+            values[:] = np.nan
+        return values

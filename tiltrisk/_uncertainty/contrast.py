@@ -1,0 +1,174 @@
+"""A measure along the grid, or a paired difference of measures, with its uncertainty."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._common.arrays import Floats, row_dot
+from .._common.checks import random_stream
+from .._common.progress import track
+from .._common.workers import run_replicates
+from ..exceptions import EstimationError
+from .analysis import Analysis
+from .resampling import Bootstrap
+from .sandwich import Influence, all_blocks
+
+_LARGE = 50_000  # rows, above which the sandwich is worth interpolating
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The numbers that results report. None of them belongs to a single row of data.
+
+    ``draws`` are the bootstrap's replicates, for percentile intervals. ``skewness`` is that of the
+    estimate, from its influence values. ``df`` is the degrees of freedom of a clustered design.
+    """
+
+    grid: Floats
+    eta: Floats
+    outcome_mean: Floats
+    estimate: Floats
+    cov_sandwich: Floats | None
+    cov_resampling: Floats | None
+    draws: Floats | None
+    skewness: Floats | None
+    n_failed: int
+    source_estimate: float
+    source_se: float | None
+    df: int | None
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance that intervals use."""
+        covariance = self.cov_sandwich if self.cov_resampling is None else self.cov_resampling
+        assert covariance is not None
+        return covariance
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """A signed sum of measures from analyses that share their rows, grid and replicates.
+
+    The last element of ``estimate``, and the last column of ``replicates``, is the source's value.
+    ``slope`` is the derivative in the anchor.
+    """
+
+    parts: tuple[tuple[int, Analysis, str], ...]
+    estimate: Floats
+    slope: Floats
+    replicates: Floats | None
+
+    @classmethod
+    def for_each_measure(cls, analysis: Analysis, n_jobs: int | None) -> dict[str, "Contrast"]:
+        """Run an analysis, and any replicates that its plan has."""
+        estimates, plan, replicates = analysis.estimates, analysis.plan, None
+        if plan is not None:
+            label = type(plan).__name__
+            replicates = run_replicates(
+                analysis.replicates, plan.count, analysis.block, n_jobs, label
+            )
+        return {
+            name: cls(
+                ((1, analysis, name),),
+                estimates[name],
+                analysis.slopes[name],
+                None if replicates is None else replicates[:, m],
+            )
+            for m, name in enumerate(analysis.measures)
+        }
+
+    @property
+    def analysis(self) -> Analysis:
+        """The first analysis."""
+        return self.parts[0][1]
+
+    def __sub__(self, other: "Contrast") -> "Contrast":
+        replicates = None
+        if self.replicates is not None and other.replicates is not None:
+            replicates = self.replicates - other.replicates
+        parts = self.parts + tuple((-sign, analysis, name) for sign, analysis, name in other.parts)
+        return Contrast(parts, self.estimate - other.estimate, self.slope - other.slope, replicates)
+
+    def _sandwich(self, influences: list[Influence], blocks: list[slice]) -> tuple[Floats, Floats]:
+        """Return the covariance, and the sum of the cubes of the influence values."""
+        cubes = []
+
+        def values(rows: slice) -> Floats:
+            total = influences[0](rows)
+            for (sign, _, _), influence in zip(self.parts[1:], influences[1:], strict=True):
+                total += sign * influence(rows)
+            cubes.append(row_dot(total * total, total))
+            return total
+
+        covariance = self.analysis.study.sampling.covariance(
+            values, track(blocks, "Sandwich, second pass")
+        )
+        if not np.isfinite(covariance).all():
+            raise EstimationError(
+                "The sandwich variance is not finite. Use values of eta nearer 0, or rescale the "
+                "outcome if its units are extreme."
+            )
+        # Rounding can leave the variance of an exact zero a little below it.
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0.0))
+        return covariance, np.sum(cubes, axis=0)
+
+    def _sandwich_over(self, analyses: list[Analysis]) -> tuple[Floats, Floats]:
+        names = [name for _, _, name in self.parts]
+        influences = [a.influence(name) for a, name in zip(analyses, names, strict=True)]
+        return self._sandwich(influences, all_blocks(analyses[0].population))
+
+    def _sandwich_on_grid(self) -> tuple[Floats, Floats]:
+        analyses, short_cut = [analysis for _, analysis, _ in self.parts], self.analysis.interpolant
+        if short_cut and all(a.interpolant and a.study.n_rows > _LARGE for a in analyses):
+            at_nodes, cubes = self._sandwich_over(
+                [replace(a, eta=short_cut.nodes) for a in analyses]
+            )
+            if (covariance := short_cut.covariance(at_nodes)) is not None:
+                return covariance, cubes @ short_cut.to_grid
+        return self._sandwich_over(analyses)
+
+    def summarise(self, bias_correction: bool, anchor_se: float) -> Estimates:
+        """Return the estimates with every covariance that is valid for them."""
+        first, plan = self.analysis, self.analysis.plan
+        outside = anchor_se**2 * np.outer(self.slope, self.slope)
+        estimate, sandwich, resampling, draws, n_failed = self.estimate[:-1], None, None, None, 0
+        skewness: Floats | None = None
+        if all(a.estimator.has_sandwich(a.study) for _, a, _ in self.parts):
+            sandwich, cubes = self._sandwich_on_grid()
+            sandwich = sandwich + outside
+            variance = sandwich.diagonal()
+            skewness = np.where(variance > 0, cubes / variance**1.5, 0.0)
+            if first.study.sampling.survey or not np.isfinite(skewness).all():
+                skewness = None
+        if plan is None or self.replicates is None:
+            influences = [analysis.source_influence(name) for _, analysis, name in self.parts]
+            source_variance = self._sandwich(influences, first.source.source_blocks())[0][0, 0]
+        else:
+            replicates, covariance = self.replicates[:, :-1], plan.covariance(self.replicates)
+            resampling, source_variance = covariance[:-1, :-1] + outside, covariance[-1, -1]
+            n_failed = int(np.isnan(replicates).any(axis=1).sum())
+            if 2 * n_failed > plan.count or not np.isfinite(resampling).all():
+                raise EstimationError(
+                    f"{n_failed:,} of {plan.count:,} replicates have no solution, too many for a "
+                    "standard error. Use fewer terms, a less extreme grid, or another estimator."
+                )
+            bias = plan.bias(replicates, estimate) if bias_correction else 0.0
+            estimate = estimate - bias
+            if isinstance(plan, Bootstrap):
+                # The replicates lie one bias above the estimate, and its correction one below.
+                noise = random_stream(plan.seed, "anchor").standard_normal((plan.count, 1))
+                draws = replicates - 2 * bias + anchor_se * noise * self.slope
+        return Estimates(
+            first.eta if first.anchors is None else first.anchors,
+            first.eta,
+            first.outcome_mean if first.anchors is None else first.anchors,
+            estimate,
+            sandwich,
+            resampling,
+            draws,
+            skewness,
+            n_failed,
+            float(self.estimate[-1]),
+            float(source_variance**0.5) if np.isfinite(source_variance) else None,
+            first.study.sampling.df,
+        )

@@ -1,0 +1,55 @@
+"""Pointwise and simultaneous confidence limits."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from .._common.arrays import Floats
+
+_DRAWS = 200_000
+
+
+def critical_value(alpha: float, df: int | None) -> float:
+    """Return the two-sided normal quantile, or Student's for a clustered design."""
+    return float(ndtri(1 - alpha / 2) if df is None else stdtrit(df, 1 - alpha / 2))
+
+
+def simultaneous_value(alpha: float, df: int | None, covariance: Floats) -> float:
+    """Return the quantile of the largest absolute t statistic over the grid, by simulation.
+
+    The draws are fixed, so the same covariance always gives the same band.
+    """
+    se = np.sqrt(covariance.diagonal())
+    varies = se > 0
+    if varies.sum() < 2:
+        return critical_value(alpha, df)
+    correlation = covariance[np.ix_(varies, varies)] / np.outer(se[varies], se[varies])
+    values, vectors = np.linalg.eigh(correlation)
+    root = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-10][:, ::-1]
+    root *= np.where(root[0] < 0, -1, 1)
+    rng = np.random.Generator(np.random.PCG64(0))
+    largest = np.concatenate(
+        [
+            np.abs(root @ rng.standard_normal((root.shape[1], 2_000))).max(axis=0)
+            for _ in range(_DRAWS // 2_000)
+        ]
+    )
+    if df is not None:
+        largest /= np.sqrt(rng.chisquare(df, _DRAWS) / df)
+    return max(float(np.quantile(largest, 1 - alpha)), critical_value(alpha, df))
+
+
+def percentile_limits(draws: Floats, alpha: float, df: int | None) -> Floats:
+    """Return quantiles of the bootstrap, moved outwards as Student's t is for few clusters."""
+    tail = alpha / 2 if df is None else float(ndtr(-critical_value(alpha, df)))
+    return np.nanquantile(draws, [tail, 1 - tail], axis=0).T
+
+
+def skew_corrected_multiples(alpha: float, skewness: Floats) -> Floats:
+    """Return each limit's distance from the estimate, in standard errors, as two columns.
+
+    It inverts the cubic T + g T^2 / 3 + g^2 T^3 / 27 + g / 6, which takes the skewness g of a mean
+    out of its t statistic T (Hall 1992).
+    """
+    shifted = critical_value(alpha, None) * np.array([1, -1]) - skewness[:, None] / 6
+    root = np.cbrt(1 + skewness[:, None] * shifted)
+    return -3 * shifted / (root**2 + root + 1)

@@ -1,0 +1,1 @@
+"""The regressions, learners and moment conditions on which the estimators rest."""

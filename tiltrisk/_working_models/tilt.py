@@ -1,0 +1,52 @@
+"""The exponential tilt of the source rows, scaled so that it cannot overflow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common.arrays import Floats, row_blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    """exp(eta * q(Y) - shift) for a batch of values of eta.
+
+    The shift gives the tilt a mean of 1 in the source. It cancels from every estimate, and it
+    keeps a roughness penalty in proportion to the data at every eta.
+    """
+
+    centred: Floats
+    centre: float
+    eta: Floats
+    shift: Floats
+
+    @classmethod
+    def at(cls, scores: Floats, weights: Floats, eta: Floats) -> "Tilt":
+        """Tilt the source's values of q(Y), given the full sample's weights."""
+        centre = float(weights @ scores / weights.sum())
+        centred, column = scores - centre, eta[:, None]
+        peak = np.maximum(column * centred.min(), column * centred.max())
+        unscaled = cls(centred, centre, column, peak)
+        blocks = row_blocks(0, len(scores), len(eta))
+        total = np.sum([unscaled(rows) @ weights[rows] for rows in blocks], axis=0)
+        return cls(centred, centre, column, peak + np.log(total / weights.sum())[:, None])
+
+    def __call__(self, rows: slice) -> Floats:
+        """Return the tilt of some source rows."""
+        return np.exp(self.log(rows))
+
+    def log(self, rows: slice) -> Floats:
+        """Return the log of the tilt of some source rows."""
+        return self.eta * self.centred[rows] - self.shift
+
+    @property
+    def log_scale(self) -> Floats:
+        """The log of exp(eta * q(Y)) over this tilt, for each eta."""
+        return (self.eta * self.centre + self.shift)[:, 0]
+
+    def each(self) -> list["Tilt"]:
+        """Split the batch into single values of eta."""
+        return [
+            Tilt(self.centred, self.centre, eta[None], shift[None])
+            for eta, shift in zip(self.eta, self.shift, strict=True)
+        ]
