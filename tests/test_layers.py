@@ -20,6 +20,7 @@ LAYERS = [
     "_results",
     "_output",
     "_steps",
+    "_methods",
     "datasets",
     "gmm",
     "model",

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
-from support import DESIGNS, ESTIMATORS, GRID, NHEFS, PBC, WILMS, model_of
+from support import DESIGNS, ESTIMATORS, GRID, NHEFS, PBC, WILMS, model_of, quietly
 
 from tiltrisk import InputError, TiltRiskWarning
 
@@ -60,6 +60,7 @@ def test_tipping_point_and_benchmarks(model):
         results.plot(benchmarks={"far": 9})
 
 
+@quietly
 @pytest.mark.parametrize("eta", [0.5, GRID])
 @pytest.mark.parametrize("name", PLOTS)
 def test_figures_render_in_grey_on_any_axes(model, name, eta):
@@ -100,6 +101,7 @@ def test_curves_agree_with_the_measures(wilms, estimator, design):
     assert_allclose(groups.share, 0.2, atol=0.02)
 
 
+@quietly
 def test_curves_take_a_few_values_of_eta(model):
     results = model.fit()
     assert list(results.roc_frame().eta.unique()) == [results.eta.min(), 0, results.eta.max()]

@@ -8,10 +8,10 @@ from ..exceptions import TiltRiskWarning
 
 
 class Notes:
-    """An ordered set of remarks. A remark that is also a warning is raised once."""
+    """An ordered set of remarks. One that is also a warning is raised once, unless ``quiet``."""
 
-    def __init__(self, earlier: Iterable[str] = ()) -> None:
-        self.texts = list(earlier)
+    def __init__(self, earlier: Iterable[str] = (), quiet: bool = False) -> None:
+        self.texts, self.quiet = list(earlier), quiet
 
     def add(self, text: str) -> None:
         """Keep a remark for the summary."""
@@ -22,7 +22,8 @@ class Notes:
         """Keep a remark for the summary, and raise it as a warning at the user's line."""
         if f"Warning: {text}" not in self.texts:
             self.texts.append(f"Warning: {text}")
-            warnings.warn(text, TiltRiskWarning, stacklevel=_levels_to_user())
+            if not self.quiet:
+                warnings.warn(text, TiltRiskWarning, stacklevel=_levels_to_user())
 
 
 def _levels_to_user() -> int:

@@ -22,12 +22,23 @@ def fold_class(value: Any) -> str:
 
 
 @dataclass(frozen=True, eq=False)
+class Survival:
+    """Each source row's time, and whether it ends in a censoring or in a competing event."""
+
+    times: Floats
+    censored: Bools
+    competing: Bools
+    horizon: float
+
+
+@dataclass(frozen=True, eq=False)
 class OutcomeCoding:
     """The outcome in the source. ``event`` is the label that counts as 1, if it is binary.
 
     ``meanings`` says of each folded label whether it is the event. If the outcome is a condition on
     one column, ``behind`` says the same of that column's values. ``columns`` names the columns that
-    it reads, and ``rows`` are the table's rows to which the values belong.
+    it reads, and ``rows`` are the table's rows to which the values belong. A censored outcome has
+    ``survival``.
     """
 
     name: str
@@ -37,6 +48,7 @@ class OutcomeCoding:
     behind: dict[str, bool] = field(default_factory=dict)
     columns: tuple[str, ...] = ()
     rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    survival: Survival | None = None
 
     def traced_to(self, columns: list[Column], rows: Ints) -> "OutcomeCoding":
         """Return the outcome with the columns and the rows from which it was read."""
@@ -66,7 +78,7 @@ def read_outcome(name: str, values: pd.Series, event: Any, numeric_loss: bool) -
     if values.dtype.kind not in "fb":
         raise InputError(
             f"The outcome {name!r} holds dates or times ({show(values, 3)}). It must be binary, a "
-            "count or a measurement; censored times are not supported."
+            "count or a measurement. For a time to an event, write Surv(time, status)."
         )
     numbers = require_finite(f"The outcome {name!r}", values.to_numpy(dtype=float))
     distinct = np.unique(numbers)

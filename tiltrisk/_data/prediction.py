@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ..exceptions import InputError, TiltRiskError
 from .coding import OutcomeCoding
 from .columns import Column, read_column
 from .fitted_models import find_reader
+from .survival_models import find_survival_reader
 from .table import Table, lined_up
 
 
@@ -21,11 +22,13 @@ class Prediction:
     """Where predictions come from.
 
     ``compute`` gives them for some rows. ``needs`` are the columns that must be present there.
+    ``kind`` says whether those are the predictions themselves, or the inputs of an equation.
     """
 
     description: str
     needs: list[Column]
     compute: Callable[[Ints, OutcomeCoding, Notes], Any]
+    kind: Literal["column", "equation", "model"] = "model"
 
     def for_rows(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Column:
         """Return the predictions for some rows, of which a few may be missing."""
@@ -46,7 +49,7 @@ def read_prediction(value: Any, table: Table, exog: list[str] | None) -> Predict
 
     ``exog`` names the columns that a model without column names may read, in their order.
     """
-    if (reader := find_reader(value)) is not None:
+    if (reader := find_survival_reader(value) or find_reader(value)) is not None:
         model = reader(value, table, exog)
         return Prediction(f"fitted {model.name}", model.needs, model.predict)
     if callable(value):
@@ -54,7 +57,7 @@ def read_prediction(value: Any, table: Table, exog: list[str] | None) -> Predict
         return Prediction(f"function {name}", [], lambda rows, *_: _call(value, table, rows))
     column = table.option("prediction", value)
     name = value if isinstance(value, str) else "given values"
-    return Prediction(name, [column], lambda rows, *_: column.take(rows))
+    return Prediction(name, [column], lambda rows, *_: column.take(rows), "column")
 
 
 def _call(function: Callable[[Any], Any], table: Table, rows: Ints) -> pd.Series:

@@ -1,5 +1,8 @@
 """Joining a source and a target into one data frame."""
 
+from __future__ import annotations
+
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +13,8 @@ from .._common.notes import Notes
 from ..exceptions import InputError
 from .columns import read_column, undeclared
 from .table import STACKED, as_pandas, fingerprint
+
+_TIME = re.compile("time|days|months|years|duration|follow", re.IGNORECASE)
 
 
 def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFrame:
@@ -38,7 +43,8 @@ def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFram
     Warns
     -----
     TiltRiskWarning
-        If the samples' columns differ by more than the one outcome that the target may lack.
+        If the samples' columns differ by more than the outcome, or the time and the status, that
+        the target may lack.
 
     Examples
     --------
@@ -51,7 +57,15 @@ def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFram
     1  1.0   61  1
     2  NaN   70  0
     """
-    frames = {"source": as_pandas(source, "source"), "target": as_pandas(target, "target")}
+    source, target = as_pandas(source, "source"), as_pandas(target, "target")
+    data = stack(source, target, indicator)
+    _warn_of_absent_columns(source.columns, target.columns)
+    return data
+
+
+def stack(source: pd.DataFrame, target: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """Join two frames as `stack_samples` does, whichever columns each has."""
+    frames = {"source": source, "target": target}
     for sample, frame in frames.items():
         if len(frame) == 0:
             raise InputError(f"The {sample} has no rows.")
@@ -65,8 +79,6 @@ def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFram
             raise InputError(
                 f"The {sample} has several columns named {show(repeated)}. Rename them."
             )
-    source, target = frames.values()
-    _warn_of_absent_columns(source.columns, target.columns)
     names = list(dict.fromkeys([*source.columns, *target.columns]))
     pairs = {name: [frame.get(name) for frame in frames.values()] for name in names}
     pairs = {name: [_unless_blank(part) for part in pair] for name, pair in pairs.items()}
@@ -88,7 +100,8 @@ def _warn_of_absent_columns(source: pd.Index, target: pd.Index) -> None:
     source_only, target_only = (
         list(a[~a.isin(b)]) for a, b in ((source, target), (target, source))
     )
-    if len(source_only) <= 1 and not target_only:
+    is_survival = len(source_only) == 2 and any(_TIME.search(str(name)) for name in source_only)
+    if (len(source_only) <= 1 or is_survival) and not target_only:
         return
     parts = [f"only the source has {show(source_only, 20)}"] if source_only else []
     parts += [f"only the target has {show(target_only, 20)}"] if target_only else []

@@ -146,6 +146,26 @@ class Table:
             own.sort_values(ignore_index=True).equals(series.sort_values(ignore_index=True))
         )
 
+    def filled(self, donors: dict[str, Ints]) -> "Table":
+        """Return the table in which each row of some columns has the value of its donor row."""
+        if is_polars(self._data):
+            names = {_key(name): name for name in self._data.columns}
+            return Table(
+                self._data.with_columns(self._data[names[n]][d] for n, d in donors.items())
+            )
+        frame = self.frame.copy(deep=False)
+        for name, rows in donors.items():
+            frame.isetitem(self._places[name][0], self.series(name).array.take(rows))
+        table = Table(frame)
+        table._columns = {n: column for n, column in self._columns.items() if n not in donors}
+        return table
+
+    def snapshot(self) -> "Table":
+        """Return a table that later changes to the user's frame do not reach."""
+        table = Table(self.frame.copy(deep=int(pd.__version__.split(".")[0]) < 3))
+        table._seam = self._seam
+        return table
+
     def copy_of(self, rows: Ints) -> Any:
         """Return a copy of some rows, in the user's kind of frame."""
         return self._data[rows] if is_polars(self._data) else self.frame.iloc[rows].copy()

@@ -19,19 +19,26 @@ from ..exceptions import InputError
 
 @dataclass
 class Rows:
-    """The rows of each sample: all of them, and those still in use."""
+    """The rows of each sample: all of them, and those still in use.
+
+    ``eligible`` are those that the subset keeps. A target that is only a table has no rows.
+    """
 
     everyone: Samples
     used: Samples
     dropped: dict[str, int]
     blamed: dict[str, None]
     may_drop: bool
+    eligible: Samples
+    has_target: bool = True
 
     @classmethod
     def read(
-        cls, indicator: Expression, subset: Any, scope: Scope, may_drop: bool, notes: Notes
+        cls, indicator: Expression | None, subset: Any, scope: Scope, may_drop: bool, notes: Notes
     ) -> "Rows":
         """Split the table into its samples, and apply the subset."""
+        if indicator is None:
+            return cls._of_source(subset, scope, may_drop, notes)
         unknown = indicator.missing()
         known = np.flatnonzero(~unknown)
         values = indicator.series(known, notes)
@@ -43,7 +50,7 @@ class Rows:
             indicator.label, values, chosen[known]
         )
         used = {name: rows & chosen for name, rows in everyone.items()}
-        rows = cls(everyone, used, {"source": 0, "target": 0}, {}, may_drop)
+        rows = cls(everyone, used, {"source": 0, "target": 0}, {}, may_drop, dict(used))
         n_unknown = int((unknown & chosen).sum())
         blanks = f", and it is missing in {count(n_unknown, 'row')}" if n_unknown else ""
         rows.require_both(
@@ -57,8 +64,15 @@ class Rows:
             if not may_drop:
                 raise InputError(f"The data have {problem}. Fill it in, or use missing='drop'.")
             notes.warn(f"Dropped {problem}. They may be blank rows of the file.")
-        if subset is not None:
-            notes.add(f"subset leaves out {count(int((~chosen).sum()), 'row')}.")
+        return rows
+
+    @classmethod
+    def _of_source(cls, subset: Any, scope: Scope, may_drop: bool, notes: Notes) -> "Rows":
+        nobody = np.zeros(scope.table.n_rows, dtype=bool)
+        used = {"source": _read_subset(subset, scope, nobody, notes), "target": nobody}
+        everyone = {"source": ~nobody, "target": nobody}
+        rows = cls(everyone, used, {"source": 0, "target": 0}, {}, may_drop, dict(used), False)
+        rows.require_both("Check the data and subset.")
         return rows
 
     @property
@@ -86,13 +100,13 @@ class Rows:
             self.blamed |= names
             self.require_both(f"{problem}. Covariates and predictions are needed in both samples.")
 
-    def warn_of_drops(self, notes: Notes) -> None:
+    def warn_of_drops(self, notes: Notes, advice: str) -> None:
         """Say how many rows were dropped for missing values."""
         if self.blamed:
             notes.warn(
                 f"Dropped {count(self.dropped['source'], 'source row')} and "
                 f"{count(self.dropped['target'], 'target row')} with missing values in "
-                f"{show(self.blamed, 10)}. The results describe the complete cases."
+                f"{show(self.blamed, 10)}. The results describe the complete cases.{advice}"
             )
 
     def drop_weightless(self, weightless: Bools, notes: Notes) -> None:
@@ -105,16 +119,22 @@ class Rows:
     def require_both(self, reason: str) -> None:
         """Raise an error if either sample has fewer than two rows in use."""
         for sample, rows in self.used.items():
-            if (n_rows := int(rows.sum())) < 2:
+            if (n_rows := int(rows.sum())) < 2 and (self.has_target or sample == "source"):
                 state = "has only one row" if n_rows else "is empty: it has no rows"
                 raise InputError(f"The {sample} sample {state}. {reason}")
 
 
 def _read_subset(subset: Any, scope: Scope, unknown: Bools, notes: Notes) -> Bools:
+    if subset is None:
+        return np.ones(len(unknown), dtype=bool)
+    chosen = _chosen(subset, scope, unknown, notes)
+    notes.add(f"subset leaves out {count(int((~chosen).sum()), 'row')}.")
+    return chosen
+
+
+def _chosen(subset: Any, scope: Scope, unknown: Bools, notes: Notes) -> Bools:
     """Read a condition, a mask or a list of index labels."""
     index = scope.table.frame.index
-    if subset is None:
-        return np.ones(len(index), dtype=bool)
     if isinstance(subset, str):
         expression = compile_expression(tokenise(subset, "subset"), scope)
         missing, values = expression.missing(), np.zeros(len(index))

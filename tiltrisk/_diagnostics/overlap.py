@@ -5,8 +5,10 @@ from scipy.special import expit
 
 from .._common.arrays import Floats, row_blocks
 from .._designs.design import Design
+from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.population import Population
+from .._estimation.study import Study
 
 
 def effective_size(mass: Floats) -> float:
@@ -44,11 +46,23 @@ def weight_summary(population: Population) -> dict[str, Floats]:
     }
 
 
-def standardised_differences(untilted: Population) -> dict[str, tuple[float, float]]:
+def balancing_weights(models: WorkingModels, estimator: Estimator) -> Floats:
+    """Return the source's weights at eta = 0: GMM's, or else those of the selection model."""
+    rows = models.study.source_rows
+    if estimator.odds != "gmm":
+        return models.study.weights[rows] * models.selection_odds[0]
+    return models.outcome_weights[0, rows] * untilted(models, estimator).odds(rows)[0]
+
+
+def untilted(models: WorkingModels, estimator: Estimator) -> Population:
+    """Return the population under the usual assumption, with no offset to eta."""
+    plain = models if models.offset is None else models.shifted(-models.offset)
+    return plain.population(estimator, np.zeros(1))
+
+
+def standardised_differences(study: Study, weighted: Floats) -> dict[str, tuple[float, float]]:
     """Return target minus source, in pooled standard deviations, before and after weighting."""
-    study, found = untilted.study, {}
-    source, target = study.source_rows, study.target_rows
-    weighted = study.weights[source] * untilted.odds(source)[0]
+    source, target, found = study.source_rows, study.target_rows, {}
     for design in (study.outcome_model.design, study.selection_model.design):
         before, source_variance = _moments(design, 0, study.weights[source])
         after, _ = _moments(design, 0, weighted)

@@ -1,5 +1,6 @@
 """Checks of the prediction against the source's outcomes."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from .._common.arrays import Floats, row_blocks
 from .._common.checks import show
 from .._common.notes import Notes
+from .._data.prediction import Prediction
 from .._data.sampling import Sampling
 from .._estimation.anchoring import solve_eta
 from .._estimation.catalogue import outcome_mean
-from .._estimation.fitted import WorkingModels
 from .._estimation.grid import few_values
 from .._estimation.study import Study
-from .._uncertainty.analysis import Analysis
+from .._formula.terms import Terms
+from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.intervals import critical_value
 from .._working_models.smoothing import fit_glm
 from .._working_models.specification import Specification
@@ -21,6 +23,19 @@ from .._working_models.specification import Specification
 _AROUND_ZERO = ("calibration_intercept", "scaled_brier")  # their size is no yardstick
 _LEVEL = 0.001
 _IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained
+_LIKE_A_PREDICTION = re.compile("risk|pred|prob|surv|score|^lp$|^p$|hat|fit", re.IGNORECASE)
+
+
+def warn_of_absent_inputs(prediction: Prediction, terms: Terms, notes: Notes) -> None:
+    """Warn of an equation's inputs that are not covariates, unless it rescales a prediction."""
+    names = list(dict.fromkeys(column.name for column in prediction.needs))
+    absent = [name for name in names if name not in {column.name for column in terms.columns}]
+    only_rescales = len(names) == 1 and _LIKE_A_PREDICTION.search(names[0])
+    if prediction.kind == "equation" and absent and not only_rescales:
+        notes.warn(
+            f"The prediction reads {show(absent, 10)}, which the formula's covariates lack. That "
+            "biases the estimate: add every input of the prediction to the formula."
+        )
 
 
 def _z_score(terms: Floats, sampling: Sampling, least_variance: float = 0.0) -> float:
@@ -38,7 +53,7 @@ def _in_span(study: Study, values: Floats) -> bool:
 
 
 def warn_of_missing_inputs(
-    analysis: Analysis, errors: dict[str, Floats], name: str, notes: Notes
+    analysis: Analysis, errors: dict[Item, Floats], name: str, notes: Notes
 ) -> None:
     """Warn if the prediction adds to the outcome model, and adding it would move an estimate."""
     study = analysis.study
@@ -68,7 +83,7 @@ def _adds_to_outcome_model(study: Study, extra: Floats) -> bool:
     return abs(_z_score(terms, study.sampling, float(least))) > 1
 
 
-def _moves(analysis: Analysis, errors: dict[str, Floats], extra: Floats) -> bool:
+def _moves(analysis: Analysis, errors: dict[Item, Floats], extra: Floats) -> bool:
     """Say whether a further covariate moves an estimate by 2% and by most of its error."""
     study = analysis.study
     places = np.flatnonzero(np.isin(analysis.eta, few_values(analysis.eta)))
@@ -80,7 +95,7 @@ def _moves(analysis: Analysis, errors: dict[str, Floats], extra: Floats) -> bool
             for m in (study.outcome_model, study.selection_model)
         ]
         other = replace(study, outcome_model=wider[0], selection_model=wider[1], instruments=None)
-        models = WorkingModels(other, study.weights[None], None, analysis.models.trim)
+        models = replace(analysis.models, study=other, folds=None)
         eta = analysis.eta[places]
         if anchors is not None:
             eta = solve_eta(models, analysis.estimator, anchors, eta)
@@ -92,7 +107,7 @@ def _moves(analysis: Analysis, errors: dict[str, Floats], extra: Floats) -> bool
     ):
         return True
     for name, error in errors.items():
-        size = np.maximum(np.abs(found[0][name]), 1.0 if name in _AROUND_ZERO else 0.0)
+        size = np.maximum(np.abs(found[0][name]), 1.0 if name.measure in _AROUND_ZERO else 0.0)
         if not (
             np.abs(found[1][name] - found[0][name]) <= np.maximum(0.75 * error[places], 0.02 * size)
         ).all():
@@ -132,10 +147,22 @@ def warn_of_miscoding(study: Study, notes: Notes) -> None:
     weights, prediction = study.outcome.weights, study.prediction[rows]
     mean = np.average(prediction, weights=weights)
     terms = weights * (prediction - mean) * (study.outcome.values - study.outcome.mean)
-    if np.ptp(prediction) > 0 and _z_score(terms, study.sampling) < -1:
+    z = _z_score(terms, study.sampling) if np.ptp(prediction) > 0 else 0.0
+    risk, is_censored = study.outcome.mean, study.facts.follow_up is not None
+    if is_censored and (z < -1 or (z < 0 and 3 * abs(mean - (1 - risk)) < abs(mean - risk) - 0.1)):
+        notes.warn(
+            "The prediction looks like a survival probability: it is lower for those with the "
+            f"event, and its mean is {mean:.3g} against a risk of {risk:.3g}. Pass 1 - survival."
+        )
+    elif z < -1:
         notes.warn(
             "The prediction is lower for events than for non-events in the source. It may be the "
             "probability of the other outcome: check its direction, and event=."
+        )
+    elif is_censored and study.is_probability and mean < risk / 10:
+        notes.warn(
+            f"The mean prediction in the source, {mean:.3g}, is under a tenth of the risk by the "
+            f"horizon, {risk:.3g}. Check that the model's times are in the horizon's units."
         )
     elif study.is_probability and mean > 20 * study.outcome.mean:
         notes.warn(

@@ -4,38 +4,50 @@ import numpy as np
 
 from .._common.checks import count, show
 from .._common.notes import Notes
+from .._designs.records import Records
 from .._estimation.catalogue import MEASURES
 from .._estimation.continuous import ContinuousPopulation
+from .._estimation.estimators import FROM_TABLE
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
-from .._uncertainty.analysis import Analysis
+from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.contrast import Estimates
 from .._uncertainty.resampling import Jackknife, Plan
 from .._working_models.regressions import Fit, LogisticFit
-from .._working_models.solver import MAX_INDEX
-from .overlap import effective_size, selection_probability, share_outside
+from .extrapolation import review_agreement, review_balance, review_overlap
+from .overlap import effective_size, selection_probability, weight_summary
 from .prediction_checks import warn_of_miscoding, warn_of_missing_inputs
 
 
 def review_models(
     analysis: Analysis,
-    found: dict[str, Estimates],
+    records: Records,
+    found: dict[Item, Estimates],
     bias_correction: bool,
     notes: Notes,
 ) -> None:
     """Look over the working models."""
-    models, study = analysis.models, analysis.study
-    _review_overlap(models, notes)
-    _review_separation("selection", models.selection, notes)
-    _review_sample_size(study, bias_correction, notes)
+    models, study, estimator = analysis.models, analysis.study, analysis.estimator
     _review_rows(study, notes)
-    errors = {name: np.sqrt(each.covariance.diagonal()) for name, each in found.items()}
-    warn_of_missing_inputs(analysis, errors, study.facts.prediction, notes)
     if isinstance(analysis.population, ContinuousPopulation):
         _review_tilt(analysis.population, notes)
     else:
-        _review_separation("outcome", models.outcome, notes)
         warn_of_miscoding(study, notes)
+    if study.table is not None:
+        _review_table_weights(models, notes)
+        return
+    review_overlap(models, records, notes)
+    if estimator.odds == "selection" and models.trim is None:
+        review_balance(models, notes)
+    if estimator.regression and estimator.odds != "gmm" and not study.selection_model.learner:
+        review_agreement(models, notes)
+    _review_separation("selection", models.selection, notes)
+    if "outcome" in vars(models):
+        _review_separation("outcome", models.outcome, notes)
+    _review_sample_size(study, bias_correction, notes)
+    whole = {item: e for item, e in found.items() if item.group is None} or found
+    errors = {item: np.sqrt(each.covariance.diagonal()) for item, each in whole.items()}
+    warn_of_missing_inputs(analysis, errors, study.facts.prediction, notes)
     for name in ("outcome", "selection"):
         if edf := study.smoothing[name].edf:
             described = ", ".join(f"{smooth} {value:.1f}" for smooth, value in edf.items())
@@ -68,17 +80,14 @@ def _review_rows(study: Study, notes: Notes) -> None:
             )
 
 
-def _review_overlap(models: WorkingModels, notes: Notes) -> None:
+def _review_table_weights(models: WorkingModels, notes: Notes) -> None:
     study = models.study
-    weights = study.weights[study.source_rows]
-    index = np.clip(models.selection.index(study.source_rows)[0], -MAX_INDEX, MAX_INDEX)
-    size, below = effective_size(weights * np.exp(-index)), share_outside(models)[0]
-    if below > max(0.05, 15 / study.n_source) or size < 0.1 * effective_size(weights):
+    population = models.population(FROM_TABLE, np.zeros(1))
+    size = weight_summary(population)["effective_sample_size"][0]
+    if size < max(20, 0.1 * effective_size(study.outcome.weights)):
         notes.warn(
-            f"The samples overlap poorly: {below:.0%} of the target has a lower selection "
-            f"probability than anyone in the source, and weighting leaves an effective {size:,.0f} "
-            f"of the source's {study.n_source:,} rows. The estimate leans on extrapolation. See "
-            "diagnostics() and plot_overlap(), and consider a narrower target."
+            f"The samples overlap poorly: reaching the table leaves an effective {size:,.0f} of "
+            f"the source's {study.n_source:,} rows. See diagnostics(), and balance fewer entries."
         )
 
 
@@ -151,11 +160,12 @@ def review_replicates(estimates: Estimates, plan: Plan | None, notes: Notes) -> 
         )
 
 
-def review_range(estimates: Estimates, measure: str, study: Study, notes: Notes) -> None:
+def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -> None:
     """Warn of an estimate that negative masses have pushed out of its natural range."""
-    entry, loss = MEASURES[measure], study.loss
+    entry, loss = MEASURES[item.measure], study.loss
+    measure = item.measure if item.group is None else f"{item.measure}, {item.group}"
     low, high = entry.low, entry.high
-    if measure == "risk":
+    if item.measure == "risk":
         ends = [loss.base] if loss.gain is None else [loss.base, loss.base + loss.gain]
         low = 0.0 if min(end.min() for end in ends) >= 0 else low
         high = 1.0 if loss.gain is not None and max(end.max() for end in ends) <= 1 else high
@@ -175,5 +185,29 @@ def review_range(estimates: Estimates, measure: str, study: Study, notes: Notes)
             notes.warn(
                 f"{label} is outside its natural range at eta = {show(estimates.eta[outside])}. "
                 "Weighted residuals can do that in a small sample; it is reported as it is. "
-                "estimator='conditional-loss' keeps a binary outcome's measures in range."
+                "estimator='targeted' keeps a binary outcome's measures in range."
             )
+
+
+def review_imputation(estimates: Estimates, n_sets: int, notes: Notes) -> None:
+    """Warn if other imputations would move a standard error by over 5% (von Hippel 2020)."""
+    if estimates.fmi is None or estimates.pooled_df is None:
+        return
+    floor = 2 / (estimates.pooled_df + 3)
+    share = float(np.max((estimates.fmi - floor) / (1 - floor)))
+    if n_sets < (needed := 1 + 0.5 * (share / 0.05) ** 2):
+        notes.warn(
+            f"{n_sets} imputations are too few for a fraction of missing information of "
+            f"{estimates.fmi.max():.2f}: others would give visibly different standard errors. Use "
+            f"at least {10 * np.ceil(needed / 10):.0f} (n_imputations=)."
+        )
+
+
+def remark_on_constant_eta(analysis: Analysis, measure: str, notes: Notes) -> None:
+    """Say that a measure of ranking cannot move much while eta is the same for everyone."""
+    if measure in ("auc", "calibration_slope") and analysis.models.offset is None:
+        way = "model.bounds() or eta_slope" if analysis.study.table is None else "eta_offset"
+        notes.add(
+            "One eta for everyone hardly changes who ranks above whom, so it tests the AUC and the "
+            f"calibration slope little. Use {way} to let eta vary between people."
+        )

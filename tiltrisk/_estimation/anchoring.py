@@ -4,6 +4,7 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.checks import show
+from .._working_models.moments import require_solution
 from ..exceptions import InputError
 from .catalogue import outcome_mean
 from .estimators import Estimator
@@ -65,6 +66,8 @@ def anchor_name(study: Study, prevalence: object, mean: object) -> str | None:
 def eta_for(models: WorkingModels, estimator: Estimator, goal: Floats) -> Floats:
     """Return the full sample's eta for each goal, or raise an error that gives the range."""
     study = models.study
+    if estimator.odds == "gmm":
+        require_solution(models.moments)
     low, high = study.outcome.values.min(), study.outcome.values.max()
     reason = study.outcome.bounded_by
     if estimator.includes_source:

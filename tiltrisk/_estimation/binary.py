@@ -1,11 +1,11 @@
 """The population for a binary outcome, where each row carries a case and a non-case mass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 
 from .._common.arrays import Floats, expit
-from .._common.cached import cached
 from . import equations
 from .population import Population, Slopes
 from .study import Combination, Quantity
@@ -14,19 +14,25 @@ from .study import Combination, Quantity
 class BinaryPopulation(Population):
     """b and c follow from one logistic regression, whatever eta is."""
 
-    @cached
-    def log_odds_ratio(self) -> Floats:
-        """The log odds ratio eta (q(1) - q(0)), as a column."""
-        return (self.eta * self.study.outcome.spread)[:, None]
+    def log_odds_ratio(self, rows: slice) -> Floats:
+        """Return (eta + offset) (q(1) - q(0)): a column, unless it varies between the rows."""
+        eta, offset = self.eta[:, None], self.models.offset
+        return (eta if offset is None else eta + offset[rows]) * self.study.outcome.spread
 
     def tilted_probability(self, rows: slice) -> Floats:
         """Return g_eta in some rows."""
-        return equations.tilted_probability(self.models.log_odds[:, rows], self.log_odds_ratio)
+        log_odds = self.models.log_odds[:, rows]
+        return equations.tilted_probability(log_odds, self.log_odds_ratio(rows))
+
+    def probability(self, rows: slice) -> Floats:
+        """Return the probability of the event that b uses."""
+        return self.tilted_probability(rows)
 
     def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
         """Return exp(eta q(Y)) and c in some source rows, up to a factor that they share."""
-        tilt = np.where(self.study.outcome.values[rows] == 1, np.exp(self.log_odds_ratio), 1.0)
-        return tilt, equations.normaliser(self.models.log_odds[:, rows], self.log_odds_ratio)
+        eta = self.log_odds_ratio(rows)
+        tilt = np.where(self.study.outcome.values[rows] == 1, np.exp(eta), 1.0)
+        return tilt, equations.normaliser(self.models.log_odds[:, rows], eta)
 
     def normaliser_slopes(self, rows: slice) -> Slopes:
         """Return the slopes of -log c in some source rows."""
@@ -35,89 +41,92 @@ class BinaryPopulation(Population):
 
     def observed(self, combination: Combination, rows: slice) -> Floats:
         """Return f in some source rows."""
-        base, gain = _combine(combination, rows)
+        base, gain = combine(combination, rows)
         return base + gain * self.study.outcome.values[rows]
 
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
         """Return b in some rows, and its slopes."""
-        (base, gain), tilted = _combine(combination, rows), self.tilted_probability(rows)
+        (base, gain), tilted = combine(combination, rows), self.probability(rows)
         slope = gain * tilted * (1 - tilted)
         return equations.conditional_loss(tilted, base, gain), [(self.models.outcome, slope)]
 
-    def totals(self, quantities: Sequence[Quantity]) -> list[Floats]:
-        """Return the total of each quantity, for each member of the batch."""
-        totals: list[Floats] = [
-            np.zeros(self.batch) + self._fixed_total(quantity) for quantity in quantities
-        ]
-        for rows in self._moving_blocks():
-            cases, everyone = self.moving_masses(rows)
-            for total, quantity in zip(totals, quantities, strict=True):
-                if quantity.gain is not None:
-                    total += cases @ quantity.gain[rows]
-                if everyone is not None:
-                    total += everyone @ quantity.base[rows]
-        return totals
+    def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Compute `totals`, in one pass over the rows."""
+        gains = [k for k, quantity in enumerate(quantities) if quantity.gain is not None]
+        totals = np.zeros((len(quantities), self.batch))
+        for rows, cases in self.case_blocks() if gains else []:
+            totals[gains] += np.array([quantities[k].parts(rows)[1] for k in gains]) @ cases.T
+        for total, quantity in zip(totals, quantities, strict=True):
+            total += self._fixed_total(quantity)
+        for rows, mass in self._weighted_blocks():
+            totals += np.array([quantity.base[rows] for quantity in quantities]) @ mass.T
+        return list(totals)
 
-    def masses(self) -> tuple[Floats, Floats]:
-        """Return each row's case mass and whole mass."""
-        source, target = self.study.source_rows, self.study.target_rows
-        cases = np.zeros((self.batch, self.study.n_rows))
-        everyone = np.zeros_like(self.weights if self.estimator.regression else cases)
-        if self.estimator.includes_source:
-            everyone[:, source] = self.weights[:, source]
-            cases[:, source] = self.weights[:, source] * self.study.outcome.values
-        if self.estimator.regression:
-            everyone[:, target] = self.weights[:, target]
-        for rows in self._moving_blocks():
-            moving_cases, moving_everyone = self.moving_masses(rows)
-            cases[:, rows] += moving_cases
-            if moving_everyone is not None:
-                everyone[:, rows] += moving_everyone
-        return cases, np.broadcast_to(everyone, cases.shape)
+    def _fixed_total(self, quantity: Quantity) -> Floats:
+        """Sum a quantity's base over the rows that stand for themselves."""
+        key, store = (quantity, self.estimator), self.models.shared
+        if key not in store:
+            weights = self.models.weights if quantity.plain else self.weights
+            store[key] = weights[:, self._standing] @ quantity.base[self._standing]
+        return store[key]
 
-    def _moving_blocks(self) -> list[slice]:
-        """Return the rows whose masses depend on eta."""
-        source = self.source_blocks() if self.estimator.odds else []
-        return source + (self.target_blocks() if self.estimator.regression else [])
+    @property
+    def _standing(self) -> slice:
+        """The rows that stand for themselves."""
+        estimator, n_source = self.estimator, self.study.n_source
+        return slice(
+            0 if estimator.includes_source else n_source, None if estimator.regression else n_source
+        )
 
-    def moving_masses(self, rows: slice) -> tuple[Floats, Floats | None]:
-        """Return the parts of the case mass and of the whole mass that depend on eta."""
-        if rows.start >= self.study.n_source:
-            return self.weights[:, rows] * self.tilted_probability(rows), None
+    def _weighted_blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """Yield the whole masses that w gives to the source, where there is no b."""
+        if self.estimator.odds and not self.estimator.regression:
+            for rows in self.source_blocks():
+                yield rows, self.weights[:, rows] * self.odds(rows)
+
+    def case_blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """Yield the case masses of every block of rows that has any."""
+        estimator = self.estimator
+        is_corrected = estimator.odds is not None and not estimator.targeted
+        for rows in self.source_blocks() if is_corrected or estimator.includes_source else []:
+            cases = self.correcting_mass(rows) if is_corrected else np.zeros((self.batch, 1))
+            if estimator.includes_source:
+                cases = cases + self.weights[:, rows] * self.study.outcome.values[rows]
+            yield rows, cases
+        for rows in self.target_blocks() if estimator.regression else []:
+            yield rows, self.target_mass(rows)
+
+    def target_mass(self, rows: slice) -> Floats:
+        """Return the case mass of some target rows."""
+        return self.weights[:, rows] * self.probability(rows)
+
+    def correcting_mass(self, rows: slice) -> Floats:
+        """Return the case mass that w gives to some source rows."""
         mass, outcome = self.weights[:, rows] * self.odds(rows), self.study.outcome.values[rows]
         if not self.estimator.regression:
-            return mass * outcome, mass
-        return equations.correction(mass, outcome, self.tilted_probability(rows)), None
+            return mass * outcome
+        return equations.correction(mass, outcome, self.tilted_probability(rows))
 
-    def _fixed_total(self, quantity: Quantity) -> Floats | float:
-        total: Floats | float = 0.0
-        if self.estimator.includes_source:
-            total = total + self._sample_total(quantity, in_source=True)
-        if self.estimator.regression:
-            total = total + self._sample_total(quantity, in_source=False)
-        return total
-
-    def _sample_total(self, quantity: Quantity, in_source: bool) -> Floats:
-        """Sum what is known of a quantity in one sample: in the target, only its base."""
-        store = self.models.shared
-        if (quantity, in_source) not in store:
-            rows = self.study.source_rows if in_source else self.study.target_rows
-            values = quantity.base[rows]
-            if in_source and quantity.gain is not None:
-                values = values + quantity.gain[rows] * self.study.outcome.values
-            store[quantity, in_source] = self.weights[:, rows] @ values
-        return store[quantity, in_source]
+    def whole_masses(self) -> Floats:
+        """Return each row's mass of cases and non-cases together: one row if the batch agrees."""
+        is_shared = self.estimator.regression or not self.estimator.odds
+        whole = np.zeros((len(self.weights) if is_shared else self.batch, self.study.n_rows))
+        whole[:, self._standing] = self.weights[:, self._standing]
+        for rows, mass in self._weighted_blocks():
+            whole[:, rows] += mass
+        return whole
 
 
-def _combine(combination: Combination, rows: slice) -> tuple[Floats, Floats]:
+def combine(combination: Combination, rows: slice) -> tuple[Floats, Floats]:
     """Return the base and the gain of a weighted sum of quantities."""
-    bases = [(scale, quantity.base[..., rows]) for scale, quantity in combination]
-    gains = [(scale, q.gain[..., rows]) for scale, q in combination if q.gain is not None]
-    return _weighted_sum(bases), _weighted_sum(gains)
+    parts = [(scale, *quantity.parts(rows)) for scale, quantity in combination]
+    gains = [(scale, gain) for scale, _, gain in parts if gain is not None]
+    base = _weighted_sum([(scale, base) for scale, base, _ in parts])
+    return base, _weighted_sum(gains) if gains else np.zeros((1, 1))
 
 
 def _weighted_sum(terms: list[tuple[Floats, Floats]]) -> Floats:
     if all(values.ndim == 1 for _, values in terms):
         scales, shared = map(np.array, zip(*terms, strict=True))
         return np.dot(scales.T, shared)
-    return np.sum([scale[:, None] * values for scale, values in terms], axis=0)
+    return reduce(np.add, (scale[:, None] * values for scale, values in terms))

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal
 
 import numpy as np
+from scipy.special import logit
 
 from .._common.arrays import Floats
 from .._common.checks import choice, count, finite_number, fraction
 from ..exceptions import InputError
-from .measures import AreaUnderCurve, Calibration, Measure, Ranking, Ratio, ScaledBrier
+from .calibration import Calibration
+from .measures import AreaUnderCurve, Measure, Ranking, Ratio, ScaledBrier
 from .study import Quantity, Study
 
 
@@ -22,7 +25,8 @@ class Entry:
     """A measure's label, how to build it from a study and a threshold, and its natural range.
 
     ``sides`` are those of the threshold on which it needs people. ``takes_scores`` says that it
-    reads only the order of the predictions, which then need not be probabilities.
+    reads only the order of the predictions, which then need not be probabilities. ``scale`` is that
+    of a transformed interval, and ``ideal`` says where a good prediction's value lies.
     """
 
     label: str
@@ -32,6 +36,8 @@ class Entry:
     needs_threshold: bool = False
     sides: tuple[str, ...] = ()
     takes_scores: bool = False
+    scale: str = "none"
+    ideal: Literal["low", "high", "between"] = "high"
 
 
 def risk(study: Study) -> Measure:
@@ -96,38 +102,65 @@ def limiting_prediction(what: str) -> UndefinedMeasure:
     )
 
 
-def _calibration(study: Study, slope: bool) -> Measure:
+def predicted_log_odds(study: Study, purpose: str, advice: str = "") -> Floats:
+    """Return logit h, or say why it is not finite."""
+    require_probabilities(study, purpose[0].lower() + purpose[1:])
     if study.limiting:
-        raise limiting_prediction("Logistic calibration")
+        raise limiting_prediction(purpose)
     if certain := int(np.isin(study.prediction, (0, 1)).sum()):
         raise UndefinedMeasure(
-            f"Calibration needs the logit of the prediction, which is exactly 0 or 1 in "
-            f"{count(certain, 'row')}. Use unrounded predictions, or measure='observed_expected'."
+            f"{purpose} needs the logit of the prediction, which is exactly 0 or 1 in "
+            f"{count(certain, 'row')}. Use unrounded predictions{advice}."
         )
+    return logit(study.prediction)
+
+
+def _calibration(study: Study, slope: bool) -> Measure:
+    log_odds = predicted_log_odds(study, "Logistic calibration", ", or measure='observed_expected'")
     if slope and np.ptp(study.prediction) == 0:
         raise UndefinedMeasure(
             "The prediction never varies, so it has no calibration slope. "
             "Use measure='calibration_intercept'."
         )
-    return Calibration(study.prediction, slope)
+    return Calibration.slope(log_odds) if slope else Calibration.intercept(log_odds)
+
+
+def _observed_expected(study: Study, _: float) -> Measure:
+    return Ratio(study.response, Quantity(study.prediction, plain=True))
 
 
 def _classifying(label: str, build: Callable[[Study, float], Measure], *sides: str) -> Entry:
-    return Entry(label, build, 0, 1, needs_threshold=True, sides=sides, takes_scores=True)
+    return Entry(
+        label, build, 0, 1, needs_threshold=True, sides=sides, takes_scores=True, scale="logit"
+    )
 
 
 MEASURES = {
-    "risk": Entry("Risk", lambda study, _: risk(study)),
-    "brier": Entry("Brier score", lambda study, _: Ratio(_brier(study), study.one), 0, 1),
-    "scaled_brier": Entry("Scaled Brier score", _scaled_brier, high=1),
+    "risk": Entry("Risk", lambda study, _: risk(study), ideal="low"),
+    "brier": Entry(
+        "Brier score",
+        lambda study, _: Ratio(_brier(study), study.one),
+        0,
+        1,
+        scale="logit",
+        ideal="low",
+    ),
+    "scaled_brier": Entry("Scaled Brier score", _scaled_brier, high=1, scale="log(1 - x)"),
     "auc": Entry(
-        "AUC", lambda study, _: AreaUnderCurve(Ranking(study.prediction)), 0, 1, takes_scores=True
+        "AUC",
+        lambda study, _: AreaUnderCurve(Ranking(study.prediction)),
+        0,
+        1,
+        takes_scores=True,
+        scale="logit",
     ),
-    "observed_expected": Entry(
-        "O/E ratio", lambda study, _: Ratio(study.response, Quantity(study.prediction)), 0
+    "observed_expected": Entry("O/E ratio", _observed_expected, 0, scale="log", ideal="between"),
+    "calibration_intercept": Entry(
+        "Calibration intercept", lambda s, _: _calibration(s, False), ideal="between"
     ),
-    "calibration_intercept": Entry("Calibration intercept", lambda s, _: _calibration(s, False)),
-    "calibration_slope": Entry("Calibration slope", lambda s, _: _calibration(s, True)),
+    "calibration_slope": Entry(
+        "Calibration slope", lambda s, _: _calibration(s, True), ideal="between"
+    ),
     "sensitivity": _classifying("Sensitivity", _sensitivity, "below", "at or above"),
     "specificity": _classifying("Specificity", _specificity, "below", "at or above"),
     "ppv": _classifying("PPV", _ppv, "at or above"),

@@ -83,38 +83,40 @@ class ContinuousPopulation(Population):
 
     def observed(self, combination: Combination, rows: slice) -> Floats:
         """Return f in some source rows."""
-        return np.sum([scale[:, None] * part.base[rows] for scale, part in combination], axis=0)
+        return np.sum([scale[:, None] * part.parts(rows)[0] for scale, part in combination], axis=0)
 
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
         """Return b in some rows, and its slopes."""
         expected, slopes = np.zeros((self.batch, rows.stop - rows.start)), []
         for scale, quantity in combination:
+            assert isinstance(quantity, Quantity)
             expected += scale[:, None] * self._fitted(quantity, rows)
             if quantity.name is not None:
-                slopes.append((self.regression(quantity), scale[:, None]))
+                slopes.append((self.regression(quantity), quantity.counted(scale[:, None], rows)))
         return expected, slopes
 
     def _fitted(self, quantity: Quantity, rows: slice) -> Floats:
         """Return b for one quantity. One with no regression is known in every row."""
         if quantity.name is None:
             return quantity.base[None, rows]
-        return self.regression(quantity).index(rows)
+        return quantity.counted(self.regression(quantity).index(rows), rows)
 
-    def totals(self, quantities: Sequence[Quantity]) -> list[Floats]:
-        """Return the total of each quantity, for each member of the batch."""
+    def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Compute `totals`, in one pass over the rows."""
         estimator = self.estimator
         totals: list[Floats] = [np.zeros(self.batch) for _ in quantities]
         for rows in self.source_blocks():
             weights = self.weights[:, rows]
             mass = weights * self.odds(rows) if estimator.odds else None
             for total, quantity in zip(totals, quantities, strict=True):
+                values = quantity.parts(rows)[0]
                 if estimator.includes_source:
-                    total += weights @ quantity.base[rows]
+                    total += weights @ values
                 if mass is not None and estimator.regression:
                     fitted = self._fitted(quantity, rows)
-                    total += equations.correction(mass, quantity.base[rows], fitted).sum(axis=1)
+                    total += equations.correction(mass, values, fitted).sum(axis=1)
                 elif mass is not None:
-                    total += mass @ quantity.base[rows]
+                    total += mass @ values
         for rows in self.target_blocks() if estimator.regression else []:
             for total, quantity in zip(totals, quantities, strict=True):
                 total += np.sum(self.weights[:, rows] * self._fitted(quantity, rows), axis=1)

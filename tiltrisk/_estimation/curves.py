@@ -7,6 +7,9 @@ from .measures import Ranking
 
 Table = dict[str, Floats]
 
+# What can be seen in a figure: a step outside the range, and a fall against the curve's direction.
+_BEYOND, _BACK = 0.02, 0.05
+
 
 def _at_or_above(ranking: Ranking, mass: Floats) -> Floats:
     """Return the mass at or above each distinct prediction, and then 0."""
@@ -49,3 +52,21 @@ def calibration_curve(ranking: Ranking, cases: Floats, everyone: Floats, bins: i
         "observed": observed[used] / mass[used],
         "share": mass[used] / mass.sum(),
     }
+
+
+def is_proper_roc(ranking: Ranking, cases: Floats, everyone: Floats) -> bool:
+    """Say whether the ROC curve, on which a decision curve rests too, stays in range and rises."""
+    table = roc_curve(ranking, cases, everyone)
+    return all(
+        rate.min() >= -_BEYOND
+        and rate.max() <= 1 + _BEYOND
+        and (np.maximum.accumulate(rate) - rate).max() <= _BACK
+        for rate in (table["sensitivity"], 1 - table["specificity"])
+    )
+
+
+def is_proper_calibration(ranking: Ranking, cases: Floats, everyone: Floats, bins: int) -> bool:
+    """Say whether every group's prevalence lies from 0 to 1, as far as a figure shows."""
+    observed = calibration_curve(ranking, cases, everyone, bins)["observed"]
+    margin = _BEYOND / 2 * min(observed.max(), 1.0)
+    return bool(observed.min() >= -margin and observed.max() <= 1 + margin)

@@ -13,12 +13,14 @@ class Estimator:
     """Whether b is used, where w comes from, and whether source rows stand for themselves.
 
     w is 0 if ``odds`` is None, (1 - p) / p * exp(eta q(Y)) / c if it is "selection", and
-    exp(a(X, theta; eta) + eta q(Y)) if it is "gmm".
+    exp(a(X, theta; eta) + eta q(Y)) if it is "gmm". A ``targeted`` estimator puts the correction
+    inside the logit of g_eta, in place of adding it.
     """
 
     regression: bool
     odds: Literal["selection", "gmm"] | None
     includes_source: bool = False
+    targeted: bool = False
 
     def uses_learner(self, study: Study) -> bool:
         """Say whether the estimate reads a cross-fitted learner."""
@@ -36,13 +38,24 @@ ESTIMATORS = {
     "conditional-loss": Estimator(regression=True, odds=None),
     "weighting": Estimator(regression=False, odds="selection"),
     "gmm": Estimator(regression=True, odds="gmm"),
+    "targeted": Estimator(regression=True, odds="selection", targeted=True),
 }
+FROM_TABLE = Estimator(regression=False, odds="gmm")
 UNTRANSPORTED = Estimator(regression=False, odds=None, includes_source=True)
 
 
 def find_estimator(name: str, study: Study) -> Estimator:
     """Return the named estimator for the study's design, if the working models allow it."""
     estimator = ESTIMATORS[choice("estimator", name, ESTIMATORS)]
+    if study.table is not None:
+        if estimator.odds != "gmm":
+            raise InputError(
+                f"estimator={name!r} needs the target's rows. A TargetSummary gives only the "
+                "moments of estimator='gmm': use that, or leave estimator out."
+            )
+        return FROM_TABLE
+    if estimator.targeted:
+        study.outcome.require_masses("estimator='targeted'", "Use 'augmented' or 'gmm'.")
     if estimator.odds == "gmm":
         model = study.selection_model
         flexible = [model.learner.name] if model.learner else list(model.design.smooths)

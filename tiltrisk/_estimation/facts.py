@@ -4,8 +4,36 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class FollowUpFacts:
+    """The source's follow-up. ``median`` is by reverse Kaplan-Meier, and None if not reached."""
+
+    horizon: float
+    n_competing: int
+    n_censored: int
+    median: float | None
+    censoring_model: str | None
+
+
+@dataclass(frozen=True)
+class ImputationFacts:
+    """The completed data sets. A share is that of a sample's rows with an imputed value.
+
+    ``seed`` is None for imputations that were made elsewhere.
+    """
+
+    n_sets: int
+    columns: tuple[str, ...]
+    share_source: float
+    share_target: float
+    seed: int | None
+
+
+@dataclass(frozen=True)
 class ModelFacts:
-    """A description of the model and its data. ``tilt_gap`` is q(1) - q(0), if Y is binary."""
+    """A description of the model and its data. ``tilt_gap`` is q(1) - q(0), if Y is binary.
+
+    ``table`` lists what is balanced when the target is known only by a table.
+    """
 
     formula: str
     outcome: str
@@ -25,3 +53,7 @@ class ModelFacts:
     source_mean: float
     dropped_source: int
     dropped_target: int
+    follow_up: FollowUpFacts | None
+    eta_offset: str | None
+    imputation: ImputationFacts | None
+    table: tuple[str, ...] | None

@@ -1,6 +1,6 @@
 """The working models under one block of row weights, each fitted when it is first needed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from .._common.arrays import Floats
 from .._common.cached import Forgetful, cached
 from .._common.checks import count
 from .._working_models.balancing import Balancer
+from .._working_models.censoring import Censoring
 from .._working_models.learners import Folds
 from .._working_models.regressions import Fit, LogisticFit, StoredFit
 from .._working_models.solver import MAX_INDEX
@@ -27,7 +28,8 @@ class WorkingModels(Forgetful):
     """The fits that do not depend on eta, and the solvers for those that do.
 
     ``weights`` has a row for each replicate. ``full`` is the full sample's fit, from which the
-    replicates start. ``trim`` is a floor on the selection probability.
+    replicates start. ``trim`` is a floor on the selection probability. ``offset`` is added to eta
+    in each row.
     """
 
     study: Study
@@ -35,6 +37,7 @@ class WorkingModels(Forgetful):
     folds: Folds | None = None
     trim: float | None = None
     full: "WorkingModels | None" = None
+    offset: Floats | None = None
 
     @classmethod
     def of(
@@ -46,7 +49,7 @@ class WorkingModels(Forgetful):
             kind = np.zeros(study.n_rows, dtype=np.intp)
             kind[study.source_rows] = 1 + study.outcome.classes
             folds = Folds.deal(study.sampling.unit, kind, n_folds, seed)
-        return cls(study, study.weights[None], folds, trim)
+        return cls(study, study.weights[None], folds, trim, offset=study.offset)
 
     def population(self, estimator: Estimator, eta: Floats) -> "Population":
         """Return the estimated population: at one eta, or at one for each member of a batch."""
@@ -60,26 +63,52 @@ class WorkingModels(Forgetful):
 
     def reweighted(self, weights: Floats) -> "WorkingModels":
         """Return the same working models under other row weights."""
-        return WorkingModels(self.study, weights, self.folds, self.trim, self)
+        return replace(self, weights=weights, full=self)
+
+    def shifted(self, offset: Floats) -> "WorkingModels":
+        """Return the same fits with a further offset to eta."""
+        other = replace(self, offset=offset if self.offset is None else self.offset + offset)
+        kept = ("censoring", "outcome_weights", "outcome", "selection", "log_odds")
+        vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return other
+
+    @cached
+    def censoring(self) -> Censoring | None:
+        """The fit of G, if anyone is censored before the horizon."""
+        outcome = self.study.outcome
+        if self.full is None:
+            return outcome.own_censoring
+        return outcome.censoring(self.weights[:, self.study.source_rows], outcome.own_censoring)
+
+    @cached
+    def outcome_weights(self) -> Floats:
+        """The weights of every sum that reads Y: the rows' own, times v in the source."""
+        if self.censoring is None:
+            return self.weights
+        weights = self.weights.copy()
+        weights[:, self.study.source_rows] *= self.censoring.factors
+        return weights
 
     @cached
     def outcome(self) -> Fit:
         """The logit of g = Pr[Y = 1 | X, S = 1], for a binary outcome."""
-        return self._log_odds("outcome", self.study.outcome_model, self.study.outcome.values)
+        model, values = self.study.outcome_model, self.study.outcome.values
+        return self._log_odds("outcome", model, values, self.outcome_weights)
 
     @cached
     def selection(self) -> Fit:
         """The logit of p = Pr[S = 1 | X]."""
-        return self._log_odds("selection", self.study.selection_model, self.study.in_source)
+        model, values = self.study.selection_model, self.study.in_source
+        return self._log_odds("selection", model, values, self.weights)
 
-    def _log_odds(self, name: str, model: Specification, outcome: Floats) -> Fit:
+    def _log_odds(self, name: str, model: Specification, outcome: Floats, weights: Floats) -> Fit:
         if model.learner is not None:
             assert self.folds is not None
-            fitted = [model.learner.log_odds(outcome, w, self.folds) for w in self.weights]
+            fitted = [model.learner.log_odds(outcome, w, self.folds) for w in weights]
             return StoredFit(np.array(fitted))
         near = None if self.full is None else getattr(self.full, name)
         penalty = self.study.smoothing[name].penalty
-        return LogisticFit(model.design, outcome, self.weights, penalty, near)
+        return LogisticFit(model.design, outcome, weights, penalty, near)
 
     @cached
     def log_odds(self) -> Floats:
@@ -120,4 +149,5 @@ class WorkingModels(Forgetful):
     @cached
     def moments(self) -> Balancer:
         """The solver for the just-identified a(X, theta; eta)."""
-        return Balancer(self.study.selection_model.design, self.weights, True)
+        design, table = self.study.selection_model.design, self.study.table
+        return Balancer(design, self.outcome_weights, True, means=table.means if table else None)

@@ -11,7 +11,8 @@ from .._common.arrays import Floats
 from .._common.checks import number_list, show
 from ..exceptions import EstimationError, InputError
 from .anchoring import solve_eta
-from .estimators import ESTIMATORS
+from .catalogue import predicted_log_odds
+from .estimators import ESTIMATORS, FROM_TABLE
 from .fitted import WorkingModels
 from .study import MAX_LOG_TILT, Study
 
@@ -41,6 +42,27 @@ def read_eta(study: Study, value: Any) -> Floats:
     return eta
 
 
+def require_moderate(option: str, offset: Floats, spread: float) -> Floats:
+    """Return an offset to eta, unless it is so large that its odds ratios could overflow."""
+    if np.abs(offset).max() * spread > MAX_LOG_TILT / 2:
+        raise InputError(
+            f"{option} adds up to {np.abs(offset).max():.4g} to eta, and the limit is "
+            f"{MAX_LOG_TILT / 2 / spread:.4g}. It is a log odds ratio, so a strong one is about 1."
+        )
+    return offset
+
+
+def slope_offset(study: Study, slope: float) -> Floats:
+    """Return k (logit h - m), where m is the mean of logit h in the rows without an outcome."""
+    study.outcome.require_masses("eta_slope")
+    study.require_target_rows(
+        "eta_slope", "Write the slope into eta_offset, with a centre of your own."
+    )
+    log_odds, rows = predicted_log_odds(study, "eta_slope"), study.target_rows
+    centred = log_odds - np.average(log_odds[rows], weights=study.weights[rows])
+    return require_moderate("eta_slope", slope * centred, study.outcome.spread)
+
+
 def grid_from_spread(models: WorkingModels) -> Floats:
     """Return about 21 round values within half a standard deviation's tilt of 0."""
     high = 0.5 / models.study.outcome.spread
@@ -52,12 +74,13 @@ def grid_from_prevalence(models: WorkingModels) -> Floats:
     """Return round values of eta, 0 among them, by the paper's rule.
 
     They put the prevalence among the rows without an outcome between half and twice the source's,
-    going no more than halfway to 1.
+    going no more than halfway to 1. Each side of 0 then reaches at least an odds ratio of e^0.5.
     """
     study = models.study
     source = study.outcome.mean
     goal = np.array([source / 2, min(2 * source, (1 + source) / 2)])
-    low, high = solve_eta(models, ESTIMATORS["conditional-loss"], goal, np.zeros(2))
+    estimator = ESTIMATORS["conditional-loss"] if study.table is None else FROM_TABLE
+    low, high = solve_eta(models, estimator, goal, np.zeros(2))
     if not low < high:
         raise EstimationError(
             "There is no default grid: the outcome model predicts so many target rows with "
@@ -65,8 +88,9 @@ def grid_from_prevalence(models: WorkingModels) -> Floats:
         )
     steps = _round_steps(min(0.05, (high - low) / 10))
     step = next(step for step in steps if (high - low) / step <= 50)
-    multiples = np.arange(ceil(low / step), floor(high / step) + 1)
-    return read_eta(study, step * np.union1d(multiples, [0]))
+    least = ceil(0.5 / study.outcome.spread / step - 1e-9)
+    first, last = min(ceil(low / step), -least), max(floor(high / step), least)
+    return read_eta(study, step * np.arange(first, last + 1))
 
 
 def _round_steps(least: float) -> Iterator[float]:

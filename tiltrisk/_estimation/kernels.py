@@ -1,7 +1,7 @@
 """The binary masses again, fused for replicates and large data. Tests hold them to equations.py.
 
 With the outcome's odds o = g / (1 - g) and the fall u = exp(-eta), the tilted probability is
-o / (o + u). So no exponential is needed for each row at each eta.
+o / (o + u). So no exponential is needed for each row at each eta. An offset to eta is taken into o.
 """
 
 import weakref
@@ -19,20 +19,25 @@ class _Odds:
 
     def __init__(self, models: WorkingModels) -> None:
         self.models, self.study = weakref.proxy(models), models.study  # the models hold this
-        self.odds = np.exp(models.log_odds)
+        self.odds = self.untilted = np.exp(models.log_odds)
+        self.rise = np.ones(self.study.n_source)
+        if models.offset is not None:
+            rise = np.exp(models.offset * self.study.outcome.spread)
+            self.odds, self.rise = self.odds * rise, rise[self.study.source_rows]
 
     @cached
     def in_target(self) -> Floats:
         """The numerator of a target row's case mass."""
         rows = self.study.target_rows
-        return self.models.weights[:, rows] * self.odds[:, rows]
+        return self.models.outcome_weights[:, rows] * self.odds[:, rows]
 
     @cached
     def in_source(self) -> Floats:
         """The factor of u / (o + u)^2 in w (Y - g_eta)."""
         rows, outcome = self.study.source_rows, self.study.outcome.values
-        residual = (outcome - (1 - outcome) * self.odds[:, rows]) * (1 + self.odds[:, rows])
-        return self.models.weights[:, rows] * self.models.selection_odds * residual
+        residual = outcome * self.rise - (1 - outcome) * self.odds[:, rows]
+        residual *= 1 + self.untilted[:, rows]
+        return self.models.outcome_weights[:, rows] * self.models.selection_odds * residual
 
 
 class FusedPopulation(BinaryPopulation):
@@ -46,7 +51,7 @@ class FusedPopulation(BinaryPopulation):
 
     @cached
     def _fall(self) -> Floats:
-        return np.exp(-self.log_odds_ratio)
+        return np.exp(-self.eta[:, None] * self.study.outcome.spread)
 
     def tilted_probability(self, rows: slice) -> Floats:
         """Return g_eta in some rows."""
@@ -56,18 +61,20 @@ class FusedPopulation(BinaryPopulation):
 
     def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
         """Return exp(eta q(Y)) and c in some source rows, up to a factor that they share."""
-        odds, outcome = self._parts.odds[:, rows], self.study.outcome.values[rows]
-        return (1 + odds) * np.where(outcome == 1, 1.0, self._fall), odds + self._fall
+        parts, is_case = self._parts, self.study.outcome.values[rows] == 1
+        tilt = (1 + parts.untilted[:, rows]) * np.where(is_case, parts.rise[rows], self._fall)
+        return tilt, parts.odds[:, rows] + self._fall
 
-    def moving_masses(self, rows: slice) -> tuple[Floats, Floats | None]:
-        """Return the parts of the case mass and of the whole mass that depend on eta."""
-        parts, n_source = self._parts, self.study.n_source
-        if rows.start >= n_source:
-            total = parts.odds[:, rows] + self._fall
-            weighted = parts.in_target[:, rows.start - n_source : rows.stop - n_source]
-            return np.divide(weighted, total, out=total), None
-        if self.estimator.regression and self.estimator.odds == "selection":
-            total = parts.odds[:, rows] + self._fall
-            np.divide(parts.in_source[:, rows], np.square(total, out=total), out=total)
-            return np.multiply(total, self._fall, out=total), None
-        return super().moving_masses(rows)
+    def target_mass(self, rows: slice) -> Floats:
+        """Return the case mass of some target rows."""
+        total, n_source = self._parts.odds[:, rows] + self._fall, self.study.n_source
+        weighted = self._parts.in_target[:, rows.start - n_source : rows.stop - n_source]
+        return np.divide(weighted, total, out=total)
+
+    def correcting_mass(self, rows: slice) -> Floats:
+        """Return the case mass that w gives to some source rows."""
+        if not (self.estimator.regression and self.estimator.odds == "selection"):
+            return super().correcting_mass(rows)
+        total = self._parts.odds[:, rows] + self._fall
+        np.divide(self._parts.in_source[:, rows], np.square(total, out=total), out=total)
+        return np.multiply(total, self._fall, out=total)

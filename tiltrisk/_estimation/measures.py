@@ -5,24 +5,29 @@ That is all that the estimators, the sandwich and the resampling need to know of
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy.special import expit, logit
 
 from .._common.arrays import Floats, row_dot
-from .._common.linear import solve_linear
-from .._designs.regressors import Regressors
-from .._working_models.solver import Problem, minimise
 from .population import Population
 from .study import Combination, Quantity
 
 # A denominator below this share of the population is a limit of 0 / 0, not a number.
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9
 
 
 class Measure(ABC):
     """A function of a population."""
+
+    @property
+    def quantities(self) -> list[Quantity]:
+        """The quantities whose totals it reads, which several measures can sum in one pass."""
+        return []
+
+    @abstractmethod
+    def within(self, members: Floats) -> "Measure":
+        """Return the measure of a subgroup: that of the masses times its indicator."""
 
     @abstractmethod
     def value(self, population: Population) -> Floats:
@@ -34,11 +39,25 @@ class Measure(ABC):
 
 
 def _divide(top: Floats, bottom: Floats, scale: Floats | float) -> Floats:
-    return top / np.where(np.abs(bottom) > _NEGLIGIBLE * scale, bottom, np.nan)
+    return top / np.where(np.abs(bottom) > NEGLIGIBLE * scale, bottom, np.nan)
 
 
 @dataclass(frozen=True)
-class Ratio(Measure):
+class OfTotals(Measure):
+    """A measure that reads only the totals of its fields, which are quantities."""
+
+    @property
+    def quantities(self) -> list[Quantity]:
+        """The quantities whose totals it reads, which several measures can sum in one pass."""
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def within(self, members: Floats) -> Measure:
+        """Return the measure of a subgroup: that of the masses times its indicator."""
+        return type(self)(*(quantity.within(members) for quantity in self.quantities))
+
+
+@dataclass(frozen=True)
+class Ratio(OfTotals):
     """The total of one quantity over the total of another."""
 
     top: Quantity
@@ -46,17 +65,17 @@ class Ratio(Measure):
 
     def value(self, population: Population) -> Floats:
         """Return the measure for each member of the batch; NaN where it does not exist."""
-        top, bottom = population.totals([self.top, self.bottom])
+        top, bottom = population.totals(self.quantities)
         return _divide(top, bottom, population.study.size)
 
     def gradient(self, population: Population) -> Combination:
         """Return the derivative of the measure in the population's masses."""
-        top, bottom = population.totals([self.top, self.bottom])
+        top, bottom = population.totals(self.quantities)
         return [(1 / bottom, self.top), (-top / bottom**2, self.bottom)]
 
 
 @dataclass(frozen=True)
-class ScaledBrier(Measure):
+class ScaledBrier(OfTotals):
     """1 - Brier / (prevalence * (1 - prevalence))."""
 
     brier: Quantity
@@ -65,12 +84,12 @@ class ScaledBrier(Measure):
 
     def value(self, population: Population) -> Floats:
         """Return the measure for each member of the batch; NaN where it does not exist."""
-        brier, cases, size = population.totals([self.brier, self.cases, self.one])
+        brier, cases, size = population.totals(self.quantities)
         return 1 - _divide(brier, cases * (1 - cases / size), population.study.size)
 
     def gradient(self, population: Population) -> Combination:
         """Return the derivative of the measure in the population's masses."""
-        brier, cases, size = population.totals([self.brier, self.cases, self.one])
+        brier, cases, size = population.totals(self.quantities)
         prevalence = cases / size
         null = cases * (1 - prevalence)
         return [
@@ -99,75 +118,63 @@ class Ranking:
             return ordered
         return np.add.reduceat(ordered, self._starts, axis=-1)
 
+    def below(self, mass: Floats) -> Floats:
+        """Return the mass below each row's prediction, and half of that which ties with it."""
+        grouped = self.sums(mass)
+        running = np.cumsum(grouped, axis=-1)
+        grouped *= 0.5
+        return np.take(np.subtract(running, grouped, out=running), self.group, axis=-1)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class AreaUnderCurve(Measure):
     """The chance that a case outranks a non-case from another row, with ties as a half."""
 
     ranking: Ranking
+    members: Floats | None = None
 
-    def _parts(self, cases: Floats, others: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the area, the mass of all pairs, and the non-case mass below each group."""
-        grouped = self.ranking.sums(others)
-        below = np.cumsum(grouped, axis=-1) - grouped / 2
-        own = row_dot(cases, others)
-        n_cases, n_others = cases.sum(axis=-1), others.sum(axis=-1)
-        pairs = n_cases * n_others - own
-        ahead = row_dot(self.ranking.sums(cases), below) - own / 2
-        return _divide(ahead, pairs, (n_cases + n_others) ** 2), pairs, below
+    def within(self, members: Floats) -> Measure:
+        """Return the measure of a subgroup: that of the masses times its indicator."""
+        return replace(self, members=members)
+
+    def _among(self, mass: Floats, rows: slice = slice(None)) -> Floats:
+        return mass if self.members is None else mass * self.members[rows]
+
+    def _area(self, population: Population) -> tuple[Floats, Floats]:
+        """Return the area and the mass of all pairs.
+
+        The non-cases below a case are everyone below it, less the cases. Pairs of cases sum to
+        half the square of their total, so only the whole masses need sorting.
+        """
+
+        def ranks() -> tuple[Floats, Floats, Floats]:
+            whole = self._among(population.whole_masses())
+            return whole, self.ranking.below(whole), whole.sum(axis=1)
+
+        whole, below, size = population.once(self, ranks)
+        total, ranked, shared, squares = np.zeros((4, population.batch))
+        for rows, cases in population.case_blocks():
+            cases = self._among(cases, rows)
+            total += cases.sum(axis=1)
+            ranked += row_dot(cases, below[:, rows])
+            shared += row_dot(cases, whole[:, rows])
+            squares += row_dot(cases, cases)
+        own = shared - squares
+        pairs = total * (size - total) - own
+        return _divide(ranked - total**2 / 2 - own / 2, pairs, size**2), pairs
 
     def value(self, population: Population) -> Floats:
         """Return the measure for each member of the batch; NaN where it does not exist."""
-        cases, everyone = population.masses()
-        areas = [self._parts(cases[k], everyone[k] - cases[k])[0] for k in population.slabs()]
-        return np.concatenate(areas)
+        return self._area(population)[0]
 
     def gradient(self, population: Population) -> Combination:
         """Return the derivative of the measure in the population's masses."""
         gain, everyone = population.masses()
-        base, group = np.empty_like(gain), self.ranking.group
-        for k, cases in enumerate(gain):
-            others = everyone[k] - cases
-            area, pairs, below = self._parts(cases, others)
-            grouped = self.ranking.sums(cases)
-            above = cases.sum() - np.cumsum(grouped) + grouped / 2
-            base[k] = (above[group] - cases / 2 - area * (cases.sum() - cases)) / pairs
-            gain[k] = (below[group] - others / 2 - area * (others.sum() - others)) / pairs - base[k]
+        base = np.empty_like(gain)
+        for k, (area, pairs) in enumerate(zip(*self._area(population), strict=True)):
+            cases, others = self._among(gain[k]), self._among(everyone[k] - gain[k])
+            above, below = cases.sum() - self.ranking.below(cases), self.ranking.below(others)
+            as_other = (above - cases / 2 - area * (cases.sum() - cases)) / pairs
+            as_case = (below - others / 2 - area * (others.sum() - others)) / pairs
+            base[k], gain[k] = self._among(as_other), self._among(as_case - as_other)
         return [(np.ones(population.batch), Quantity(base, gain))]
-
-
-class Calibration(Measure):
-    """The slope of the logistic recalibration, or its intercept with the slope held at 1."""
-
-    def __init__(self, prediction: Floats, slope: bool) -> None:
-        self.offset = logit(prediction)
-        self.unit = float(self.offset.std()) if slope else 1.0
-        columns = [np.ones_like(prediction)]
-        if slope:
-            columns.append((self.offset - self.offset.mean()) / self.unit)
-        self.regressors, self.slope = Regressors(np.column_stack(columns)), slope
-
-    def _fit(self, population: Population) -> tuple[Floats, Floats]:
-        cases, everyone = population.masses()
-        linear = cases @ self.regressors.matrix
-        problem = Problem("logistic", self.regressors, everyone, linear, offset=self.offset)
-        solution = minimise(problem, np.zeros_like(linear))
-        hessian = problem.hessian_at(np.nan_to_num(solution.coef))
-        smallest = np.linalg.eigvalsh(np.nan_to_num(hessian))[:, :1]
-        finite = smallest > _NEGLIGIBLE * population.study.size
-        return np.where(finite, solution.coef, np.nan), hessian
-
-    def value(self, population: Population) -> Floats:
-        """Return the measure for each member of the batch; NaN where it does not exist."""
-        return self._fit(population)[0][:, -1] / self.unit + self.slope
-
-    def gradient(self, population: Population) -> Combination:
-        """Return the derivative of the measure in the population's masses."""
-        coef, hessian = self._fit(population)
-        last = np.zeros_like(coef)
-        last[:, -1] = 1 / self.unit
-        lever = solve_linear(hessian, last) @ self.regressors.matrix.T
-        base = coef @ self.regressors.matrix.T
-        base += self.offset
-        np.multiply(expit(base, out=base), lever, out=base)
-        return [(np.ones(population.batch), Quantity(np.negative(base, out=base), lever))]

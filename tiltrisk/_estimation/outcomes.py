@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from .._common.arrays import Floats
 from .._common.cached import Forgetful, cached
 from .._common.checks import count, show
+from .._working_models.censoring import Censoring, FollowUp
 from .._working_models.smoothing import Family
 from ..exceptions import InputError
 from .binary import BinaryPopulation
@@ -22,6 +23,7 @@ from .kernels import FusedPopulation
 from .losses import BINARY_LOSSES, LossFunction, evaluate_loss
 from .population import Population
 from .study import Quantity
+from .targeted import TargetedPopulation
 
 _MANY_ROWS = 10_000  # from which the fused kernels pay
 
@@ -45,10 +47,20 @@ class Outcome(Forgetful, ABC):
     wrong_anchor: ClassVar[str]
     bounded_by: ClassVar[str]
 
-    @property
+    def censoring(self, weights: Floats, near: Censoring | None = None) -> Censoring | None:
+        """Fit the chance that Y is known, under each row of ``weights``, if it is ever unknown."""
+        return None
+
+    @cached
+    def own_censoring(self) -> Censoring | None:
+        """That fit under the rows' own weights."""
+        return self.censoring(self.row_weights[None])
+
+    @cached
     def weights(self) -> Floats:
         """The weights of the sums that read Y."""
-        return self.row_weights
+        fit = self.own_censoring
+        return self.row_weights if fit is None else self.row_weights * fit.factors[0]
 
     @cached
     def mean(self) -> float:
@@ -198,6 +210,8 @@ class BinaryOutcome(Outcome):
         return ({"logit({})": logit(prediction)} if has_logit else {}) | {"{}": prediction}
 
     def population(self, models: WorkingModels, estimator: Estimator, eta: Floats) -> Population:
+        if estimator.targeted:
+            return TargetedPopulation(models, estimator, eta)
         is_heavy = models.full is not None or models.study.n_rows >= _MANY_ROWS
         return (FusedPopulation if is_heavy else BinaryPopulation)(models, estimator, eta)
 
@@ -219,6 +233,30 @@ class BinaryOutcome(Outcome):
     def describe_point(cls, facts: ModelFacts, eta: float, mean: float) -> str:
         ratio = np.exp(eta * (facts.tilt_gap or 1.0))
         return f"odds ratio {ratio:.3g}, {cls.mean_name(facts)} {mean:.1%}"
+
+
+@dataclass(frozen=True, eq=False)
+class CensoredOutcome(BinaryOutcome):
+    """An event by a horizon. Y is 0 where it is not known, and those rows have no weight."""
+
+    follow_up: FollowUp
+
+    def censoring(self, weights: Floats, near: Censoring | None = None) -> Censoring | None:
+        return self.follow_up.fit(weights, near)
+
+    @classmethod
+    def mean_name(cls, facts: ModelFacts) -> str:
+        assert facts.follow_up is not None
+        return f"risk by {facts.follow_up.horizon:g}"
+
+    @staticmethod
+    def describe_source(facts: ModelFacts) -> str:
+        assert facts.follow_up is not None
+        event = "" if facts.event == "1" else f"cause {facts.event}; "
+        return (
+            f"{facts.n_events:,} events by {facts.follow_up.horizon:g} "
+            f"({event}risk {facts.source_mean:.1%})"
+        )
 
 
 class ContinuousOutcome(Outcome):
@@ -298,6 +336,6 @@ class ContinuousOutcome(Outcome):
         return f"mean outcome {mean:.4g}"
 
 
-def kind_of(event: str | None) -> type[Outcome]:
+def kind_of(event: str | None, censored: bool = False) -> type[Outcome]:
     """Return the kind of an outcome, from the label of its event."""
-    return ContinuousOutcome if event is None else BinaryOutcome
+    return ContinuousOutcome if event is None else CensoredOutcome if censored else BinaryOutcome

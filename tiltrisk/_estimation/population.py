@@ -1,7 +1,8 @@
 """What all kinds of outcome share: an estimate of the population at some values of eta."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .study import Combination, Quantity
 
 # The derivative of something in the index of each fit that it reads.
 Slopes = list[tuple[Fit, Floats]]
+_Value = TypeVar("_Value")
 
 
 class Population(ABC):
@@ -25,12 +27,19 @@ class Population(ABC):
 
     def __init__(self, models: WorkingModels, estimator: Estimator, eta: Floats) -> None:
         self.models, self.estimator, self.eta = models, estimator, eta
-        self.study, self.weights = models.study, models.weights
+        self.study, self.weights = models.study, models.outcome_weights
         self.batch = max(len(self.weights), len(eta))
+        self._totals: dict[Quantity, Floats] = {}
 
-    @abstractmethod
     def totals(self, quantities: Sequence[Quantity]) -> list[Floats]:
         """Return the total of each quantity, for each member of the batch."""
+        if new := [q for q in dict.fromkeys(quantities) if q not in self._totals]:
+            self._totals.update(zip(new, self.sum_up(new), strict=True))
+        return [self._totals[quantity] for quantity in quantities]
+
+    @abstractmethod
+    def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Compute `totals`, in one pass over the rows."""
 
     @abstractmethod
     def observed(self, combination: Combination, rows: slice) -> Floats:
@@ -48,9 +57,29 @@ class Population(ABC):
     def normaliser_slopes(self, rows: slice) -> Slopes:
         """Return the slopes of -log c in some source rows."""
 
-    def masses(self) -> tuple[Floats, Floats]:
-        """Return each row's case mass and whole mass. Only a binary outcome has them."""
+    def case_blocks(self) -> Iterator[tuple[slice, Floats]]:
+        """Yield the case masses of every block of rows that has any. Y must be binary."""
         raise NotImplementedError
+
+    def whole_masses(self) -> Floats:
+        """Return each row's mass of cases and non-cases together: one row if the batch agrees."""
+        raise NotImplementedError
+
+    def masses(self) -> tuple[Floats, Floats]:
+        """Return each row's case mass and whole mass."""
+        cases = np.zeros((self.batch, self.study.n_rows))
+        for rows, block in self.case_blocks():
+            cases[:, rows] = block
+        return cases, np.broadcast_to(self.whole_masses(), cases.shape)
+
+    def once(self, key: object, compute: Callable[[], _Value]) -> _Value:
+        """Compute something of the whole masses, only once if those are the same at every eta."""
+        if self.estimator.odds and not self.estimator.regression:
+            return compute()
+        key, store = (key, self.estimator), self.models.shared
+        if key not in store:
+            store[key] = compute()
+        return store[key]
 
     def source_blocks(self) -> list[slice]:
         """Return the source rows in blocks."""
@@ -60,15 +89,13 @@ class Population(ABC):
         """Return the target rows in blocks."""
         return row_blocks(self.study.n_source, self.study.n_rows, self.batch)
 
-    def slabs(self) -> list[slice]:
-        """Return the batch in parts, each small enough to work on with all its rows."""
-        step = max(1, 2**17 // self.study.n_rows)
-        return [slice(first, first + step) for first in range(0, self.batch, step)]
-
     @cached
     def tilt(self) -> Tilt:
         """The tilt of the source rows."""
-        return Tilt.at(self.study.outcome.scores, self.study.outcome.weights, self.eta)
+        outcome, varying = self.study.outcome, self.models.offset
+        if varying is not None:
+            varying = varying[self.study.source_rows] * outcome.spread * outcome.values
+        return Tilt.at(outcome.scores, outcome.weights, self.eta, varying)
 
     @cached
     def gmm(self) -> BalancedFit:
@@ -96,18 +123,26 @@ class Population(ABC):
 
         The rows must all lie in one sample.
         """
+        if rows.start >= self.study.n_source:
+            if self.estimator.regression:
+                return self.expected(combination, rows)
+            return np.zeros((self.batch, rows.stop - rows.start)), []
+        total: Floats = np.zeros((self.batch, rows.stop - rows.start))
+        slopes: Slopes = []
+        if self.estimator.odds is not None:
+            total, slopes = self.correction(combination, rows)
+        if self.estimator.includes_source:
+            total += self.observed(combination, rows)
+        return total, slopes
+
+    def correction(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
+        """Return w (f - b) in some source rows, and its slopes."""
+        expected: Floats = np.zeros((1, 1))
+        slopes: Slopes = []
         if self.estimator.regression:
             expected, slopes = self.expected(combination, rows)
-        else:
-            expected, slopes = np.zeros((self.batch, rows.stop - rows.start)), []
-        if rows.start >= self.study.n_source:
-            return expected, slopes
-        observed = self.observed(combination, rows)
-        own = observed * self.estimator.includes_source
-        if self.estimator.odds is None:
-            return own, []
         odds = self.odds(rows)
-        correction = equations.correction(odds, observed, expected)
+        correction = equations.correction(odds, self.observed(combination, rows), expected)
         slopes = [(fit, -odds * slope) for fit, slope in slopes]
         slopes += [(fit, correction * slope) for fit, slope in self._odds_slopes(rows)]
-        return own + correction, slopes
+        return correction, slopes

@@ -1,16 +1,21 @@
 """The checked data of an analysis, as arrays with the source rows first."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import logit
 
 from .._common.arrays import Floats
 from .._common.cached import Forgetful, cached
 from .._data.sampling import Sampling
 from .._designs.design import Design
+from .._formula.matrix import ColumnInfo
 from .._working_models.smoothing import Smoothing, choose_smoothing
 from .._working_models.specification import Specification
+from .._working_models.table_moments import TableMeans
+from ..exceptions import InputError
 from .facts import ModelFacts
 
 if TYPE_CHECKING:
@@ -24,16 +29,53 @@ class Quantity:
     """A function of the outcome and the prediction, to be summed over a population.
 
     For a binary outcome its value in each row is ``base + gain * Y``. Otherwise ``base`` holds its
-    value in the source rows, and ``name`` says which regression estimates it elsewhere.
+    value in the source rows, and ``name`` says which regression estimates it elsewhere; it then
+    counts only in the rows of ``members``. Where source rows stand for themselves, a ``plain``
+    quantity is summed without their censoring weights.
     """
 
     base: Floats
     gain: Floats | None = None
     name: str | None = None
+    members: Floats | None = None
+    plain: bool = False
+
+    def parts(self, rows: slice) -> tuple[Floats, Floats | None]:
+        """Return the base and the gain in some rows."""
+        gain = None if self.gain is None else self.gain[..., rows]
+        return self.counted(self.base[..., rows], rows), gain
+
+    def counted(self, values: Floats, rows: slice) -> Floats:
+        """Return values for some rows, with 0 outside the members."""
+        return values if self.members is None else values * self.members[rows]
+
+    def within(self, members: Floats) -> "Quantity":
+        """Return the quantity times a group's indicator."""
+        if self.name is not None:
+            return replace(self, members=members)
+        gain = None if self.gain is None else self.gain * members
+        return replace(self, base=self.base * members, gain=gain)
+
+
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """A binary outcome's quantity that differs along the batch, made a block of rows at a time."""
+
+    parts: Callable[[slice], tuple[Floats, Floats]]
+    plain: bool = False
+
+    def within(self, members: Floats) -> "Deferred":
+        """Return the quantity times a group's indicator."""
+
+        def parts(rows: slice) -> tuple[Floats, Floats]:
+            base, gain = self.parts(rows)
+            return base * members[rows], gain * members[rows]
+
+        return Deferred(parts)
 
 
 # A weighted sum of quantities, with a coefficient for each member of a batch.
-Combination = list[tuple[Floats, Quantity]]
+Combination = list[tuple[Floats, Quantity | Deferred]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +84,7 @@ class Study(Forgetful):
 
     ``outcome`` covers the source; ``prediction`` (h) and ``weights`` cover both samples.
     ``limiting`` says that the prediction was fitted here and is 0 or 1 in the limit for some rows.
+    ``offset`` is added to eta in each row. With a ``table`` there are no target rows.
     """
 
     outcome: "Outcome"
@@ -56,6 +99,8 @@ class Study(Forgetful):
     limiting: bool
     facts: ModelFacts
     notes: tuple[str, ...]
+    offset: Floats | None = None
+    table: TableMeans | None = None
 
     @property
     def n_source(self) -> int:
@@ -80,14 +125,30 @@ class Study(Forgetful):
     @property
     def described_samples(self) -> dict[str, slice]:
         """The samples for which estimates are given."""
-        return {"source": self.source_rows} | ({} if self.nested else {"target": self.target_rows})
+        has_own = not self.nested and self.table is None
+        return {"source": self.source_rows} | ({"target": self.target_rows} if has_own else {})
+
+    def require_target_rows(self, purpose: str, advice: str = "") -> None:
+        """Raise an error if the target is only a table."""
+        if self.table is not None:
+            raise InputError(
+                f"{purpose} needs the target's rows, which a TargetSummary lacks. {advice}".strip()
+            )
 
     @cached
     def size(self) -> float:
         """The weight of the lighter sample, against which a mass is judged to be negligible."""
-        return float(
-            min(self.weights[self.source_rows].sum(), self.weights[self.target_rows].sum())
-        )
+        source, target = self.weights[self.source_rows], self.weights[self.target_rows]
+        return float(min(source.sum(), target.sum() or np.inf))
+
+    @cached
+    def targeting(self) -> Design:
+        """The columns phi = (1, h, logit h), less any that is aliased or infinite."""
+        columns = [np.ones(self.n_rows), self.prediction, logit(self.prediction)]
+        columns = [values for values in columns if np.isfinite(values).all()]
+        described = tuple(ColumnInfo(f"phi {j}") for j in range(len(columns)))
+        design = Design.from_matrix(np.column_stack(columns), described, self.n_source)
+        return design.select([j for j in design.kept if j not in design.unsupported])
 
     @cached
     def is_probability(self) -> bool:

@@ -22,10 +22,10 @@ from .._common.notes import Notes
 from .._data import text
 from .._data.columns import Column, levels_of, read_column
 from .._data.table import Table
-from ..exceptions import FormulaError
+from ..exceptions import FormulaError, InputError
 from .functions import CONSTANTS, FUNCTIONS, MAKES_FACTOR, RESERVED
 from .operators import HELPERS, UseHelpers
-from .tokens import Token, bracket_r_operators, spell
+from .tokens import Token, bracket_r_operators, spell, tokenise
 
 # Python's words bind as loosely as R's signs do, which its own & and | do not.
 _R_OPERATORS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
@@ -138,6 +138,26 @@ class Expression:
                 f"{self.label} is undefined in some rows. Make it cover every value."
             )
         return column.values
+
+    def column(self, rows: Ints, notes: Notes) -> Column:
+        """Return `series` as a plain column."""
+        return read_column(self.label, self.series(rows, notes))
+
+
+def read_option(option: str, value: Any, scope: Scope) -> Expression:
+    """Read an option that is a column's name, an expression or an array. A column's name wins."""
+    table = scope.table
+    if not isinstance(value, str) or value in table:
+        column, code = table.option(option, value), compile("_column", "<formula>", "eval")
+        return Expression(column.name, code, {"_column": column}, {}, True, False, table.n_rows)
+    try:
+        tokens = tokenise(value, option)
+        if len(tokens) > 1 or (tokens and tokens[0].kind == "quoted"):
+            return compile_expression(tokens, scope)
+    except FormulaError:
+        if any(sign in value for sign in "+*/^(<>="):
+            raise
+    raise InputError(table.unknown(value))
 
 
 def missing_in(columns: list[Column], n_rows: int) -> Bools:

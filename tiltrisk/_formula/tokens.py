@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..exceptions import FormulaError
@@ -38,7 +39,7 @@ class Token(NamedTuple):
 
 @dataclass(frozen=True)
 class Formula:
-    """The three parts of ``outcome ~ covariates | indicator``."""
+    """The three parts of ``outcome ~ covariates | indicator``. With no indicator, all is source."""
 
     outcome: list[Token]
     covariates: list[Token]
@@ -88,8 +89,11 @@ def _outer(tokens: list[Token], *operators: str) -> list[int]:
     return [i for i, token in enumerate(tokens) if token.depth == 0 and token.is_one_of(*operators)]
 
 
-def split_formula(source: str) -> Formula:
-    """Split at the first ``~`` and at the ``|`` that stands outside all brackets and quotes."""
+def split_formula(source: str, has_target: bool = False) -> Formula:
+    """Split at the first ``~`` and at the ``|`` that stands outside all brackets and quotes.
+
+    ``has_target`` says that the target is given apart from the data, so that there is no bar.
+    """
     tokens = tokenise(source)
     tildes = _outer(tokens, "~")
     if not tildes or tildes[0] == 0:
@@ -97,10 +101,17 @@ def split_formula(source: str) -> Formula:
     outcome, rest = tokens[: tildes[0]], tokens[tildes[0] + 1 :]
     bars = _outer(rest, "|")
     refuse_random_effects(rest[: bars[0]] if bars else rest)
+    if has_target and (bars or not rest):
+        raise FormulaError(
+            "With target=, the data are the source, and the formula is 'outcome ~ covariates' "
+            f"with no bar; got {source!r}."
+        )
+    if has_target:
+        return Formula(outcome, rest, [])
     if not bars or bars[-1] == len(rest) - 1:
         raise FormulaError(
             f"The formula {source!r} names no source indicator. End it with '| s', where s is 1 "
-            f"in the source and 0 in the target. {_SHAPE}"
+            f"in the source and 0 in the target, or give target=. {_SHAPE}"
         )
     if len(bars) > 1:
         raise FormulaError(
@@ -110,6 +121,44 @@ def split_formula(source: str) -> Formula:
     if bars[0] == 0:
         raise FormulaError(f"The formula {source!r} has no covariates. Write 1 for none. {_SHAPE}")
     return Formula(outcome, rest[: bars[0]], rest[bars[0] + 1 :])
+
+
+def quoted(name: str) -> Token:
+    """Return the token for a column of any name."""
+    return Token("quoted", f"`{name}`", 0, True)
+
+
+def split_outcome(tokens: list[Token]) -> list[list[Token]]:
+    """Return the time and the status of ``Surv(time, status)``, or any other outcome alone."""
+    first = 3 if [token.text for token in tokens[:3]] == ["survival", ":", ":"] else 0
+    if [token.text for token in tokens[first : first + 2]] != ["Surv", "("]:
+        return [tokens]
+    if closing(tokens, first + 1) != len(tokens) - 1:
+        raise FormulaError(
+            "Surv(time, status) must be the whole outcome. Put arithmetic inside it."
+        )
+    inner = [token._replace(depth=token.depth - 1) for token in tokens[first + 2 : -1]]
+    edges = [-1, *_outer(inner, ","), len(inner)]
+    named: dict[str, list[Token]] = {}
+    unnamed = []
+    for part in (inner[start + 1 : stop] for start, stop in pairwise(edges)):
+        if len(part) > 2 and part[1].is_one_of("="):
+            named["event" if part[0].text == "status" else part[0].text] = part[2:]
+        elif part:
+            unnamed.append(part)
+    kind = spell(named.pop("type", [])).strip("'\"")
+    if len(named) + len(unnamed) > 2 or "time2" in named or kind not in ("", "right", "mstate"):
+        raise FormulaError(
+            f"{spell(tokens)} describes start-stop, delayed-entry or interval data, which are not "
+            "supported. Give one row for each person, with the time from the moment of prediction: "
+            "Surv(time, status)."
+        )
+    parts = [
+        named.pop(name, []) or (unnamed.pop(0) if unnamed else []) for name in ("time", "event")
+    ]
+    if not all(parts):
+        raise FormulaError(f"{spell(tokens)} needs a time and a status, as in Surv(time, status).")
+    return parts
 
 
 def right_hand_side(source: str, option: str) -> list[Token]:

@@ -1,5 +1,7 @@
 """The results of the GMM step."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,7 +51,7 @@ class GMMResults:
         """Series: the p-value of `j_stat`; NaN if the model is just-identified."""
         return pd.Series(self._estimates.j_pvalue.copy(), self._index, name="j_pvalue")
 
-    def summary(self) -> "Summary":
+    def summary(self) -> Summary:
         """Tabulate theta and its standard errors by eta and term, and Hansen's J.
 
         Returns

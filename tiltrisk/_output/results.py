@@ -1,20 +1,22 @@
 """The results class, with the methods that need the rows of data."""
 
+from __future__ import annotations
+
 import os
-from functools import partial
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._common.checks import whole_number
+from .._common.checks import flag, fraction, whole_number
 from .._common.workers import computing
-from .._diagnostics.overlap import selection_probability
-from .._estimation.curves import calibration_curve, decision_curve, roc_curve
+from .._estimation import curves
 from .._results.comparison import difference
-from .._results.curve_frames import curve_frame, read_thresholds
-from .._results.findings import Findings
-from .._uncertainty.analysis import Analysis
+from .._results.curve_frames import Masses, curve_frame, read_thresholds
+from .._results.findings import Findings, level
+from .._results.smooth_calibration import smooth_curve
 from .._uncertainty.contrast import Contrast
 from ..exceptions import InputError, NotAvailableError
 from . import storage
@@ -48,28 +50,31 @@ class TiltRiskResults(SavedResults):
      1.0  0.115  0.171
     """
 
-    def __init__(self, findings: Findings, curve: Contrast | None = None) -> None:
+    def __init__(self, findings: Findings, contrasts: Sequence[Contrast] = ()) -> None:
         super().__init__(findings)
-        self._contrast = curve
+        self._contrasts = contrasts  # one for each completed data set
 
-    def _rows(self, purpose: str) -> Contrast:
-        if self._contrast is None:
+    @property
+    def _contrast(self) -> Contrast:
+        return self._contrasts[0]
+
+    def _rows(self, purpose: str) -> Sequence[Contrast]:
+        if not self._contrasts:
             raise NotAvailableError(
                 f"{purpose} needs the rows of data, which saved results do not hold. Fit the model "
                 "again where the data are."
             )
-        return self._contrast
+        return self._contrasts
 
-    def _one_model(self, purpose: str) -> Analysis:
-        curve = self._rows(purpose)
-        if len(curve.parts) > 1:
+    def _one_model(self, purpose: str) -> Sequence[Contrast]:
+        if len(self._rows(purpose)[0].parts) > 1:
             raise NotAvailableError(
                 f"{purpose} describes one prediction, not a difference. Call it on each of the "
                 "results that were compared."
             )
-        return curve.analysis
+        return self._contrasts
 
-    def compare(self, other: "TiltRiskResults") -> "TiltRiskResults":
+    def compare(self, other: TiltRiskResults) -> TiltRiskResults:
         """Return the paired difference, these results minus ``other``.
 
         Give both models the same formula, with the inputs of both predictions: eta then means the
@@ -79,7 +84,7 @@ class TiltRiskResults(SavedResults):
         ----------
         other : TiltRiskResults
             A fit of the same measure to the same rows, on the same grid, with the same
-            ``cov_type`` and replicates.
+            ``cov_type`` and replicates. It may be another subgroup's.
 
         Returns
         -------
@@ -103,10 +108,12 @@ class TiltRiskResults(SavedResults):
         Diagnostics
         """
         with computing(progress=None):
-            return Diagnostics(self._findings, self._rows("diagnostics()").analysis)
+            return Diagnostics(self._findings, [c.analysis for c in self._rows("diagnostics()")])
 
-    def plot_overlap(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw each sample's distribution of the selection probability.
+    def plot_overlap(self, ax: Axes | None = None) -> Figure:
+        """Draw each sample's distribution of the selection probability, on the logit scale.
+
+        The part of the target below every source row is shaded: it is estimated by extrapolation.
 
         Parameters
         ----------
@@ -119,12 +126,17 @@ class TiltRiskResults(SavedResults):
         """
         from .figures.performance import plot_overlap
 
-        models = self._rows("plot_overlap()").analysis.models
-        probability, study = selection_probability(models), models.study
-        return plot_overlap(probability, study.weights, study.n_source, models.trim, ax)
+        sets = [contrast.analysis.models for contrast in self._rows("plot_overlap()")]
+        study = sets[0].study
+        study.require_target_rows("plot_overlap()", "See diagnostics().")
+        log_odds = np.vstack([models.selection.index(slice(None)) for models in sets])
+        return plot_overlap(log_odds, study.weights, study.n_source, sets[0].trim, ax)
 
     def roc_frame(self, eta: ArrayLike | None = None) -> pd.DataFrame:
         """Return the ROC curve at a few values of eta.
+
+        Where the fit's negative masses would make a curve impossible, this and the other curves use
+        the targeted estimator's, with a warning. ``attrs["targeted"]`` says which were used.
 
         Parameters
         ----------
@@ -136,9 +148,19 @@ class TiltRiskResults(SavedResults):
         DataFrame
             Columns ``eta``, ``outcome_mean``, ``threshold``, ``sensitivity`` and ``specificity``.
         """
-        return curve_frame(self._one_model("An ROC curve"), eta, roc_curve, takes_scores=True)
+        sets, grid = self._one_model("An ROC curve"), self._findings.estimates.eta
+        return curve_frame(
+            sets, grid, eta, lambda m: m.read(curves.roc_curve), _has_roc, takes_scores=True
+        )
 
-    def calibration_frame(self, eta: ArrayLike | None = None, *, bins: int = 10) -> pd.DataFrame:
+    def calibration_frame(
+        self,
+        eta: ArrayLike | None = None,
+        *,
+        bins: int = 10,
+        smooth: bool = False,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
         """Return the calibration curve at a few values of eta.
 
         Parameters
@@ -147,16 +169,32 @@ class TiltRiskResults(SavedResults):
             As in `roc_frame`.
         bins : int, default 10
             The number of groups of about equal size, by predicted risk. Ties stay together.
+        smooth : bool, default False
+            In place of groups, a logistic regression on a natural spline of the logit of the
+            prediction, at 100 risks that span the middle 99% of the population.
+        alpha : float, default 0.05
+            One minus the level of the smooth curve's pointwise band, which is from the sandwich at
+            fixed eta.
 
         Returns
         -------
         DataFrame
             Columns ``eta``, ``outcome_mean``, and each group's mean ``predicted`` risk, estimated
-            prevalence (``observed``) and ``share`` of the population.
+            prevalence (``observed``) and ``share`` of the population. A smooth curve adds
+            ``ci_lower``, ``ci_upper`` and ``ici``, the population's mean of the distance between
+            the curve and the prediction.
         """
-        curve = partial(calibration_curve, bins=whole_number("bins", bins, 2, 1_000))
-        analysis = self._one_model("A calibration curve")
-        return curve_frame(analysis, eta, curve)
+        sets, found = self._one_model("A calibration curve"), self._findings.estimates
+        bins, alpha = whole_number("bins", bins, 2, 1_000), fraction("alpha", alpha)
+
+        def curve(masses: Masses) -> curves.Table:
+            if flag("smooth", smooth):
+                return smooth_curve(masses, alpha, found.df)
+            return masses.read(curves.calibration_curve, bins=bins)
+
+        return curve_frame(
+            sets, found.eta, eta, curve, lambda m: m.read(curves.is_proper_calibration, bins=bins)
+        )
 
     def decision_curve_frame(
         self, eta: ArrayLike | None = None, *, thresholds: ArrayLike | None = None
@@ -176,11 +214,13 @@ class TiltRiskResults(SavedResults):
             Columns ``eta``, ``outcome_mean``, ``threshold``, ``net_benefit``, ``treat_all`` and
             ``treat_none``.
         """
-        analysis = self._one_model("A decision curve")
-        curve = partial(decision_curve, thresholds=read_thresholds(analysis, thresholds))
-        return curve_frame(analysis, eta, curve)
+        sets, grid = self._one_model("A decision curve"), self._findings.estimates.eta
+        cuts = read_thresholds(sets[0], thresholds)
+        return curve_frame(
+            sets, grid, eta, lambda m: m.read(curves.decision_curve, thresholds=cuts), _has_roc
+        )
 
-    def plot_roc(self, ax: "Axes | None" = None, *, eta: ArrayLike | None = None) -> "Figure":
+    def plot_roc(self, ax: Axes | None = None, *, eta: ArrayLike | None = None) -> Figure:
         """Draw the curves of `roc_frame`.
 
         Parameters
@@ -196,19 +236,26 @@ class TiltRiskResults(SavedResults):
         """
         from .figures.performance import plot_roc
 
-        return plot_roc(self.roc_frame(eta), ax)
+        return plot_roc(self.roc_frame(eta), self._findings.mean_name, ax)
 
     def plot_calibration(
-        self, ax: "Axes | None" = None, *, eta: ArrayLike | None = None, bins: int = 10
-    ) -> "Figure":
+        self,
+        ax: Axes | None = None,
+        *,
+        eta: ArrayLike | None = None,
+        bins: int = 10,
+        smooth: bool = False,
+        alpha: float = 0.05,
+    ) -> Figure:
         """Draw the curves of `calibration_frame`.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw.
-        eta, bins
-            As in `calibration_frame`.
+        eta, bins, smooth, alpha
+            As in `calibration_frame`. A smooth curve has the spread of the predictions beneath it,
+            and the band of the curve that is nearest to eta = 0.
 
         Returns
         -------
@@ -216,15 +263,16 @@ class TiltRiskResults(SavedResults):
         """
         from .figures.performance import plot_calibration
 
-        return plot_calibration(self.calibration_frame(eta, bins=bins), ax)
+        frame = self.calibration_frame(eta, bins=bins, smooth=smooth, alpha=alpha)
+        return plot_calibration(frame, self._findings.mean_name, level(alpha), ax)
 
     def plot_decision_curve(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         eta: ArrayLike | None = None,
         thresholds: ArrayLike | None = None,
-    ) -> "Figure":
+    ) -> Figure:
         """Draw the curves of `decision_curve_frame`, with the treat-all and treat-none lines.
 
         Parameters
@@ -240,7 +288,12 @@ class TiltRiskResults(SavedResults):
         """
         from .figures.performance import plot_decision_curve
 
-        return plot_decision_curve(self.decision_curve_frame(eta, thresholds=thresholds), ax)
+        frame = self.decision_curve_frame(eta, thresholds=thresholds)
+        return plot_decision_curve(frame, self._findings.mean_name, ax)
+
+
+def _has_roc(masses: Masses) -> bool:
+    return masses.read(curves.is_proper_roc)
 
 
 def load_results(path: str | os.PathLike[str]) -> TiltRiskResults:

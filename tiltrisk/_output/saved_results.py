@@ -1,8 +1,11 @@
 """The numbers of a fit, and the methods that need nothing more than those."""
 
+from __future__ import annotations
+
 import os
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._common.arrays import Floats
@@ -62,6 +65,19 @@ class SavedResults:
         return self._findings.estimates.source_estimate
 
     @property
+    def df(self) -> pd.Series:
+        """Series: the intervals' degrees of freedom; after imputation, Barnard and Rubin's."""
+        found = self._findings.estimates
+        complete = np.full(len(found.grid), float(found.df or np.inf))
+        return self._series(complete if found.pooled_df is None else found.pooled_df, "df")
+
+    @property
+    def fmi(self) -> pd.Series:
+        """Series: the fraction of missing information; 0 if nothing was imputed."""
+        found = self._findings.estimates
+        return self._series(np.zeros(len(found.grid)) if found.fmi is None else found.fmi, "fmi")
+
+    @property
     def cov_type(self) -> str:
         """str: the kind of standard error behind `bse` and the intervals."""
         return self._findings.fit.cov_type
@@ -105,7 +121,7 @@ class SavedResults:
         if self._findings.gmm is None:
             raise NotAvailableError(
                 "Only a fit with estimator='gmm' has GMM results; a comparison leaves them with "
-                "each of its fits."
+                "each of its fits, and imputed sets have none if their terms differ."
             )
         return GMMResults(self._findings.gmm, self._findings.index)
 
@@ -129,11 +145,14 @@ class SavedResults:
         ----------
         alpha : float, default 0.05
             One minus the confidence level.
-        method : {"wald", "percentile", "skew-corrected"}, default "wald"
+        method : {"wald", "transformed", "percentile", "skew-corrected"}, default "wald"
+            Transformed intervals are Wald's on the logit or log scale, and stay within the
+            measure's range; an estimate outside it has none, and gets NaN with a warning.
             Percentile intervals need a bootstrap. Skew-corrected ones lean towards the estimate's
             long tail, which suits the squared error of a count or a measurement.
         simultaneous : bool, default False
-            Widen Wald intervals into a sup-t band, which covers the whole curve at once.
+            Widen Wald or transformed intervals into a sup-t band, which covers the whole curve at
+            once.
 
         Returns
         -------
@@ -141,7 +160,7 @@ class SavedResults:
             Columns ``lower`` and ``upper``. With clusters they use the design's degrees of
             freedom. They are not clipped to the measure's range.
         """
-        limits = self._findings.limits(alpha, method, simultaneous)
+        limits = self._findings.warned_limits(alpha, method, simultaneous)
         return pd.DataFrame(limits, self._findings.index, ["lower", "upper"])
 
     def sensitivity_interval(self, alpha: float = 0.05, *, method: str = "wald") -> Interval:
@@ -159,12 +178,12 @@ class SavedResults:
         -------
         lower, upper : float
         """
-        limits = self._findings.limits(alpha, method)
+        limits = self._findings.whole_limits(alpha, method)
         return Interval(float(limits[:, 0].min()), float(limits[:, 1].max()))
 
     def summary(
         self, alpha: float = 0.05, *, method: str = "wald", simultaneous: bool = False
-    ) -> "Summary":
+    ) -> Summary:
         """Summarise the fit, with a row for each eta.
 
         Parameters
@@ -199,7 +218,7 @@ class SavedResults:
             indexed by the grid.
         """
         findings, found = self._findings, self._findings.estimates
-        lower, upper = findings.limits(alpha, method, simultaneous).T
+        lower, upper = findings.warned_limits(alpha, method, simultaneous).T
         columns = {"eta": found.eta, "outcome_mean": found.outcome_mean, "estimate": found.estimate}
         columns |= {f"se_{kind}": se for kind, se in findings.standard_errors().items()}
         # An index named eta beside the column would make sorting and merging ambiguous.
@@ -230,7 +249,7 @@ class SavedResults:
 
     def plot(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         x: str | None = None,
         *,
         alpha: float = 0.05,
@@ -238,7 +257,7 @@ class SavedResults:
         simultaneous: bool = False,
         tipping_point: float | TippingPoint | None = None,
         benchmarks: Any = None,
-    ) -> "Figure":
+    ) -> Figure:
         """Draw the estimate and its confidence band.
 
         Parameters
@@ -253,7 +272,8 @@ class SavedResults:
         tipping_point : float or TippingPoint, optional
             A limit to draw, with its crossings of the curve and the band.
         benchmarks : DataFrame or mapping, optional
-            The result of `TiltRisk.benchmark_eta`, to mark along the axis.
+            The result of `TiltRisk.benchmark_eta`, or any named values of eta, to mark along the
+            axis.
 
         Returns
         -------
@@ -261,7 +281,7 @@ class SavedResults:
         """
         from .figures.sensitivity import plot_sensitivity
 
-        limits, tipping = self._findings.limits(alpha, method, simultaneous), None
+        limits, tipping = self._findings.warned_limits(alpha, method, simultaneous), None
         if tipping_point is not None:
             limit = (
                 tipping_point.limit if isinstance(tipping_point, TippingPoint) else tipping_point

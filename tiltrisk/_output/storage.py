@@ -19,7 +19,14 @@ from ..exceptions import InputError
 from .files import write_whole
 
 FORMAT = "tiltrisk-results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# The keys that version 2 added to each part, with what they are for a file of version 1.
+_ADDED_IN_2: dict[str, dict[str, Any]] = {
+    "model": dict.fromkeys(["follow_up", "eta_offset", "imputation", "table"]),
+    "fit": {"eta_slope": 0.0, "group": None},
+    "estimates": dict.fromkeys(["pooled_df", "fmi", "source_df"]),
+}
 
 
 def save(findings: Findings, path: str | os.PathLike[str]) -> None:
@@ -59,6 +66,9 @@ def load(path: str | os.PathLike[str]) -> Findings:
     try:
         if type(version) is not int or version < 1:
             raise ValueError("format_version is not a version")
+        for part, added in _ADDED_IN_2.items() if version == 1 else []:
+            if isinstance(content.get(part), dict):
+                content[part] |= added
         findings = _decode(Findings, content, "the file")
         _check(findings)
     except (ValueError, OverflowError, RecursionError) as error:
@@ -105,7 +115,7 @@ def _check(findings: Findings) -> None:
     found, fit, gmm, model = findings.estimates, findings.fit, findings.gmm, findings.model
     size = found.grid.size
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
-        ["grid", "eta", "outcome_mean", "estimate", "skewness"], (size,)
+        ["grid", "eta", "outcome_mean", "estimate", "skewness", "pooled_df", "fmi"], (size,)
     )
     shapes |= dict.fromkeys(["cov_sandwich", "cov_resampling"], (size, size))
     arrays = [(name, getattr(found, name), shape) for name, shape in shapes.items()]
@@ -138,6 +148,10 @@ def _check(findings: Findings) -> None:
         and (model.tilt_gap is None or model.tilt_gap > 0)
         and (model.n_events or 0) <= model.n_source
         and min(found.source_se or 0, fit.anchor_se) >= 0
+        and (found.pooled_df is None) == (found.fmi is None) == (model.imputation is None)
+        and (found.pooled_df is None or (found.pooled_df > 0).all())
+        and (found.source_df is None or found.source_df > 0)
+        and (model.follow_up is None or model.event is not None)
         and found.n_failed <= fit.n_replicates
         and (found.draws is None or np.isfinite(found.draws).any(axis=0).all())
     )

@@ -1,5 +1,7 @@
 """Where a curve and its confidence limits cross a limit of interest."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
@@ -33,7 +35,7 @@ class TippingPoint:
         self.limit = finite_number("limit", limit)
         self._findings, self._level = findings, level(alpha) + " simultaneous" * simultaneous
         order = np.argsort(found.eta)
-        eta, limits = found.eta[order], findings.limits(alpha, method, simultaneous)[order]
+        eta, limits = found.eta[order], findings.whole_limits(alpha, method, simultaneous)[order]
         self._curves = {
             "estimate": found.estimate[order],
             "lower": limits[:, 0],
@@ -73,7 +75,7 @@ class TippingPoint:
     def __str__(self) -> str:
         findings = self._findings
         return (
-            f"The estimated {in_sentence(findings.label)} in the {findings.population} "
+            f"The estimated {in_sentence(findings.label)} in the {findings.place} "
             f"{self._clause('estimate')}. Its upper {self._level} confidence limit "
             f"{self._clause('upper')}. Its lower limit {self._clause('lower')}."
         )

@@ -1,27 +1,50 @@
 """The paired difference between two fits."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._common.arrays import Floats
 from .._common.notes import Notes
 from .._diagnostics.review import review_replicates
 from .._estimation.study import Study
 from .._uncertainty.contrast import Contrast
+from .._uncertainty.pooling import pool
 from ..exceptions import InputError
-from .findings import Findings
+from .findings import Findings, facts_among
 
 
 def difference(
-    first: Findings, first_contrast: Contrast, second: Findings, second_contrast: Contrast
-) -> tuple[Findings, Contrast]:
-    """Return the first fit minus the second, if they differ only in ways that can be paired."""
-    _require_pairing(first, first_contrast, second, second_contrast)
-    curve = first_contrast - second_contrast
-    estimates = curve.summarise(first.fit.bias_correction, first.fit.anchor_se)
+    first: Findings,
+    first_sets: Sequence[Contrast],
+    second: Findings,
+    second_sets: Sequence[Contrast],
+) -> tuple[Findings, list[Contrast]]:
+    """Return the first fit minus the second, if they can be paired.
+
+    Each has a contrast for every completed data set.
+    """
+    if len(first_sets) != len(second_sets):
+        raise InputError(
+            f"The results cannot be compared: they rest on {len(first_sets)} and "
+            f"{len(second_sets)} completed data sets. Give both models the same imputations."
+        )
+    contrasts = []
+    for mine, theirs in zip(first_sets, second_sets, strict=True):
+        _require_pairing(first, mine, second, theirs)
+        contrasts.append(mine - theirs)
+    estimates = pool(
+        [c.summarise(first.fit.bias_correction, first.fit.anchor_se) for c in contrasts]
+    )
     notes = Notes(dict.fromkeys(first.notes + second.notes))
-    review_replicates(estimates, curve.analysis.plan, notes)
+    review_replicates(estimates, contrasts[0].analysis.plan, notes)
+    if not _same(first_sets[0].analysis.models.offset, second_sets[0].analysis.models.offset):
+        notes.warn(
+            "eta_slope tilts along each model's own prediction, so the two fits assume different "
+            "targets. For one target, give both models the same eta_offset instead."
+        )
     if first.fit.index == "eta" and not np.allclose(
         first.estimates.outcome_mean, second.estimates.outcome_mean
     ):
@@ -33,11 +56,20 @@ def difference(
         for name in ("formula", "outcome_model", "selection_model", "instruments")
     }
     prediction = f"({first.model.prediction}) minus ({second.model.prediction})"
-    model = replace(first.model, prediction=prediction, **described)
+    model, group = replace(first.model, prediction=prediction, **described), first.fit.group
+    if group != second.fit.group:
+        group = f"({group or 'everyone'}) minus ({second.fit.group or 'everyone'})"
+        analysis, rows = contrasts[0].analysis, contrasts[0].members
+        if first.model.prediction == second.model.prediction:
+            model = replace(model, prediction=first.model.prediction)
+        model = facts_among(model, analysis.study, rows)
     fit = replace(
-        first.fit, difference=True, estimator=_both(first.fit.estimator, second.fit.estimator)
+        first.fit,
+        difference=True,
+        group=group,
+        estimator=_both(first.fit.estimator, second.fit.estimator),
     )
-    return Findings(model, fit, estimates, None, tuple(notes.texts)), curve
+    return Findings(model, fit, estimates, None, tuple(notes.texts)), contrasts
 
 
 def _both(first: str | None, second: str | None) -> Any:
@@ -49,9 +81,19 @@ def _both(first: str | None, second: str | None) -> Any:
 def _require_pairing(
     first: Findings, first_contrast: Contrast, second: Findings, second_contrast: Contrast
 ) -> None:
-    shared = ["measure", "threshold", "index", "anchor_se", "cov_type", "bias_correction"]
+    shared = [
+        "measure",
+        "threshold",
+        "index",
+        "anchor_se",
+        "cov_type",
+        "bias_correction",
+        "eta_slope",
+    ]
     pairs = {name: (getattr(first.fit, name), getattr(second.fit, name)) for name in shared}
     pairs["design"] = first.model.design, second.model.design
+    horizons = [getattr(each.model.follow_up, "horizon", None) for each in (first, second)]
+    pairs["horizon"] = horizons[0], horizons[1]
     if first.fit.measure == "risk":
         losses = first.model.loss, second.model.loss
         pairs |= {} if set(losses) == {"brier", "squared"} else {"loss": losses}
@@ -69,11 +111,16 @@ def _require_pairing(
             f"order and with the same weights and design ({first.model.n_source:,} + "
             f"{first.model.n_target:,} rows against {second.model.n_source:,} + "
             f"{second.model.n_target:,}). Drop rows with missing values beforehand, and fit both "
-            "models to the one data frame."
+            "models to the one data frame. With missing='impute', give both the same formula and "
+            "rng."
         )
-    if not np.allclose(left.study.outcome.scores, right.study.outcome.scores, rtol=1e-12, atol=0):
+    if not (
+        _same(left.study.outcome.scores, right.study.outcome.scores)
+        and _same(left.study.offset, right.study.offset)
+    ):
         raise InputError(
-            "The results cannot be compared: their tilts differ. Give both the same tilt."
+            "The results cannot be compared: their tilts differ. Give both the same tilt and "
+            "eta_offset."
         )
     if not np.array_equal(first.estimates.grid, second.estimates.grid):
         raise InputError(
@@ -92,6 +139,12 @@ def _require_pairing(
         )
 
 
+def _same(first: Floats | None, second: Floats | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-12, atol=1e-14)
+
+
 def _same_rows(a: Study, b: Study) -> bool:
     """Compare the outcomes, the weights, the design and every covariate that the two share."""
     pairs = [
@@ -101,7 +154,9 @@ def _same_rows(a: Study, b: Study) -> bool:
     ]
     if not all(np.array_equal(*pair) for pair in pairs) or a.sampling.survey != b.sampling.survey:
         return False
-    if not np.allclose(a.weights, b.weights, rtol=1e-12, atol=0):
+    if not (
+        _same(a.weights, b.weights) and _same(*(s.table.means if s.table else None for s in (a, b)))
+    ):
         return False
     first, second = a.outcome_model.design, b.outcome_model.design
     places = {column.name: j for j, column in enumerate(second.columns)}

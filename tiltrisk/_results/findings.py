@@ -4,27 +4,31 @@ The field names are the keys of the saved format. A change to them needs a new f
 a migration in ``storage.py``.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .._common.arrays import Floats
-from .._common.checks import choice, flag, fraction
+from .._common.arrays import Bools, Floats
+from .._common.checks import choice, flag, fraction, show
+from .._common.notes import Notes
+from .._diagnostics.follow_up import describe_follow_up
 from .._estimation.catalogue import MEASURES
 from .._estimation.facts import ModelFacts
 from .._estimation.outcomes import Outcome, kind_of
+from .._estimation.study import Study
 from .._uncertainty.contrast import Estimates
 from .._uncertainty.gmm_errors import GMMEstimates
 from .._uncertainty.intervals import (
     critical_value,
+    limits_on_scale,
     percentile_limits,
     simultaneous_value,
     skew_corrected_multiples,
 )
 from ..exceptions import InputError
 
-INTERVALS = ["wald", "percentile", "skew-corrected"]
+INTERVALS = ["wald", "transformed", "percentile", "skew-corrected"]
 
 _RISKS = {
     "brier": "Brier score",
@@ -36,7 +40,10 @@ _RISKS = {
 
 @dataclass(frozen=True)
 class FitFacts:
-    """A description of the fit. ``index`` is "eta", or the anchor: "prevalence" or "mean"."""
+    """A description of the fit. ``index`` is "eta", or the anchor: "prevalence" or "mean".
+
+    ``group`` describes a subgroup, whose counts then stand in the model's facts.
+    """
 
     estimator: str
     measure: str
@@ -50,6 +57,8 @@ class FitFacts:
     bias_correction: bool
     n_folds: int | None
     trim: float | None
+    eta_slope: float
+    group: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +79,7 @@ class Findings:
     @property
     def kind(self) -> type[Outcome]:
         """The kind of outcome, which has the labels."""
-        return kind_of(self.model.event)
+        return kind_of(self.model.event, self.model.follow_up is not None)
 
     @property
     def mean_name(self) -> str:
@@ -81,6 +90,11 @@ class Findings:
     def population(self) -> str:
         """The word for the population that the estimates describe."""
         return "cohort" if self.model.design == "nested" else "target"
+
+    @property
+    def place(self) -> str:
+        """That word, with any subgroup."""
+        return self.population + (f" ({self.fit.group})" if self.fit.group else "")
 
     @property
     def label(self) -> str:
@@ -105,6 +119,27 @@ class Findings:
             "conf_int(method='skew-corrected') does better.",
         )
 
+    @property
+    def index_name(self) -> str:
+        """The word for what the grid holds."""
+        return "eta" if self.fit.index == "eta" else self.mean_name
+
+    @property
+    def scale(self) -> str:
+        """The scale of a transformed interval."""
+        if self.fit.difference or (self.fit.measure == "risk" and self.model.loss not in _RISKS):
+            return "none"
+        if self.fit.measure == "risk":
+            return "logit" if self.kind.has_masses and self.model.loss != "log" else "log"
+        return MEASURES[self.fit.measure].scale
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The measure's natural range."""
+        if self.fit.measure == "risk" or self.fit.difference:
+            return {"logit": (0, 1), "log": (0, np.inf)}.get(self.scale, (-np.inf, np.inf))
+        return MEASURES[self.fit.measure].low, MEASURES[self.fit.measure].high
+
     def standard_errors(self) -> dict[str, Floats]:
         """Return each kind of standard error that the fit has."""
         found = self.estimates
@@ -116,8 +151,11 @@ class Findings:
         alpha, found = fraction("alpha", alpha), self.estimates
         simultaneous = flag("simultaneous", simultaneous)
         choice("method", method, INTERVALS)
-        if simultaneous and method != "wald":
-            raise InputError("Simultaneous bands come from the covariance: use method='wald'.")
+        errors = np.sqrt(found.covariance.diagonal())
+        if simultaneous and method not in ("wald", "transformed"):
+            raise InputError(
+                "Simultaneous bands come from the covariance: use method='wald' or 'transformed'."
+            )
         if method == "percentile":
             if found.draws is None:
                 raise InputError("Percentile intervals need a fit with cov_type='bootstrap'.")
@@ -128,12 +166,62 @@ class Findings:
                     "Skew-corrected intervals need a valid sandwich, and no strata or clusters. "
                     "Use cov_type='bootstrap' with method='percentile'."
                 )
-            multiples = skew_corrected_multiples(alpha, found.skewness)
-        elif simultaneous:
-            multiples = simultaneous_value(alpha, found.df, found.covariance) * np.array([-1, 1])
-        else:
-            multiples = critical_value(alpha, found.df) * np.array([-1, 1])
-        return found.estimate[:, None] + multiples * np.sqrt(found.covariance.diagonal())[:, None]
+            multiples = skew_corrected_multiples(alpha, found.pooled_df, found.skewness)
+            return found.estimate[:, None] + multiples * errors[:, None]
+        df = found.df if found.pooled_df is None else found.pooled_df
+        multiple = critical_value(alpha, df)
+        if simultaneous:
+            least = None if df is None else float(np.min(df))
+            multiple = simultaneous_value(alpha, least, found.covariance)
+        return limits_on_scale(found.estimate, multiple * errors, self._scale_of(method))
+
+    def _scale_of(self, method: str) -> str:
+        return self.scale if method == "transformed" else "none"
+
+    def source_limits(self, alpha: float, method: str) -> Floats:
+        """Return the limits of the source's estimate: transformed ones, or else Wald's."""
+        found = self.estimates
+        se = np.nan if found.source_se is None else found.source_se
+        half = critical_value(alpha, found.source_df or found.df) * np.array([se])
+        return limits_on_scale(np.array([found.source_estimate]), half, self._scale_of(method))[0]
+
+    def without_interval(self, limits: Floats) -> list[str]:
+        """Return the remark on estimates that have no transformed interval, if there are any."""
+        if not (absent := np.isnan(limits).any(axis=1)).any():
+            return []
+        return [
+            f"The {in_sentence(self.label)} lies at or beyond the edge of its range at "
+            f"{self.fit.index} = {show(self.estimates.grid[absent])}, so it has no transformed "
+            "interval there. Use estimator='targeted', which stays in range, or method='wald'."
+        ]
+
+    def whole_limits(self, alpha: float, method: str, simultaneous: bool = False) -> Floats:
+        """Return `limits`, for a use that needs every one of them."""
+        limits = self.limits(alpha, method, simultaneous)
+        for remark in self.without_interval(limits):
+            raise InputError(remark)
+        return limits
+
+    def warned_limits(self, alpha: float, method: str, simultaneous: bool = False) -> Floats:
+        """Return `limits`, with a warning if some do not exist."""
+        limits = self.limits(alpha, method, simultaneous)
+        for remark in self.without_interval(limits):
+            Notes().warn(remark)
+        return limits
+
+
+def facts_among(facts: ModelFacts, study: Study, members: Bools) -> ModelFacts:
+    """Return the facts with the counts of a subgroup. Rows that were dropped stay everyone's."""
+    outcome, source = study.outcome, members[study.source_rows]
+    censoring_model = facts.follow_up.censoring_model if facts.follow_up else None
+    return replace(
+        facts,
+        n_source=int(source.sum()),
+        n_target=facts.n_target if study.table else int(members[study.target_rows].sum()),
+        n_events=None if facts.n_events is None else int(outcome.values[source].sum()),
+        source_mean=float(np.average(outcome.values, weights=outcome.weights * source)),
+        follow_up=describe_follow_up(outcome, censoring_model, source),
+    )
 
 
 def in_sentence(label: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.table import as_pandas, is_polars, lined_up
-from .._formula.tokens import Formula, Token
+from .._formula.tokens import Formula, Token, quoted, tokenise
 from ..exceptions import InputError
 
 
@@ -30,23 +30,26 @@ def frame_and_formula(
         exog.index = indexes[0] if indexes else exog.index
     frame = exog.copy(deep=False)
     frame.columns = names = [str(name) for name in exog.columns]
+    columns = [("endog", "y", endog), ("source", "s", source)]
+    if np.ndim(endog) == 2 and np.shape(endog)[1] == 2:
+        pair = endog.items() if isinstance(endog, pd.DataFrame) else enumerate(np.asarray(endog).T)
+        columns[:1] = [
+            ("endog", name, part) for name, (_, part) in zip(("time", "status"), pair, strict=True)
+        ]
     added = []
-    for argument, default, value in (("endog", "y", endog), ("source", "s", source)):
+    for argument, default, value in columns:
         name = getattr(value, "name", None)
         name = name if name and isinstance(name, str) else default
         while name in frame.columns:
             name += "_"
         frame[name] = lined_up(argument, value, frame.index).array
-        added.append([_quoted(name)])
+        added.append(quoted(name))
+    outcome = added[:1] if len(added) == 2 else tokenise(f"Surv({added[0].text}, {added[1].text})")
     covariates = [Token("number", "1", 0, False)]
     for j, name in enumerate(names):
         if not _is_intercept(exog.iloc[:, j]):
-            covariates += [Token("operator", "+", 0, True), _quoted(name)]
-    return frame, Formula(added[0], covariates[2:] or covariates, added[1]), names
-
-
-def _quoted(name: str) -> Token:
-    return Token("quoted", f"`{name}`", 0, True)
+            covariates += [Token("operator", "+", 0, True), quoted(name)]
+    return frame, Formula(outcome, covariates[2:] or covariates, added[-1:]), names
 
 
 def _is_intercept(column: pd.Series) -> bool:

@@ -1,80 +1,210 @@
 """The last step: from a study and a request to findings."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from .._common import checks
+from .._common.arrays import Floats
 from .._common.notes import Notes
-from .._diagnostics.review import review_models, review_range, review_replicates
+from .._common.progress import track
+from .._diagnostics import review
 from .._estimation.anchoring import eta_for
 from .._estimation.catalogue import MEASURES, UndefinedMeasure, build_measure, read_threshold
 from .._estimation.estimators import Estimator
+from .._estimation.fitted import WorkingModels
 from .._estimation.measures import Measure
 from .._estimation.study import Study
 from .._output.results import TiltRiskResults
-from .._results.findings import Findings, FitFacts
-from .._uncertainty.analysis import Analysis
-from .._uncertainty.contrast import Contrast
-from .._uncertainty.gmm_errors import summarise as summarise_gmm
+from .._results.findings import Findings, FitFacts, facts_among
+from .._uncertainty.analysis import Analysis, Item
+from .._uncertainty.contrast import Contrast, Estimates
+from .._uncertainty.gmm_errors import summarise_gmm
+from .._uncertainty.pooling import pool, pool_gmm
 from .._working_models.moments import require_solution
-from ..exceptions import InputError
+from ..exceptions import EstimationError, InputError
+from .grouping import Grouping
+from .preparing import DataSet
 from .requests import DEFAULT_N_BOOT, Errors, Method, Tilts
 
+_FEW_EVENTS = 10
+_Value = TypeVar("_Value")
 
-def fit_measures(
-    study: Study,
-    names: list[str],
-    threshold: float | None,
-    tilts: Tilts,
-    method: Method,
-    errors: Errors,
-) -> dict[str, TiltRiskResults]:
-    """Estimate the named measures from one fit of the working models."""
-    notes, index = Notes(study.notes), tilts.index(study)
-    models, estimator = method.start(study)
-    _check_combination(study, estimator, method.estimator, index, errors, notes)
-    threshold = read_threshold(study, names, threshold)
-    measures = _build_measures(study, names, threshold, notes)
-    plan, grid = errors.plan(study, estimator, method.seed), tilts.grid(models)
-    if plan is not None and plan.count * len(grid) > checks.MAX_REPLICATE_VALUES:
-        raise InputError(
-            f"{plan.count:,} replicates of {len(grid):,} values are over the limit of "
-            f"{checks.MAX_REPLICATE_VALUES:,} in all. Use fewer replicates or a coarser grid."
+
+class Fitting:
+    """A checked request, with the working models and the measures of each completed data set."""
+
+    def __init__(
+        self,
+        sets: Sequence[DataSet],
+        names: list[str],
+        threshold: float | None,
+        tilts: Tilts,
+        method: Method,
+        errors: Errors,
+    ) -> None:
+        study = sets[0].study
+        self.records, self.notes, index = sets[0].records, Notes(study.notes), tilts.index(study)
+        started = [method.start(each.study) for each in sets]
+        self.models, self.estimator = [models for models, _ in started], started[0][1]
+        _check_combination(study, self.estimator, method.name(study), index, errors, self.notes)
+        threshold = read_threshold(study, names, threshold)
+        self.measures = [_build_measures(s.study, names, threshold, self.notes) for s in sets]
+        self.names = [name for name in self.measures[0] if all(name in m for m in self.measures)]
+        self.plan = errors.plan(study, self.estimator, method.seed)
+        self.grid, self.n_jobs = tilts.grid(self.models[0]), checks.workers(errors.n_jobs)
+        if self.plan is not None and self.plan.count * len(self.grid) > checks.MAX_REPLICATE_VALUES:
+            raise InputError(
+                f"{self.plan.count:,} replicates of {len(self.grid):,} values are over the limit "
+                f"of {checks.MAX_REPLICATE_VALUES:,} in all. Use fewer replicates or a coarser "
+                "grid."
+            )
+        self.facts = FitFacts(
+            estimator=method.name(study),
+            measure=names[0],
+            threshold=threshold,
+            difference=False,
+            index=index,
+            anchor_se=float(tilts.anchor_se),
+            cov_type=errors.cov_type,
+            n_replicates=0 if self.plan is None else self.plan.count,
+            seed=method.seed,
+            bias_correction=bool(errors.bias_correction),
+            n_folds=int(method.n_folds) if self.estimator.uses_learner(study) else None,
+            trim=method.trim,
+            eta_slope=float(method.eta_slope),
+            group=None,
         )
-    if estimator.odds == "gmm":
-        require_solution(models.moments)
-    eta, anchors = (grid, None) if index == "eta" else (eta_for(models, estimator, grid), grid)
-    analysis = Analysis(models, estimator, measures, eta, anchors, plan)
-    contrasts = Contrast.for_each_measure(analysis, checks.workers(errors.n_jobs))
-    found = {n: c.summarise(errors.bias_correction, tilts.anchor_se) for n, c in contrasts.items()}
-    gmm = None
-    if estimator.odds == "gmm":
-        gmm = summarise_gmm(analysis.population.gmm, study.weights, study.sampling)
-    review_models(analysis, found, errors.bias_correction, notes)
-    for name, estimates in found.items():
-        review_replicates(estimates, plan, notes)
-        review_range(estimates, name, study, notes)
-    facts = FitFacts(
-        estimator=method.estimator,
-        measure=names[0],
-        threshold=None,
-        difference=False,
-        index=index,
-        anchor_se=float(tilts.anchor_se),
-        cov_type=errors.cov_type,
-        n_replicates=0 if plan is None else plan.count,
-        seed=method.seed,
-        bias_correction=bool(errors.bias_correction),
-        n_folds=int(method.n_folds) if estimator.uses_learner(study) else None,
-        trim=method.trim,
+
+    @property
+    def anchors(self) -> Floats | None:
+        """The grid, if it holds anchors."""
+        return None if self.facts.index == "eta" else self.grid
+
+    def eta(self, models: WorkingModels) -> Floats:
+        """Return the grid's values of eta for one set's working models."""
+        if self.estimator.odds == "gmm":
+            require_solution(models.moments)
+        return self.grid if self.anchors is None else eta_for(models, self.estimator, self.grid)
+
+    def analyses(self, offsets: Sequence[Floats] | None = None) -> list[Analysis]:
+        """Return each set's analysis, with any further offset to eta."""
+        found = []
+        for k, (models, measures) in enumerate(zip(self.models, self.measures, strict=True)):
+            models = models if offsets is None else models.shifted(offsets[k])
+            items = {Item(name): measures[name] for name in self.names}
+            found.append(
+                Analysis(models, self.estimator, items, self.eta(models), self.anchors, self.plan)
+            )
+        return found
+
+    def run(self, grouping: Grouping | None = None) -> dict[Item, TiltRiskResults]:
+        """Estimate every measure, for everyone or in each subgroup, and review the fit."""
+        analyses = self.analyses()
+        if grouping is not None:
+            analyses = self._in_groups(analyses, grouping)
+        contrasts, found = self.estimate(analyses)
+        first, study, gmm = analyses[0], analyses[0].study, None
+        if self.estimator.odds == "gmm":
+            gmm = pool_gmm([summarise_gmm(analysis.population) for analysis in analyses])
+        review.review_models(first, self.records, found, self.facts.bias_correction, self.notes)
+        largest = max(found.values(), key=lambda e: 0 if e.fmi is None else e.fmi.max())
+        review.review_imputation(largest, len(analyses), self.notes)
+        review.review_replicates(
+            max(found.values(), key=lambda e: e.n_failed), self.plan, self.notes
+        )
+        results = {}
+        for item, estimates in found.items():
+            notes, model = Notes(self.notes.texts), study.facts
+            if item.group is not None:
+                model = facts_among(model, study, first.members(item))
+                _remark_on_size(item.group, model.n_source, model.n_events, notes)
+            review.review_range(estimates, item, study, notes)
+            review.remark_on_constant_eta(first, item.measure, notes)
+            findings = Findings(model, self.facts_of(item), estimates, gmm, tuple(notes.texts))
+            results[item] = TiltRiskResults(findings, contrasts[item])
+        return results
+
+    def facts_of(self, item: Item) -> FitFacts:
+        """Return the description of one item's fit."""
+        threshold = self.facts.threshold if MEASURES[item.measure].needs_threshold else None
+        return replace(self.facts, measure=item.measure, threshold=threshold, group=item.group)
+
+    def estimate(
+        self, analyses: list[Analysis]
+    ) -> tuple[dict[Item, list[Contrast]], dict[Item, Estimates]]:
+        """Run the analyses, and pool them. A subgroup that fails is left out, with a note."""
+        each = track(analyses, "Completed data sets") if len(analyses) > 1 else analyses
+        runs = [Contrast.for_each_measure(analysis, self.n_jobs) for analysis in each]
+        contrasts, found = {item: [run[item] for run in runs] for item in runs[0]}, {}
+        for item, sets in contrasts.items():
+            try:
+                found[item] = pool(
+                    [c.summarise(self.facts.bias_correction, self.facts.anchor_se) for c in sets]
+                )
+            except EstimationError as error:
+                self._leave_out(item, error)
+        return contrasts, self._require_some(found)
+
+    def _leave_out(self, item: Item, error: EstimationError) -> None:
+        if item.group is None:
+            raise error
+        reason = str(error).split(". ")[0].rstrip(".")
+        self.notes.add(f"There is no estimate ({item.measure}) for {item.group}. {reason}.")
+
+    def _require_some(self, found: dict[Item, _Value]) -> dict[Item, _Value]:
+        if not found:
+            raise EstimationError(f"No subgroup has an estimate. {self.notes.texts[-1]}")
+        return found
+
+    def _in_groups(self, analyses: list[Analysis], grouping: Grouping) -> list[Analysis]:
+        """Return the analyses with each measure in each group where it exists in every set."""
+        covariates = {
+            v for c in analyses[0].study.outcome_model.design.columns for v in c.variables
+        }
+        if absent := [name for name in grouping.columns if name not in covariates]:
+            self.notes.warn(
+                f"The groups rest on {checks.show(absent)}, which is not among the covariates, so "
+                "the working models cannot tell the groups apart. Add it to the formula."
+            )
+        grouped = []
+        for analysis, groups in zip(analyses, grouping.members, strict=True):
+            measures = {
+                Item(item.measure, group): measure.within(1.0 * members)
+                for group, members in groups.items()
+                for item, measure in analysis.measures.items()
+            }
+            grouped.append(replace(analysis, measures=measures, groups=groups))
+        kept = {}
+        for item in grouped[0].measures:
+            try:
+                for analysis in grouped:
+                    _require_rows(analysis, item)
+                    kept[item] = analysis.estimate(item), analysis.outcome_mean(item)
+            except EstimationError as error:
+                kept.pop(item, None)
+                self._leave_out(item, error)
+        self._require_some(kept)
+        return [replace(a, measures={item: a.measures[item] for item in kept}) for a in grouped]
+
+
+def _require_rows(analysis: Analysis, item: Item) -> None:
+    for sample, rows in analysis.study.described_samples.items():
+        if not analysis.members(item)[rows].any():
+            raise EstimationError(f"The {sample} has nobody in it")
+
+
+def _remark_on_size(group: str, n_rows: int, n_events: int | None, notes: Notes) -> None:
+    if n_events is not None and min(n_events, n_rows - n_events) < _FEW_EVENTS:
+        size = f"few events or non-events in the source ({n_events} events in {n_rows} rows)"
+    elif n_rows < 2 * _FEW_EVENTS:
+        size = f"few source rows ({n_rows})"
+    else:
+        return
+    notes.add(
+        f"The group {group} has {size}, so its estimate leans on the other groups and its interval "
+        "may cover too seldom. Consider merging it with another."
     )
-    results = {}
-    for name, estimates in found.items():
-        own = replace(
-            facts, measure=name, threshold=threshold if MEASURES[name].needs_threshold else None
-        )
-        findings = Findings(study.facts, own, estimates, gmm, tuple(notes.texts))
-        results[name] = TiltRiskResults(findings, contrasts[name])
-    return results
 
 
 def _build_measures(

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from .._common.arrays import Floats
+from .._common.arrays import Floats, Ints
 from .._common.checks import count
 from .._common.notes import Notes
 from .._data.coding import OutcomeCoding, read_outcome
 from .._data.columns import Column
 from .._data.prediction import Prediction, read_prediction
 from .._data.survey import Survey, read_weights
+from .._data.survival import read_survival
 from .._designs.rows import Rows
-from .._formula.expressions import Expression, Scope, compile_expression
+from .._designs.target_summary import TargetSummary
+from .._formula.expressions import Expression, Scope, compile_expression, missing_in, read_option
 from .._formula.terms import Terms, read_terms
-from .._formula.tokens import Formula, right_hand_side
+from .._formula.tokens import Formula, right_hand_side, spell, split_outcome
 from ..exceptions import InputError
 
 
@@ -24,93 +26,199 @@ class Inputs:
     """Checked columns. Arrays run over the table's rows, and are NaN where a row has no value.
 
     ``terms`` holds the right-hand side of "formula", and of each option that gives one.
+    ``entries`` are the expressions of a target's table. ``needs`` are the columns that must be
+    present in each sample, beside the outcome's. Nothing is predicted while gaps are kept.
     """
 
+    scope: Scope
     terms: dict[str, Terms]
+    entries: dict[str, Expression]
     covariates: list[Column]
+    needs: dict[str, list[Column]]
+    response: list[Column]
     rows: Rows
     coding: OutcomeCoding
     outcome: Floats
     prediction: Prediction | None
     predicted: Floats | None
+    offset: Expression | None
     weights: Floats
     survey: Survey | None
 
 
 def read_inputs(
-    formula: Formula,
     scope: Scope,
     notes: Notes,
     *,
+    formula: Formula,
     sides: dict[str, Any],
+    summary: TargetSummary | None,
     prediction: Any,
     exog: list[str] | None,
+    eta_offset: Any,
     event: Any,
+    horizon: Any,
     numeric_loss: bool,
     subset: Any,
-    may_drop: bool,
+    missing: str,
     nested: bool,
     weights: Any,
     strata: Any,
     cluster: Any,
+    keep_gaps: bool = False,
 ) -> Inputs:
     """Evaluate the formula and the options on a table. ``sides`` are further right-hand sides."""
     table = scope.table
-    response = compile_expression(formula.outcome, scope)
-    indicator = compile_expression(formula.indicator, scope)
+    parts = [compile_expression(part, scope) for part in split_outcome(formula.outcome)]
+    response = [column for part in parts for column in part.columns]
+    indicator = compile_expression(formula.indicator, scope) if formula.indicator else None
     # An option may be a column's name, or the column itself.
-    options = (prediction, weights, strata, cluster, subset)
+    options = (prediction, weights, strata, cluster, subset, eta_offset)
     taken = {v if isinstance(v, str) else str(getattr(v, "name", "")) for v in options}
-    terms = _read_terms(
-        formula, sides, scope, taken | {c.name for c in indicator.columns}, response
-    )
-    rows = Rows.read(indicator, subset, scope, may_drop, notes)
-    given = None if prediction is None else read_prediction(prediction, table, exog)
+    taken |= {".imp", ".id", "_mi_m", "_mi_id", "_mi_miss"}
+    taken |= {column.name for column in (indicator.columns if indicator else [])}
+    terms = _read_terms(formula, sides, scope, taken, [part.columns for part in parts])
+    rows = Rows.read(indicator, subset, scope, missing != "raise", notes)
+    given = None if prediction is None else _read_prediction(prediction, scope, exog)
+    offset = None if eta_offset is None else read_option("eta_offset", eta_offset, scope)
+    entries = _read_entries(summary, scope, response)
 
-    covariates = list({id(c): c for part in terms.values() for c in part.columns}.values())
-    rows.drop_missing(response.columns, ("source",))
-    rows.drop_missing(covariates + (given.needs if given else []))
+    covariates = [
+        c for name, part in terms.items() if name != "censoring_model" for c in part.columns
+    ]
+    covariates += [column for entry in entries.values() for column in entry.columns]
+    both = _distinct(
+        covariates + (given.needs if given else []) + (offset.columns if offset else [])
+    )
+    needs = {
+        "source": _distinct(both + [c for t in terms.values() for c in t.columns]),
+        "target": both,
+    }
+    rows.drop_missing(response, ("source",))
+    for sample, columns in needs.items() if not keep_gaps else []:
+        rows.drop_missing(columns, (sample,))
     row_weights = read_weights(table, weights, rows.used, nested, notes)
     rows.drop_weightless(row_weights == 0, notes)
     source = np.flatnonzero(rows.used["source"])
-    coding = read_outcome(response.label, response.series(source, notes), event, numeric_loss)
-    coding = coding.traced_to(response.columns, source)
+    if len(parts) == 2:
+        time, status = (part.column(source, notes) for part in parts)
+        coding = read_survival(spell(formula.outcome), time, status, horizon, event, notes)
+    else:
+        _refuse_without_surv(horizon=horizon, censoring_model=sides.get("censoring_model"))
+        coding = read_outcome(parts[0].label, parts[0].series(source, notes), event, numeric_loss)
+    coding = coding.traced_to(response, source)
     outcome = np.full(table.n_rows, np.nan)
     outcome[source] = coding.values
-    predicted = None if given is None else _predict(given, rows, coding, notes)
-    rows.warn_of_drops(notes)
-    if n_ignored := int((rows.used["target"] & ~response.missing()).sum()):
+    predicted = None
+    if given is not None and not keep_gaps:
+        predicted = _predict(given, rows, coding, missing == "impute", notes)
+    if not keep_gaps:
+        has_gaps = missing == "drop" and any(c.name in rows.blamed for c in covariates)
+        rows.warn_of_drops(notes, " To keep those people, use missing='impute'." * has_gaps)
+    if n_ignored := int((rows.used["target"] & ~missing_in(response, table.n_rows)).sum()):
         notes.add(f"Outcomes are present in {count(n_ignored, 'target row')}, and are ignored.")
 
     survey = None
     if strata is not None or cluster is not None:
-        columns = {"strata": strata, "cluster": cluster}
-        survey = Survey.read(table, columns, rows.everyone, rows.used, nested, notes)
-    return Inputs(terms, covariates, rows, coding, outcome, given, predicted, row_weights, survey)
+        design = {"strata": strata, "cluster": cluster}
+        survey = Survey.read(table, design, rows.everyone, rows.used, nested, notes)
+    return Inputs(
+        scope=scope,
+        terms=terms,
+        entries=entries,
+        covariates=_distinct(covariates),
+        needs=needs,
+        response=response,
+        rows=rows,
+        coding=coding,
+        outcome=outcome,
+        prediction=given,
+        predicted=predicted,
+        offset=offset,
+        weights=row_weights,
+        survey=survey,
+    )
+
+
+def _distinct(columns: list[Column]) -> list[Column]:
+    return list(dict.fromkeys(columns))
+
+
+def _refuse_without_surv(**options: Any) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise InputError(
+                f"{option}= is for a censored outcome. Write the outcome as Surv(time, status), or "
+                f"leave {option} out."
+            )
 
 
 def _read_terms(
-    formula: Formula, sides: dict[str, Any], scope: Scope, taken: set[str], response: Expression
+    formula: Formula,
+    sides: dict[str, Any],
+    scope: Scope,
+    taken: set[str],
+    response: list[list[Column]],
 ) -> dict[str, Terms]:
     """Expand each right-hand side. A dot stands for the columns that are not ``taken``."""
-    taken = taken | {column.name for column in response.columns}
+    taken = taken | {column.name for part in response for column in part}
     others = [name for name in scope.table.names if name not in taken]
     tokens = {"formula": formula.covariates}
     tokens |= {option: right_hand_side(side, option) for option, side in sides.items()}
     terms = {name: read_terms(side, scope, others) for name, side in tokens.items()}
     used = {column.name for part in terms.values() for column in part.columns}
-    if response.columns and all(column.name in used for column in response.columns):
+    if any(part and used.issuperset(column.name for column in part) for part in response):
         raise InputError(
-            f"The outcome {response.label!r} is also among the covariates. Take it out."
+            f"The outcome {spell(formula.outcome)!r} is also among the covariates. Take it out."
         )
     return terms
 
 
-def _predict(given: Prediction, rows: Rows, coding: OutcomeCoding, notes: Notes) -> Floats:
+def _read_entries(
+    summary: TargetSummary | None, scope: Scope, response: list[Column]
+) -> dict[str, Expression]:
+    entries = {}
+    for part in ("means", "proportions", "quantiles") if summary else []:
+        for key in getattr(summary, part):
+            try:
+                entries[key] = read_option("entry", key, scope)
+            except InputError as error:
+                raise InputError(
+                    f"The source cannot give the table's {part}[{key!r}]. {error}"
+                ) from error
+            if all(column in entries[key].columns for column in response):
+                raise InputError(
+                    f"The table's {part}[{key!r}] is the outcome. Leave it out, and give its value "
+                    "to fit(), as prevalence= or mean=."
+                )
+    return entries
+
+
+def _read_prediction(value: Any, scope: Scope, exog: list[str] | None) -> Prediction:
+    """Read an equation in the formula's language, or any other kind of prediction."""
+    if not isinstance(value, str) or value in scope.table:
+        return read_prediction(value, scope.table, exog)
+    equation = read_option("prediction", value, scope)
+
+    def compute(rows: Ints, _: OutcomeCoding, notes: Notes) -> Floats:
+        return equation.column(rows, notes).numbers(np.arange(len(rows)), "prediction")
+
+    return Prediction(equation.label, equation.columns, compute, "equation")
+
+
+def _predict(
+    given: Prediction, rows: Rows, coding: OutcomeCoding, imputed: bool, notes: Notes
+) -> Floats:
     """Return the predictions over the table's rows, and drop the rows that get none."""
     in_use = rows.in_use
     asked = np.flatnonzero(in_use)
     column = given.for_rows(asked, coding, notes)
+    if imputed and column.missing.any():
+        raise InputError(
+            f"The prediction ({given.description}) is missing in "
+            f"{count(int(column.missing.sum()), 'row')} after imputation. Put all its inputs in "
+            "the formula, or name them in auxiliary=."
+        )
     missing = np.zeros_like(in_use)
     missing[asked] = column.missing
     rows.drop_missing([Column("prediction", column.values, missing, column.kind)])

@@ -1,130 +1,220 @@
 """The second step: from checked columns to a study."""
 
-from typing import Any
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common.arrays import Floats, Ints
-from .._common.checks import choice, fraction, show
+from .._common.checks import show
 from .._common.notes import Notes
 from .._data.coding import require_variation
 from .._data.sampling import Sampling
 from .._data.survey import Survey
+from .._designs.design import Design
+from .._designs.records import Records
 from .._designs.rows import Rows
-from .._diagnostics.prediction_checks import warn_of_other_scale
+from .._designs.target_summary import TargetSummary
+from .._diagnostics.follow_up import describe_follow_up, review_follow_up
+from .._diagnostics.prediction_checks import warn_of_absent_inputs, warn_of_other_scale
 from .._diagnostics.units import warn_of_scales
 from .._estimation import losses
 from .._estimation.catalogue import limiting_prediction
-from .._estimation.facts import ModelFacts
-from .._estimation.outcomes import kind_of
+from .._estimation.facts import ImputationFacts, ModelFacts
+from .._estimation.grid import require_moderate
+from .._estimation.outcomes import CensoredOutcome, Outcome, kind_of
 from .._estimation.study import Study
-from .._formula.engines import ENGINES
-from .._formula.expressions import Scope
-from .._formula.matrix import Layout
-from .._formula.tokens import Formula, spell
-from .._working_models.specification import Matrices
+from .._formula.functions import MAKES_FACTOR
+from .._formula.matrix import Layout, build_matrix
+from .._working_models.censoring import FollowUp
+from .._working_models.specification import Matrices, Specification
+from .._working_models.table_moments import read_entries, table_design
 from .._working_models.training import TrainedModel, choose_training
-from .inputs import Inputs, read_inputs
+from ..exceptions import InputError
+from .inputs import Inputs
+
+
+class DataSet(NamedTuple):
+    """A study, and the raw columns behind it."""
+
+    study: Study
+    records: Records
 
 
 def prepare_study(
-    formula: Formula,
-    scope: Scope,
+    inputs: Inputs,
+    original: Inputs,
+    notes: Notes,
     *,
-    exog: list[str] | None,
-    prediction: Any,
+    formula: str,
+    indicator: str,
+    summary: TargetSummary | None,
+    imputation: ImputationFacts | None,
     loss: Any,
     design: str,
     tilt: Any,
-    outcome_model: Any,
-    selection_model: Any,
-    instruments: str | None,
-    weights: Any,
-    strata: Any,
-    cluster: Any,
-    event: Any,
-    subset: Any,
-    missing: str,
+    models: dict[str, Any],
+    survey: dict[str, Any],
     engine: str,
     train_size: float,
     seed: int,
-) -> Study:
-    """Check the data against the formula and the options of ``TiltRisk.from_formula``."""
-    nested, notes = choice("design", design, ["non-nested", "nested"]) == "nested", Notes()
-    may_drop = choice("missing", missing, ["drop", "raise"]) == "drop"
-    engine, train_size = choice("engine", engine, ENGINES), fraction("train_size", train_size)
-    tilt_name = losses.function_name("tilt", tilt, losses.TILTS)
-    loss_name = None if loss is None else losses.function_name("loss", loss, losses.LOSSES)
-    sides = {"outcome_model": outcome_model, "selection_model": selection_model}
-    sides = {option: side for option, side in sides.items() if isinstance(side, str)}
-    inputs = read_inputs(
-        formula,
-        scope,
-        notes,
-        sides=sides | ({} if instruments is None else {"instruments": instruments}),
-        prediction=prediction,
-        exog=exog,
-        event=event,
-        numeric_loss=loss is not None and loss not in losses.BINARY_LOSSES,
-        subset=subset,
-        may_drop=may_drop,
-        nested=nested,
-        weights=weights,
-        strata=strata,
-        cluster=cluster,
-    )
-    coding, kind = inputs.coding, kind_of(inputs.coding.event)
-    layout = _lay_out(inputs.rows, inputs.survey, train_size if prediction is None else None, seed)
+) -> DataSet:
+    """Build the arrays and the designs. ``original`` holds the inputs before any imputation."""
+    coding, given, nested = inputs.coding, inputs.prediction, design == "nested"
+    layout = _lay_out(inputs.rows, inputs.survey, train_size if given is None else None, seed)
     analysed, n_source = layout.analysed, layout.n_source
-    observed = inputs.outcome[analysed[:n_source]]
-    require_variation(coding.name, np.unique(observed), "the source rows that are analysed")
+    scaled = _rescale(inputs.weights, layout, nested, notes)
+    outcome = _outcome(inputs, analysed[:n_source], scaled[:n_source], tilt, engine, notes)
     matrices = Matrices(inputs.terms, layout, engine, notes)
-    if inputs.prediction is None or inputs.predicted is None:
+    if given is None or inputs.predicted is None:
         predicted, description, limiting = _train(matrices, layout, inputs, seed, notes)
         if limiting and loss == "log":
             raise limiting_prediction("loss='log'")
     else:
-        predicted, description = inputs.predicted[analysed], inputs.prediction.description
-        limiting = False
-    if not kind.has_masses:
-        warn_of_other_scale(coding.name, observed, predicted[:n_source], loss, notes)
-    scaled = _rescale(inputs.weights, layout, nested, notes)
-    outcome = kind(observed, losses.evaluate_tilt(tilt, observed), scaled[:n_source])
-    row_loss = outcome.loss(loss or kind.default_loss, predicted)
-    models = matrices.specify(outcome_model, selection_model, classify=kind.family == "logistic")
-    warn_of_scales(inputs.covariates, analysed[:n_source], analysed[n_source:], notes)
-    sampling = _sampling(inputs.survey, layout, nested)
+        predicted, description, limiting = inputs.predicted[analysed], given.description, False
+        warn_of_absent_inputs(
+            given, inputs.terms.get("outcome_model", inputs.terms["formula"]), notes
+        )
+    if not outcome.has_masses:
+        warn_of_other_scale(coding.name, outcome.values, predicted[:n_source], loss, notes)
+    row_loss = outcome.loss(loss or outcome.default_loss, predicted)
+    outcome_model, selection_model, instruments = matrices.specify(
+        models["outcome_model"], models["selection_model"], classify=outcome.family == "logistic"
+    )
+    table = None
+    if summary is None:
+        warn_of_scales(inputs.covariates, analysed[:n_source], analysed[n_source:], notes)
+    else:
+        columns = {key: entry.column(layout.rows, notes) for key, entry in inputs.entries.items()}
+        entries = read_entries(summary, columns, layout.order[:n_source])
+        balanced, table = table_design(summary.n, entries, outcome.weights, notes)
+        selection_model = Specification(balanced)
+        _warn_of_unbalanced(inputs, notes)
+    sampling, offset = (
+        _sampling(inputs.survey, layout, nested),
+        _offset(inputs, layout, outcome, notes),
+    )
     facts = ModelFacts(
-        formula=_spell(formula, exog is not None),
+        formula=formula,
         outcome=coding.name,
         event=coding.event,
         design=design,
-        loss=loss_name or kind.default_loss,
-        tilt=tilt_name,
+        loss=losses.function_name("loss", loss or outcome.default_loss, losses.LOSSES),
+        tilt=losses.function_name("tilt", tilt, losses.TILTS),
         tilt_gap=outcome.counts[0],
         prediction=description,
-        outcome_model=_describe_model(outcome_model),
-        selection_model=_describe_model(selection_model),
-        instruments=_describe_model(instruments),
-        survey=_describe_survey(sampling, weights=weights, strata=strata, cluster=cluster),
+        outcome_model=_describe_model(models["outcome_model"]),
+        selection_model=_describe_model(models["selection_model"]),
+        instruments=_describe_model(models["instruments"]),
+        survey=_describe_survey(sampling, **survey),
         n_source=n_source,
-        n_target=len(analysed) - n_source,
+        n_target=len(analysed) - n_source if table is None else table.n,
         n_events=outcome.counts[1],
         source_mean=outcome.mean,
         dropped_source=inputs.rows.dropped["source"],
         dropped_target=inputs.rows.dropped["target"],
+        follow_up=describe_follow_up(outcome, _describe_model(models["censoring_model"])),
+        eta_offset=inputs.offset.label if inputs.offset else None,
+        imputation=imputation,
+        table=tuple(entry.name for entry in table.entries) if table else None,
     )
-    return Study(
-        outcome,
-        predicted,
-        row_loss,
-        scaled,
-        nested,
-        *models,
-        sampling,
-        limiting,
-        facts,
-        tuple(notes.texts),
+    study = Study(
+        outcome=outcome,
+        prediction=predicted,
+        loss=row_loss,
+        weights=scaled,
+        nested=nested,
+        outcome_model=outcome_model,
+        selection_model=selection_model,
+        instruments=instruments,
+        sampling=sampling,
+        limiting=limiting,
+        facts=facts,
+        notes=(),
+        offset=offset,
+        table=table,
+    )
+    if not notes.quiet:
+        review_follow_up(study, notes)
+    records = _records(inputs, original, analysed, indicator)
+    return DataSet(replace(study, notes=tuple(notes.texts)), records)
+
+
+def _outcome(
+    inputs: Inputs, rows: Ints, weights: Floats, tilt: Any, engine: str, notes: Notes
+) -> Outcome:
+    """Return the outcome of some source rows, given in rising order."""
+    coding, values = inputs.coding, inputs.outcome[rows]
+    require_variation(coding.name, np.unique(values), "the source rows that are analysed")
+    scores = losses.evaluate_tilt(tilt, values)
+    if (survival := coding.survival) is None:
+        return kind_of(coding.event)(values, scores, weights)
+    design, places = None, np.searchsorted(coding.rows, rows)
+    if "censoring_model" in inputs.terms:
+        layout = Layout(rows, np.arange(len(rows)), len(rows), len(rows))
+        design = Design.from_matrix(
+            *build_matrix(inputs.terms["censoring_model"], layout, engine, notes), len(rows)
+        )
+        if design.smooths:
+            raise InputError("censoring_model cannot hold a smooth. Use ns() in place of s().")
+        if design.aliased:
+            notes.add(f"censoring_model leaves out {show(design.aliased)}, aliased in the source.")
+    follow_up = FollowUp(
+        survival.times[places], survival.censored[places], survival.horizon, design
+    )
+    outcome = CensoredOutcome(values, scores, weights, follow_up)
+    if not np.isfinite(outcome.weights).all():
+        raise InputError(
+            "The Cox model of the censoring did not converge. Use fewer terms in censoring_model."
+        )
+    require_variation(
+        coding.name,
+        np.unique(values[outcome.weights > 0]),
+        "the rows that are followed to the horizon",
+    )
+    return outcome
+
+
+def _offset(inputs: Inputs, layout: Layout, outcome: Outcome, notes: Notes) -> Floats | None:
+    if inputs.offset is None:
+        return None
+    outcome.require_masses("eta_offset")
+    values = inputs.offset.column(layout.rows, notes).numbers(
+        np.arange(len(layout.rows)), "eta_offset"
+    )
+    return require_moderate("eta_offset", values[layout.order[: layout.n_analysed]], outcome.spread)
+
+
+def _warn_of_unbalanced(inputs: Inputs, notes: Notes) -> None:
+    tabled = {column for entry in inputs.entries.values() for column in entry.columns}
+    if absent := [column.name for column in inputs.covariates if column not in tabled]:
+        notes.warn(
+            f"The target's table lacks {show(absent, 10)}, which is therefore not balanced: it is "
+            "taken to be as in the source, given the other covariates. Add it to the table if you "
+            "can."
+        )
+
+
+def _records(inputs: Inputs, original: Inputs, analysed: Ints, indicator: str) -> Records:
+    table, rows = inputs.scope.table, original.rows
+    columns = [column for column in original.covariates if column.name in table]
+    expressions = [each for terms in inputs.terms.values() for each in terms.expressions]
+    spelt = {re.sub(r"[`\s]|,.*|\)$", "", each.label) for each in expressions}
+    return Records(
+        table=table.snapshot(),
+        rows=analysed,
+        covariates=[column.name for column in columns],
+        factors={c.name for c in columns if spelt & {f"{f}({c.name}" for f in MAKES_FACTOR}},
+        in_source=f"{indicator.strip('`')} == 1"
+        if indicator.strip("`").isidentifier()
+        else f"({indicator}) == 1",
+        supplied={sample: int(marks.sum()) for sample, marks in rows.everyone.items()},
+        eligible={sample: int(marks.sum()) for sample, marks in rows.eligible.items()},
+        gaps={
+            sample: {c.name: int(np.count_nonzero(c.missing & marks)) for c in columns}
+            for sample, marks in rows.eligible.items()
+        },
     )
 
 
@@ -148,6 +238,10 @@ def _train(
     (matrix, columns), rows, coding = matrices.matrix("formula"), layout.training, inputs.coding
     values, weights = inputs.outcome[rows], inputs.weights[rows]
     require_variation(coding.name, np.unique(values), "the training rows")
+    if (survival := coding.survival) is not None:
+        places = np.searchsorted(coding.rows, rows)
+        follow_up = FollowUp(survival.times[places], survival.censored[places], survival.horizon)
+        weights = CensoredOutcome(values, values, weights, follow_up).weights
     family = kind_of(coding.event).training_family(coding.values)
     model = TrainedModel.fit(matrix[layout.n_analysed :], columns, family, values, weights, notes)
     if model.separated:
@@ -166,8 +260,9 @@ def _sampling(survey: Survey | None, layout: Layout, nested: bool) -> Sampling:
     n_source, n_rows = layout.n_source, layout.n_analysed
     if survey is not None:
         return survey.sampling(layout.analysed, n_source, layout.training)
+    is_one = nested or n_rows == n_source
     return Sampling(
-        np.arange(n_rows), np.array([n_rows] if nested else [n_source, n_rows - n_source])
+        np.arange(n_rows), np.array([n_rows] if is_one else [n_source, n_rows - n_source])
     )
 
 
@@ -175,7 +270,7 @@ def _rescale(weights: Floats, layout: Layout, nested: bool, notes: Notes) -> Flo
     """Give the weights a mean of 1: in each sample, or in a nested design over the cohort."""
     source, target = np.split(weights[layout.analysed], [layout.n_source])
     if not nested:
-        return np.concatenate([source / source.mean(), target / target.mean()])
+        return np.concatenate([part / part.mean() for part in (source, target) if len(part)])
     if (spent := weights[layout.training].sum()) > 0:
         factor = 1 + spent / source.sum()
         source = source * factor
@@ -185,11 +280,6 @@ def _rescale(weights: Floats, layout: Layout, nested: bool, notes: Notes) -> Flo
         )
     cohort = np.concatenate([source, target])
     return cohort / cohort.mean()
-
-
-def _spell(formula: Formula, from_arrays: bool) -> str:
-    text = f"{spell(formula.outcome)} ~ {spell(formula.covariates)} | {spell(formula.indicator)}"
-    return text.replace("`", "") if from_arrays else text
 
 
 def _describe_model(value: Any) -> str | None:

@@ -6,14 +6,21 @@ from typing import Any
 from .._common import checks
 from .._common.arrays import Floats
 from .._estimation.anchoring import anchor_name
-from .._estimation.estimators import Estimator, find_estimator
+from .._estimation.estimators import ESTIMATORS, Estimator, find_estimator
 from .._estimation.fitted import WorkingModels
-from .._estimation.grid import few_values, read_eta, read_grid
+from .._estimation.grid import few_values, read_eta, read_grid, slope_offset
 from .._estimation.study import Study
 from .._uncertainty import resampling
 from ..exceptions import InputError
 
 DEFAULT_N_BOOT = 1000
+
+
+class Default(str):
+    """The name of an estimator that the user did not choose. A target's table overrides it."""
+
+
+AUGMENTED, CONDITIONAL_LOSS = Default("augmented"), Default("conditional-loss")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,21 +68,33 @@ class Method:
     n_folds: int
     seed: int
     trim: float | None = None
+    eta_slope: float = 0
 
     def __post_init__(self) -> None:
         checks.whole_number("n_folds", self.n_folds, 2, 100)
+        checks.finite_number("eta_slope", self.eta_slope)
         if self.trim is not None:
             object.__setattr__(self, "trim", checks.fraction("trim", self.trim))
 
+    def name(self, study: Study) -> str:
+        """Return the name of the estimator that is used."""
+        is_overridden = study.table is not None and isinstance(self.estimator, Default)
+        return (
+            "gmm" if is_overridden else str(checks.choice("estimator", self.estimator, ESTIMATORS))
+        )
+
     def start(self, study: Study) -> tuple[WorkingModels, Estimator]:
         """Return the working models, not yet fitted, and the estimator."""
-        estimator = find_estimator(self.estimator, study)
+        estimator = find_estimator(self.name(study), study)
         if self.trim is not None and estimator.odds != "selection":
             raise InputError(
-                f"trim acts on the selection probability, which estimator={self.estimator!r} does "
-                "not use. Leave it out, or use estimator='augmented' or 'weighting'."
+                f"trim acts on the selection probability, which estimator={self.name(study)!r} "
+                "does not use. Leave it out, or use estimator='augmented' or 'weighting'."
             )
-        return WorkingModels.of(study, int(self.n_folds), self.seed, self.trim), estimator
+        models = WorkingModels.of(study, int(self.n_folds), self.seed, self.trim)
+        if self.eta_slope:
+            models = models.shifted(slope_offset(study, self.eta_slope))
+        return models, estimator
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,10 +1,11 @@
 """One run of an estimator over a grid: the full sample, then the replicates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from .._common.arrays import Floats
+from .._common.arrays import Bools, Floats
 from .._common.cached import Forgetful, cached
 from .._common.checks import show
 from .._estimation.anchoring import anchor_slopes, solve_eta
@@ -13,30 +14,39 @@ from .._estimation.estimators import UNTRANSPORTED, Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.measures import Measure
 from .._estimation.population import Population
-from .._estimation.study import Study
+from .._estimation.study import Combination, Quantity, Study
 from ..exceptions import EstimationError
 from .interpolation import Interpolant
 from .resampling import Plan
-from .sandwich import Influence, influence
+from .sandwich import Influence, influence, table_spread
 
 _BLOCK_WEIGHTS = 2**21
 _BLOCK_HESSIANS = 2**20
 _MAX_BLOCK = 250
 
 
+class Item(NamedTuple):
+    """The name of a measure, and the subgroup in which it is wanted."""
+
+    measure: str
+    group: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Analysis(Forgetful):
     """An estimator and its measures at some values of eta.
 
-    ``anchors`` are the mean outcomes from which eta was solved, in an anchored fit.
+    ``anchors`` are the mean outcomes from which eta was solved, in an anchored fit. ``groups``
+    marks the rows of each subgroup.
     """
 
     models: WorkingModels
     estimator: Estimator
-    measures: dict[str, Measure]
+    measures: dict[Item, Measure]
     eta: Floats
     anchors: Floats | None
     plan: Plan | None
+    groups: dict[str, Bools] = field(default_factory=dict)
 
     @property
     def study(self) -> Study:
@@ -53,24 +63,37 @@ class Analysis(Forgetful):
         """The source, untransported."""
         return self.models.population(UNTRANSPORTED, np.zeros(1))
 
-    @cached
-    def outcome_mean(self) -> Floats:
-        """The mean outcome at each eta."""
-        return self._checked(outcome_mean(self.study), "The mean outcome")
+    def members(self, item: Item) -> Bools:
+        """Return the rows that an item describes."""
+        return np.ones(self.study.n_rows, bool) if item.group is None else self.groups[item.group]
 
     @cached
-    def estimates(self) -> dict[str, Floats]:
-        """Each measure at each eta, and then in the source."""
-        found = {}
-        for name, measure in self.measures.items():
-            label = f"measure={name!r}"
-            if not np.isfinite(source := measure.value(self.source)).all():
-                raise EstimationError(
-                    f"{MEASURES[name].label} does not exist in the source: the prediction "
-                    "separates its cases from its non-cases, or never varies. Use another measure."
-                )
-            found[name] = np.append(self._checked(measure, label), source)
-        return found
+    def _mean(self) -> Measure:
+        return outcome_mean(self.study)
+
+    def outcome_mean(self, item: Item) -> Floats:
+        """Return the mean outcome at each eta, in the item's rows."""
+        if item.group is not None:
+            return self._checked(self._mean.within(1.0 * self.members(item)), "The mean outcome")
+        return (
+            self._checked(self._mean, "The mean outcome") if self.anchors is None else self.anchors
+        )
+
+    def estimate(self, item: Item) -> Floats:
+        """Return a measure at each eta, and then in the source."""
+        measure = self.measures[item]
+        self.population.totals(self._quantities)
+        if not np.isfinite(source := measure.value(self.source)).all():
+            raise EstimationError(
+                f"{MEASURES[item.measure].label} does not exist in the source: it has no cases or "
+                "no non-cases where the measure needs them, or the prediction separates them or "
+                "never varies. Use another measure."
+            )
+        return np.append(self._checked(measure, f"measure={item.measure!r}"), source)
+
+    @cached
+    def _quantities(self) -> list[Quantity]:
+        return [q for measure in self.measures.values() for q in measure.quantities]
 
     def _checked(self, measure: Measure, label: str) -> Floats:
         values = measure.value(self.population)
@@ -83,7 +106,7 @@ class Analysis(Forgetful):
         return values
 
     @cached
-    def slopes(self) -> dict[str, Floats]:
+    def slopes(self) -> dict[Item, Floats]:
         """The derivative of each measure in the anchor; 0 when eta is fixed."""
         if self.anchors is None:
             return dict.fromkeys(self.measures, np.zeros_like(self.eta))
@@ -91,17 +114,25 @@ class Analysis(Forgetful):
         slopes = anchor_slopes(self.models, self.estimator, self.eta, measures)
         return dict(zip(self.measures, slopes, strict=True))
 
-    def influence(self, name: str) -> Influence:
-        """Return a measure's influence values at each eta. An anchor's equation joins them."""
-        gradient = self.measures[name].gradient(self.population)
+    def _gradient(self, item: Item) -> Combination:
+        """Return a measure's gradient at each eta. An anchor's equation joins it."""
+        gradient = self.measures[item].gradient(self.population)
         if self.anchors is not None:
-            mean = outcome_mean(self.study).gradient(self.population)
-            gradient += [(-self.slopes[name] * scale, quantity) for scale, quantity in mean]
-        return influence(self.population, gradient)
+            mean = self._mean.gradient(self.population)
+            gradient += [(-self.slopes[item] * scale, quantity) for scale, quantity in mean]
+        return gradient
 
-    def source_influence(self, name: str) -> Influence:
+    def influence(self, item: Item) -> Influence:
+        """Return a measure's influence values at each eta."""
+        return influence(self.population, self._gradient(item))
+
+    def source_influence(self, item: Item) -> Influence:
         """Return a measure's influence values in the source."""
-        return influence(self.source, self.measures[name].gradient(self.source))
+        return influence(self.source, self.measures[item].gradient(self.source))
+
+    def table_spread(self, item: Item) -> Floats:
+        """Return a root of the covariance that a target's table adds; no columns without one."""
+        return table_spread(self.population, self._gradient(item) if self.study.table else [])
 
     @property
     def block(self) -> int:
@@ -125,6 +156,7 @@ class Analysis(Forgetful):
         """
         models = self.models.reweighted(weights)
         source = models.population(UNTRANSPORTED, np.zeros(1))
+        source.totals(self._quantities)
         in_source = np.column_stack([measure.value(source) for measure in self.measures.values()])
         if self.interpolant is None:
             curves = self._at_each(models, self.eta)
@@ -155,6 +187,7 @@ class Analysis(Forgetful):
                     eta = solve_eta(models, self.estimator, goal, np.repeat(eta, batch))
                 solved = np.isfinite(eta)
                 population = models.population(self.estimator, np.where(solved, eta, 0.0))
+                population.totals(self._quantities)
                 for m, measure in enumerate(self.measures.values()):
                     values[:, m, k] = np.where(solved, measure.value(population), np.nan)
         except EstimationError:

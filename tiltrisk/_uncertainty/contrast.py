@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._common.arrays import Floats, row_dot
+from .._common.arrays import Bools, Floats, row_dot
 from .._common.checks import random_stream
 from .._common.progress import track
 from .._common.workers import run_replicates
 from ..exceptions import EstimationError
-from .analysis import Analysis
+from .analysis import Analysis, Item
 from .resampling import Bootstrap
 from .sandwich import Influence, all_blocks
 
@@ -22,6 +22,8 @@ class Estimates:
 
     ``draws`` are the bootstrap's replicates, for percentile intervals. ``skewness`` is that of the
     estimate, from its influence values. ``df`` is the degrees of freedom of a clustered design.
+    After imputation, ``pooled_df`` and ``fmi`` give each estimate's own degrees of freedom and
+    fraction of missing information, and ``source_df`` those of the source's estimate.
     """
 
     grid: Floats
@@ -36,6 +38,9 @@ class Estimates:
     source_estimate: float
     source_se: float | None
     df: int | None
+    pooled_df: Floats | None = None
+    fmi: Floats | None = None
+    source_df: float | None = None
 
     @property
     def covariance(self) -> Floats:
@@ -53,40 +58,51 @@ class Contrast:
     ``slope`` is the derivative in the anchor.
     """
 
-    parts: tuple[tuple[int, Analysis, str], ...]
+    parts: tuple[tuple[int, Analysis, Item], ...]
     estimate: Floats
     slope: Floats
     replicates: Floats | None
 
     @classmethod
-    def for_each_measure(cls, analysis: Analysis, n_jobs: int | None) -> dict[str, "Contrast"]:
+    def for_each_measure(cls, analysis: Analysis, n_jobs: int | None) -> dict[Item, "Contrast"]:
         """Run an analysis, and any replicates that its plan has."""
-        estimates, plan, replicates = analysis.estimates, analysis.plan, None
+        estimates = {item: analysis.estimate(item) for item in analysis.measures}
+        plan, replicates = analysis.plan, None
         if plan is not None:
             label = type(plan).__name__
             replicates = run_replicates(
                 analysis.replicates, plan.count, analysis.block, n_jobs, label
             )
         return {
-            name: cls(
-                ((1, analysis, name),),
-                estimates[name],
-                analysis.slopes[name],
+            item: cls(
+                ((1, analysis, item),),
+                estimates[item],
+                analysis.slopes[item],
                 None if replicates is None else replicates[:, m],
             )
-            for m, name in enumerate(analysis.measures)
+            for m, item in enumerate(analysis.measures)
         }
+
+    @property
+    def item(self) -> Item:
+        """The first measure."""
+        return self.parts[0][2]
 
     @property
     def analysis(self) -> Analysis:
         """The first analysis."""
         return self.parts[0][1]
 
+    @property
+    def members(self) -> Bools:
+        """The rows that any of its parts describes."""
+        return np.any([analysis.members(item) for _, analysis, item in self.parts], axis=0)
+
     def __sub__(self, other: "Contrast") -> "Contrast":
         replicates = None
         if self.replicates is not None and other.replicates is not None:
             replicates = self.replicates - other.replicates
-        parts = self.parts + tuple((-sign, analysis, name) for sign, analysis, name in other.parts)
+        parts = self.parts + tuple((-sign, analysis, item) for sign, analysis, item in other.parts)
         return Contrast(parts, self.estimate - other.estimate, self.slope - other.slope, replicates)
 
     def _sandwich(self, influences: list[Influence], blocks: list[slice]) -> tuple[Floats, Floats]:
@@ -113,8 +129,8 @@ class Contrast:
         return covariance, np.sum(cubes, axis=0)
 
     def _sandwich_over(self, analyses: list[Analysis]) -> tuple[Floats, Floats]:
-        names = [name for _, _, name in self.parts]
-        influences = [a.influence(name) for a, name in zip(analyses, names, strict=True)]
+        items = [item for _, _, item in self.parts]
+        influences = [a.influence(item) for a, item in zip(analyses, items, strict=True)]
         return self._sandwich(influences, all_blocks(analyses[0].population))
 
     def _sandwich_on_grid(self) -> tuple[Floats, Floats]:
@@ -130,7 +146,9 @@ class Contrast:
     def summarise(self, bias_correction: bool, anchor_se: float) -> Estimates:
         """Return the estimates with every covariance that is valid for them."""
         first, plan = self.analysis, self.analysis.plan
-        outside = anchor_se**2 * np.outer(self.slope, self.slope)
+        table = np.sum([sign * a.table_spread(item) for sign, a, item in self.parts], axis=0)
+        root = np.column_stack([anchor_se * self.slope, table])
+        outside = root @ root.T
         estimate, sandwich, resampling, draws, n_failed = self.estimate[:-1], None, None, None, 0
         skewness: Floats | None = None
         if all(a.estimator.has_sandwich(a.study) for _, a, _ in self.parts):
@@ -141,7 +159,7 @@ class Contrast:
             if first.study.sampling.survey or not np.isfinite(skewness).all():
                 skewness = None
         if plan is None or self.replicates is None:
-            influences = [analysis.source_influence(name) for _, analysis, name in self.parts]
+            influences = [analysis.source_influence(item) for _, analysis, item in self.parts]
             source_variance = self._sandwich(influences, first.source.source_blocks())[0][0, 0]
         else:
             replicates, covariance = self.replicates[:, :-1], plan.covariance(self.replicates)
@@ -156,12 +174,14 @@ class Contrast:
             estimate = estimate - bias
             if isinstance(plan, Bootstrap):
                 # The replicates lie one bias above the estimate, and its correction one below.
-                noise = random_stream(plan.seed, "anchor").standard_normal((plan.count, 1))
-                draws = replicates - 2 * bias + anchor_se * noise * self.slope
+                noise = random_stream(plan.seed, "anchor").standard_normal(
+                    (plan.count, root.shape[1])
+                )
+                draws = replicates - 2 * bias + noise @ root.T
         return Estimates(
             first.eta if first.anchors is None else first.anchors,
             first.eta,
-            first.outcome_mean if first.anchors is None else first.anchors,
+            first.outcome_mean(self.item),
             estimate,
             sandwich,
             resampling,
@@ -170,5 +190,5 @@ class Contrast:
             n_failed,
             float(self.estimate[-1]),
             float(source_variance**0.5) if np.isfinite(source_variance) else None,
-            first.study.sampling.df,
+            first.study.sampling.df_among(self.members),
         )

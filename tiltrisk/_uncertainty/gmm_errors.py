@@ -9,10 +9,11 @@ from scipy.special import chdtrc, fdtrc
 
 from .._common.arrays import Floats, row_blocks
 from .._common.progress import track
-from .._data.sampling import Sampling
+from .._estimation.population import Population
 from .._working_models.balancing import BalancedFit
 from .._working_models.moments import TwoStepFit
 from ..exceptions import EstimationError
+from .sandwich import through_censoring
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +28,14 @@ class GMMEstimates:
     j_pvalue: Floats
 
 
-def summarise(fit: BalancedFit, weights: Floats, sampling: Sampling) -> GMMEstimates:
+def summarise_gmm(population: Population) -> GMMEstimates:
     """Return theta on the design's own columns, with sandwich errors at fixed eta.
 
     The moments' covariance is taken at the first step, as the weight matrix is. Without weights
     or clusters the errors are therefore those of (G'WG)^-1, and J is g'Wg.
     """
-    design = fit.design
+    fit, study, censoring = population.gmm, population.study, population.models.censoring
+    design, weights, sampling = fit.design, population.weights[0], study.sampling
     first, instruments = (
         (fit.first, fit.instruments) if isinstance(fit, TwoStepFit) else (fit, design)
     )
@@ -51,14 +53,28 @@ def summarise(fit: BalancedFit, weights: Floats, sampling: Sampling) -> GMMEstim
     def terms(moment: Callable[[slice], Floats], rows: slice) -> Floats:
         return instruments.basis[rows].T * (weights[rows] * moment(rows))
 
+    def moment_variance(moment: Callable[[slice], Floats]) -> Floats:
+        if censoring is None:
+            return sampling.covariance(partial(terms, moment), blocks)
+        source = through_censoring(terms(moment, study.source_rows), censoring)
+        return sampling.covariance(
+            lambda rows: source[:, rows] if rows.start < study.n_source else terms(moment, rows),
+            blocks,
+        )
+
     bse, j_stat = np.empty_like(fit.coef), np.zeros(len(fit.coef))
     for k, tilt in enumerate(track(fit.tilt.each(), "Errors of theta")):
         start, final = (
             BalancedFit(design, f.coef[k : k + 1], f.balancer, tilt) for f in (first, fit)
         )
-        variance = sampling.covariance(partial(terms, start.moment), blocks)
         mass = weights[: design.n_source] * final.balanced(slice(0, design.n_source))
         jacobian = instruments.source.gram(mass)[0, :, :size]
+        variance = moment_variance(start.moment)
+        if study.table is not None:
+            # The moments are centred on the table's means, whose own sampling then joins them.
+            centring = np.eye(size) - np.outer(study.table.means, np.eye(size)[0])
+            variance = centring @ variance @ centring.T
+            variance += centring @ jacobian @ centring.T * mass.sum() / study.table.n
         if isinstance(fit, TwoStepFit):
             weighted = jacobian.T @ fit.criteria[k].weight_matrix[0]
             bread = np.linalg.solve(weighted @ jacobian, weighted)

@@ -1,19 +1,40 @@
 """Pointwise and simultaneous confidence limits."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import expit, logit, ndtr, ndtri, stdtrit
 
 from .._common.arrays import Floats
 
 _DRAWS = 200_000
 
 
-def critical_value(alpha: float, df: int | None) -> float:
-    """Return the two-sided normal quantile, or Student's for a clustered design."""
-    return float(ndtri(1 - alpha / 2) if df is None else stdtrit(df, 1 - alpha / 2))
+# For each scale of a transformed interval: the function, its derivative and its inverse.
+_SCALES: dict[str, tuple[Callable[[Floats], Floats], ...]] = {
+    "none": (lambda x: x, np.ones_like, lambda x: x),
+    "log": (np.log, lambda x: 1 / x, np.exp),
+    "logit": (logit, lambda x: 1 / (x * (1 - x)), expit),
+    "log(1 - x)": (lambda x: -np.log1p(-x), lambda x: 1 / (1 - x), lambda x: -np.expm1(-x)),
+}
 
 
-def simultaneous_value(alpha: float, df: int | None, covariance: Floats) -> float:
+def critical_value(alpha: float, df: Any) -> Any:
+    """Return the two-sided normal quantile, or Student's for each of some degrees of freedom."""
+    return ndtri(1 - alpha / 2) if df is None else stdtrit(df, 1 - alpha / 2)
+
+
+def limits_on_scale(estimate: Floats, half_width: Floats, scale: str) -> Floats:
+    """Return Wald limits by the delta method on a scale; NaN for an estimate beyond its range."""
+    forward, derivative, back = _SCALES[scale]
+    with np.errstate(all="ignore"):
+        centre, half = forward(estimate), half_width * derivative(estimate)
+        limits = back(centre[:, None] + half[:, None] * np.array([-1, 1]))
+    return np.where(np.isfinite(centre)[:, None], limits, np.nan)
+
+
+def simultaneous_value(alpha: float, df: float | None, covariance: Floats) -> float:
     """Return the quantile of the largest absolute t statistic over the grid, by simulation.
 
     The draws are fixed, so the same covariance always gives the same band.
@@ -44,12 +65,12 @@ def percentile_limits(draws: Floats, alpha: float, df: int | None) -> Floats:
     return np.nanquantile(draws, [tail, 1 - tail], axis=0).T
 
 
-def skew_corrected_multiples(alpha: float, skewness: Floats) -> Floats:
+def skew_corrected_multiples(alpha: float, df: Floats | None, skewness: Floats) -> Floats:
     """Return each limit's distance from the estimate, in standard errors, as two columns.
 
     It inverts the cubic T + g T^2 / 3 + g^2 T^3 / 27 + g / 6, which takes the skewness g of a mean
     out of its t statistic T (Hall 1992).
     """
-    shifted = critical_value(alpha, None) * np.array([1, -1]) - skewness[:, None] / 6
+    shifted = np.outer(critical_value(alpha, df), [1, -1]) - skewness[:, None] / 6
     root = np.cbrt(1 + skewness[:, None] * shifted)
     return -3 * shifted / (root**2 + root + 1)

@@ -9,9 +9,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._common.arrays import Floats
+from .._common.linear import solve_linear
 from .._common.progress import track
 from .._estimation.population import Population
 from .._estimation.study import Combination
+from .._working_models.censoring import Censoring
 from .._working_models.regressions import IndexFit
 
 Influence = Callable[[slice], Floats]
@@ -27,7 +29,7 @@ def influence(population: Population, gradient: Combination) -> Influence:
 
     With a cross-fitted learner they are the influence function alone.
     """
-    weights = population.weights
+    weights, models = population.weights, population.models
     slopes: dict[IndexFit, Floats] = {}
     if not population.estimator.uses_learner(population.study):
         for rows in track(all_blocks(population), "Sandwich, first pass"):
@@ -35,13 +37,60 @@ def influence(population: Population, gradient: Combination) -> Influence:
                 assert isinstance(fit, IndexFit)
                 part = (slope * weights[:, rows]) @ fit.design.basis[rows]
                 slopes[fit] = slopes.get(fit, np.zeros(())) + part
-    responses = [fit.response(slope) for fit, slope in slopes.items()]
+    responses = {fit: fit.response(slope) for fit, slope in slopes.items()}
 
-    def of_rows(rows: slice) -> Floats:
+    def per_weight(rows: slice) -> Floats:
         values = population.contribution(gradient, rows)[0]
-        for response in responses:
+        for response in responses.values():
             values += response(rows)
-        values *= weights[:, rows]
         return values
 
+    if models.censoring is None:
+        return lambda rows: per_weight(rows) * weights[:, rows]
+
+    # The selection model and a plain total do not read Y, so they do not carry v.
+    plain = [term for term in gradient if term[1].plain and population.estimator.includes_source]
+    reading_y, others = np.zeros((2, population.batch, population.study.n_source))
+    for rows in population.source_blocks():
+        if population.estimator.odds == "selection" and responses:
+            others[:, rows] = responses[models.selection](rows)  # type: ignore[index]
+        if plain:
+            others[:, rows] += population.observed(plain, rows)
+        reading_y[:, rows] = (per_weight(rows) - others[:, rows]) * weights[:, rows]
+    in_source = through_censoring(reading_y, models.censoring)
+    in_source += others * models.censoring.weights
+
+    def of_rows(rows: slice) -> Floats:
+        if rows.start < population.study.n_source:
+            return in_source[:, rows].copy()
+        return per_weight(rows) * weights[:, rows]
+
     return of_rows
+
+
+def through_censoring(values: Floats, censoring: Censoring) -> Floats:
+    """Add, in place, the part through G to the source's influence values on sums that read Y."""
+    step = max(1, 2**18 // values.shape[1])
+    for first in range(0, len(values), step):
+        values[first : first + step] += censoring.response(values[first : first + step])
+    return values
+
+
+def table_spread(population: Population, gradient: Combination) -> Floats:
+    """Return a root of the covariance that the sampling of a target's table adds.
+
+    Its row for one eta is J Sigma^(1/2) / sqrt(n), with J the derivative in the table's means and
+    Sigma their covariance in the weighted source. Without a table it has no columns.
+    """
+    if (table := population.study.table) is None:
+        return np.zeros((population.batch, 0))
+    fit = population.gmm
+    slope = np.zeros_like(fit.coef)
+    for rows in population.source_blocks():
+        moving = population.contribution(gradient, rows)[0] * population.weights[:, rows]
+        slope += moving @ fit.design.basis[rows]
+    hessian = fit.hessian()
+    second = hessian / hessian[:, :1, :1]
+    values, vectors = np.linalg.eigh(second - second[:, :, :1] * second[:, :1, :])
+    root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.swapaxes(1, 2)
+    return np.einsum("kij,kj->ki", root, solve_linear(second, slope)) / table.n**0.5

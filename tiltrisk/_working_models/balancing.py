@@ -20,15 +20,25 @@ _HISTORY = 6
 
 
 class Balancer:
-    """Solves the balancing equations at one eta after another, each from its neighbours."""
+    """Solves the balancing equations at one eta after another, each from its neighbours.
+
+    ``means`` stand in for the rows of a target that has none.
+    """
 
     def __init__(
-        self, design: Design, weights: Floats, to_target: bool, penalty: Floats | None = None
+        self,
+        design: Design,
+        weights: Floats,
+        to_target: bool,
+        penalty: Floats | None = None,
+        means: Floats | None = None,
     ) -> None:
         self.design, self.to_target, self.penalty = design, to_target, penalty
         self.weights = weights[:, : design.n_source]
         rows = slice(design.n_source, None) if to_target else slice(0, design.n_source)
         self.totals = weights[:, rows] @ design.basis[rows]
+        if means is not None:
+            self.totals += design.n_source * means
         start = np.zeros_like(self.totals)
         start[:, 0] = np.log((self.totals[:, 0] + 1e-200) / (self.weights.sum(axis=1) + 1e-200))
         # The tilt is positive, so a solution exists at every eta or at none.

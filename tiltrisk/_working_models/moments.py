@@ -17,8 +17,8 @@ _MAX_STEPS = 100
 _TOLERANCE = 1e-10
 
 
-def require_solution(balancer: Balancer) -> None:
-    """Raise an error that names the terms at fault if the moments have no finite solution."""
+def terms_at_fault(balancer: Balancer) -> list[str]:
+    """Name the terms for which the moments have no finite solution, if there are any."""
     design, solution = balancer.design, balancer.untilted
     source = design.basis[: design.n_source]
     goal = balancer.totals[0] / balancer.totals[0, 0]
@@ -27,20 +27,26 @@ def require_solution(balancer: Balancer) -> None:
         gram = design.source.gram(balancer.weights)[0]
         terms = design.diverging_columns(hessian / hessian[0, 0], gram / gram[0, 0])
         if not terms:
-            return
+            return []
     else:
-        terms = design.leading_columns(solution.last.T)
+        terms = design.leading_columns(solution.last.T) or design.names
     beyond = []
     for name, loading in zip(design.names[1:], design.loadings.T[design.kept[1:]], strict=True):
         distance = (source @ loading - goal @ loading) / np.linalg.norm(loading)
         if distance.min() > -1e-9 or distance.max() < 1e-9:
             beyond.append(name)
-    raise EstimationError(
-        "The GMM moments have no solution: no positive weights on the source rows give the "
-        f"target's mean of {show(beyond or terms)}, which lies at or beyond the edge of what the "
-        "source holds. Take those terms out of selection_model, merge rare levels, restrict the "
-        "samples with subset=, or use estimator='augmented'."
-    )
+    return beyond or terms
+
+
+def require_solution(balancer: Balancer) -> None:
+    """Raise an error that names the terms at fault if the moments have no finite solution."""
+    if terms := terms_at_fault(balancer):
+        raise EstimationError(
+            "The GMM moments have no solution: no positive weights on the source rows give the "
+            f"target's mean of {show(terms)}, which lies at or beyond the edge of what the "
+            "source holds. Take those terms out of selection_model, merge rare levels, restrict "
+            "the samples with subset=, or use estimator='augmented'."
+        )
 
 
 class TwoStepFit(BalancedFit):

@@ -31,7 +31,10 @@ _DIVERGED = 1e6
 
 @dataclass(frozen=True)
 class Problem:
-    """A batch of problems that share their design. ``mass`` and ``linear`` have a row each."""
+    """A batch of problems that share their design. ``mass`` and ``linear`` have a row each.
+
+    ``offset`` is a vector for them all, or has a row each too.
+    """
 
     kernel: Literal["logistic", "exponential"]
     regressors: Regressors
@@ -48,7 +51,7 @@ class Problem:
         for rows in row_blocks(0, len(design), len(coef)):
             odds = coef @ design[rows].T
             if self.offset is not None:
-                odds += self.offset[rows]
+                odds += self.offset[members, rows] if self.offset.ndim == 2 else self.offset[rows]
             np.exp(np.minimum(odds, MAX_INDEX, out=odds), out=odds)
             if self.kernel == "logistic":
                 total = odds + 1.0

@@ -109,3 +109,46 @@ def load_nhanes() -> pd.DataFrame:
     Licence: public-use data of the US government.
     """
     return _load("nhanes")
+
+
+def load_breast() -> pd.DataFrame:
+    """Load years to recurrence or death in two cohorts of node-positive breast cancer.
+
+    The source is half of the Rotterdam tumour bank's node-positive patients, and the target the 686
+    patients of a German Breast Cancer Study Group trial.
+
+    Returns
+    -------
+    DataFrame
+        ``time`` (years), ``status`` (0 is censored), ``age``, ``tumour`` (size in mm), ``nodes``,
+        ``grade3``, ``pgr`` (progesterone receptors), ``s``, ``time_true``, ``status_true``, and
+        ``risk``: the five-year risk from a Cox model fitted to Rotterdam's other half.
+
+    Notes
+    -----
+    Credit: Royston and Altman (2013); Schumacher and others (1994). From ``rotterdam`` and ``gbsg``
+    in the R package survival. Licence: LGPL, version 2 or later.
+    """
+    return _load("breast")
+
+
+def load_mgus() -> pd.DataFrame:
+    """Load months to progression or death in the Mayo Clinic's monoclonal gammopathy cohort.
+
+    The source was diagnosed from 1984, and the target earlier. ``hgb`` and ``creat`` have real
+    gaps.
+
+    Returns
+    -------
+    DataFrame
+        ``id``, ``time`` (months), ``status`` (0 censored, 1 progression, 2 death without it),
+        ``age``, ``sex``, ``hgb`` (haemoglobin), ``creat`` (creatinine), ``s``, ``time_true``,
+        ``status_true``, and ``risk``: an illustrative rule for death by 120 months, whose logit is
+        -2.2 + 0.07 age + 0.4 male - 0.2 hgb + 0.6 ln(creat).
+
+    Notes
+    -----
+    Credit: the Mayo Clinic; Kyle and others (2002). From ``mgus2`` in the R package survival.
+    Licence: LGPL, version 2 or later.
+    """
+    return _load("mgus")

@@ -5,7 +5,11 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..._common.arrays import Floats
+
 ETA = r"$\eta$"
+# Dashes and markers that tell curves apart in black. The first is solid.
+STYLES = [("-", "o"), ("--", "v"), ("-.", "^"), (":", "s"), ((0, (6, 2, 1, 2, 1, 2)), "D")]
 
 
 def axes_for(ax: Axes | None, size: tuple[float, float] = (6.4, 4.6)) -> Axes:
@@ -22,14 +26,40 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def finish(ax: Axes, x_label: str, y_label: str, legend: str = "best") -> Figure:
-    """Label the axes, add the legend at a location or "below", and return the figure."""
+def signed(text: str) -> str:
+    """Write hyphens as minus signs."""
+    return text.replace("-", "−")
+
+
+def keep_in_range(ax: Axes, bounds: tuple[float, float], estimates: Floats) -> str:
+    """End the vertical axis at the measure's range, unless an estimate itself lies beyond it.
+
+    Returns the words that a legend adds if that cuts anything off.
+    """
+    low, high = min(bounds[0], estimates.min()), max(bounds[1], estimates.max())
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(max(bottom, low), min(top, high))
+    return " (cut at the range)" * bool(ax.dataLim.y0 < low or ax.dataLim.y1 > high)
+
+
+def finish(
+    ax: Axes, x_label: str, y_label: str, title: str | None = None, drop: float = 0
+) -> Figure:
+    """Label the axes and return the figure, with the legend below, where it covers nothing.
+
+    ``drop`` is the share of the axes' height that is already taken beneath them. A figure that does
+    not lay itself out has no room there, and gets the legend inside.
+    """
     ax.set(xlabel=x_label, ylabel=y_label)
-    place: dict[str, Any] = {"loc": legend}
-    if legend == "below":
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2}
-    ax.legend(fontsize="small", framealpha=0.9, edgecolor="none", handlelength=3, **place)
     figure = ax.figure
     while not isinstance(figure, Figure):
         figure = figure.figure
+    place: dict[str, Any] = {"loc": "best", "framealpha": 0.9, "edgecolor": "none"}
+    if figure.get_layout_engine() is not None:
+        labels = ax.get_legend_handles_labels()[1]
+        inches = ax.get_position(original=True).width * figure.get_figwidth()
+        is_roomy = max(map(len, labels), default=0) + 10 <= 9.5 * inches
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -drop), "borderaxespad": 4.6}
+        place |= {"ncols": 2 if is_roomy else 1, "frameon": False}
+    ax.legend(fontsize="small", handlelength=3, title=title, title_fontsize="small", **place)
     return figure

@@ -15,7 +15,7 @@ from ..._common.notes import Notes
 from ..._results.findings import Findings
 from ...exceptions import InputError
 from ..tipping import TippingPoint
-from .canvas import ETA, axes_for, finish, plain
+from .canvas import ETA, axes_for, finish, keep_in_range, plain
 
 
 class _Scale:
@@ -73,21 +73,23 @@ def plot_sensitivity(
     known = ["eta", findings.kind.anchor, "outcome_mean"]
     scale = _Scale(findings, choice("x", findings.fit.index if x is None else x, known) == "eta")
     marks = _read_benchmarks(benchmarks)
-    is_own, ax, found = ax is None, axes_for(ax, (6.4, 5.0)), findings.estimates
+    ax, found = axes_for(ax, (6.4, 5.0)), findings.estimates
     estimate, (lower, upper) = found.estimate[scale.order], limits[scale.order].T
     if len(estimate) == 1:
         ax.plot(scale.x, estimate, "o", color="black", label="Estimate", zorder=3)
-        ax.vlines(scale.x, lower, upper, color="0.6", linewidth=3, label=band)
+        drawn: Any = ax.vlines(scale.x, lower, upper, color="0.6", linewidth=3, label=band)
     else:
         marker = "o" if len(estimate) <= 7 else None
         ax.plot(scale.x, estimate, color="black", marker=marker, markersize=4, label="Estimate")
-        ax.fill_between(scale.x, lower, upper, color="0.85", linewidth=0, label=band)
+        drawn = ax.fill_between(scale.x, lower, upper, color="0.85", linewidth=0, label=band)
         ax.margins(x=0.02 if marker else 0)
     ax.axhline(
         found.source_estimate, color="0.3", linestyle="--", linewidth=1, label="In the source"
     )
     if scale.covers(0):
-        label = f"{ETA} = 0 (usual assumption)"
+        label = f"{ETA} = 0" + " (usual assumption)" * (
+            not findings.fit.eta_slope and not findings.model.eta_offset
+        )
         ax.axvline(scale.place(0.0), color="0.3", linestyle=":", linewidth=1.2, label=label)
     if findings.fit.difference and tipping is None:
         ax.axhline(0, color="0.5", linewidth=0.6)
@@ -95,19 +97,30 @@ def plot_sensitivity(
         _draw_tipping_point(ax, scale, tipping)
     if marks:
         _draw_benchmarks(ax, scale, marks)
+    drawn.set_label(band + keep_in_range(ax, findings.bounds, estimate))
+    tilt, mean = axis_labels(findings)
+    scale.add_top_axis(ax, mean if scale.by_eta else tilt)
+    return finish(
+        ax,
+        tilt if scale.by_eta else mean,
+        measure_label(findings),
+        findings.fit.group and plain(findings.fit.group),
+    )
+
+
+def axis_labels(findings: Findings) -> tuple[str, str]:
+    """Return the labels of an axis of eta, and of one of the mean outcome."""
     tilt = f"Sensitivity parameter {ETA}"
     if findings.model.tilt_gap == 1:
         tilt += " (log odds ratio, target against source)"
-    mean = plain(findings.kind.mean_label(findings.model))
-    role = "Implied" if findings.fit.index == "eta" else "Assumed"
-    mean = f"{role} {mean} in the {findings.population}"
-    scale.add_top_axis(ax, mean if scale.by_eta else tilt)
-    y_label = (
-        findings.label
-        if len(findings.label) > 30
-        else f"{findings.label} in the {findings.population}"
-    )
-    return finish(ax, tilt if scale.by_eta else mean, y_label, "below" if is_own else "best")
+    role = "Implied" if findings.fit.index == "eta" or findings.fit.group else "Assumed"
+    where = "group" if findings.fit.group else findings.population
+    return tilt, f"{role} {plain(findings.kind.mean_label(findings.model))} in the {where}"
+
+
+def measure_label(findings: Findings) -> str:
+    """Return the label of the measure's axis."""
+    return findings.label + f" in the {findings.population}" * (len(findings.label) <= 30)
 
 
 def _draw_tipping_point(ax: Axes, scale: _Scale, tipping: TippingPoint) -> None:

@@ -28,3 +28,10 @@ def grid_labels(values: Floats) -> list[str]:
         ):
             return [f"{value:.{decimals}f}" for value in values]
     return [f"{value:.4g}" for value in values]
+
+
+def brief(value: float) -> str:
+    """Write a number as a paper's table would."""
+    if abs(value) >= 10:
+        return f"{value:.4g}"
+    return f"{value:.3f}" if abs(value) >= 0.0005 else f"{value:.1g}"

@@ -11,7 +11,9 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from .markup import escape_latex, html_table, latex_table
-from .text_table import NO_RULES, WIDTH, TextTable
+from .text_table import NO_RULES, WIDTH, TextTable, wrap_terms
+
+_FORMULAS = ("Formula", "Outcome model", "Selection model", "Instruments", "Prediction")
 
 
 class PrintedSummary(Summary):
@@ -32,7 +34,9 @@ class PrintedSummary(Summary):
         self._fact_lines = [
             [f"{label}: " if i == 0 else "", line]
             for label, value in self._facts
-            for i, line in enumerate(textwrap.wrap(value, room))
+            for i, line in enumerate(
+                wrap_terms(value, room) if label in _FORMULAS else textwrap.wrap(value, room)
+            )
         ]
         self.tables = [SimpleTable(self._fact_lines, txt_fmt=NO_RULES | {"data_aligns": "ll"})]
         self.tables += [grid.as_simple_table() for grid in self._pages]

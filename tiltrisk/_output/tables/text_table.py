@@ -1,5 +1,6 @@
 """A table of text, and its layout on a page of 80 columns."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,27 @@ from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 80
 NO_RULES = {"table_dec_above": "", "table_dec_below": ""}
+
+
+_SIGNS = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|\d[eE][-+]|[][()+|~]|(?<= )-(?= )""")
+
+
+def wrap_terms(formula: str, room: int) -> list[str]:
+    """Break a formula between its terms: the outermost ones, and inner ones only where it must."""
+    depth, breaks, lines, start = 0, {}, [], 0
+    for match in _SIGNS.finditer(formula):
+        depth += (match[0] in ("(", "[")) - (match[0] in (")", "]"))
+        if match[0] in ("+", "-", "|", "~"):
+            breaks[match.start()] = depth
+    while len(formula) - start > room:
+        near = [place for place in range(start + 1, start + room + 1) if place in breaks]
+        stop = start + len(
+            textwrap.wrap(formula[start : start + room + 1], room, drop_whitespace=False)[0]
+        )
+        stop = max(near, key=lambda place: (-breaks[place], place), default=stop)
+        lines.append(formula[start:stop].strip())
+        start = stop
+    return [*lines, formula[start:].strip()]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,137 @@
+"""Warnings that the estimate leans on a working model where the source has few people."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._common.arrays import Floats, row_blocks
+from .._common.checks import show
+from .._common.notes import Notes
+from .._designs.records import Records
+from .._estimation.catalogue import outcome_mean, risk
+from .._estimation.estimators import ESTIMATORS
+from .._estimation.fitted import WorkingModels
+from .._estimation.study import Combination
+from .._working_models.regressions import IndexFit
+from .._working_models.solver import MAX_INDEX
+from .overlap import effective_size, share_outside, standardised_differences, untilted
+
+# Two estimates disagree if they are so many standard errors apart, and by this share of the first.
+_CLEAR = ((1.96, 0.3), (3.0, 0.05))
+
+
+def review_overlap(models: WorkingModels, records: Records, notes: Notes) -> None:
+    """Warn of poor overlap, and name the covariate at fault."""
+    study = models.study
+    weights = study.weights[study.source_rows]
+    index = np.clip(models.selection.index(study.source_rows)[0], -MAX_INDEX, MAX_INDEX)
+    size, below = effective_size(weights * np.exp(-index)), share_outside(models)[0]
+    is_poor = below > max(0.05, 25 / study.n_source) or size < 0.1 * effective_size(weights)
+    if not is_poor and below <= 0.01:
+        return
+    share, cause = _cause(models, records)
+    if not is_poor and share <= max(0.1, 25 / study.n_source):
+        return
+    notes.warn(
+        f"The samples overlap poorly. {cause or _largest_gap(models, records)} In all, {below:.0%} "
+        "of the target has a lower selection probability than anyone in the source, and weighting "
+        f"leaves an effective {size:,.0f} of the source's {study.n_source:,} rows, so the estimate "
+        "leans on extrapolation. See diagnostics() and plot_overlap()."
+    )
+
+
+def _cause(models: WorkingModels, records: Records) -> tuple[float, str]:
+    """Return the largest share of the target beyond a covariate's range, and its story."""
+    study, found = models.study, []
+    weights = study.weights[study.target_rows] / study.weights[study.target_rows].sum()
+    for name in records.covariates:
+        if (values := records.values(name)).dtype.kind == "f":
+            source, target = np.split(values.to_numpy(), [study.n_source])
+            low, high = source.min(), source.max()
+            under, over = weights @ (target < low), weights @ (target > high)
+            found.append((under + over, name, low, high, under, over))
+    share, name, low, high, under, over = max(found, default=(0.0, "", 0, 0, 0, 0))
+    if share <= 0.02:
+        return share, ""
+    spelt = name if name.isidentifier() else f"`{name}`"
+    sides = [(f"{spelt} >= {low:.10g}", under), (f"{spelt} <= {high:.10g}", over)]
+    keep = " & ".join(condition for condition, part in sides if part > share / 10)
+    return share, (
+        f"{name!r} runs from {low:.4g} to {high:.4g} in the source, and {share:.0%} of the "
+        "target lies beyond that. To narrow the target and keep the whole source, use "
+        f'subset="{records.in_source} | {f"({keep})" if "&" in keep else keep}".'
+    )
+
+
+def _largest_gap(models: WorkingModels, records: Records) -> str:
+    gaps = standardised_differences(models.study, models.study.weights[models.study.source_rows])
+    name = max(gaps, key=lambda column: abs(gaps[column][0]), default="")
+    return (
+        f"They differ most in {name!r}, by {abs(gaps.get(name, (0,))[0]):.1f} standard deviations, "
+        "though each covariate stays within the source's range. To narrow the target and keep the "
+        f'whole source, use subset="{records.in_source} | (a condition)".'
+    )
+
+
+def review_balance(models: WorkingModels, notes: Notes) -> None:
+    """Warn if the weights leave a column plainly further from the target than it was."""
+    study, design = models.study, models.study.selection_model.design
+    source, target = study.source_rows, study.target_rows
+    weighted = study.weights[source] * models.selection_odds[0]
+
+    def means(weights: Floats, rows: slice) -> Floats:
+        return weights @ design.basis[rows] @ design.loadings / weights.sum()
+
+    goal, spread = means(study.weights[target], target), np.linalg.norm(design.loadings[1:], axis=0)
+    before, after = (np.abs(goal - means(w, source)) for w in (study.weights[source], weighted))
+    chance = np.clip(3 / effective_size(weighted) ** 0.5, 0.1, 0.25)
+    worse = [
+        design.columns[j].name
+        for j in design.kept[1:]
+        if after[j] - before[j] > chance * spread[j] and design.columns[j].smooth is None
+    ]
+    if worse:
+        start, end = standardised_differences(study, weighted)[worse[0]]
+        notes.warn(
+            f"Weighting makes the balance of {show(worse)} worse: the gap in {worse[0]!r} goes "
+            f"from {start:.2f} to {end:.2f} standard deviations. A few large weights or a wrong "
+            "selection model do that. Narrow the target, add terms to selection_model, or use "
+            "estimator='gmm', which balances them exactly."
+        )
+
+
+def review_agreement(models: WorkingModels, notes: Notes) -> None:
+    """Warn if, at eta = 0, the augmented correction is further from 0 than chance allows.
+
+    With a right outcome model it is a sum of weighted residuals, whose variance allows for that
+    model's fit.
+    """
+    study = models.study
+    augmented = untilted(models, replace(ESTIMATORS["augmented"], includes_source=study.nested))
+    has_loss = bool(np.isfinite(study.loss.base).all())
+    quantity, measure = (study.loss, risk) if has_loss else (study.response, outcome_mean)
+    combination: Combination = [(np.ones(1), quantity)]
+    blocks = row_blocks(0, study.n_source, 1)
+    terms, slope, fit = np.empty((1, study.n_source)), np.zeros(()), None
+    for rows in blocks:
+        values, [(fit, slopes), *_] = augmented.correction(combination, rows)
+        terms[:, rows] = values * augmented.weights[:, rows]
+        if isinstance(fit, IndexFit):
+            slope = slope + (slopes * augmented.weights[:, rows]) @ fit.design.basis[rows]
+    total = float(terms.sum())
+    if isinstance(fit, IndexFit):
+        response = fit.response(slope)
+        for rows in blocks:
+            terms[:, rows] += response(rows) * augmented.weights[:, rows]
+    se = float(study.sampling.covariance(lambda rows: terms[:, rows], blocks)[0, 0]) ** 0.5
+    if abs(total) <= _CLEAR[0][0] * se:
+        return
+    regression = untilted(models, replace(augmented.estimator, odds=None))
+    first, second = (measure(study).value(each)[0] for each in (regression, augmented))
+    if any(abs(total) > z * se and abs(first - second) > gap * abs(first) for z, gap in _CLEAR):
+        notes.warn(
+            f"At eta = 0 the conditional-loss and augmented estimates of the "
+            f"{'expected loss' if has_loss else 'mean outcome'} differ by more than chance: "
+            f"{first:.3g} against {second:.3g}. The outcome model fits badly among the source rows "
+            "that resemble the target. Give it splines or interactions, or narrow the target."
+        )

@@ -1,0 +1,96 @@
+"""The facts of a censored source, and the warnings that its follow-up calls for."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._common.arrays import Bools, Floats
+from .._common.checks import show
+from .._common.notes import Notes
+from .._designs.design import Design
+from .._estimation.facts import FollowUpFacts
+from .._estimation.outcomes import CensoredOutcome, Outcome
+from .._estimation.study import Study
+from .._working_models.censoring import Censoring, CoxCensoring, FollowUp
+
+_MOST_ROWS = 10_000  # on which censoring is tested against the covariates
+_LEVEL = 0.001
+
+
+def describe_follow_up(
+    outcome: Outcome, censoring_model: str | None, members: Bools | None = None
+) -> FollowUpFacts | None:
+    """Count how the follow-up of the source, or of some of it, ended."""
+    if not isinstance(outcome, CensoredOutcome):
+        return None
+    follow_up = outcome.follow_up
+    among = np.ones(len(outcome.values), dtype=bool) if members is None else members
+    competing = ~follow_up.censored & (follow_up.times <= follow_up.horizon) & (outcome.values == 0)
+    whole = replace(follow_up, horizon=np.inf, design=None)
+    fit, median = whole.fit((outcome.row_weights * among)[None]), None
+    if fit is not None and (halved := np.cumprod(1 - fit.hazard[0]) <= 0.5 + 1e-12).any():
+        median = float(whole.step_times[halved.argmax()])
+    counts = (int((marks & among).sum()) for marks in (competing, follow_up.lost))
+    return FollowUpFacts(follow_up.horizon, next(counts), next(counts), median, censoring_model)
+
+
+def review_follow_up(study: Study, notes: Notes) -> None:
+    """Look over the horizon and the censoring weights."""
+    outcome = study.outcome
+    if not isinstance(outcome, CensoredOutcome):
+        return
+    _review_units(study, outcome.follow_up, notes)
+    if (fit := outcome.own_censoring) is None:
+        return
+    followed = np.broadcast_to(fit.at_horizon(), fit.weights.shape)[0]
+    if np.average(followed < 0.1, weights=outcome.row_weights) > 0.05:
+        notes.warn(
+            f"The censoring weights are extreme: the chance of being followed to the horizon falls "
+            f"to {followed.min():.1%}, and one row stands for {fit.factors.max():.0f}. Few people "
+            "then carry the estimate. Use an earlier horizon."
+        )
+    if outcome.follow_up.design is None:
+        _review_dependence(outcome, study.outcome_model.design, notes)
+
+
+def _review_units(study: Study, follow_up: FollowUp, notes: Notes) -> None:
+    """Warn of a horizon so early that the prediction is plainly for a later time."""
+    horizon, risk = follow_up.horizon, study.outcome.mean
+    typical, late = np.quantile(follow_up.times, [0.5, 0.95])
+    predicted = np.average(study.prediction[study.source_rows], weights=study.outcome.row_weights)
+    is_far_above = study.is_probability and predicted > 3 * risk
+    if horizon < typical / 200 or (horizon < late / 10 and is_far_above):
+        against = f", against a mean prediction of {predicted:.1%}" * study.is_probability
+        notes.warn(
+            f"horizon={horizon:g} may be in other units than the times, whose median is "
+            f"{typical:g}: the risk by then is only {risk:.1%}{against}. Give both in the same "
+            "units."
+        )
+
+
+def _review_dependence(outcome: CensoredOutcome, design: Design, notes: Notes) -> None:
+    """Warn if the covariates predict censoring, by a score test, and enough to move the weights."""
+    rows = slice(0, len(outcome.values), -(-len(outcome.values) // _MOST_ROWS))
+    whole, weights, x = outcome.follow_up, outcome.row_weights[None, rows], design.basis[rows]
+    part = FollowUp(
+        whole.times[rows], whole.censored[rows], whole.horizon, replace(design, basis=x)
+    )
+    if x.shape[1] == 1 or part.lost.sum() < 10:
+        return
+    plain = Censoring(part, weights)
+    scores: Floats = plain.scores(x.T[1:])
+    total, variance = scores.sum(axis=1), scores @ scores.T
+    if chdtrc(len(total), total @ np.linalg.pinv(variance) @ total) > _LEVEL:
+        return
+    cox = CoxCensoring(part, weights, None)
+    if np.log(cox.factors[0, ~part.lost] / plain.factors[0, ~part.lost]).std() > 0.1:
+        leading = design.leading_columns(np.append(0, cox.coef[0])[:, None], 3)
+        names = dict.fromkeys(
+            v for c in design.columns if c.name in leading for v in sorted(c.variables)
+        )
+        notes.warn(
+            f"Censoring depends on the covariates, chiefly {show(names)} (score test, p < "
+            f"{_LEVEL}), and Kaplan-Meier weights assume that it does not. Model it, as with "
+            f"censoring_model={' + '.join(names)!r}."
+        )

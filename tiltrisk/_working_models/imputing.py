@@ -1,0 +1,118 @@
+"""Chained equations with predictive mean matching, within one sample.
+
+Every gap is filled by naming a donor row, so an imputed value is always one that was observed, of
+the column's own type.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.spatial import KDTree
+
+from .._common.arrays import Bools, Floats, Ints
+from .._common.cached import Forgetful, cached
+
+N_SWEEPS = 10
+N_DONORS = 5
+_RIDGE = 1e-5  # per row, on standardised columns
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A column as numbers, or as an indicator for each level but one; with a row for each."""
+
+    values: Floats
+    missing: Bools
+
+    @classmethod
+    def standardised(cls, values: Floats, missing: Bools) -> "Variable":
+        """Scale the rows of ``values`` by their observed parts, and drop those that never vary."""
+        values = values[np.ptp(values[:, ~missing], axis=1) > 0]
+        observed = values[:, ~missing]
+        scaled = (values - observed.mean(axis=1, keepdims=True)) / observed.std(
+            axis=1, keepdims=True
+        )
+        return cls(np.where(missing, 0.0, scaled), missing)
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(Forgetful):
+    """The variables of one sample, each of which predicts the others."""
+
+    variables: list[Variable]
+
+    @cached
+    def _plan(self) -> list[tuple[slice, Ints, Ints, Ints]]:
+        """For each incomplete variable: its columns, the others, and its known and missing rows."""
+        edges = np.cumsum([1, *(len(variable.values) for variable in self.variables)])
+        return [
+            (
+                slice(first, stop),
+                np.r_[:first, stop : edges[-1]],
+                np.flatnonzero(~v.missing),
+                np.flatnonzero(v.missing),
+            )
+            for v, first, stop in zip(self.variables, edges, edges[1:], strict=False)
+            if v.missing.any()
+        ]
+
+    def draw(self, rng: np.random.Generator) -> list[Ints]:
+        """Return, for each incomplete variable, the donor of each of its gaps."""
+        n_rows = len(self.variables[0].missing)
+        matrix = np.vstack([np.ones(n_rows), *(variable.values for variable in self.variables)])
+        donors = [rng.choice(known, len(gaps)) for *_, known, gaps in self._plan]
+        for (own, _, _, gaps), rows in zip(self._plan, donors, strict=True):
+            matrix[own, gaps] = matrix[own, rows]
+        for _ in range(N_SWEEPS if len(donors) > 1 else 1):
+            gram = matrix @ matrix.T
+            for j, (own, others, known, gaps) in enumerate(self._plan):
+                if own.start == own.stop:
+                    continue
+                before = matrix[:, gaps]
+                gram -= before @ before.T
+                fitted, drawn = _regress(gram, own, others, len(known), rng)
+                donors[j] = known[_match((fitted.T @ matrix)[:, known], drawn.T @ before, rng)]
+                matrix[own, gaps] = before[own] = matrix[own, donors[j]]
+                gram += before @ before.T
+        return donors
+
+
+def _regress(
+    gram: Floats, own: slice, others: Ints, n_rows: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return least-squares coefficients on all the columns, and a draw from their posterior."""
+    cross = gram[others, own]
+    root = np.linalg.cholesky(gram[others][:, others] + _RIDGE * n_rows * np.eye(len(others)))
+    coef = cho_solve((root, True), cross, check_finite=False)
+    squares = np.maximum(gram[own, own].diagonal() - np.sum(coef * cross, axis=0), 0.0)
+    sigma = np.sqrt(squares / rng.chisquare(max(n_rows - len(others), 1)))
+    noise = solve_triangular(root.T, rng.standard_normal(coef.shape), check_finite=False)
+    fitted, drawn = np.zeros((2, len(gram), coef.shape[1]))
+    fitted[others], drawn[others] = coef, coef + sigma * noise
+    return fitted, drawn
+
+
+def _match(known: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
+    """Pick, for each wanted mean, one of the rows whose fitted means are nearest.
+
+    Rows with the same mean share its turns by a Bayesian bootstrap. Otherwise a few categorical
+    predictors would hand every gap to the same five donors.
+    """
+    key = known[0].round(10)
+    order = np.argsort(key)
+    ordered, count, n_wanted = key[order], min(N_DONORS, len(key)), wanted.shape[1]
+    if len(known) == 1:
+        width = min(2 * count, len(key))
+        first = np.clip(np.searchsorted(ordered, wanted[0]) - count, 0, len(key) - width)
+        window = first[:, None] + np.arange(width)
+        nearest = first[:, None] + np.argsort(np.abs(ordered[window] - wanted.T), axis=1)
+    else:
+        nearest = KDTree(known.T[order]).query(wanted.T, list(range(1, count + 1)))[1]
+    chosen = ordered[nearest[np.arange(n_wanted), rng.integers(count, size=n_wanted)]]
+    first, stop = np.searchsorted(ordered, chosen), np.searchsorted(ordered, chosen, "right")
+    if (stop - first > 1).any():
+        running = np.append(0.0, np.cumsum(rng.standard_exponential(len(key))))
+        points = running[first] + rng.random(n_wanted) * (running[stop] - running[first])
+        first = np.clip(np.searchsorted(running, points) - 1, first, stop - 1)
+    return order[first]
