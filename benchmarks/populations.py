@@ -27,6 +27,7 @@ class Population:
 
     ``curved`` puts a square term in both true models. In a ``survey`` the target is drawn as two
     clusters from each of 15 strata; clusters differ in x, and rows with z = 1 are oversampled.
+    ``shift`` is the target's centre of x, and ``link`` ties its z to x.
     """
 
     kind: str = "binary"
@@ -34,6 +35,8 @@ class Population:
     design: str = "non-nested"
     curved: bool = False
     survey: bool = False
+    shift: float = 0.4
+    link: float = 0.0
 
     def draw(self, rng: np.random.Generator) -> pd.DataFrame:
         """Return one data set. In a nested design the cohort's size is fixed, not each sample's."""
@@ -47,14 +50,15 @@ class Population:
     ) -> pd.DataFrame:
         """Return samples of the given sizes."""
         s = np.repeat([1, 0], [n_source, n_target])
-        centre, spread = 0.4 * (1 - s), np.where(s == 1, 1.0, 0.6 if self.curved else 1.0)
+        centre, spread = self.shift * (1 - s), np.where(s == 1, 1.0, 0.6 if self.curved else 1.0)
         share, design = 0.4 + 0.1 * (1 - s), {}
         if self.survey:
             cluster = rng.integers(n_clusters, size=len(s))
             centre = centre + (1 - s) * rng.normal(0, 0.4, n_clusters)[cluster]
             spread, share = np.where(s == 1, 1.0, 0.84**0.5), np.where(s == 1, 0.4, 0.8)
         limits = (ndtr((end - centre) / spread) for end in (-2.5, 2.5))
-        x, z = centre + spread * ndtri(rng.uniform(*limits)), (rng.random(len(s)) < share) * 1
+        x = centre + spread * ndtri(rng.uniform(*limits))
+        z = (rng.random(len(s)) < expit(logit(share) + self.link * (1 - s) * (x - centre))) * 1
         if self.survey:
             design = {"weight": np.where(z == 1, 1, 4), "stratum": cluster // 2, "psu": cluster}
             design = {name: np.where(s == 0, values, np.nan) for name, values in design.items()}
@@ -70,6 +74,36 @@ class Population:
             y = rng.normal(mean)
         columns = {"y": np.where(s == 1, y, np.nan), "x": x, "z": z, "s": s, "risk": risk}
         return pd.DataFrame(columns | design | {"mean_true": mean})
+
+
+@dataclass(frozen=True)
+class Censored(Population):
+    """The event by time 1, with competing events. About 40% of the source is censored before then.
+
+    The log hazard of censoring is ``dependence`` times x.
+    """
+
+    dependence: float = 0.0
+
+    def draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return one data set."""
+        data = super().draw(rng)
+        y, size = data["y"], len(data)
+        competes = (y == 0) & (rng.random(size) < 0.1)
+        ends = rng.random(size) + 1 - y - competes
+        leaves = rng.exponential(1.55 * np.exp(-self.dependence * data["x"]))
+        status = np.where(ends <= leaves, 1 + competes, 0) + 0 * y
+        return data.assign(time=np.minimum(ends, leaves), status=status)
+
+
+class Incomplete(Population):
+    """x is missing for 30% of each sample: at random given z and, in the source, the outcome."""
+
+    def draw(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Return one data set."""
+        data = super().draw(rng)
+        log_odds = np.where(data["s"], -1.85 + 1.5 * data["y"] + data["z"], -2.6 + 2.7 * data["z"])
+        return data.assign(x=data["x"].mask(rng.random(len(data)) < expit(log_odds)))
 
 
 class Cass(Population):
@@ -93,7 +127,13 @@ def _census(population: Population) -> pd.DataFrame:
     return rows.assign(weight=rows.get("weight", 1.0))
 
 
-def _tilted_mean(population: Population, eta: float) -> pd.Series:
+def centred_log_odds(population: Population) -> pd.Series:
+    """Return the prediction's logit, less its mean in the target."""
+    rows = _census(population)
+    return logit(rows["risk"]) - logit(rows.loc[rows["s"] == 0, "risk"]).mean()
+
+
+def _tilted_mean(population: Population, eta: float | pd.Series) -> pd.Series:
     rows = _census(population)
     mean, shift = rows["mean_true"], eta * (1 - rows["s"])
     if population.kind == "binary":
@@ -109,13 +149,19 @@ def true_eta(population: Population, anchor: float) -> float:
     )
 
 
-def true_value(population: Population, eta: float, prediction: str, fit: dict[str, Any]) -> float:
+def true_value(
+    population: Population, eta: float | pd.Series, prediction: str, fit: dict[str, Any]
+) -> float:
     """Return the true value of the measure that the options ``fit`` ask for."""
+    if "eta_slope" in fit:
+        eta = eta + fit["eta_slope"] * centred_log_odds(population)
     rows, mean = _census(population), _tilted_mean(population, eta)
     h, weights, measure = rows[prediction], rows["weight"], fit.get("measure", "risk")
     if measure == "risk":
         variance = {"binary": mean * (1 - mean), "count": mean, "continuous": 1}[population.kind]
         return np.average(variance + (mean - h) ** 2, weights=weights)
+    if measure == "observed_expected":
+        return np.average(mean, weights=weights) / np.average(h, weights=weights)
     if measure == "net_benefit":
         cut = fit["threshold"]
         return np.average((h >= cut) * (mean - cut) / (1 - cut), weights=weights)

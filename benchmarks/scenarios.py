@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from populations import Cass, Population
+from populations import Cass, Censored, Incomplete, Population
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from tiltrisk.datasets import CASS_FORMULA
@@ -12,6 +12,7 @@ ESTIMATORS = ["augmented", "conditional-loss", "weighting", "gmm"]
 DESIGNS = ["non-nested", "nested"]
 LINEAR, QUADRATIC = "y ~ x + z | s", "y ~ x * z + I(x^2) | s"
 PAPER_ETA = [-0.95, 0, 1.25]
+BRIER_AND_AUC = {"risk": "Brier", "auc": "AUC"}
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class Scenario:
     """One analysis of a population.
 
     ``promised`` lists the grid's values at which theory promises 95% in large samples; by default
-    all. With ``against``, the estimate is the paired difference from that prediction.
+    all. With ``against``, the estimate is the paired difference from that prediction. With
+    ``from_table`` the target is given only as its means, standard deviations and proportions.
     """
 
     label: str
@@ -30,12 +32,14 @@ class Scenario:
     interval: dict[str, Any] = field(default_factory=dict)
     against: str | None = None
     promised: list[float] | None = None
+    from_table: bool = False
 
     @property
     def is_slow(self) -> bool:
-        """Whether it resamples or uses a learner."""
+        """Whether it resamples, imputes or uses a learner."""
         has_learner = not isinstance(self.model.get("outcome_model", ""), str)
-        return has_learner or self.fit.get("cov_type", "sandwich") != "sandwich"
+        imputes = self.model.get("missing") == "impute"
+        return has_learner or imputes or self.fit.get("cov_type", "sandwich") != "sandwich"
 
 
 def right_models() -> list[Scenario]:
@@ -199,6 +203,122 @@ def conclusions() -> list[Scenario]:
     ]
 
 
+def _targeted_and_transformed(
+    population: Population, formula: str, eta: list[float]
+) -> list[Scenario]:
+    return [
+        Scenario(
+            f"{label}, {estimator}, {'Wald' if method == 'wald' else method}",
+            population,
+            formula,
+            {"eta": eta, "estimator": estimator, "measure": measure},
+            interval={"method": method},
+            promised=[],
+        )
+        for measure, label in BRIER_AND_AUC.items()
+        for estimator in ("augmented", "targeted")
+        for method in ("wald", "transformed")
+    ]
+
+
+def poor_overlap() -> list[Scenario]:
+    return _targeted_and_transformed(Population(sizes=(300, 1_500), shift=-2.0), LINEAR, [0, 1.0])
+
+
+def targeted_small() -> list[Scenario]:
+    small = Cass(sizes=(215, 337))
+    corrected = {
+        "eta": [0, 1.25],
+        "estimator": "targeted",
+        "cov_type": "jackknife",
+        "bias_correction": True,
+    }
+    return [
+        *_targeted_and_transformed(small, CASS_FORMULA, [0, 1.25]),
+        Scenario(
+            "Brier, targeted, transformed, corrected jackknife",
+            small,
+            CASS_FORMULA,
+            corrected,
+            {},
+            {"method": "transformed"},
+            promised=[],
+        ),
+    ]
+
+
+def censoring() -> list[Scenario]:
+    formula, fit = "Surv(time, status) ~ x + z | s", {"eta": [0, 1.0]}
+    plain = {"horizon": 1, "event": 1}
+    free, tied, cox = Censored(), Censored(dependence=0.6), plain | {"censoring_model": "x"}
+    return [
+        *(
+            Scenario(f"Kaplan–Meier, {e}", free, formula, fit | {"estimator": e}, plain)
+            for e in ("augmented", "targeted", "gmm")
+        ),
+        Scenario("Kaplan–Meier, `auc`", free, formula, fit | {"measure": "auc"}, plain),
+        Scenario(
+            "Kaplan–Meier, nested, O/E",
+            Censored(design="nested"),
+            formula,
+            fit | {"measure": "observed_expected"},
+            plain,
+        ),
+        Scenario("depends on x, Cox", tied, formula, fit, cox),
+        Scenario("depends on x, Cox, `auc`", tied, formula, fit | {"measure": "auc"}, cox),
+        Scenario("depends on x, Kaplan–Meier", tied, formula, fit, plain, promised=[]),
+    ]
+
+
+def slopes() -> list[Scenario]:
+    fit = {"eta": [0, 1.0], "eta_slope": -0.3}
+    estimators = [
+        Scenario(f"Brier, {e}", Population(), LINEAR, fit | {"estimator": e})
+        for e in ("augmented", "targeted", "gmm")
+    ]
+    return estimators + [
+        Scenario(f"`{m}`", Population(), LINEAR, fit | {"measure": m})
+        for m in ("auc", "calibration_slope")
+    ]
+
+
+def imputation() -> list[Scenario]:
+    equation = {"prediction": "expit(0.9*x + 0.3*z - 1.8)"}
+    ways = {"imputed": (equation | {"missing": "impute"}, None), "complete cases": (equation, [])}
+    return [
+        Scenario(
+            f"{label}, {way}",
+            Incomplete(sizes=(1_000, 1_000)),
+            LINEAR,
+            {"eta": [0, 0.7], "measure": measure},
+            model,
+            promised=promised,
+        )
+        for measure, label in BRIER_AND_AUC.items()
+        for way, (model, promised) in ways.items()
+    ]
+
+
+def tables() -> list[Scenario]:
+    settings = {
+        "table of 200": (Population(sizes=(2_000, 200)), None),
+        "table of 5,000": (Population(sizes=(2_000, 5_000)), None),
+        "table of 5,000, wrong correlation": (Population(sizes=(2_000, 5_000), link=2.0), []),
+    }
+    return [
+        Scenario(
+            f"{label}, {setting}",
+            population,
+            "y ~ x + z",
+            {"eta": [0, 1.0], "measure": measure},
+            promised=promised,
+            from_table=True,
+        )
+        for setting, (population, promised) in settings.items()
+        for measure, label in BRIER_AND_AUC.items()
+    ]
+
+
 TABLES = {
     table.__name__: table
     for table in (
@@ -211,5 +331,11 @@ TABLES = {
         resampling,
         conclusions,
         small_samples,
+        targeted_small,
+        poor_overlap,
+        censoring,
+        slopes,
+        imputation,
+        tables,
     )
 }

@@ -9,10 +9,12 @@ every row, so rows that share a population analyse the same data.
 import argparse
 import re
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
+from other_studies import SEED, STUDIES
 from populations import true_eta, true_value
 from scenarios import TABLES, Scenario
 from sklearn.metrics import roc_auc_score
@@ -20,7 +22,6 @@ from sklearn.metrics import roc_auc_score
 import tiltrisk
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
-SEED = 2306_08084
 
 
 def analyse(scenario: Scenario, number: int) -> np.ndarray | None:
@@ -32,7 +33,13 @@ def analyse(scenario: Scenario, number: int) -> np.ndarray | None:
 
     def run(prediction: str) -> tiltrisk.TiltRiskResults:
         options = {"prediction": prediction, "design": scenario.population.design}
-        model = tiltrisk.TiltRisk.from_formula(scenario.formula, data, **options, **scenario.model)
+        rows = data
+        if scenario.from_table:
+            rows, target = data[data["s"] == 1], data[data["s"] == 0]
+            options["target"] = tiltrisk.TargetSummary.from_frame(target, sds="x", proportions="z")
+        model = tiltrisk.TiltRisk.from_formula(
+            scenario.formula, rows, **options | scenario.model, rng=number
+        )
         return model.fit(**fit)
 
     with warnings.catch_warnings():
@@ -42,7 +49,8 @@ def analyse(scenario: Scenario, number: int) -> np.ndarray | None:
             results = results.compare(run(scenario.against)) if scenario.against else results
         except (tiltrisk.PositivityError, tiltrisk.EstimationError):
             return None
-    return np.array([results.params, results.bse, *results.conf_int(**scenario.interval).T.values])
+        limits = results.conf_int(**scenario.interval)
+    return np.array([results.params, results.bse, *limits.T.values])
 
 
 def truth_at(scenario: Scenario, axis: str, value: float) -> float:
@@ -121,17 +129,15 @@ def markdown(rows: list[list[str]]) -> str:
 
 
 def main() -> None:
-    names = ["real_data", *TABLES]
+    names = ["real_data", *TABLES, *STUDIES]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(names)}")
     parser.add_argument("--data-sets", type=int, default=1_000, help="twice as many in quick rows")
     parser.add_argument("--write", action="store_true")
     arguments = parser.parse_args()
     for name in arguments.tables or names:
-        is_real = name == "real_data"
-        table = markdown(
-            real_data_table() if is_real else simulation_table(name, arguments.data_sets)
-        )
+        build = STUDIES.get(name, partial(simulation_table, name))
+        table = markdown(real_data_table() if name == "real_data" else build(arguments.data_sets))
         print(f"{name}\n\n{table}\n", flush=True)
         if arguments.write:
             before, start, rest = PAGE.read_text("utf-8").partition(f"<!-- {name} -->\n")

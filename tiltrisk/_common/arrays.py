@@ -9,7 +9,7 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
-_BLOCK_ELEMENTS = 32_768
+_BLOCK_ELEMENTS = 131_072
 
 
 def row_blocks(start: int, stop: int, width: int) -> list[slice]:

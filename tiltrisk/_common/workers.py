@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
@@ -47,6 +47,15 @@ def computing(progress: bool | None = False) -> Iterator[None]:
             yield
         finally:
             np.setbufsize(usual)
+
+
+def default_workers() -> int | None:
+    """Return two threads, unless there is one core or the caller has set up joblib or a worker."""
+    backend, configured = get_active_backend()
+    is_plain = type(backend).__name__ == "LokyBackend" and not backend.nesting_level
+    with parallel_config(prefer="threads"):
+        is_plain &= type(get_active_backend()[0]).__name__ == "ThreadingBackend"
+    return 2 if is_plain and configured is None and cpu_count() > 1 else None
 
 
 def _run(evaluate: Callable[[int, int], Floats], blocks: list[tuple[int, int]]) -> Floats:

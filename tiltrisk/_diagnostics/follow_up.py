@@ -27,10 +27,7 @@ def describe_follow_up(
     follow_up = outcome.follow_up
     among = np.ones(len(outcome.values), dtype=bool) if members is None else members
     competing = ~follow_up.censored & (follow_up.times <= follow_up.horizon) & (outcome.values == 0)
-    whole = replace(follow_up, horizon=np.inf, design=None)
-    fit, median = whole.fit((outcome.row_weights * among)[None]), None
-    if fit is not None and (halved := np.cumprod(1 - fit.hazard[0]) <= 0.5 + 1e-12).any():
-        median = float(whole.step_times[halved.argmax()])
+    median = follow_up.median(outcome.row_weights * among)
     counts = (int((marks & among).sum()) for marks in (competing, follow_up.lost))
     return FollowUpFacts(follow_up.horizon, next(counts), next(counts), median, censoring_model)
 

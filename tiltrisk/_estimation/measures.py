@@ -103,7 +103,7 @@ class Ranking:
     """The rows in order of their prediction, with ties in one group. It costs one sort."""
 
     def __init__(self, prediction: Floats) -> None:
-        self._order = np.argsort(prediction, kind="stable")
+        self._order = np.argsort(prediction)
         ordered = prediction[self._order]
         is_new = np.concatenate([[True], ordered[1:] != ordered[:-1]])
         self._starts = np.flatnonzero(is_new)

@@ -20,9 +20,9 @@ from .interpolation import Interpolant
 from .resampling import Plan
 from .sandwich import Influence, influence, table_spread
 
-_BLOCK_WEIGHTS = 2**21
+_BLOCK_WEIGHTS = 2**20
 _BLOCK_HESSIANS = 2**20
-_MAX_BLOCK = 250
+_MAX_BLOCK = 500
 
 
 class Item(NamedTuple):
@@ -142,7 +142,17 @@ class Analysis(Forgetful):
             return 1
         designs = [study.outcome_model.design, study.instruments or study.selection_model.design]
         width = max(design.basis.shape[1] for design in designs)
-        return max(1, min(_MAX_BLOCK, _BLOCK_WEIGHTS // study.n_rows, _BLOCK_HESSIANS // width**2))
+        by_rows = max(_BLOCK_WEIGHTS // study.n_rows, min(8, 2 * _BLOCK_WEIGHTS // study.n_rows))
+        most = max(1, min(_MAX_BLOCK, by_rows, _BLOCK_HESSIANS // width**2))
+        count = most if self.plan is None else self.plan.count
+        return -(-count // -(-count // most))  # as even as they can be
+
+    @property
+    def pays_to_share(self) -> bool:
+        """Whether a second thread speeds up the replicates. A learner may bring its own."""
+        return (
+            not self.estimator.uses_learner(self.study) and self.block * self.study.n_rows >= 2**18
+        )
 
     def replicates(self, first: int, stop: int) -> Floats:
         """Return a run of the plan's replicates."""

@@ -7,7 +7,7 @@ import numpy as np
 from .._common.arrays import Bools, Floats, row_dot
 from .._common.checks import random_stream
 from .._common.progress import track
-from .._common.workers import run_replicates
+from .._common.workers import default_workers, run_replicates
 from ..exceptions import EstimationError
 from .analysis import Analysis, Item
 from .resampling import Bootstrap
@@ -70,6 +70,7 @@ class Contrast:
         plan, replicates = analysis.plan, None
         if plan is not None:
             label = type(plan).__name__
+            n_jobs = default_workers() if n_jobs is None and analysis.pays_to_share else n_jobs
             replicates = run_replicates(
                 analysis.replicates, plan.count, analysis.block, n_jobs, label
             )

@@ -18,6 +18,8 @@ from .._working_models.regressions import IndexFit
 
 Influence = Callable[[slice], Floats]
 
+_KEPT_VALUES = 2**22  # from the first pass, for the second
+
 
 def all_blocks(population: Population) -> list[slice]:
     """Return every row, in blocks that each lie within one sample."""
@@ -25,22 +27,28 @@ def all_blocks(population: Population) -> list[slice]:
 
 
 def influence(population: Population, gradient: Combination) -> Influence:
-    """Return the influence values of a measure, as a function of a block of rows.
+    """Return the influence values of a measure, as a function of one of `all_blocks`.
 
     With a cross-fitted learner they are the influence function alone.
     """
     weights, models = population.weights, population.models
     slopes: dict[IndexFit, Floats] = {}
+    kept: dict[int, Floats] = {}
     if not population.estimator.uses_learner(population.study):
         for rows in track(all_blocks(population), "Sandwich, first pass"):
-            for fit, slope in population.contribution(gradient, rows)[1]:
+            values, moving = population.contribution(gradient, rows)
+            if population.batch * population.study.n_rows <= _KEPT_VALUES:
+                kept[rows.start] = values
+            for fit, slope in moving:
                 assert isinstance(fit, IndexFit)
                 part = (slope * weights[:, rows]) @ fit.design.basis[rows]
                 slopes[fit] = slopes.get(fit, np.zeros(())) + part
     responses = {fit: fit.response(slope) for fit, slope in slopes.items()}
 
     def per_weight(rows: slice) -> Floats:
-        values = population.contribution(gradient, rows)[0]
+        values = kept.pop(rows.start, None)
+        if values is None:
+            values = population.contribution(gradient, rows)[0]
         for response in responses.values():
             values += response(rows)
         return values

@@ -37,7 +37,8 @@ class FollowUp(Forgetful):
     @cached
     def step_times(self) -> Floats:
         """The time of each step."""
-        return np.unique(self.times[self.lost])
+        rows, first = self._leaving
+        return self.times[rows[first]]
 
     @cached
     def steps(self) -> Ints:
@@ -61,7 +62,7 @@ class FollowUp(Forgetful):
     def _leaving(self) -> tuple[Ints, Ints]:
         """The lost rows in order of time, and the first of them at each step."""
         rows = self._order[self.lost[self._order]]
-        return rows, np.searchsorted(self.times[rows], self.step_times)
+        return rows, np.flatnonzero(np.diff(self.times[rows], prepend=-1.0))
 
     def sum_at_risk(self, values: Floats) -> Floats:
         """Sum each row of ``values`` over the risk set of each step."""
@@ -85,6 +86,15 @@ class FollowUp(Forgetful):
     def _read(self, values: Floats) -> Floats:
         padded = np.concatenate([np.zeros_like(values[..., :1]), values], axis=-1)
         return np.take(padded, self.steps, axis=-1)
+
+    def median(self, weights: Floats) -> float | None:
+        """Return the median follow-up by the reverse Kaplan-Meier method, if it is reached."""
+        whole = FollowUp(self.times, self.censored, np.inf)
+        vars(whole)["_order"] = self._order
+        if not self.censored.any():
+            return None
+        halved = np.cumprod(1 - Censoring(whole, weights[None]).hazard[0]) <= 0.5 + 1e-12
+        return float(whole.step_times[halved.argmax()]) if halved.any() else None
 
     def fit(self, weights: Floats, near: "Censoring | None" = None) -> "Censoring | None":
         """Estimate G under each row of ``weights``. With nobody lost there is nothing to fit."""

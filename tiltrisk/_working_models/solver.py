@@ -25,6 +25,7 @@ _MAX_STEPS = 200
 _DECREMENT = 1e-10  # the fall in deviance below which a fresh Newton step is the last
 _INDEX_ERROR = 1e-9  # the error in the index that a converged fit may have left
 _REUSE = 0.003  # a Hessian is kept while each step shrinks the decrement by this factor
+_ROUGH_HESSIANS = 4  # the first may be in single precision, which changes the path and not the root
 _TAIL_STRIDE = 16.0
 _DIVERGED = 1e6
 
@@ -65,11 +66,11 @@ class Problem:
             gradient += coef @ self.penalty
         return gradient, curvature
 
-    def factorised_hessian(self, curvature: Floats, floor: Floats) -> Floats:
+    def factorised_hessian(self, curvature: Floats, floor: Floats, rough: bool) -> Floats:
         """Return the factors of the penalised Hessians for these row weights."""
 
         def bands() -> Floats:
-            band = self.regressors.banded_gram(curvature)
+            band = self.regressors.banded_gram(curvature, rough)
             return band if self.penalty is None else band + to_band(self.penalty)
 
         return factorise(bands, floor)
@@ -130,7 +131,7 @@ class _Search:
         self.decrement = np.full(batch, np.inf)
         self.converged = np.zeros(batch, dtype=bool)
         self.exact = np.zeros(batch, dtype=bool)
-        self.has_factors = factors is not None
+        self.has_factors, self.n_hessians = factors is not None, 0
         self.factors = np.zeros((batch, size, size))
         if factors is not None:
             self.factors[:] = factors
@@ -174,7 +175,9 @@ class _Search:
             fresh[old] = -row_dot(step[old], gradient[old]) > _REUSE * previous[old]
         if fresh.any():
             chosen = curvature if fresh.sum() == len(curvature) else curvature[places[fresh]]
-            factors = self.problem.factorised_hessian(chosen, self.total[members[fresh]])
+            self.n_hessians += 1
+            rough = self.problem.kernel == "logistic" and self.n_hessians <= _ROUGH_HESSIANS
+            factors = self.problem.factorised_hessian(chosen, self.total[members[fresh]], rough)
             self.factors[members[fresh]] = factors
             step[fresh] = -solve_factorised(factors, gradient[fresh])
         decrement = np.abs(row_dot(step, gradient))
