@@ -19,6 +19,8 @@ NHEFS = "sbp ~ age + sex + wt71 + smokeyrs | s"
 VISITS = "mdvis ~ physlm + disea + hlthg + hlthf + hlthp | s"
 NHANES = "high_chol ~ age_group + C(race) + female | s"
 SIMULATED = "y ~ x + z | s"
+CENSORED = "Surv(time, status) ~ x + z | s"
+EQUATION = "expit(0.9*x + 0.3*z - 1.1)"  # the prediction of `simulate`
 
 GRID = [-1.0, 0.0, 1.0]
 DESIGNS = ["non-nested", "nested"]
@@ -91,6 +93,37 @@ def simulate(n_source, n_target, eta=0.0, kind="binary", seed=0, bend=0.0, squee
         "psu": rng.integers(5, size=len(s)),
     }
     return pd.DataFrame(columns | survey | {"y_true": y, "mean_true": mean})
+
+
+def censor(data, dependence=0.0, decimals=9, seed=1):
+    """Add a time and a status: y is cause 1 by time 1, and cause 2 competes with it."""
+    rng, y = np.random.default_rng(seed), data["y"]
+    competes = (y == 0) & (rng.random(len(y)) < 0.1)
+    ends = (0.99 * rng.random(len(y)) + 1.1 * (1 - y - competes)).round(decimals)
+    leaves = rng.exponential(1.6 * np.exp(-dependence * data["x"])).round(decimals)
+    return data.assign(
+        time=np.minimum(ends, leaves), status=(ends <= leaves) * (1 + competes) + 0 * y
+    )
+
+
+def with_gaps(data, seed=2):
+    """Blank x at random, given z and the source's outcome."""
+    chance = expit(-2.2 + 1.8 * data["z"] + data["y"].fillna(0))
+    return data.assign(x=data["x"].mask(np.random.default_rng(seed).random(len(data)) < chance))
+
+
+def simulate_apart(seed=3):
+    """A source of people from 45, and a target from 30 that is much healthier.
+
+    The healthiest person in the source, who stands for much of the target, has the event.
+    """
+    rng, s = np.random.default_rng(seed), np.repeat([1, 0], [270, 1_400])
+    age = rng.integers(np.where(s, 45, 30), np.where(s, 80, 70))
+    x = rng.normal(1.6 * s)
+    risk = expit(0.06 * age + 0.7 * x - 5.2)
+    y = np.where(s, rng.random(len(s)) < risk, np.nan)
+    y[np.argmin(risk[:270])] = 1
+    return pd.DataFrame({"y": y, "age": age, "x": x, "risk": risk, "s": s})
 
 
 def simulate_curved(kind="binary"):

@@ -7,9 +7,23 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import LogisticRegression
-from support import GRID, NHANES, NHEFS, PBC, REFERENCE, SIMULATED, SURVEY, model_of, simulate
+from support import (
+    CENSORED,
+    EQUATION,
+    GRID,
+    NHANES,
+    NHEFS,
+    PBC,
+    REFERENCE,
+    SIMULATED,
+    SURVEY,
+    censor,
+    model_of,
+    simulate,
+    with_gaps,
+)
 
-from tiltrisk import InputError, NotAvailableError, datasets, load_results
+from tiltrisk import InputError, NotAvailableError, TargetSummary, datasets, load_results
 
 FITS = {
     "bootstrap": lambda: model_of(PBC, datasets.load_pbc()).fit(cov_type="bootstrap", n_boot=50),
@@ -19,6 +33,21 @@ FITS = {
     "gmm": lambda: model_of(
         NHEFS, datasets.load_nhefs(), loss=lambda y, h: abs(y - h), instruments="I(age^2)"
     ).fit(estimator="gmm"),
+    "censored, imputed, varying, in a group": lambda: model_of(
+        CENSORED,
+        with_gaps(censor(simulate(400, 300))),
+        prediction=EQUATION,
+        horizon=1,
+        event=1,
+        missing="impute",
+        n_imputations=60,
+        eta_offset="0.2 * z",
+    ).fit(GRID, eta_slope=-0.2, by="z", cov_type="bootstrap", n_boot=20)[1],
+    "table": lambda: model_of(
+        "y ~ x + z",
+        simulate(400, 2).query("s == 1"),
+        target=TargetSummary(200, means={"x": 0.3, "z": 0.5}),
+    ).fit(GRID),
     "learner": lambda: model_of(
         SIMULATED, simulate(300, 200), outcome_model=LogisticRegression()
     ).fit(GRID, estimator="conditional-loss", cov_type="bootstrap", n_boot=4),
@@ -65,6 +94,20 @@ def test_a_version_1_file_opens_whole():
     assert "\n\n".join(map(str, reports)) + "\n" == (REFERENCE / "results-v1.txt").read_text()
 
 
+def test_a_version_2_file_opens_whole():
+    results = load_results(REFERENCE / "results-v2.json")
+    assert (
+        f"{results.summary(method='transformed')}\n" == (REFERENCE / "results-v2.txt").read_text()
+    )
+
+
+def test_a_version_1_file_can_be_saved_again(tmp_path):
+    old = load_results(REFERENCE / "results-v1.json")
+    old.save(tmp_path / "a.json")
+    assert str(load_results(tmp_path / "a.json").summary()) == str(old.summary())
+    assert (old.fmi == 0).all()
+
+
 def test_the_file_does_not_grow_with_the_rows(tmp_path):
     def count(value):
         children = value.values() if isinstance(value, dict) else value
@@ -107,7 +150,7 @@ def test_loading_does_not_run_the_formula(saved):
         (lambda text: b'{"name": "something else"}', "not a tiltrisk results file"),
         (lambda text: b"[1, 2]", "not a tiltrisk results file"),
         (
-            lambda text: text.replace(b'"format_version": 1', b'"format_version": 2'),
+            lambda text: text.replace(b'"format_version": 2', b'"format_version": 3'),
             "newer.*Upgrade",
         ),
         (lambda text: text.replace(b'"cov_sandwich"', b'"cov"'), "lacks 'cov_sandwich'"),

@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import DESIGNS, ESTIMATORS, MEASURES, SIMULATED, model_of, quietly, simulate
+from support import (
+    CENSORED,
+    DESIGNS,
+    ESTIMATORS,
+    MEASURES,
+    SIMULATED,
+    censor,
+    model_of,
+    quietly,
+    simulate,
+)
 
 from tiltrisk._common.workers import computing
 
@@ -29,7 +39,7 @@ def assert_matches_finite_differences(*fits):
 
 @pytest.mark.parametrize("grid", [{"eta": [-0.7, 0.9]}, {"prevalence": [0.3, 0.45]}], ids=str)
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("estimator", [*ESTIMATORS, "targeted"])
 def test_every_measure(estimator, design, grid):
     data = simulate(120, 80, bend=0.3, squeeze=0.8)
     data["risk"] = data.risk.round(2).clip(0.01)
@@ -64,3 +74,41 @@ def test_other_outcomes(kind, estimator, design, anchored):
 def test_smooths_instruments_trimming_and_the_split(kind, formula, options, fit):
     data = simulate(150, 80, kind=kind, bend=0.6, squeeze=0.8)
     assert_matches_finite_differences(model_of(formula, data, **options).fit([-0.3, 0.3], **fit))
+
+
+@pytest.mark.parametrize("censoring_model", [None, "x + z"])
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("estimator", [*ESTIMATORS, "targeted"])
+def test_censoring_with_ties_and_weights(estimator, design, censoring_model):
+    data = censor(simulate(150, 60, bend=0.3), dependence=0.4, decimals=1)
+    options = {"weights": "weight", "design": design, "censoring_model": censoring_model}
+    model = model_of(CENSORED, data, horizon=1, event=1, **options)
+    grid = {"eta": [-0.7, 0.9]} if design == "nested" else {"prevalence": [0.4]}
+    table = model.validation_table(**grid, estimator=estimator, measures=MEASURES, threshold=0.3)
+    assert_matches_finite_differences(*table.results.values())
+
+
+@pytest.mark.parametrize("estimator", [*ESTIMATORS, "targeted"])
+def test_a_varying_eta_in_subgroups_with_censoring_and_instruments(estimator):
+    extra = {"instruments": "abs(x)"} if estimator == "gmm" else {}
+    model = model_of(
+        CENSORED,
+        censor(simulate(200, 80)),
+        horizon=1,
+        event=1,
+        eta_offset="0.4*z",
+        design="nested",
+        **extra,
+    )
+    tables = model.validation_table(prevalence=[0.35], eta_slope=-0.3, estimator=estimator, by="z")
+    assert_matches_finite_differences(
+        *(r for table in tables.values() for r in table.results.values())
+    )
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_subgroups_of_a_measurement(estimator):
+    model = model_of(SIMULATED, simulate(120, 80, kind="continuous"), weights="weight")
+    assert_matches_finite_differences(
+        *model.fit([-0.2, 0.25], estimator=estimator, by="z").values()
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._common.arrays import Ints
 from .._common.notes import Notes
-from ..exceptions import InputError, TiltRiskError
+from ..exceptions import InputError, TiltRiskError, TiltRiskWarning
 from .coding import OutcomeCoding
 from .columns import Column, read_column
 from .fitted_models import find_reader
@@ -34,7 +34,7 @@ class Prediction:
         """Return the predictions for some rows, of which a few may be missing."""
         try:
             return read_column(self.description, pd.Series(self.compute(rows, outcome, notes)))
-        except TiltRiskError:
+        except (TiltRiskError, TiltRiskWarning):
             raise
         except Exception as error:
             raise InputError(

@@ -38,6 +38,8 @@ class SurvivalModel(FittedModel):
                 "Or pass its risk by a fixed time as a column."
             )
         horizon = outcome.survival.horizon
+        blocks = np.split(rows, range(_BLOCK, len(rows), _BLOCK))
+        risk = 1 - np.concatenate([self.survival(block, horizon) for block in blocks])
         if outcome.survival.competing.any():
             notes.warn(
                 f"The source has competing events, and 1 - survival from the {self.name} is not "
@@ -45,8 +47,7 @@ class SurvivalModel(FittedModel):
                 "scored as it is. To score the cumulative incidence, compute it and pass it as a "
                 "column."
             )
-        blocks = np.split(rows, range(_BLOCK, len(rows), _BLOCK))
-        return 1 - np.concatenate([self.survival(block, horizon) for block in blocks])
+        return risk
 
 
 class LifelinesModel(SurvivalModel):

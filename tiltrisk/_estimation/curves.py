@@ -54,15 +54,19 @@ def calibration_curve(ranking: Ranking, cases: Floats, everyone: Floats, bins: i
     }
 
 
-def is_proper_roc(ranking: Ranking, cases: Floats, everyone: Floats) -> bool:
-    """Say whether the ROC curve, on which a decision curve rests too, stays in range and rises."""
+def is_proper_roc(ranking: Ranking, cases: Floats, everyone: Floats, back: float = _BACK) -> bool:
+    """Say whether the ROC curve stays in range, and never falls by more than ``back``."""
     table = roc_curve(ranking, cases, everyone)
     return all(
-        rate.min() >= -_BEYOND
-        and rate.max() <= 1 + _BEYOND
-        and (np.maximum.accumulate(rate) - rate).max() <= _BACK
+        np.abs(rate - 0.5).max() <= 0.5 + _BEYOND
+        and (np.maximum.accumulate(rate) - rate).max() <= back
         for rate in (table["sensitivity"], 1 - table["specificity"])
     )
+
+
+def is_proper_decision(ranking: Ranking, cases: Floats, everyone: Floats) -> bool:
+    """Say whether the true and false positives stay in range. A net benefit may rise or fall."""
+    return is_proper_roc(ranking, cases, everyone, back=4 * _BACK)
 
 
 def is_proper_calibration(ranking: Ranking, cases: Floats, everyone: Floats, bins: int) -> bool:

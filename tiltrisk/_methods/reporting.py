@@ -174,7 +174,7 @@ class Reporting(Fits, LettingVary):
                 )
             else:
                 body.append(sections.bounded(bounds, method))
-                findings.append(bounds.sentence())
+                findings.append(prose.bounds_in_words(bounds, method))
                 notes, spreads = notes + list(bounds.notes), list(bounds.lower.index)
         groups = None if by is None else tabulate(by=by)
         if groups is not None:

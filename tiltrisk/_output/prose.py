@@ -7,6 +7,7 @@ import numpy as np
 from .._estimation.catalogue import MEASURES
 from .._results.findings import Findings, in_sentence, level
 from .._version import __version__
+from .bounds import Bounds
 from .tables.numbers import brief
 
 _HEADLINES = ("risk", "brier", "auc", "observed_expected")
@@ -60,6 +61,15 @@ def findings_in_words(table: Sequence[Findings], curve: Findings, method: str) -
     return sentences
 
 
+def bounds_in_words(bounds: Bounds, method: str) -> str:
+    """Give the bounds' sentence, and the interval that its figure leaves out."""
+    low, high = bounds.conf_int(method=method).loc[bounds.lower.index.max()]
+    if np.isnan(low + high):
+        return bounds.sentence()
+    interval = f"{brief(low)} to {brief(high)}"
+    return f"{bounds.sentence()} With sampling error too, the 95% interval is {interval}."
+
+
 def methods_paragraph(
     table: Sequence[Findings],
     curve: Findings,
@@ -104,10 +114,11 @@ def _data(findings: Findings) -> list[str]:
         )
     if (follow_up := model.follow_up) is not None:
         fitted = "the Kaplan-Meier method"
+        cause = "the event" if model.event == "1" else f"cause {model.event}"
         if follow_up.censoring_model:
             fitted = f"a Cox model on {follow_up.censoring_model}"
         sentences.append(
-            f"The outcome was the event by time {follow_up.horizon:g}"
+            f"The outcome was {cause} by time {follow_up.horizon:g}"
             + ", with competing events counted as non-events" * bool(follow_up.n_competing)
             + f". For the {follow_up.n_censored:,} who were censored earlier we used inverse "
             f"probability of censoring weights, estimated by {fitted}."

@@ -123,7 +123,7 @@ def calibration(results: TiltRiskResults) -> Section:
         indices = ", ".join(
             f"{value:.3f}" for value in frame.groupby("eta", sort=False)["ici"].first()
         )
-        kind = f"as a smooth curve. The integrated calibration index (ICI) is {indices}"
+        kind = f"as a smooth curve. The integrated calibration index of each in turn is {indices}"
     except TiltRiskError:
         frame, size, kind = results.calibration_frame(), (5.6, 6.0), "in ten groups"
     name = results._findings.mean_name

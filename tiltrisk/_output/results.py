@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -150,7 +151,12 @@ class TiltRiskResults(SavedResults):
         """
         sets, grid = self._one_model("An ROC curve"), self._findings.estimates.eta
         return curve_frame(
-            sets, grid, eta, lambda m: m.read(curves.roc_curve), _has_roc, takes_scores=True
+            sets,
+            grid,
+            eta,
+            lambda m: m.read(curves.roc_curve),
+            curves.is_proper_roc,
+            takes_scores=True,
         )
 
     def calibration_frame(
@@ -193,7 +199,7 @@ class TiltRiskResults(SavedResults):
             return masses.read(curves.calibration_curve, bins=bins)
 
         return curve_frame(
-            sets, found.eta, eta, curve, lambda m: m.read(curves.is_proper_calibration, bins=bins)
+            sets, found.eta, eta, curve, partial(curves.is_proper_calibration, bins=bins)
         )
 
     def decision_curve_frame(
@@ -217,7 +223,11 @@ class TiltRiskResults(SavedResults):
         sets, grid = self._one_model("A decision curve"), self._findings.estimates.eta
         cuts = read_thresholds(sets[0], thresholds)
         return curve_frame(
-            sets, grid, eta, lambda m: m.read(curves.decision_curve, thresholds=cuts), _has_roc
+            sets,
+            grid,
+            eta,
+            lambda m: m.read(curves.decision_curve, thresholds=cuts),
+            curves.is_proper_decision,
         )
 
     def plot_roc(self, ax: Axes | None = None, *, eta: ArrayLike | None = None) -> Figure:
@@ -290,10 +300,6 @@ class TiltRiskResults(SavedResults):
 
         frame = self.decision_curve_frame(eta, thresholds=thresholds)
         return plot_decision_curve(frame, self._findings.mean_name, ax)
-
-
-def _has_roc(masses: Masses) -> bool:
-    return masses.read(curves.is_proper_roc)
 
 
 def load_results(path: str | os.PathLike[str]) -> TiltRiskResults:

@@ -60,7 +60,7 @@ def curve_frame(
     grid: Floats,
     eta: Any,
     curve: Callable[[Masses], Table],
-    is_proper: Callable[[Masses], bool],
+    is_proper: Callable[[Ranking, Floats, Floats], bool],
     takes_scores: bool = False,
 ) -> pd.DataFrame:
     """Stack one curve for each eta. If any would be impossible, all use the targeted masses."""
@@ -74,7 +74,7 @@ def curve_frame(
     frames = []
     with computing():
         every = (Masses.at(contrasts, estimator, value, ranking) for value in values)
-        switched = is_signed and not all(0 < m.prevalence < 1 and is_proper(m) for m in every)
+        switched = is_signed and not all(0 < m.prevalence < 1 and m.read(is_proper) for m in every)
         if switched:
             estimator = replace(estimator, odds="selection", targeted=True)
         for value in values:
@@ -105,5 +105,5 @@ def read_thresholds(contrast: Contrast, thresholds: Any) -> Floats:
         )
     prediction = contrast.analysis.study.prediction[contrast.analysis.members(contrast.item)]
     top = float(np.clip(np.quantile(prediction, 0.99), 1e-4, 0.9))
-    step = 10.0 ** np.floor(np.log10(top / 9))
+    step = 10.0 ** np.floor(np.log10(top / 10))
     return (step * np.arange(1, np.ceil(top / step) + 1)).round(12)

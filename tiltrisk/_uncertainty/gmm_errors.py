@@ -87,6 +87,8 @@ def summarise_gmm(population: Population) -> GMMEstimates:
         bse[k] = np.sqrt(np.maximum(np.sum((bread @ variance) * bread, axis=1), 0.0))
     params = fit.coef @ design.to_columns.T
     params[:, 0] -= fit.tilt.log_scale
+    if study.table is not None:  # the totals were solved for a target of the source's size
+        params[:, 0] += np.log(study.table.n / study.n_source)
     return GMMEstimates(
         tuple(design.names), params, bse, spare, j_stat, _p_value(j_stat, spare, sampling.df)
     )

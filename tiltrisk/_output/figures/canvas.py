@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -58,7 +59,8 @@ def finish(
     if figure.get_layout_engine() is not None:
         labels = ax.get_legend_handles_labels()[1]
         inches = ax.get_position(original=True).width * figure.get_figwidth()
-        is_roomy = max(map(len, labels), default=0) + 10 <= 9.5 * inches
+        halves = np.array_split([len(label) for label in labels] + [0], 2)
+        is_roomy = sum(half.max(initial=0) + 8 for half in halves) <= 17 * inches
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, -drop), "borderaxespad": 4.6}
         place |= {"ncols": 2 if is_roomy else 1, "frameon": False}
     ax.legend(fontsize="small", handlelength=3, title=title, title_fontsize="small", **place)

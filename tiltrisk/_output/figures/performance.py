@@ -67,6 +67,7 @@ def plot_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes |
         ].T.to_numpy()
         label = signed(f"{level} band at {ETA} = {eta:.3g}")
         ax.fill_between(x, lower, upper, color="0.87", linewidth=0, label=label, zorder=0)
+        ax.set_ylim(0, max(top, upper.max()))
         beneath = ax.inset_axes((0, -0.15, 1, 0.12), sharex=ax)
         beneath.bar(x, share, x[1] - x[0], color="0.5")
         beneath.set(yticks=[], xlabel=x_label, ylabel="People")
@@ -112,7 +113,7 @@ def plot_overlap(
     ]
     ax.stairs(shares[0], edges, label="Source", fill=True, color="0.78")
     ax.stairs(shares[1], edges, label="Target", color="black", linewidth=1.3)
-    if (beyond := shares[1] * (edges[:-1] < lowest - width / 2)).any():
+    if (beyond := shares[1] * (edges[:-1] < lowest - width / 2)).sum() >= 0.0005:
         label = f"Target below every source row ({beyond.sum():.1%})"
         ax.stairs(
             beyond, edges, label=label, fill=True, facecolor="none", edgecolor="black", hatch="////"

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ..._common.arrays import Floats
 from ..._common.notes import Notes
@@ -86,8 +87,10 @@ def plot_contour(
     """Draw a measure's level lines. ``values`` has a row for each slope."""
     ax = axes_for(ax, (6.4, 5.2))
     if np.ptp(values) > 1e-9:
+        levels = MaxNLocator(10).tick_values(values.min(), values.max())
+        levels = [level for level in levels if limit is None or not np.isclose(level, limit)]
         lines = ax.contour(
-            eta, slopes, values, 10, colors="0.4", linewidths=0.8, linestyles="solid"
+            eta, slopes, values, levels, colors="0.4", linewidths=0.8, linestyles="solid"
         )
         ax.clabel(lines, fontsize="small", fmt=lambda value: signed(f"{value:.4g}"))
     ax.plot([], [], color="0.4", linewidth=0.8, label=measure_label(findings))

@@ -37,9 +37,10 @@ def performance_table(measures: Sequence[Findings], alpha: float, method: str) -
         ]
         is_plain = findings.fit.threshold is None and not findings.fit.difference
         rows.append([findings.label if is_plain else _short_label(findings), *cells])
+    corner = "" if first.fit.difference else first.fit.group or ""
     # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
     width = 20 if first.label.startswith("Mean") else 11
-    return TextTable([first.fit.group or "", *header], rows, label=0, label_width=width)
+    return TextTable([corner, *header], rows, label=0, label_width=width)
 
 
 def _short_label(findings: Findings) -> str:
