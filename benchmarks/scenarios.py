@@ -222,7 +222,25 @@ def _targeted_and_transformed(
 
 
 def poor_overlap() -> list[Scenario]:
-    return _targeted_and_transformed(Population(sizes=(300, 1_500), shift=-2.0), LINEAR, [0, 1.0])
+    apart, eta = Population(sizes=(300, 1_500), shift=-2.0), [0, 1.0]
+    others = [
+        ("targeted", "jackknife"),
+        ("targeted", "bootstrap"),
+        ("augmented", "jackknife"),
+        ("conditional-loss", "sandwich"),
+    ]
+    return _targeted_and_transformed(apart, LINEAR, eta) + [
+        Scenario(
+            f"{label}, {estimator}, transformed, {cov_type}",
+            apart,
+            LINEAR,
+            {"eta": eta, "estimator": estimator, "measure": measure, "cov_type": cov_type},
+            interval={"method": "transformed"},
+            promised=[],
+        )
+        for estimator, cov_type in others
+        for measure, label in BRIER_AND_AUC.items()
+    ]
 
 
 def targeted_small() -> list[Scenario]:
@@ -266,6 +284,13 @@ def censoring() -> list[Scenario]:
         ),
         Scenario("depends on x, Cox", tied, formula, fit, cox),
         Scenario("depends on x, Cox, `auc`", tied, formula, fit | {"measure": "auc"}, cox),
+        Scenario(
+            "the same, 8,000 + 2,000 rows",
+            Censored(sizes=(8_000, 2_000), dependence=0.6),
+            formula,
+            fit | {"measure": "auc"},
+            cox,
+        ),
         Scenario("depends on x, Kaplan–Meier", tied, formula, fit, plain, promised=[]),
     ]
 

@@ -46,6 +46,7 @@ API = """
 
 .. autoclass:: TiltRisk
    :members:
+   :inherited-members:
 
 .. autoclass:: TiltRiskResults
    :members:

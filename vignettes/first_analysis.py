@@ -28,14 +28,14 @@ model = tiltrisk.TiltRisk.from_formula(
     loss="brier",
     design="nested",
 )
-results = model.fit(cov_type="bootstrap")
+results = model.fit([-1, -0.5, 0, 0.5, 1], cov_type="jackknife", bias_correction=True)
 print(results.summary())
 
 # %% [markdown]
 # Each row answers the question under one assumption. At η = 0, two patients with the same
-# covariates have the same risk, whether they are in the trial or not. At η = 0.7 the one outside
-# has twice the odds of death. The data cannot say which is true, so the default grid covers every
-# prevalence outside the trial from half to twice that inside it.
+# covariates have the same risk, whether they are in the trial or not. At η = 1 the one outside has
+# 2.7 times the odds of death. The data cannot say which is true. With only 33 deaths the outcome
+# model overfits, so we ask for the jackknife and its bias correction.
 
 # %%
 figure = results.plot()
@@ -51,8 +51,8 @@ print(f"Anywhere on the grid (95%):     {lower:.3f} to {upper:.3f}")
 # %% [markdown]
 # ## Conclusion
 #
-# Under the usual assumption the cohort's Brier score is 0.068, close to the trial's 0.066. If
-# patients outside the trial died twice as often as those in it, it would be 0.09. Three quarters of
+# Under the usual assumption the cohort's Brier score is 0.068, close to the trial's 0.066. At η = 1
+# it would be 0.084. Three quarters of
 # this cohort have known outcomes, so the untestable assumption moves the answer about as much as
 # sampling error does. [When η = 0 misleads](pbc_anchoring.py) asks about the patients outside the
 # trial alone, and there it matters far more.

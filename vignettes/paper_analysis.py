@@ -50,7 +50,7 @@ figure = results.plot()
 figure.savefig("paper_analysis.png", dpi=150)
 
 # %% [markdown]
-# Both warnings come from fitting 23 columns to 215 rows. We return to them below.
+# The warning comes from fitting 23 columns to 215 rows. We return to it below.
 #
 # ## Check stability with GAMs and the jackknife
 #
@@ -58,7 +58,7 @@ figure.savefig("paper_analysis.png", dpi=150)
 # so the prediction, stay as they were.
 
 # %%
-warnings.simplefilter("ignore", tiltrisk.TiltRiskWarning)  # the same two, for each fit
+warnings.simplefilter("ignore", tiltrisk.TiltRiskWarning)  # the same one, for each fit
 smooth = CASS_FORMULA.split("~")[1].split("|")[0].replace("age + ef", "s(age) + s(ef)")
 gam = tiltrisk.TiltRisk.from_formula(
     CASS_FORMULA, data, outcome_model=smooth, selection_model=smooth

@@ -63,7 +63,8 @@ print(model.fit(measure="net_benefit", threshold=0.15).tipping_point(0))
 # %% [markdown]
 # ## Conclusion
 #
-# Discrimination is poor, with an AUC near 0.60, and it hardly depends on η: a tilt raises
-# everyone's odds alike and leaves their order alone. Calibration in the large and net benefit
-# depend on η heavily. If the prevalence were only two points below what the covariates suggest,
-# testing by this model would do no better than testing nobody. An analyst would not recommend it.
+# Discrimination is poor, with an AUC near 0.60. It hardly depends on η, but only because one η
+# raises everyone's odds alike; [bounds](varying_wilms.py) would test it. Calibration in the large
+# and net benefit depend on η heavily. If the prevalence were only two points below what the
+# covariates suggest, testing by this model would do no better than testing nobody. An analyst would
+# not recommend it.

@@ -138,3 +138,11 @@ def test_errors_quote_little_of_the_input(wilms, work):
     with pytest.raises(InputError) as caught:
         work(wilms)
     assert len(str(caught.value)) < 400
+
+
+def test_rs_integer_na_is_missing(wilms):
+    gaps = wilms.index % 50 == 0
+    from_r = wilms.assign(stage=wilms["stage"].mask(gaps, -(2**31)))
+    with pytest.warns(TiltRiskWarning, match="missing values in 'stage'"):
+        assert_same(model_of(WILMS, from_r), model_of(WILMS, wilms[~gaps]))
+    assert from_r["stage"].min() == -(2**31)

@@ -6,7 +6,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 from statsmodels.api import families
-from support import GRID, SIMULATED, WILMS, model_of, quietly, simulate, simulate_apart
+from support import GRID, PBC, SIMULATED, WILMS, model_of, quietly, simulate, simulate_apart
 
 from tiltrisk import InputError, TiltRiskWarning
 
@@ -143,8 +143,8 @@ def test_transformed_intervals(model, measure, forward, slope):
     assert_allclose(table.results[measure].conf_int(method="transformed"), frame.iloc[1:, -2:])
 
 
-def test_an_estimate_out_of_range_has_no_transformed_interval(model):
-    results = model.fit([-2, 0], measure="specificity", threshold=0.06)
+def test_an_estimate_out_of_range_has_no_transformed_interval(pbc):
+    results = model_of(PBC, pbc).fit([-1, 0], measure="npv", threshold=0.01)
     outside = ~results.params.between(0, 1)
     assert outside.any()
     with pytest.warns(TiltRiskWarning, match="no transformed interval"):

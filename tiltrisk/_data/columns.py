@@ -59,6 +59,8 @@ def read_column(name: str, series: pd.Series) -> Column:
     if dtype.kind in "fiu":
         plain = isinstance(dtype, np.dtype)
         numbers = series.to_numpy(dtype=float) if plain else series.to_numpy(float, na_value=np.nan)
+        if dtype.kind == "i":  # reticulate hands over R's integer NA as the least int32
+            numbers[numbers == -(2**31)] = np.nan
         return _numbers(name, as_typed(numbers) if dtype.kind == "f" else numbers)
     if dtype.kind == "b":
         truth = pd.Series(series.fillna(False).to_numpy(dtype=bool))

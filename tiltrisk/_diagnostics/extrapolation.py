@@ -36,7 +36,8 @@ def review_overlap(models: WorkingModels, records: Records, notes: Notes) -> Non
         f"The samples overlap poorly. {cause or _largest_gap(models, records)} In all, {below:.0%} "
         "of the target has a lower selection probability than anyone in the source, and weighting "
         f"leaves an effective {size:,.0f} of the source's {study.n_source:,} rows, so the estimate "
-        "leans on extrapolation. See diagnostics() and plot_overlap()."
+        "leans on extrapolation, and its interval covers too seldom. See diagnostics() and "
+        "plot_overlap()."
     )
 
 
