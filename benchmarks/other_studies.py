@@ -91,10 +91,11 @@ def _warnings(
 ) -> list:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        model = TiltRisk.from_formula(
-            formula, population.draw(rng), **{"prediction": "risk"} | options
-        )
-        model.fit([-0.5, 0, 0.5]).roc_frame()
+        data, options = population.draw(rng), {"prediction": "risk"} | options
+        try:
+            TiltRisk.from_formula(formula, data, **options).fit([-0.5, 0, 0.5]).roc_frame()
+        except tiltrisk.PositivityError:
+            return [np.nan] * len(WARNINGS)
     texts = pd.Series([str(warning.message) for warning in caught], dtype=object)
     return [texts.str.contains(pattern).any() for pattern in WARNINGS.values()]
 
@@ -107,7 +108,10 @@ def warning_rates(n_data_sets: int) -> Table:
         "censored": (Censored(), "Surv(time, status) ~ x + z | s", {"horizon": 1, "event": 1}),
         "imputed": (Incomplete(sizes=(1_000, 1_000)), LINEAR, imputing),
     }
-    rates = [repeat(_warnings, n_data_sets, *setting).mean(axis=0) for setting in settings.values()]
+    rates = [
+        np.nanmean(repeat(_warnings, n_data_sets, *setting), axis=0)
+        for setting in settings.values()
+    ]
     rows = [[name, *(f"{100 * rate[j]:.1f}" for rate in rates)] for j, name in enumerate(WARNINGS)]
     return [["warning, % of data sets", *settings], *rows]
 

@@ -129,6 +129,7 @@ def test_from_frame_and_json(source):
         source, sds=["x"], proportions=["z", "f", "psu"], quantiles={"x": [0.5]}
     )
     again = TargetSummary.from_json(table.to_json())
+    assert TargetSummary.from_json("\ufeff" + table.to_json()) == table
     assert again == table == TargetSummary(**table.to_dict())
     assert (again.n, again.sds["x"], again.proportions["z"]) == (
         600,

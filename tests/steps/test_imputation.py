@@ -215,6 +215,7 @@ def test_pooled_results_do_all_that_others_do():
             "fitted model, or its equation",
         ),
         (lambda d: d.assign(w=d.x), {"prediction": lambda d: 0.2 + 0 * d.w}, "auxiliary="),
+        (lambda d: d.assign(x=d.x.astype(object).mask(d.index == 0, "<5")), {}, "'<5'"),
         (lambda d: d, {"auxiliary": ["y"]}, "holds the outcome"),
         (lambda d: d, {"n_imputations": 1}, "n_imputations"),
         (lambda d: d, {"missing": "drop"}, "for missing='impute'"),

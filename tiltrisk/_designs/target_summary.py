@@ -186,7 +186,9 @@ class TargetSummary:
         TargetSummary
         """
         try:
-            parts = json.loads(content)
+            parts = json.loads(
+                content.removeprefix("\ufeff") if isinstance(content, str) else content
+            )
         except (TypeError, ValueError, RecursionError) as error:
             raise InputError(
                 f"The table is not JSON ({error}). Pass the file's text, not its name."

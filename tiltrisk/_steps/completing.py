@@ -10,6 +10,7 @@ import pandas as pd
 from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import count, random_stream, show
 from .._common.workers import run_replicates
+from .._data import text
 from .._data.columns import Column
 from .._data.completed import differences, require_same_people
 from .._data.table import Table
@@ -118,6 +119,7 @@ def _variable(column: Column, rows: Ints) -> Variable:
         return Variable.standardised(values, missing)
     codes, levels = pd.factorize(column.take(rows))
     if len(levels) > min(200, max(10, len(rows) / 4)):
+        text.refuse_numbers(column.name, levels, can_be_factor=False)
         raise InputError(
             f"{column.name!r} has {len(levels):,} labels ({show(levels, 3)}), too many for the "
             "imputation. Make it a number, merge its levels, or leave it out."

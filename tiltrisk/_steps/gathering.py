@@ -148,7 +148,9 @@ def _stack_each(sources: list[Any], target: Any, imputation: str | None) -> tupl
         and {"means", "proportions", "quantiles"} & set(target)
     ):
         raise InputError("target looks like a table. Pass TargetSummary(**table).")
-    is_long = not isinstance(target, list | tuple) and (imputation or "") in Table(target)
+    is_long = not isinstance(target, list | tuple) and (imputation or "") in Table(
+        as_pandas(target, "target")
+    )
     targets = read_sets(target, imputation if is_long else None, "target")
     if 1 < len(sources) != len(targets) > 1:
         raise InputError(

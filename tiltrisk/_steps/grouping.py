@@ -57,8 +57,9 @@ def read_grouping(
                 f"({show(found, 3)}), and it needs from 1 to {most}. Cut a measurement into "
                 "groups, as in 'cut(age, c(0, 50, 120))' or 'age >= 65'."
             )
+        label = str(getattr(value, "name", None) or expression.label)
         joint = " = " if expression.bare else ": "
-        own = {f"{expression.label}{joint}{text.label(v)}": _plain(v) for v in found}
+        own = {f"{label}{joint}{text.label(v)}": _plain(v) for v in found}
         levels |= own
         members.append({group: codes[rows] == k for k, group in enumerate(own)})
     if n_missing := len(rows) - len(known):
@@ -68,7 +69,8 @@ def read_grouping(
         )
     nobody = np.zeros(len(rows), dtype=bool)
     members = [{group: each.get(group, nobody) for group in levels} for each in members]
-    return Grouping(expression.label, [c.name for c in expression.columns], levels, members)
+    names = [column.name for column in expression.columns]
+    return Grouping(label, names if isinstance(value, str) else [label], levels, members)
 
 
 def _plain(level: Any) -> Any:

@@ -71,10 +71,14 @@ class Analysis(Forgetful):
     def _mean(self) -> Measure:
         return outcome_mean(self.study)
 
+    @cached
+    def _group_means(self) -> dict[str, Measure]:
+        return {group: self._mean.within(1.0 * members) for group, members in self.groups.items()}
+
     def outcome_mean(self, item: Item) -> Floats:
         """Return the mean outcome at each eta, in the item's rows."""
         if item.group is not None:
-            return self._checked(self._mean.within(1.0 * self.members(item)), "The mean outcome")
+            return self._checked(self._group_means[item.group], "The mean outcome")
         return (
             self._checked(self._mean, "The mean outcome") if self.anchors is None else self.anchors
         )

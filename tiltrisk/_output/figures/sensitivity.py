@@ -175,7 +175,7 @@ def _draw_benchmarks(ax: Axes, scale: _Scale, marks: list[tuple[float, str]]) ->
         color="black",
         markersize=5,
         transform=floor,
-        label="Covariate left out",
+        label="Benchmark",
     )
     # Spread the names apart, keeping their middle where it was.
     gap, spread = 0.03 * np.ptp(scale.x), places.copy()
