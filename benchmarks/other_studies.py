@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from populations import Cass, Censored, Incomplete, Population, centred_log_odds, true_value
-from scenarios import BRIER_AND_AUC, LINEAR
+from scenarios import APART, BRIER_AND_AUC, LINEAR
 from scipy.special import expit, logit
 
 import tiltrisk
@@ -107,6 +107,7 @@ def warning_rates(n_data_sets: int) -> Table:
         "2,000 + 2,000": (Population(), LINEAR, {}),
         "censored": (Censored(), "Surv(time, status) ~ x + z | s", {"horizon": 1, "event": 1}),
         "imputed": (Incomplete(sizes=(1_000, 1_000)), LINEAR, imputing),
+        "poor overlap": (APART, LINEAR, {}),
     }
     rates = [
         np.nanmean(repeat(_warnings, n_data_sets, *setting), axis=0)

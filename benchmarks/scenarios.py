@@ -12,6 +12,7 @@ ESTIMATORS = ["augmented", "conditional-loss", "weighting", "gmm"]
 DESIGNS = ["non-nested", "nested"]
 LINEAR, QUADRATIC = "y ~ x + z | s", "y ~ x * z + I(x^2) | s"
 PAPER_ETA = [-0.95, 0, 1.25]
+APART = Population(sizes=(300, 1_500), shift=-2.0)
 BRIER_AND_AUC = {"risk": "Brier", "auc": "AUC"}
 
 
@@ -222,17 +223,17 @@ def _targeted_and_transformed(
 
 
 def poor_overlap() -> list[Scenario]:
-    apart, eta = Population(sizes=(300, 1_500), shift=-2.0), [0, 1.0]
+    eta = [0, 1.0]
     others = [
         ("targeted", "jackknife"),
         ("targeted", "bootstrap"),
         ("augmented", "jackknife"),
         ("conditional-loss", "sandwich"),
     ]
-    return _targeted_and_transformed(apart, LINEAR, eta) + [
+    return _targeted_and_transformed(APART, LINEAR, eta) + [
         Scenario(
             f"{label}, {estimator}, transformed, {cov_type}",
-            apart,
+            APART,
             LINEAR,
             {"eta": eta, "estimator": estimator, "measure": measure, "cov_type": cov_type},
             interval={"method": "transformed"},

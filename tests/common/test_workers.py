@@ -49,7 +49,7 @@ def test_memory_does_not_grow_with_replicates_or_the_grid():
     model, peaks = model_of(SIMULATED, simulate(20_000, 20_000)), []
     for n_boot, n_eta in ((60, 3), (300, 20)):
         tracemalloc.start()
-        model.fit(np.linspace(-1, 1, n_eta), cov_type="bootstrap", n_boot=n_boot)
+        model.fit(np.linspace(-1, 1, n_eta), cov_type="bootstrap", n_boot=n_boot, n_jobs=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]

@@ -1,6 +1,7 @@
 """Simulated samples that overlap poorly: the warnings, the curves and the intervals."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -8,7 +9,7 @@ from scipy.special import expit, logit
 from statsmodels.api import families
 from support import GRID, PBC, SIMULATED, WILMS, model_of, quietly, simulate, simulate_apart
 
-from tiltrisk import InputError, TiltRiskWarning
+from tiltrisk import EstimationError, InputError, TiltRiskWarning
 
 pytestmark = quietly
 
@@ -30,6 +31,17 @@ def test_the_warning_names_the_covariate_and_its_advice_works(model):
     assert f"{(data.age[data.s == 0] < 45).mean():.0%} of the target lies beyond" in note
     narrowed = model_of(APART, data, subset=note.split('"')[1])._study.facts
     assert (narrowed.n_source, narrowed.n_target) == (270, ((data.s == 0) & (data.age >= 45)).sum())
+
+
+@pytest.mark.parametrize(("copies", "is_warned"), [(1, True), (10, False)])
+def test_a_seventh_of_the_source_is_too_little_only_if_the_source_is_small(copies, is_warned):
+    # Half of the target has x = 1, against 12 in 300 of the source.
+    cells = pd.DataFrame({"s": [1, 1, 1, 1, 0, 0], "x": [0, 0, 1, 1, 0, 1], "y": [0, 1] * 3})
+    data = cells.loc[cells.index.repeat(copies * np.array([216, 72, 6, 6, 200, 200]))]
+    results = model_of("y ~ x | s", data.assign(y=data.y.where(data.s == 1), risk=0.3)).fit(0)
+    size = results.diagnostics().weights["effective_sample_size"].iloc[0]
+    assert size == pytest.approx(copies / (0.25 / 288 + 0.25 / 12))
+    assert bool(warning_about(results, "overlap poorly")) == is_warned
 
 
 def test_estimates_that_disagree_are_quoted():
@@ -71,6 +83,19 @@ def test_impossible_curves_give_way_to_the_targeted_ones(model, curve):
         assert (frame.groupby("eta").sensitivity.diff().dropna() >= -1e-12).all()
     figure = getattr(model.fit([-2, 0, 2]), "plot_" + curve.removesuffix("_frame"))()
     assert "targeted" in figure.axes[0].get_legend().get_title().get_text()
+
+
+def test_a_measure_without_an_estimate_does_not_sink_the_table_or_the_report(model):
+    # At this eta the augmented prevalence is above 1, which no intercept can give.
+    grid = [0, 3.2]
+    with pytest.raises(EstimationError, match="estimator='targeted'"):
+        model.fit(grid, measure="calibration_intercept")
+    with pytest.warns(TiltRiskWarning, match="leaves out calibration_intercept.*eta = 3.2"):
+        table = model.validation_table(grid)
+    assert "calibration_intercept" not in table.results
+    assert_allclose(table.results["auc"].bse, model.fit(grid, measure="auc").bse)
+    assert "leaves out calibration_intercept" in model.report(grid, by="age > 55").html
+    assert "calibration_intercept" in model.validation_table(grid, estimator="targeted").results
 
 
 def test_targeted_estimates_solve_their_own_equations():

@@ -26,7 +26,8 @@ def review_overlap(models: WorkingModels, records: Records, notes: Notes) -> Non
     weights = study.weights[study.source_rows]
     index = np.clip(models.selection.index(study.source_rows)[0], -MAX_INDEX, MAX_INDEX)
     size, below = effective_size(weights * np.exp(-index)), share_outside(models)[0]
-    is_poor = below > max(0.05, 25 / study.n_source) or size < 0.1 * effective_size(weights)
+    enough = np.clip(100, 0.1 * effective_size(weights), 0.2 * effective_size(weights))
+    is_poor = below > max(0.05, 25 / study.n_source) or size < enough
     if not is_poor and below <= 0.01:
         return
     share, cause = _cause(models, records)

@@ -1,6 +1,6 @@
 """The last step: from a study and a request to findings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -103,6 +103,8 @@ class Fitting:
         analyses = self.analyses()
         if grouping is not None:
             analyses = self._in_groups(analyses, grouping)
+        if grouping is not None or len(self.names) > 1:
+            analyses = self._where_defined(analyses)
         contrasts, found = self.estimate(analyses)
         first, study, gmm = analyses[0], analyses[0].study, None
         if self.estimator.odds == "gmm":
@@ -133,32 +135,53 @@ class Fitting:
     def estimate(
         self, analyses: list[Analysis]
     ) -> tuple[dict[Item, list[Contrast]], dict[Item, Estimates]]:
-        """Run the analyses, and pool them. A subgroup that fails is left out, with a note."""
+        """Run the analyses, and pool them."""
         each = track(analyses, "Completed data sets") if len(analyses) > 1 else analyses
         runs = [Contrast.for_each_measure(analysis, self.n_jobs) for analysis in each]
-        contrasts, found = {item: [run[item] for run in runs] for item in runs[0]}, {}
-        for item, sets in contrasts.items():
+        contrasts = {item: [run[item] for run in runs] for item in runs[0]}
+
+        def pooled(item: Item) -> Estimates:
+            options = self.facts.bias_correction, self.facts.anchor_se
+            return pool([contrast.summarise(*options) for contrast in contrasts[item]])
+
+        return contrasts, self._each(contrasts, pooled)
+
+    def _each(self, items: Iterable[Item], find: Callable[[Item], _Value]) -> dict[Item, _Value]:
+        """Find a value for each item. A subgroup or a row of a table that fails is left out."""
+        found, errors = {}, {}
+        for item in items:
             try:
-                found[item] = pool(
-                    [c.summarise(self.facts.bias_correction, self.facts.anchor_se) for c in sets]
-                )
+                found[item] = find(item)
             except EstimationError as error:
-                self._leave_out(item, error)
-        return contrasts, self._require_some(found)
-
-    def _leave_out(self, item: Item, error: EstimationError) -> None:
-        if item.group is None:
-            raise error
-        reason = str(error).split(". ")[0].rstrip(".")
-        self.notes.add(f"There is no estimate ({item.measure}) for {item.group}. {reason}.")
-
-    def _require_some(self, found: dict[Item, _Value]) -> dict[Item, _Value]:
+                errors[item] = error
+        for item, failure in errors.items():
+            if item.group is not None:
+                reason = str(failure).split(". ")[0].rstrip(".")
+                self.notes.add(f"There is no estimate ({item.measure}) for {item.group}. {reason}.")
+            elif found:
+                self.notes.warn(f"The table leaves out {item.measure}. {failure}")
+            else:
+                raise failure
         if not found:
             raise EstimationError(f"No subgroup has an estimate. {self.notes.texts[-1]}")
         return found
 
+    def _where_defined(self, analyses: list[Analysis]) -> list[Analysis]:
+        """Return the analyses with only the items that exist in every set."""
+
+        def require(item: Item) -> None:
+            for analysis in analyses:
+                _require_rows(analysis, item)
+                analysis.estimate(item)
+                analysis.outcome_mean(item)
+
+        kept = self._each(analyses[0].measures, require)
+        if len(kept) == len(analyses[0].measures):
+            return analyses
+        return [replace(a, measures={item: a.measures[item] for item in kept}) for a in analyses]
+
     def _in_groups(self, analyses: list[Analysis], grouping: Grouping) -> list[Analysis]:
-        """Return the analyses with each measure in each group where it exists in every set."""
+        """Return the analyses with each measure in each group."""
         covariates = {
             v for c in analyses[0].study.outcome_model.design.columns for v in c.variables
         }
@@ -175,17 +198,7 @@ class Fitting:
                 for item, measure in analysis.measures.items()
             }
             grouped.append(replace(analysis, measures=measures, groups=groups))
-        kept = {}
-        for item in grouped[0].measures:
-            try:
-                for analysis in grouped:
-                    _require_rows(analysis, item)
-                    kept[item] = analysis.estimate(item), analysis.outcome_mean(item)
-            except EstimationError as error:
-                kept.pop(item, None)
-                self._leave_out(item, error)
-        self._require_some(kept)
-        return [replace(a, measures={item: a.measures[item] for item in kept}) for a in grouped]
+        return grouped
 
 
 def _require_rows(analysis: Analysis, item: Item) -> None:

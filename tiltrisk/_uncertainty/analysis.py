@@ -85,6 +85,15 @@ class Analysis(Forgetful):
 
     def estimate(self, item: Item) -> Floats:
         """Return a measure at each eta, and then in the source."""
+        if item not in self._estimates:
+            self._estimates[item] = self._estimate(item)
+        return self._estimates[item]
+
+    @cached
+    def _estimates(self) -> dict[Item, Floats]:
+        return {}
+
+    def _estimate(self, item: Item) -> Floats:
         measure = self.measures[item]
         self.population.totals(self._quantities)
         if not np.isfinite(source := measure.value(self.source)).all():
@@ -104,8 +113,8 @@ class Analysis(Forgetful):
         if (failed := ~np.isfinite(values)).any():
             raise EstimationError(
                 f"{label} has no estimate at eta = {show(self.eta[failed])}. Either the tilt is so "
-                "strong that hardly any rows carry it, or the samples do not overlap and a working "
-                "model has no solution. Use values of eta nearer 0, or fewer terms."
+                "strong that hardly any rows carry it, or the samples overlap poorly. Use values "
+                "of eta nearer 0, fewer terms or, for a binary outcome, estimator='targeted'."
             )
         return values
 
