@@ -17,7 +17,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-ma
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "vignettes/*.py"]
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 os.environ.pop("MPLBACKEND", None)  # any other backend would leave the vignettes without figures
 nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
