@@ -23,8 +23,10 @@ class SiteBenchmarks(Printable):
 
     Attributes
     ----------
-    eta, bse : Series
-        Each site's eta and its standard error.
+    eta : Series
+        Each site's eta.
+    bse : Series
+        Its standard error.
     mean, tau : float
         The mean of eta, and its standard deviation between sites, by random effects.
     notes : tuple of str
