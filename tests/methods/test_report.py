@@ -135,8 +135,8 @@ def test_in_a_browser(tmp_path):
                 browser.new_page(viewport={"width": width, "height": 800}, offline=True),
                 [],
             )
-            page.on("console", problems.append)
-            page.on("pageerror", problems.append)
+            for event in ("console", "pageerror"):
+                page.on(event, lambda problem, p=problems: p.append(problem))
             page.on(
                 "request", lambda r, p=problems: r.url.startswith(("file:", "data:")) or p.append(r)
             )
