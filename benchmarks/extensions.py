@@ -99,8 +99,8 @@ def risk_regression(covariates: str | None) -> Comparison | None:
 
 
 def survey_with_gaps() -> pd.DataFrame:
-    """Simulate a cohort of 273, and a survey of 1,797 of whom a fifth lack an input."""
-    rng, s = np.random.default_rng(0), np.repeat([1, 0], [273, 1_797])
+    """Simulate a cohort of 300, and a survey of 1,800 of whom a fifth lack an input."""
+    rng, s = np.random.default_rng(0), np.repeat([1, 0], [300, 1_800])
     shared = rng.normal(size=len(s))
     data = pd.DataFrame({"s": s, "age": rng.integers(np.where(s, 40, 31), 75)})
     for name, (median, link) in {"chol": (200, 0.1), "hdl": (48, -0.1), "sbp": (130, 0.05)}.items():
@@ -129,5 +129,5 @@ def imputation(data: pd.DataFrame | None = None) -> Comparison | None:
 
     seconds, model = timed(work, 5)
     means = model.table_one()["target"][[(name, "mean") for name in INPUTS[1:4]]]
-    name = "273 + 1,797 rows, 20 imputations and a validation table"
+    name = "300 + 1,800 rows, 20 imputations and a validation table"
     return name, "R `mice`, imputing only", found[0], seconds, agreement(means, found[1:], 0.005)
