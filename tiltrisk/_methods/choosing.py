@@ -137,7 +137,8 @@ class Choosing(ModelBase):
         """Find each of the source's sites' eta against the others, and predict a new site's.
 
         The outcome model is fitted without the site, and eta is solved from the site's observed
-        prevalence. The errors treat rows as independent. The outcome must be binary or censored.
+        prevalence. The errors treat a site's rows as independent, so clusters within a site are
+        refused. The outcome must be binary or censored.
 
         Parameters
         ----------

@@ -28,6 +28,13 @@ def benchmark_sites(sets: Sequence[WorkingModels], sites: Grouping, notes: Notes
             f"{show(shared)} is a covariate of the outcome model, so the other sites cannot "
             "predict one that is left out. Build the model without it."
         )
+    unit = study.sampling.unit[study.source_rows]
+    if any(1 < len(np.unique(unit[own])) < own.sum() for own in sites.members[0].values()):
+        raise InputError(
+            "benchmark_sites treats a site's rows as independent, and cluster= groups them within "
+            "the sites, so its errors would be wrong. Keep one row of each cluster, or make the "
+            "clusters the sites."
+        )
     for site, key in track(sites.levels.items(), "Sites"):
         found = [
             _solve(models, each[site]) for models, each in zip(sets, sites.members, strict=True)
