@@ -106,6 +106,20 @@ def censor(data, dependence=0.0, decimals=9, seed=1):
     )
 
 
+def cohort(n_source=1_500, n_target=500, seed=0):
+    """Simulate times to an event in both samples. y is the event by 4, and risk its chance."""
+    rng, s = np.random.default_rng(seed), np.repeat([1, 0], [n_source, n_target])
+    data = pd.DataFrame({"s": s, "x": rng.normal(0.3 * (1 - s))})
+    data["arm"], data["grade"] = rng.choice(["a", "b"], len(s)), rng.integers(1, 4, len(s))
+    rate = 0.07 * np.exp(0.6 * data.x + 0.4 * (data.arm == "b") + 0.5 * (data.grade == 2))
+    data["onset"], data["risk"] = rng.exponential(1 / rate), 1 - np.exp(-4 * rate)
+    return leaving_at(data.assign(y=1 * (data.onset <= 4)), rng.uniform(1, 12, len(s)))
+
+
+def leaving_at(data, times):
+    return data.assign(time=np.minimum(data.onset, times), status=1 * (data.onset <= times))
+
+
 def with_gaps(data, seed=2):
     """Blank x at random, given z and the source's outcome."""
     chance = expit(-2.2 + 1.8 * data["z"] + data["y"].fillna(0))

@@ -12,6 +12,7 @@ LAYERS = [
     "_common",
     "_data",
     "_formula",
+    "_predictions",
     "_designs",
     "_working_models",
     "_estimation",

@@ -196,10 +196,10 @@ def test_phreg(breast, kind):
             PHReg(source.time, source[["age", "nodes"]], source.status).fit(),
             breast[["age", "nodes"]],
         )
-    own = fitted.predict(
-        exog=exog, endog=np.full(len(breast), 5.0), pred_type="surv"
-    ).predicted_values
-    assert_predicts(fitted, 1 - own, breast)
+    ratio = fitted.predict(exog=exog, pred_type="hr").predicted_values
+    events = source.time[(source.status == 1) & (source.time <= 5)]
+    breslow = sum(1 / ratio[breast.time >= time].sum() for time in events)
+    assert_predicts(fitted, 1 - np.exp(-breslow * ratio), breast)
 
 
 @quietly

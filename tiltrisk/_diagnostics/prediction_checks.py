@@ -4,17 +4,18 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logit
 
 from .._common.arrays import Floats, row_blocks
 from .._common.checks import show
 from .._common.notes import Notes
-from .._data.prediction import Prediction
 from .._data.sampling import Sampling
 from .._estimation.anchoring import solve_eta
 from .._estimation.catalogue import outcome_mean
 from .._estimation.grid import few_values
 from .._estimation.study import Study
 from .._formula.terms import Terms
+from .._predictions.reading import Prediction
 from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.intervals import critical_value
 from .._working_models.smoothing import fit_glm
@@ -22,6 +23,7 @@ from .._working_models.specification import Specification
 
 _AROUND_ZERO = ("calibration_intercept", "scaled_brier")  # their size is no yardstick
 _LEVEL = 0.001
+_FAR_OFF = 8  # the odds ratio between the mean prediction and the risk that no mere drift explains
 _IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained
 _LIKE_A_PREDICTION = re.compile("risk|pred|prob|surv|score|^lp$|^p$|hat|fit", re.IGNORECASE)
 
@@ -142,7 +144,7 @@ def warn_of_other_scale(
 
 
 def warn_of_miscoding(study: Study, notes: Notes) -> None:
-    """Warn if the predicted risk falls as the outcome rises, or is many times too large."""
+    """Warn if the predicted risk falls as the outcome rises, or is far too high or low."""
     rows = study.source_rows
     weights, prediction = study.outcome.weights, study.prediction[rows]
     mean = np.average(prediction, weights=weights)
@@ -159,13 +161,15 @@ def warn_of_miscoding(study: Study, notes: Notes) -> None:
             "The prediction is lower for events than for non-events in the source. It may be the "
             "probability of the other outcome: check its direction, and event=."
         )
-    elif is_censored and study.is_probability and mean < risk / 10:
-        notes.warn(
-            f"The mean prediction in the source, {mean:.3g}, is under a tenth of the risk by the "
-            f"horizon, {risk:.3g}. Check that the model's times are in the horizon's units."
-        )
-    elif study.is_probability and mean > 20 * study.outcome.mean:
-        notes.warn(
-            f"The mean prediction in the source, {mean:.3g}, is over 20 times the prevalence, "
-            f"{study.outcome.mean:.3g}. If the risks are in percent, divide them by 100."
-        )
+    elif study.is_probability and abs(logit(mean) - logit(risk)) > np.log(_FAR_OFF):
+        residuals = weights * (study.outcome.values - prediction)
+        least = float(weights**2 @ (prediction * (1 - prediction)))
+        causes = ["If the risks are in percent, divide them by 100."] * int(mean > 20 * risk)
+        causes += ["Check that the model's times are in the horizon's units."] * is_censored
+        if abs(_z_score(residuals, study.sampling, least)) > 1:
+            notes.warn(
+                f"The mean prediction in the source, {mean:.3g}, is far "
+                f"{'above' if mean > risk else 'below'} the "
+                f"{'risk by the horizon' if is_censored else 'prevalence'}, {risk:.3g}. "
+                + (" ".join(causes) or "Check its units, and that it is of this outcome.")
+            )

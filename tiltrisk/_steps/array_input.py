@@ -30,6 +30,11 @@ def frame_and_formula(
         exog.index = indexes[0] if indexes else exog.index
     frame = exog.copy(deep=False)
     frame.columns = names = [str(name) for name in exog.columns]
+    if len(fields := getattr(getattr(endog, "dtype", None), "names", None) or ()) == 2:
+        # scikit-survival's outcome, whose status is the field of booleans
+        endog = np.column_stack(
+            [endog[f] for f in sorted(fields, key=lambda f: endog[f].dtype == bool)]
+        )
     columns = [("endog", "y", endog), ("source", "s", source)]
     if np.ndim(endog) == 2 and np.shape(endog)[1] == 2:
         pair = endog.items() if isinstance(endog, pd.DataFrame) else enumerate(np.asarray(endog).T)

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._common.arrays import Floats, Ints
+from .._common.arrays import Floats
 from .._common.checks import count
 from .._common.notes import Notes
 from .._data.coding import OutcomeCoding, read_outcome
 from .._data.columns import Column
-from .._data.prediction import Prediction, read_prediction
 from .._data.survey import Survey, read_weights
 from .._data.survival import read_survival
 from .._designs.rows import Rows
@@ -18,6 +17,7 @@ from .._designs.target_summary import TargetSummary
 from .._formula.expressions import Expression, Scope, compile_expression, missing_in, read_option
 from .._formula.terms import Terms, read_terms
 from .._formula.tokens import Formula, right_hand_side, spell, split_outcome
+from .._predictions.reading import Prediction, read_prediction
 from ..exceptions import InputError
 
 
@@ -79,7 +79,7 @@ def read_inputs(
     taken |= {column.name for column in (indicator.columns if indicator else [])}
     terms = _read_terms(formula, sides, scope, taken, [part.columns for part in parts])
     rows = Rows.read(indicator, subset, scope, missing != "raise", notes)
-    given = None if prediction is None else _read_prediction(prediction, scope, exog)
+    given = None if prediction is None else read_prediction(prediction, scope, exog)
     offset = None if eta_offset is None else read_option("eta_offset", eta_offset, scope)
     entries = _read_entries(summary, scope, response)
 
@@ -192,18 +192,6 @@ def _read_entries(
                     "to fit(), as prevalence= or mean=."
                 )
     return entries
-
-
-def _read_prediction(value: Any, scope: Scope, exog: list[str] | None) -> Prediction:
-    """Read an equation in the formula's language, or any other kind of prediction."""
-    if not isinstance(value, str) or value in scope.table:
-        return read_prediction(value, scope.table, exog)
-    equation = read_option("prediction", value, scope)
-
-    def compute(rows: Ints, _: OutcomeCoding, notes: Notes) -> Floats:
-        return equation.column(rows, notes).numbers(np.arange(len(rows)), "prediction")
-
-    return Prediction(equation.label, equation.columns, compute, "equation")
 
 
 def _predict(

@@ -8,8 +8,8 @@ import numpy as np
 from .._common.arrays import Floats, Ints
 from .._common.checks import show
 from .._common.notes import Notes
+from .._data.coding import OutcomeCoding, fold_class
 from ..exceptions import InputError
-from .coding import OutcomeCoding, fold_class
 
 _ZERO_ONE = {"0": False, "1": True}
 _CONVINCING = 2.5  # standard errors of the correlation with the outcome

@@ -1,0 +1,169 @@
+"""What the adapters share: the columns that a model reads, in the form that it was fitted on."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common.arrays import Floats, Ints
+from .._common.checks import count, show, suggest
+from .._common.notes import Notes
+from .._data import text
+from .._data.coding import OutcomeCoding, fold_class
+from .._data.columns import Column, undeclared
+from .._data.table import Table
+from ..exceptions import InputError
+
+_BLOCK = 2_000  # rows whose whole survival curves are held at once
+_NAME = re.compile(
+    r"""Q\(\s*['"](.+?)['"]\s*\)|`(.+?)`|'[^']*'|"[^"]*"|(?<![\w.])(\w+)\b(?!\s*(?:\(|=[^=]))"""
+)
+_WHOLE_COLUMN = re.compile(r"""(?:C\(\s*)?(?:Q\(\s*['"](.+?)['"]\s*\)|`?([^`(),]+)`?)(?:[,)].*)?""")
+
+
+class FittedModel(ABC):
+    """A model, with the names of the columns that it ``uses``.
+
+    ``levels`` holds, for each column whose type the model records, the levels that it was fitted
+    on, or None for a number.
+    """
+
+    def __init__(self, model: Any, table: Table, exog: list[str] | None) -> None:
+        self.model, self.table, self.exog = model, table, exog
+        self.levels: dict[Any, list[Any] | None] = {}
+        self.uses = self.find_columns()
+        self.needs: list[Column] = [table.column(str(name)) for name in self.uses]
+
+    @property
+    def name(self) -> str:
+        """What the summary calls the model."""
+        return type(self.model).__name__
+
+    @abstractmethod
+    def find_columns(self) -> list[Any]:
+        """Return the names of the columns on which the predictions depend, and fill `levels`."""
+
+    @abstractmethod
+    def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
+        """Return the prediction of ``outcome`` for some rows."""
+
+    def refusal(self, problem: str) -> InputError:
+        """Return the error for a model that cannot be used."""
+        return InputError(f"The {self.name} given as prediction {problem}")
+
+    def unnamed(self, width: int) -> list[str]:
+        """Return the columns for a model that does not know their names."""
+        if self.exog is None or len(self.exog) != width:
+            raise self.refusal(
+                "was fitted without column names, or has lost them, so it is not known which "
+                "columns it reads. Fit it on a data frame, or pass a function such as "
+                "lambda d: model.predict(d[['age', 'ef']].to_numpy())."
+            )
+        return self.exog
+
+    def read_factors(self, factors: Iterable[tuple[str, Any]]) -> None:
+        """Fill `levels` from a formula's factors, each with its categories or None."""
+        for code, categories in factors:
+            match = _WHOLE_COLUMN.fullmatch(code)
+            name = code if code in self.table or not match else (match[1] or match[2]).strip()
+            if name in self.table and (categories is not None or name not in self.levels):
+                self.levels[name] = None if categories is None else list(categories)
+
+    def frame(self, rows: Ints) -> pd.DataFrame:
+        """Copy the columns in use, with the model's own types and levels."""
+        columns = {}
+        for name, column in zip(self.uses, self.needs, strict=True):
+            series = self.table.series(str(name)).iloc[rows].reset_index(drop=True)
+            is_text = column.kind == "labels" and _has_bytes(series)
+            if (levels := self.levels.get(name)) is not None:
+                series = self._as_factor(column, rows, levels)
+            elif name in self.levels or (column.kind == "numbers" and series.dtype.kind in "fO"):
+                series = undeclared(column.take(rows)).copy()
+            elif is_text:
+                series = column.take(rows).astype("category" if column.declared else object)
+            elif not isinstance(series.dtype, np.dtype | pd.CategoricalDtype):
+                series = series.astype(object).where(series.notna(), np.nan).infer_objects()
+            columns[name] = series
+        return pd.DataFrame(columns, index=range(len(rows)))
+
+    def _as_factor(self, column: Column, rows: Ints, levels: list[Any]) -> pd.Series:
+        """Return a column in the model's own levels, or refuse one that the model never saw."""
+        codes, found = pd.factorize(column.take(rows))
+        levels = [level for level in levels if not pd.isna(level)]
+        known = {fold_class(v): j for j, v in enumerate(levels) if not isinstance(v, str | bytes)}
+        known |= {text.label(level): j for j, level in enumerate(levels)}
+        labels = [text.label(v) if text.label(v) in known else _as_number(v) for v in found]
+        places = np.array([known.get(label, -1) for label in labels])
+        if (unseen := found[places < 0]).size:
+            raise self.refusal(
+                f"never saw the level {show(unseen)} of {column.name!r}, which is in "
+                f"{count(int((places[codes] < 0).sum()), 'row')}; it was fitted on "
+                f"{show(levels, 10)}.{suggest(unseen[0], map(text.label, levels))} Recode the "
+                "column, leave those rows out, or pass a function of the data frame."
+            )
+        return pd.Series(pd.Categorical.from_codes(places[codes], levels))
+
+
+class SurvivalModel(FittedModel):
+    """A model that gives each row's chance of being free of the event at a time."""
+
+    @abstractmethod
+    def survival(self, rows: Ints, horizon: float, notes: Notes) -> Floats:
+        """Return that chance for some rows."""
+
+    def require_reach(self, last_time: float, horizon: float, where: str = "") -> None:
+        """Raise an error if the model's baseline ends before the horizon."""
+        if horizon > last_time * (1 + 1e-8):
+            raise self.refusal(
+                f"was fitted to times up to {last_time:g}{where}, so it has no risk by "
+                f"horizon={horizon:g}. Check that both are in the same units."
+            )
+
+    def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
+        """Return the prediction of ``outcome`` for some rows."""
+        if outcome.survival is None:
+            raise self.refusal(
+                "is a survival model, which needs Surv(time, status) as the outcome, and horizon=. "
+                "Or pass its risk by a fixed time as a column."
+            )
+        horizon = outcome.survival.horizon
+        blocks = np.split(rows, range(_BLOCK, len(rows), _BLOCK))
+        risk = 1 - np.concatenate([self.survival(block, horizon, notes) for block in blocks])
+        if outcome.survival.competing.any():
+            notes.warn(
+                f"The source has competing events, and 1 - survival from the {self.name} is not "
+                "the cumulative incidence: a cause-specific model overstates the risk. It is "
+                "scored as it is. To score the cumulative incidence, compute it and pass it as a "
+                "column."
+            )
+        return risk
+
+
+def _as_number(value: Any) -> str:
+    return fold_class(value) if isinstance(value, bool | np.bool_) else text.label(value)
+
+
+def _has_bytes(values: Any) -> bool:
+    return any(isinstance(value, bytes) for value in pd.unique(np.asarray(values, dtype=object)))
+
+
+def names_in(formula: str, table: Table) -> list[str]:
+    """Return the table's columns that another library's formula mentions."""
+    found = ("".join(groups) for groups in _NAME.findall(formula))
+    return [name for name in dict.fromkeys(found) if name and name in table]
+
+
+def factors_of(spec: Any) -> list[tuple[str, Any]]:
+    """Return each factor of a patsy or formulaic design, with its categories or None."""
+    if hasattr(spec, "factor_infos"):
+        return [(factor.name(), info.categories) for factor, info in spec.factor_infos.items()]
+    states = getattr(spec, "encoder_state", {})
+    return [(code, state.get("categories")) for code, (_, state) in states.items()]
+
+
+def comes_from(value: Any, library: str) -> bool:
+    """Say whether a value's class, or one of its bases, is that library's."""
+    return any(kind.__module__.split(".")[0] == library for kind in type(value).__mro__)
