@@ -69,6 +69,10 @@ def test_extension_case(name):
         assert list(groups) == list(case["groups"])
         for level, expected in case["groups"].items():
             assert_matches(groups[level], expected)
+    elif "censoring_model" in options:  # the reference has Breslow's ties
+        results = model.fit(**case["fit"])
+        assert np.all(np.abs(results.params - case["params"]) < 0.1 * results.bse)
+        assert_allclose(results.bse, case["bse"], rtol=0.02)
     else:
         assert_matches(model.fit(**case["fit"]), case)
     if column := options.pop("imputation", None):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
@@ -68,15 +69,21 @@ def test_the_source_is_described_as_other_libraries_describe_it():
     assert "risk by 1" in text and "prevalence" not in text
 
 
-def test_the_cox_model_is_that_of_statsmodels(data):
+def test_the_cox_model_is_a_complementary_log_log_regression_on_the_steps():
+    data = censor(simulate(500, 300), dependence=0.6, decimals=1)
     source = data[data.s == 1]
     fit = model_at_1(data, censoring_model="x + z")._study.outcome.own_censoring
-    expected = PHReg(
-        source.time, source[["x", "z"]], (source.status == 0) & (source.time < 1)
-    ).fit()
-    assert_allclose(
-        fit.follow_up.design.to_columns[1:, 1:] @ fit.coef[0], expected.params, rtol=1e-6
+    steps = pd.concat(
+        source.assign(step=time, lost=lost * 1)[(source.time > time) | lost]
+        for time in fit.follow_up.step_times
+        for lost in [(source.time == time) & (source.status == 0)]
     )
+    family = sm.families.Binomial(sm.families.links.CLogLog())
+    expected = sm.GLM.from_formula("lost ~ C(step) + x + z", steps, family=family).fit(tol=1e-12)
+    coef = fit.follow_up.design.to_columns[1:, 1:] @ fit.coef[0]
+    assert_allclose(coef, expected.params[["x", "z"]], rtol=1e-6)
+    staying = (1 - expected.predict(steps)).groupby(level=0).prod()[source.time >= 1]
+    assert_allclose(fit.factors[0][staying.index], 1 / staying, rtol=1e-6)
 
 
 def test_dependent_censoring_is_warned_of_and_a_cox_model_repairs_it():

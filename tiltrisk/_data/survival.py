@@ -1,5 +1,6 @@
 """A time and a status, read as an event by a horizon."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from .columns import Column, levels_of, undeclared
 
 _NO_EVENT = ("0", "no", "n", "false", "censor", "censored")
 _MOST_CAUSES = 20
+_TIED = 1.5e-8  # of the horizon, as in R's survival
+_FLAG = re.compile(r"(?<!un)(?<!not)(?<!not_)(?<!non)(?<!li)(cnsr|cens(?!us))|alive|survived", re.I)
 _UNITS = "Check that the horizon is in the units of the times."
 
 
@@ -23,7 +26,22 @@ def read_survival(
 ) -> OutcomeCoding:
     """Return Y for the source's times and statuses. It is 0 where it is not known."""
     times, horizon = _read_times(time), _read_horizon(horizon, name)
+    recorded, times = times, _tie(times, horizon)
+    if n_moved := int((recorded != times).sum()):
+        notes.add(
+            f"Times that differ only by rounding are taken as tied ({count(n_moved, 'row')})."
+        )
     causes, labels = _read_causes(status, event, notes)
+    if (
+        _FLAG.search(status.name)
+        and status.name.isidentifier()
+        and labels in (["1"], ["yes"], ["y"])
+    ):
+        notes.warn(
+            f"The status {status.name!r} is named like a flag for censoring, but 1 is read as the "
+            f"event. If it marks the censored, write Surv(time, {status.name} == 0); if it marks "
+            f"the event, {status.name} == 1."
+        )
     chosen = _choose_cause(status.name, labels, event)
     if horizon > times.max():
         raise InputError(
@@ -51,12 +69,24 @@ def _read_times(time: Column) -> Floats:
             "(end - start).dt.days / 365.25."
         )
     times = time.numbers(np.arange(len(time.values)), "time")
-    if (times < 0).any():
+    if (times < -_TIED * times.max()).any():
         raise InputError(
             f"The time {time.name!r} is negative in {count(int((times < 0).sum()), 'row')} "
             f"({show(times[times < 0])}). Correct them, or set them to NaN if they mean missing."
         )
     return times
+
+
+def _tie(times: Floats, horizon: float) -> Floats:
+    """Give one value to times that differ only by rounding: the horizon, if it is among them."""
+    times = np.where(np.abs(times - horizon) <= _TIED * horizon, horizon, np.maximum(times, 0.0))
+    ordered = np.sort(times)
+    gaps = np.diff(ordered, prepend=-np.inf)
+    # Among very many exact times, some lie that close by chance. Rounding is closer still.
+    is_new = gaps > _TIED * horizon * min(1.0, (1_000 / len(np.unique(ordered))) ** 2)
+    if is_new[gaps > 0].all():
+        return times
+    return ordered[is_new][np.searchsorted(ordered[is_new], times, "right") - 1]
 
 
 def _read_horizon(horizon: Any, name: str) -> float:
@@ -78,11 +108,13 @@ def _read_causes(status: Column, event: Any, notes: Notes) -> tuple[Floats, list
     if isinstance(values.dtype, pd.CategoricalDtype):
         levels = levels_of(values)
         text.refuse_missing_codes(status.name, levels)
-        if not any(text.fold(level) in _NO_EVENT for level in levels):
+        declared = values.array.categories if status.declared else levels
+        if not any(text.fold(level) in _NO_EVENT for level in declared):
             raise InputError(
                 f"The status {status.name!r} has the labels {show(levels)}, and it is not clear "
                 f"which means censored. Write a condition, as in Surv(time, {status.name} == "
-                f"{text.label(levels[-1])!r}), or code it 0 for censored and 1, 2, ... for causes."
+                f"{text.label(levels[-1])!r}), or code it 0 for censored and 1, 2, ... for causes. "
+                "If nobody is censored, write the outcome as I(time <= horizon & ...)."
             )
         codes = values.array.codes
         folded = [text.fold(level) for level in values.array.categories]
@@ -106,7 +138,7 @@ def _read_causes(status: Column, event: Any, notes: Notes) -> tuple[Floats, list
         notes.add(f"The status {status.name!r} is read as in R: 1 is censored, and 2 the event.")
         return codes.astype(float), ["2"]
     labels = list(dict.fromkeys(label for label in present if label not in _NO_EVENT))
-    if len(labels) == len(present) > 1:
+    if len(labels) == len(present) > 1 and not set(folded) & set(_NO_EVENT):
         notes.warn(
             f"The status {status.name!r} is never 0, so {show(labels)} are all read as causes and "
             "nobody as censored. If one of them means censored, recode it as 0."

@@ -5,17 +5,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
-from .._common.arrays import Bools, Floats
+from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import show
 from .._common.notes import Notes
+from .._data.columns import Column
+from .._data.kinds import kinds_without
 from .._designs.design import Design
 from .._estimation.facts import FollowUpFacts
 from .._estimation.outcomes import CensoredOutcome, Outcome
 from .._estimation.study import Study
-from .._working_models.censoring import Censoring, CoxCensoring, FollowUp
+from .._working_models.censoring import Censoring, FollowUp, GroupedCox
 
 _MOST_ROWS = 10_000  # on which censoring is tested against the covariates
 _LEVEL = 0.001
+_FAR = 4.0  # standard errors
 
 
 def describe_follow_up(
@@ -32,8 +35,8 @@ def describe_follow_up(
     return FollowUpFacts(follow_up.horizon, next(counts), next(counts), median, censoring_model)
 
 
-def review_follow_up(study: Study, notes: Notes) -> None:
-    """Look over the horizon and the censoring weights."""
+def review_follow_up(study: Study, columns: list[Column], rows: Ints, notes: Notes) -> None:
+    """Look over the horizon and the censoring weights. ``rows`` are the source's in ``columns``."""
     outcome = study.outcome
     if not isinstance(outcome, CensoredOutcome):
         return
@@ -47,8 +50,36 @@ def review_follow_up(study: Study, notes: Notes) -> None:
             f"to {followed.min():.1%}, and one row stands for {fit.factors.max():.0f}. Few people "
             "then carry the estimate. Use an earlier horizon."
         )
+    _review_kinds(outcome, columns, rows, notes)
     if outcome.follow_up.design is None:
         _review_dependence(outcome, study.outcome_model.design, notes)
+
+
+def _review_kinds(
+    outcome: CensoredOutcome, columns: list[Column], rows: Ints, notes: Notes
+) -> None:
+    """Warn of a kind of person of whom nobody was followed to the horizon."""
+    follow_up = outcome.follow_up
+    for kind, members in kinds_without(columns, rows, follow_up.times >= follow_up.horizon, 1):
+        if follow_up.is_unfollowed(members, outcome.row_weights, outcome.weights):
+            notes.warn(
+                f"Nobody with {kind} ({members.mean():.0%} of the source) was followed to the "
+                "horizon, so their risk by then is not known, and the estimate is biased. Use an "
+                "earlier horizon, or leave them out of both samples."
+            )
+            return
+
+
+def review_group(outcome: Outcome, group: str, members: Bools, notes: Notes) -> None:
+    """Warn if the censoring weights of a subgroup plainly do not add up to its size."""
+    excess = (outcome.weights - outcome.row_weights)[members]
+    share = excess.sum() / outcome.row_weights[members].sum()
+    if abs(share) > 0.1 and excess.sum() ** 2 > _FAR**2 * (excess @ excess):
+        notes.warn(
+            f"The group {group} was followed for {'longer' if share > 0 else 'less long'} than the "
+            f"censoring weights assume: they stand for {1 + share:.0%} of it, which biases its "
+            "estimate. Put the grouping variable in censoring_model."
+        )
 
 
 def _review_units(study: Study, follow_up: FollowUp, notes: Notes) -> None:
@@ -80,7 +111,7 @@ def _review_dependence(outcome: CensoredOutcome, design: Design, notes: Notes) -
     total, variance = scores.sum(axis=1), scores @ scores.T
     if chdtrc(len(total), total @ np.linalg.pinv(variance) @ total) > _LEVEL:
         return
-    cox = CoxCensoring(part, weights, None)
+    cox = GroupedCox(part, weights, None)
     if np.log(cox.factors[0, ~part.lost] / plain.factors[0, ~part.lost]).std() > 0.1:
         leading = design.leading_columns(np.append(0, cox.coef[0])[:, None], 3)
         names = dict.fromkeys(

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, logit
 
-from .._common.arrays import Floats
+from .._common.arrays import Bools, Floats
 from .._common.cached import Forgetful, cached
 from .._common.checks import count, show
 from .._working_models.censoring import Censoring, FollowUp
@@ -71,6 +71,10 @@ class Outcome(Forgetful, ABC):
     def spread(self) -> float:
         """The size of q, which sets the scale of eta."""
         return self._spread()
+
+    def is_known_among(self, members: Bools) -> bool:
+        """Say whether some of the source's rows can show their own mean outcome."""
+        return True
 
     def require_masses(self, purpose: str, advice: str = "") -> None:
         """Raise an error unless there are cases and non-cases."""
@@ -243,6 +247,9 @@ class CensoredOutcome(BinaryOutcome):
 
     def censoring(self, weights: Floats, near: Censoring | None = None) -> Censoring | None:
         return self.follow_up.fit(weights, near)
+
+    def is_known_among(self, members: Bools) -> bool:
+        return not self.follow_up.is_unfollowed(members, self.row_weights, self.weights)
 
     @classmethod
     def mean_name(cls, facts: ModelFacts) -> str:

@@ -10,6 +10,18 @@ from .._common.arrays import Bools, Floats, expit
 from .._working_models.regressions import IndexFit
 from .fitted import WorkingModels
 
+_UNMATCHED = 0.02  # of a site's rows, above which their lack elsewhere would move its eta
+
+
+def unmatched_share(models: WorkingModels, site: Bools) -> float:
+    """Return the share of a site's rows whose outcome the other sites' design cannot predict."""
+    study = models.study
+    design, penalty = study.outcome_model.design.source, study.smoothing["outcome"].penalty
+    gram = design.gram((study.outcome.weights * ~site)[None])[0]
+    values, vectors = np.linalg.eigh(gram if penalty is None else gram + penalty)
+    beyond = design.matrix[site] @ vectors[:, values < 1e-9 * gram[0, 0]]
+    return float((np.abs(beyond) > 1e-4).any(axis=1).mean())
+
 
 def site_eta(models: WorkingModels, site: Bools) -> tuple[float, float] | str:
     """Return the eta that gives a site its observed prevalence, and its variance; or why not.
@@ -27,6 +39,8 @@ def site_eta(models: WorkingModels, site: Bools) -> tuple[float, float] | str:
     prevalence = known @ outcome.values / known.sum()
     if not 0 < prevalence < 1:
         return "has no events, or nothing else"
+    if unmatched_share(models, site) > _UNMATCHED:
+        return "has levels of the covariates that no other site has"
     others = models.reweighted(
         study.weights[None] * np.append(~site, np.ones(study.n_rows - len(site)))
     )

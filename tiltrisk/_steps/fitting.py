@@ -9,6 +9,7 @@ from .._common.arrays import Floats
 from .._common.notes import Notes
 from .._common.progress import track
 from .._diagnostics import review
+from .._diagnostics.follow_up import review_group
 from .._estimation.anchoring import eta_for
 from .._estimation.catalogue import MEASURES, UndefinedMeasure, build_measure, read_threshold
 from .._estimation.estimators import Estimator
@@ -121,6 +122,9 @@ class Fitting:
             if item.group is not None:
                 model = facts_among(model, study, first.members(item))
                 _remark_on_size(item.group, model.n_source, model.n_events, notes)
+                own = first.members(item)[study.source_rows]
+                review_group(study.outcome, item.group, own, self.notes)
+                notes = Notes(dict.fromkeys([*self.notes.texts, *notes.texts]))
             review.review_range(estimates, item, study, notes)
             review.remark_on_constant_eta(first, item.measure, notes)
             findings = Findings(model, self.facts_of(item), estimates, gmm, tuple(notes.texts))
@@ -205,6 +209,9 @@ def _require_rows(analysis: Analysis, item: Item) -> None:
     for sample, rows in analysis.study.described_samples.items():
         if not analysis.members(item)[rows].any():
             raise EstimationError(f"The {sample} has nobody in it")
+    outcome, members = analysis.study.outcome, analysis.members(item)[analysis.study.source_rows]
+    if not outcome.is_known_among(members):
+        raise EstimationError("Nobody in it was followed to the horizon")
 
 
 def _remark_on_size(group: str, n_rows: int, n_events: int | None, notes: Notes) -> None:

@@ -136,7 +136,7 @@ def prepare_study(
         table=table,
     )
     if not notes.quiet:
-        review_follow_up(study, notes)
+        review_follow_up(study, inputs.needs["source"], analysed[:n_source], notes)
     records = _records(inputs, original, analysed, indicator)
     return DataSet(replace(study, notes=tuple(notes.texts)), records)
 

@@ -14,7 +14,7 @@ from .._designs.design import Design
 from .._designs.regressors import Regressors
 
 _MAX_STEPS = 100
-_DECREMENT = 1e-14  # per unit of censored weight
+_DECREMENT = 1e-12  # per unit of censored weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +64,14 @@ class FollowUp(Forgetful):
         rows = self._order[self.lost[self._order]]
         return rows, np.flatnonzero(np.diff(self.times[rows], prepend=-1.0))
 
-    def sum_at_risk(self, values: Floats) -> Floats:
-        """Sum each row of ``values`` over the risk set of each step."""
+    def sum_at_risk(self, values: Floats, staying: bool = False) -> Floats:
+        """Sum each row of ``values`` over each step's risk set, or over those who then stay."""
         order, last = self._at_risk
+        if staying:  # the lost come last in their step's risk set
+            last = last - np.diff(self._leaving[1], append=len(self._leaving[0]))
         ordered = np.take(values, order, axis=-1)
-        return np.take(np.cumsum(ordered, axis=-1, out=ordered), last, axis=-1)
+        sums = np.take(np.cumsum(ordered, axis=-1, out=ordered), last, axis=-1)
+        return sums * (last >= 0) if staying else sums
 
     def sum_lost(self, values: Floats) -> Floats:
         """Sum each row of ``values`` over those who are censored at each step."""
@@ -87,6 +90,16 @@ class FollowUp(Forgetful):
         padded = np.concatenate([np.zeros_like(values[..., :1]), values], axis=-1)
         return np.take(padded, self.steps, axis=-1)
 
+    def is_unfollowed(self, members: Bools, own: Floats, weighted: Floats) -> bool:
+        """Say whether nobody among some rows reaches the horizon, and the weights show the lack.
+
+        ``weighted`` are the rows' ``own`` weights times v. A group that has all had its events is
+        not followed either, but nothing is lacking there.
+        """
+        if (self.times[members] >= self.horizon).any():
+            return False
+        return bool(weighted[members].sum() < 0.9 * own[members].sum())
+
     def median(self, weights: Floats) -> float | None:
         """Return the median follow-up by the reverse Kaplan-Meier method, if it is reached."""
         whole = FollowUp(self.times, self.censored, np.inf)
@@ -102,104 +115,134 @@ class FollowUp(Forgetful):
             return None
         if self.design is None or self.design.basis.shape[1] == 1:
             return Censoring(self, weights)
-        return CoxCensoring(self, weights, near)
+        return GroupedCox(self, weights, near)
 
 
 class Censoring:
-    """The Kaplan-Meier estimate of G, for a batch of weight vectors over the source."""
+    """The Kaplan-Meier estimate of G, for a batch of weight vectors over the source.
 
-    def __init__(self, follow_up: FollowUp, weights: Floats, rates: Floats | float = 1.0) -> None:
-        self.follow_up, self.weights, self.rates = follow_up, weights, rates
-        self.at_risk = np.maximum(follow_up.sum_at_risk(weights * rates), 1e-300)
+    ``losses`` are what each step takes from log G, for a row whose relative rate is 1.
+    """
+
+    rates: Floats | float = 1.0
+
+    def __init__(self, follow_up: FollowUp, weights: Floats) -> None:
+        self.follow_up, self.weights = follow_up, weights
+        self.at_risk = np.maximum(follow_up.sum_at_risk(weights), 1e-300)
         self.hazard = follow_up.sum_lost(weights) / self.at_risk
-
-    def _losses(self) -> tuple[Floats, Floats]:
-        """Return what each step takes from log G, and its derivative in the hazard."""
-        left = np.maximum(1 - self.hazard, 1e-15)
-        return -np.log(left), 1 / left
+        self.losses = -np.log(np.maximum(1 - self.hazard, 1e-15))
 
     @cached
     def factors(self) -> Floats:
         """The factor v on each row's weight."""
-        log_factor = self.rates * self.follow_up.accumulated(self._losses()[0])
+        log_factor = self.rates * self.follow_up.accumulated(self.losses)
         return np.exp(np.minimum(log_factor, 100.0)) * ~self.follow_up.lost
 
     def at_horizon(self) -> Floats:
         """Return G just before the horizon, for each row's covariates."""
-        return np.exp(-self.rates * self._losses()[0].sum(axis=-1, keepdims=True))
+        return np.exp(-self.rates * self.losses.sum(axis=-1, keepdims=True))
 
     def response(self, slopes: Floats) -> Floats:
         """Turn derivatives in each row's log v into derivatives, through G, in its log weight."""
-        return self._through_hazard(self.follow_up.sum_at_risk(slopes) * self._losses()[1])
+        return self._through_hazard(self.follow_up.sum_at_risk(slopes) * np.exp(self.losses))
 
     def _through_hazard(self, slopes: Floats) -> Floats:
         pull, follow_up = slopes / self.at_risk, self.follow_up
-        residual = follow_up.when_lost(pull) - self.rates * follow_up.accumulated(
-            pull * self.hazard
-        )
-        return residual * self.weights
+        return (
+            follow_up.when_lost(pull) - follow_up.accumulated(pull * self.hazard)
+        ) * self.weights
 
     def scores(self, covariates: Floats) -> Floats:
-        """Return each row's term in the Cox score of some covariates, which are rows here."""
-        follow_up = self.follow_up
-        means = follow_up.sum_at_risk(covariates * (self.weights * self.rates)) / self.at_risk
-        residual = follow_up.lost - self.rates * follow_up.accumulated(self.hazard)
-        return covariates * (residual * self.weights) - self._through_hazard(means * self.at_risk)
+        """Return each row's term in the log-rank score of some covariates, which are rows here."""
+        residual = self.follow_up.lost - self.follow_up.accumulated(self.hazard)
+        totals = self.follow_up.sum_at_risk(covariates * self.weights)
+        return covariates * (residual * self.weights) - self._through_hazard(totals)
 
 
-class CoxCensoring(Censoring):
-    """G(t | x) = exp(-Lambda(t) exp(x beta)), with Breslow's ties and baseline."""
+class GroupedCox(Censoring):
+    """Proportional hazards for grouped times, by full likelihood (Prentice and Gloeckler 1978).
+
+    A row stays through step j with the chance exp(-u), where u = losses[j] * exp(x beta). Tied
+    times therefore need no approximation, and at beta = 0 it is the Kaplan-Meier estimate.
+    """
 
     def __init__(self, follow_up: FollowUp, weights: Floats, near: Censoring | None) -> None:
         assert follow_up.design is not None
         self.covariates = np.ascontiguousarray(follow_up.design.basis[:, 1:].T)
-        self.follow_up = follow_up
-        start = near.coef[0] if isinstance(near, CoxCensoring) else np.zeros(len(self.covariates))
-        self.coef: Floats = np.array([self._maximise(w[None], start) for w in weights])
-        super().__init__(follow_up, weights, self._rates(self.coef))
+        self.follow_up, self.weights = follow_up, weights
+        self._lost = np.flatnonzero(follow_up.lost)
+        start = near.coef[0] if isinstance(near, GroupedCox) else np.zeros(len(self.covariates))
+        self.coef: Floats = np.array([self._maximise(w, start) for w in weights])
+        fits = [self._profile(w, coef)[:2] for w, coef in zip(weights, self.coef, strict=True)]
+        self.rates, self.losses = map(np.array, zip(*fits, strict=True))
 
-    def _rates(self, coef: Floats) -> Floats:
+    def _profile(self, weights: Floats, coef: Floats) -> tuple[Floats, Floats, float]:
+        """Return the relative rates, the losses that suit them best, and the log likelihood."""
         index = coef @ self.covariates
-        return np.exp(index - index.max(axis=-1, keepdims=True))
+        rates, step = np.exp(index - index.max()), self.follow_up.steps[self._lost] - 1
+        mass, rate = weights[self._lost], rates[self._lost]
+        staying = self.follow_up.sum_at_risk(weights * rates, staying=True) + 1e-300
+        losses = np.bincount(step, mass) / (staying + np.bincount(step, mass * rate) / 2)
+        for _ in range(_MAX_STEPS):  # Newton's steps rise to the root of a convex function
+            u = losses[step] * rate
+            score, bend = _lost_terms(u)
+            gap = np.bincount(step, mass * (score - u)) - losses * staying
+            change = gap / (np.bincount(step, mass * (u - bend)) + losses * staying + 1e-300)
+            losses = losses * (1 + change)
+            if not np.abs(change).max() > 1e-7:
+                break
+        leaving = np.log(1e-300 - np.expm1(-losses[step] * rate))
+        return rates, losses, float(mass @ leaving - losses @ staying)
 
-    def _derivatives(self, fit: Censoring) -> tuple[Floats, Floats, Floats]:
-        """Return the score, the information and the risk sets' means, for one weight vector."""
-        follow_up, x, risk = self.follow_up, self.covariates, fit.weights * fit.rates
-        means = follow_up.sum_at_risk(x * risk) / fit.at_risk
-        expected = risk * follow_up.accumulated(fit.hazard)
-        score = x @ (fit.weights * follow_up.lost - expected)[0]
-        between = (means * (fit.hazard * fit.at_risk)) @ means.T
-        return score, Regressors(x.T).gram(expected)[0] - between, means
+    def _derivatives(self, weights: Floats, rates: Floats, losses: Floats) -> tuple[Floats, ...]:
+        """Return each row's score if lost and its whole score, and the parts of the information.
+
+        Those are each step's own, its mean covariates, and that of beta given the steps.
+        """
+        follow_up, x, lost = self.follow_up, self.covariates, self._lost
+        score, bend = np.zeros((2, len(weights)))
+        score[lost], bend[lost] = _lost_terms(losses[follow_up.steps[lost] - 1] * rates[lost])
+
+        def by_step(values: Floats) -> Floats:
+            at_risk = follow_up.sum_at_risk(values * rates)
+            return losses * at_risk - follow_up.sum_lost(values * bend)
+
+        own, expected = np.maximum(by_step(weights), 1e-300), rates * follow_up.accumulated(losses)
+        means = by_step(x * weights) / own
+        whole = Regressors(x.T).gram((weights * (expected - bend))[None])[0]
+        ridge = 1e-13 * weights[lost].sum() * np.eye(len(x))
+        return score, score - expected, own, means, whole - (means * own) @ means.T + ridge
 
     def _maximise(self, weights: Floats, coef: Floats) -> Floats:
-        """Maximise the partial likelihood by Newton's method; NaN if that does not settle."""
-        lost = weights[0] * self.follow_up.lost
+        """Maximise the profile likelihood by Newton's method; NaN if that does not settle."""
         step, best = np.zeros_like(coef), -np.inf
         for _ in range(_MAX_STEPS):
-            rates = self._rates((coef + step)[None])
-            fit = Censoring(self.follow_up, weights, rates)
-            value = lost @ np.log(rates[0] + 1e-300)
-            value -= np.sum(fit.hazard * fit.at_risk * np.log(fit.at_risk))
+            rates, losses, value = self._profile(weights, coef + step)
             if not value >= best - 1e-10 * (1 + abs(best)):
                 step = step / 2
                 continue
             coef, best = coef + step, value
-            score, information, _ = self._derivatives(fit)
-            ridge = 1e-13 * lost.sum() * np.eye(len(coef))
-            step = solve_linear((information + ridge)[None], score[None])[0]
-            if abs(step @ score) <= _DECREMENT * lost.sum():
+            _, residual, _, _, information = self._derivatives(weights, rates, losses)
+            score = self.covariates @ (weights * residual)
+            step = solve_linear(information[None], score[None])[0]
+            if abs(step @ score) <= _DECREMENT * weights[self._lost].sum():
                 return coef + step
         return coef * np.nan
 
-    def _losses(self) -> tuple[Floats, Floats]:
-        return self.hazard, np.ones((1, 1))
-
     def response(self, slopes: Floats) -> Floats:
         """Turn derivatives in each row's log v into derivatives, through G, in its log weight."""
-        follow_up, slopes = self.follow_up, slopes * self.rates
-        _, information, means = self._derivatives(self)
-        in_hazard = follow_up.sum_at_risk(slopes)
-        in_coef = (slopes * follow_up.accumulated(self.hazard)) @ self.covariates.T
-        in_coef -= (in_hazard * self.hazard) @ means.T
+        follow_up, rates, losses = self.follow_up, np.ravel(self.rates), self.losses[0]
+        score, residual, own, means, information = self._derivatives(self.weights[0], rates, losses)
+        in_steps = losses * follow_up.sum_at_risk(slopes * rates)
+        in_coef = (slopes * (score - residual)) @ self.covariates.T - in_steps @ means.T
         direction = solve_linear(information[None], in_coef)
-        return self._through_hazard(in_hazard) + self.scores(direction @ self.covariates)
+        pull = in_steps / own - direction @ means
+        by_steps = score * follow_up.when_lost(pull) - rates * follow_up.accumulated(pull * losses)
+        return (by_steps + residual * (direction @ self.covariates)) * self.weights
+
+
+def _lost_terms(u: Floats) -> tuple[Floats, Floats]:
+    """Return u / (1 - exp(-u)), which a lost row adds to the score, and its slope in log u."""
+    u = np.maximum(u, 1e-300)
+    score = u / -np.expm1(-u)
+    return score, score * (1 - score * np.exp(-u))
