@@ -47,7 +47,7 @@ def three_answers(formula, data, table):
 
 
 pbc_table = tiltrisk.TargetSummary.from_frame(
-    pbc[pbc["s"] == 0], means=["edema"], sds=["age", "albumin"], quantiles=["bili"]
+    pbc[pbc["s"] == 0], means=["edema", "log(bili)"], sds=["age", "albumin"]
 )
 print(three_answers("relapse ~ age + C(stage) + histology", wilms, table).round(3))
 print(three_answers("death ~ age + log(bili) + albumin + edema", pbc, pbc_table).round(3))
@@ -56,6 +56,6 @@ print(three_answers("death ~ age + log(bili) + albumin + edema", pbc, pbc_table)
 # ## Conclusion
 #
 # The table's Brier score is within 0.01 of the row-level one in both studies. Its AUC is close in
-# wilms and 0.09 away in pbc, because the AUC depends on how the covariates go together, which a
+# wilms and 0.08 away in pbc, because the AUC depends on how the covariates go together, which a
 # table does not say. That pbc's table lands on the true AUC is luck. Neither answer repairs a wrong
 # η: both miss pbc's Brier score, as [When η = 0 misleads](pbc_anchoring.py) explains.

@@ -195,3 +195,27 @@ def test_what_needs_the_targets_rows_says_so(source, options, call):
                 FORMULA, source, target=TargetSummary(200, means={"x": 0.3, "z": 0.5}), **options
             )
         )
+
+
+@pytest.mark.parametrize("term", ["I(x^2)", "x:z", "I(x > 1)"])
+def test_a_term_that_the_entries_do_not_span_is_named(term):
+    data = simulate(800, 10)
+    table = TargetSummary(500, means={"x": 0.3}, proportions={"z": 0.5})
+    with pytest.warns(TiltRiskWarning, match="do not determine the mean of"):
+        model_of(f"y ~ x + z + {term}", data[data.s == 1], target=table)
+
+
+def test_a_standard_deviation_spans_a_square():
+    data = simulate(800, 10)
+    table = TargetSummary(500, means={"x": 0.3}, sds={"x": 1})
+    assert model_of("y ~ x + I(x^2)", data[data.s == 1], target=table).fit(0).notes == ()
+
+
+def test_computed_proportions_may_miss_1_by_rounding():
+    shares = {level: float(np.float32(1) / 7) + 1e-9 for level in "abcdefg"}
+    assert len(TargetSummary(70, proportions={"ward": shares}).proportions["ward"]) == 7
+
+
+def test_the_number_of_entries_is_limited():
+    with pytest.raises(InputError, match="1,999 entries, and the limit is 1,000"):
+        TargetSummary(5_000, quantiles={"x": {k / 2_000: k for k in range(1, 2_000)}})

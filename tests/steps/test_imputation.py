@@ -187,7 +187,8 @@ def test_pooled_results_do_all_that_others_do():
     assert (
         f"missing information {results.fmi.max():.3f}" in text and "imputations are too few" in text
     )
-    assert_allclose(results.conf_int(method="percentile"), results.conf_int(), atol=0.02)
+    normal = results.params.to_numpy()[:, None] + np.outer(results.bse, [-1.96, 1.96])
+    assert_allclose(results.conf_int(method="percentile"), normal, atol=0.02)
     assert (results.conf_int(simultaneous=True).upper > results.conf_int().upper).all()
     groups = results.calibration_frame(0)
     assert_allclose(groups.share @ groups.observed, results.outcome_mean[0])

@@ -56,7 +56,7 @@ class OutcomeCoding:
         if self.binary and len(names) == 1 and names[0] != self.name:
             codes, levels = pd.factorize(columns[0].take(rows))
             if len(levels) <= _MOST_CLASSES:
-                is_event = np.bincount(codes, self.values) > 0
+                is_event = np.bincount(codes + 1, self.values)[1:] > 0
                 behind = dict(zip(map(fold_class, levels), is_event.tolist(), strict=True))
         return replace(self, behind=behind, columns=names, rows=rows)
 

@@ -1,35 +1,38 @@
-"""Completed data sets that were imputed elsewhere: a list of frames, or one long frame."""
+"""Completed data sets that were imputed elsewhere: a list, a mapping or one long frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._common.arrays import Bools, Ints
-from .._common.checks import MAX_IMPUTATIONS, count
+from .._common.checks import MAX_IMPUTATIONS, count, show
 from .._common.notes import Notes
 from ..exceptions import InputError
 from .columns import Column
-from .table import Table
+from .table import Table, as_pandas
 
-_SET_NUMBERS = (".imp", "_mi_m")
 _IDS = (".id", "_mi_id")
 _SAME = "Completed data sets must hold the same rows, in the same order."
+_UNLIKELY = 14.0  # minus the log of the chance that other people would agree as well
 
 
-def read_sets(data: Any, imputation: str | None, what: str = "data") -> list[Any]:
-    """Return the frame of each completed data set, or the one frame that was given."""
-    if isinstance(data, list | tuple):
-        if imputation is not None:
-            raise InputError(
-                f"imputation= splits one long frame, but {what} is a list. Leave it out."
-            )
+def read_sets(data: Any, imputation: str | None, notes: Notes, what: str = "data") -> list[Any]:
+    """Return the frame of each completed data set, or the one frame that was given.
+
+    ``imputation`` splits a frame that has such a column.
+    """
+    if isinstance(data, Mapping) and data and all(hasattr(v, "columns") for v in data.values()):
+        frames = _completed(dict(data), notes)
+    elif isinstance(data, list | tuple):
         frames = list(data)
-    elif imputation is None:
-        return [data]
+    elif imputation is not None and is_long(data, imputation, what):
+        frames = _completed(_split(Table(data), imputation), notes)
     else:
-        frames = _split(Table(data), imputation)
+        return [data]
     sizes = [Table(frame).n_rows for frame in frames[:MAX_IMPUTATIONS]]
     if not 2 <= len(frames) <= MAX_IMPUTATIONS:
         raise InputError(
@@ -41,9 +44,16 @@ def read_sets(data: Any, imputation: str | None, what: str = "data") -> list[Any
     return frames
 
 
-def _split(table: Table, name: str) -> list[Any]:
-    if not isinstance(name, str):
+def is_long(data: Any, imputation: str, what: str = "data") -> bool:
+    """Say whether some data are one frame with the column that numbers the sets."""
+    if not isinstance(imputation, str):
         raise InputError("imputation must be the name of the column that numbers the sets.")
+    if isinstance(data, Mapping | list | tuple):
+        return isinstance(data, Mapping) and imputation in data
+    return imputation in Table(as_pandas(data, what))
+
+
+def _split(table: Table, name: str) -> dict[Any, Any]:
     column = table.column(name)
     if column.missing.any():
         raise InputError(
@@ -55,13 +65,23 @@ def _split(table: Table, name: str) -> list[Any]:
     for key in [key for key in _IDS if key in table and len(sets) <= MAX_IMPUTATIONS][:1]:
         ids = pd.factorize(table.column(key).values)[0]
         sets = [rows[np.argsort(ids[rows], kind="stable")] for rows in sets]
-    completed = [rows for rows, label in zip(sets, labels, strict=True) if label not in (0, "0")]
-    if completed and len(completed) < len(sets) and len(sets[0]) != len(completed[0]):
+    if labels[0] in (0, "0") and len(sets) > 1 and len(sets[0]) != len(sets[1]):
         raise InputError(
-            f"Set 0 has {len(sets[0]):,} rows and the next {len(completed[0]):,}. Each set must be "
+            f"Set 0 has {len(sets[0]):,} rows and the next {len(sets[1]):,}. Each set must be "
             "whole: in Stata, use 'mi convert flong'."
         )
-    return [table.copy_of(rows) for rows in completed[: MAX_IMPUTATIONS + 1]]
+    return dict(zip(labels, map(table.copy_of, sets[: MAX_IMPUTATIONS + 2]), strict=False))
+
+
+def _completed(sets: dict[Any, Any], notes: Notes) -> list[Any]:
+    """Leave out the original: set 0, or else the one set whose gaps all the others have filled."""
+    original = [label for label in sets if label in (0, "0")]
+    if not original and 2 < len(sets) <= MAX_IMPUTATIONS + 1:
+        gaps = pd.Series([Table(frame).frame.isna().to_numpy().sum() for frame in sets.values()])
+        if gaps.nunique() == 2 and (gaps > gaps.min()).sum() == 1:
+            original = [list(sets)[gaps.argmax()]]
+            notes.add(f"The set {show(original)} has the gaps, so it is left out as the original.")
+    return [frame for label, frame in sets.items() if label not in original]
 
 
 def differences(columns: list[Column]) -> Bools:
@@ -74,26 +94,94 @@ def differences(columns: list[Column]) -> Bools:
 
 
 def require_same_people(
-    tables: list[Table], varying: dict[str, Bools], samples: Sequence[Ints]
+    tables: list[Table], pairs: list[list[Column]], samples: Sequence[Ints]
 ) -> None:
-    """Refuse sets whose ids differ, or in which hardly a row of a sample is as it was."""
+    """Refuse sets whose ids differ, or whose rows in a sample agree no more than strangers' do.
+
+    ``pairs`` hold each column of the analysis in two of the sets.
+    """
     for name in tables[0].names:
         if name.casefold() in (*_IDS, "id", "seqn") and all(name in table for table in tables):
             if differences([table.column(name) for table in tables]).any():
                 raise InputError(f"The sets differ in {name!r}. {_SAME}")
-    for rows in samples:
-        shares = [differs[rows].mean() for differs in varying.values() if len(rows)]
-        if len(shares) > 1 and min(shares) > 0 and max(shares) > 0.9:
-            raise InputError(
-                f"The sets differ in every covariate, and in nearly every row. {_SAME}"
-            )
+    for rows in (rows for rows in samples if len(rows) and len(pairs) > 1):
+        if all(
+            differences(pair)[rows].mean()
+            > 0.85 * (1 - (pair[0].take(rows).value_counts(normalize=True) ** 2).sum())
+            for pair in pairs
+        ):
+            raise InputError(f"The sets differ in every covariate, as strangers would. {_SAME}")
 
 
-def warn_of_long_frame(table: Table, rows: Ints, notes: Notes) -> None:
-    """Warn if the analysed rows seem to be several completed data sets."""
-    for name in _SET_NUMBERS:
-        if name in table and (n_sets := table.column(name).take(rows).nunique()) > 1:
+def warn_of_stacked_sets(
+    table: Table,
+    columns: list[Column],
+    outcome: list[Column],
+    sample: Bools,
+    units: Ints | None,
+    notes: Notes,
+) -> None:
+    """Warn if a sample holds the same people several times, as undeclared completed sets do."""
+    for name, codes in _numberings(table, sample, {column.name for column in columns + outcome}):
+        if units is not None and len(np.unique(units)) == (codes == 0).sum():
+            continue  # each person is a cluster of repeated visits
+        sets = [np.flatnonzero(sample)[codes == k] for k in range(codes.max() + 1)[-3:]]
+        # The original, whose gaps are open, may be any of them.
+        sets = sorted(sets, key=lambda rows: sum(c.missing[rows].sum() for c in columns))[:2]
+        if all(_evidence([c], *sets) is not None for c in outcome) and _are_same(columns, *sets):
+            fix = f"Pass imputation={name!r}, with that name in each sample that is stacked."
             notes.warn(
-                f"The column {name!r} numbers {n_sets} imputed data sets, which are analysed here "
-                f"as one, so the standard errors are too small. Pass imputation={name!r}."
+                f"The rows seem to be {codes.max() + 1} imputed data sets of the same people "
+                f"({f'numbered by {name!r}' if name else 'their index repeats'}). They are "
+                "analysed here as one, so the standard errors are too small. "
+                + (fix if name in table else "Pass the sets as a list.")
             )
+            return
+
+
+def _numberings(table: Table, sample: Bools, used: set[str]) -> Iterator[tuple[str, Ints]]:
+    """Yield each column, or level of the index, that cuts a sample into equal parts."""
+    size, index = int(sample.sum()), table.index
+    found = [(str(name), values) for name, values in table.frame.items() if name not in used]
+    if index.nlevels > 1:
+        found += [(str(n or ""), pd.Series(index.codes[j])) for j, n in enumerate(index.names)]
+    elif not index.is_unique:
+        found.append(("", pd.Series(0, index[sample]).groupby(level=0).cumcount()))
+    for name, values in found if size else []:
+        own = np.asarray(values) if len(values) == size else np.asarray(values)[sample]
+        if not pd.api.types.is_scalar(head := own[0]) or pd.isna(head):
+            continue
+        with suppress(TypeError, ValueError):  # of values that cannot be compared
+            n_sets, rest = divmod(size, max(int(np.count_nonzero(own == head)), 1))
+            if not rest and 2 <= n_sets <= min(MAX_IMPUTATIONS + 1, size / 10):
+                codes = pd.factorize(own)[0]
+                if codes.min() == 0 and (np.bincount(codes) == size // n_sets).all():
+                    yield name, codes
+
+
+def _patterns(columns: list[Column], rows: Ints) -> Ints:
+    hashes = (pd.util.hash_pandas_object(c.take(rows), index=False).to_numpy() for c in columns)
+    return reduce(lambda a, b: a * np.uint64(1_000_003) + b, hashes)
+
+
+def _evidence(columns: list[Column], first: Ints, second: Ints) -> float | None:
+    """Return minus the log of the chance that strangers would agree, if two sets do exactly."""
+    mine, theirs = (np.sort(_patterns(columns, rows)) for rows in (first, second))
+    if not np.array_equal(mine, theirs):
+        return None
+    counts = np.sort(np.unique(mine, return_counts=True)[1])[:-1]
+    return float(np.log(2 * np.pi * counts).sum() / 2)
+
+
+def _are_same(columns: list[Column], first: Ints, second: Ints) -> bool:
+    """Say whether the complete columns agree beyond chance, or else many unique rows recur."""
+    whole = [column for column in columns if _evidence([column], first, second) is not None]
+    if whole and (_evidence(whole, first, second) or 0.0) > _UNLIKELY:
+        return True
+    if not columns:
+        return False
+    mine, theirs = (_patterns(columns, rows) for rows in (first, second))
+    # Within one set, rows recur only by chance.
+    chance, recurring = pd.Series(mine).duplicated(keep=False).mean(), np.isin(mine, theirs).mean()
+    in_place = (mine == theirs).mean() - (mine == np.roll(theirs, len(mine) // 2 + 1)).mean()
+    return bool(max(recurring - chance, in_place) > 0.1 + 3 / len(mine) ** 0.5)

@@ -1,5 +1,6 @@
 """The user's data frame, and options that hold a value for each of its rows."""
 
+import copy
 import hashlib
 import unicodedata
 from collections.abc import Mapping
@@ -59,15 +60,16 @@ class Table:
 
     def __init__(self, data: Any) -> None:
         self._data = data
-        self.frame = as_pandas(data)
-        self.n_rows = len(self.frame)
+        self._frame = as_pandas(data)
+        self.index, self.n_rows = self._frame.index, len(self._frame)
+        self._own: dict[int, pd.Series] = {}  # by place, the columns that are not the frame's
         self._places: dict[str, list[int]] = {}
-        for place, name in enumerate(self.frame.columns):
+        for place, name in enumerate(self._frame.columns):
             self._places.setdefault(_key(name), []).append(place)
         self._columns: dict[str, Column] = {}
         self._seam: int | None = None
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return _key(name) in self._places
 
     @property
@@ -89,7 +91,18 @@ class Table:
         places = self._places[_key(name)]
         if len(places) > 1:
             raise InputError(f"The data have {len(places)} columns named {name!r}. Rename them.")
-        return self.frame.iloc[:, places[0]]
+        return self._at(places[0])
+
+    def _at(self, place: int) -> pd.Series:
+        return self._own[place] if place in self._own else self._frame.iloc[:, place]
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """All the columns, as a pandas frame."""
+        frame = self._frame.copy(deep=False) if self._own else self._frame
+        for place, series in self._own.items():
+            frame.isetitem(place, series.array)
+        return frame
 
     def column(self, name: str) -> Column:
         """Return a column in plain form."""
@@ -106,14 +119,14 @@ class Table:
     def note_samples(self, in_source: Bools) -> None:
         """Remember where the second sample starts, if the two were joined under a new index."""
         changes = np.flatnonzero(in_source[1:] != in_source[:-1])
-        if len(changes) == 1 and self.frame.index.equals(pd.RangeIndex(self.n_rows)):
+        if len(changes) == 1 and self.index.equals(pd.RangeIndex(self.n_rows)):
             self._seam = int(changes[0]) + 1
 
     def lined_up(self, what: str, value: Any) -> pd.Series:
         """Return one value for each row, unless a Series seems to be from before the join."""
         if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
             value = value.iloc[:, 0]
-        series = lined_up(what, value, self.frame.index)
+        series = lined_up(what, value, self.index)
         if isinstance(value, pd.Series) and (self._has_old_index(value) or self._misplaced(series)):
             raise InputError(
                 f"{what} is a Series whose index seems to date from before the samples were joined "
@@ -124,9 +137,9 @@ class Table:
 
     def _has_old_index(self, series: pd.Series) -> bool:
         index = series.index
-        if index.equals(self.frame.index) or index.equals(pd.RangeIndex(len(index))):
+        if index.equals(self.index) or index.equals(pd.RangeIndex(len(index))):
             return False
-        if STACKED in self.frame.attrs and fingerprint(index) in self.frame.attrs[STACKED]:
+        if fingerprint(index) in self._frame.attrs.get(STACKED, ()):
             return True
         if self._seam is None or len(index) != self.n_rows or index.dtype.kind not in "iu":
             return False
@@ -137,7 +150,7 @@ class Table:
 
     def _misplaced(self, series: pd.Series) -> bool:
         """Say whether the column of the same name gives the same values to other rows."""
-        if len(self._places.get(_key(series.name), ())) != 1 or STACKED not in self.frame.attrs:
+        if len(self._places.get(_key(series.name), ())) != 1 or STACKED not in self._frame.attrs:
             return False
         own = self.series(str(series.name))
         if own.dtype != series.dtype or own.dtype.kind not in "fiu" or own.equals(series):
@@ -146,25 +159,42 @@ class Table:
             own.sort_values(ignore_index=True).equals(series.sort_values(ignore_index=True))
         )
 
+    def _with(self, own: dict[int, pd.Series], data: Any) -> "Table":
+        table = copy.copy(self)
+        table._own, table._data = self._own | own, data if is_polars(data) else None
+        table._columns = {n: c for n, c in self._columns.items() if self._places[n][0] not in own}
+        return table
+
     def filled(self, donors: dict[str, Ints]) -> "Table":
         """Return the table in which each row of some columns has the value of its donor row."""
-        if is_polars(self._data):
-            names = {_key(name): name for name in self._data.columns}
-            return Table(
-                self._data.with_columns(self._data[names[n]][d] for n, d in donors.items())
-            )
-        frame = self.frame.copy(deep=False)
+        data, own = self._data, {}
         for name, rows in donors.items():
-            frame.isetitem(self._places[name][0], self.series(name).array.take(rows))
-        table = Table(frame)
-        table._columns = {n: column for n, column in self._columns.items() if n not in donors}
-        return table
+            place, series = self._places[name][0], self.series(name)
+            own[place] = series.take(rows).set_axis(self.index)
+            data = data.with_columns(data[:, place][rows]) if is_polars(data) else None
+        return self._with(own, data)
 
     def snapshot(self) -> "Table":
         """Return a table that later changes to the user's frame do not reach."""
-        table = Table(self.frame.copy(deep=int(pd.__version__.split(".")[0]) < 3))
-        table._seam = self._seam
+        table = self._with({}, self._data)
+        table._frame = self._frame.copy(deep=int(pd.__version__.split(".")[0]) < 3)
+        return table.unread()
+
+    def unread(self) -> "Table":
+        """Return the table without the plain columns that it has cached."""
+        table = copy.copy(self)
+        table._columns = {}
         return table
+
+    def variant(self, data: Any) -> "Table":
+        """Return a snapshot of another completed set, which shares the columns that are equal."""
+        other = Table(data)
+        if other.n_rows != self.n_rows or not other._frame.columns.equals(self._frame.columns):
+            return other.snapshot()
+        theirs = {j: other._at(j).set_axis(self.index) for j in range(self._frame.shape[1])}
+        return self._with(
+            {j: v.copy() for j, v in theirs.items() if not v.equals(self._at(j))}, data
+        )
 
     def copy_of(self, rows: Ints) -> Any:
         """Return a copy of some rows, in the user's kind of frame."""

@@ -105,6 +105,11 @@ class Design(Forgetful):
         """Return one column in its own units, up to rounding."""
         return self.basis @ self.loadings[:, j] + self.centre[j]
 
+    def unexplained(self, values: Floats) -> float:
+        """Return the variance of some values, one for each row, that the design does not span."""
+        centred = values - values.mean()
+        return float(np.mean(centred**2) - np.sum((centred @ self.basis / len(values)) ** 2))
+
     def select(self, chosen: list[int]) -> "Design":
         """Return the design that has only the ``chosen`` columns."""
         matrix = self.basis @ self.loadings[:, chosen] + self.centre[chosen]

@@ -134,7 +134,7 @@ def _read_subset(subset: Any, scope: Scope, unknown: Bools, notes: Notes) -> Boo
 
 def _chosen(subset: Any, scope: Scope, unknown: Bools, notes: Notes) -> Bools:
     """Read a condition, a mask or a list of index labels."""
-    index = scope.table.frame.index
+    index = scope.table.index
     if isinstance(subset, str):
         expression = compile_expression(tokenise(subset, "subset"), scope)
         missing, values = expression.missing(), np.zeros(len(index))

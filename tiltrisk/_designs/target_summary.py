@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common.checks import count, finite_number, show, whole_number
+from .._common.checks import MAX_COLUMNS, count, finite_number, show
 from .._common.notes import Notes
 from .._data import text
 from .._data.columns import Column
@@ -30,7 +30,7 @@ class TargetSummary:
 
     Parameters
     ----------
-    n : int
+    n : float
         The number of people behind the table. For a survey, its effective sample size.
     means, sds : dict, optional
         Means and standard deviations. A standard deviation needs its mean.
@@ -55,18 +55,30 @@ class TargetSummary:
 
     def __init__(
         self,
-        n: int,
+        n: float,
         *,
         means: Mapping[str, float] | None = None,
         sds: Mapping[str, float] | None = None,
         proportions: Mapping[str, Any] | None = None,
         quantiles: Mapping[str, Mapping[Any, float]] | None = None,
     ) -> None:
-        self.n = whole_number("n", n, 2, 10**12)
-        self.means = {k: finite_number(f"means[{k!r}]", v) for k, v in _items("means", means)}
-        self.sds = {k: finite_number(f"sds[{k!r}]", v) for k, v in _items("sds", sds)}
-        self.proportions = {k: _proportions(k, v) for k, v in _items("proportions", proportions)}
-        self.quantiles = {k: _quantiles(k, v) for k, v in _items("quantiles", quantiles)}
+        if not 2 <= (size := finite_number("n", n)) <= 10**12:
+            raise InputError(f"n must be a number of people, from 2 to 10^12; got {n!r}.")
+        self.n = int(size) if size.is_integer() else size
+        parts = [
+            _items(part, v)
+            for part, v in zip(_PARTS, (means, sds, proportions, quantiles), strict=True)
+        ]
+        n_entries = sum(len(v) if hasattr(v, "items") else 1 for part in parts for _, v in part)
+        if n_entries > MAX_COLUMNS:
+            raise InputError(
+                f"The table has {n_entries:,} entries, and the limit is {MAX_COLUMNS:,}. Give "
+                "fewer quantiles, or merge levels."
+            )
+        self.means = {k: finite_number(f"means[{k!r}]", v) for k, v in parts[0]}
+        self.sds = {k: finite_number(f"sds[{k!r}]", v) for k, v in parts[1]}
+        self.proportions = {k: _proportions(k, v) for k, v in parts[2]}
+        self.quantiles = {k: _quantiles(k, v) for k, v in parts[3]}
         for name, sd in self.sds.items():
             if name not in self.means:
                 raise InputError(f"sds[{name!r}] needs its mean. Add {name!r} to means.")
@@ -236,7 +248,7 @@ def _proportions(name: str, value: Any) -> float | dict[str, float]:
     if not hasattr(value, "items"):
         return _proportion(entry, value)
     shares = {text.label(k): _proportion(f"{entry}[{k!r}]", v) for k, v in value.items()}
-    decimals = max([2, *(-int(Decimal(repr(v)).as_tuple().exponent) for v in shares.values())])
+    decimals = max([2, *(-int(Decimal(f"{v:.12g}").as_tuple().exponent) for v in shares.values())])
     slack = max(len(shares) * 0.5 * 10.0**-decimals, 1e-6) + 1e-12
     if abs(sum(shares.values()) - 1) > slack:
         raise InputError(

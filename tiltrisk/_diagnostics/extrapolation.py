@@ -49,7 +49,7 @@ def _cause(models: WorkingModels, records: Records) -> tuple[float, str]:
     for name in records.covariates:
         if (values := records.values(name)).dtype.kind == "f":
             source, target = np.split(values.to_numpy(), [study.n_source])
-            low, high = source.min(), source.max()
+            low, high = np.nanmin(source), np.nanmax(source)
             under, over = weights @ (target < low), weights @ (target > high)
             found.append((under + over, name, low, high, under, over))
     share, name, low, high, under, over = max(found, default=(0.0, "", 0, 0, 0, 0))

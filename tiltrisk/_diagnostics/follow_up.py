@@ -61,7 +61,9 @@ def _review_kinds(
     """Warn of a kind of person of whom nobody was followed to the horizon."""
     follow_up = outcome.follow_up
     for kind, members in kinds_without(columns, rows, follow_up.times >= follow_up.horizon, 1):
-        if follow_up.is_unfollowed(members, outcome.row_weights, outcome.weights):
+        # Those at high risk can all have had their events, so the lack must be beyond chance.
+        excess = (outcome.weights - outcome.row_weights)[members]
+        if excess.sum() < -3 * (excess @ excess) ** 0.5:
             notes.warn(
                 f"Nobody with {kind} ({members.mean():.0%} of the source) was followed to the "
                 "horizon, so their risk by then is not known, and the estimate is biased. Use an "

@@ -48,10 +48,8 @@ def _z_score(terms: Floats, sampling: Sampling, least_variance: float = 0.0) -> 
 
 
 def _in_span(study: Study, values: Floats) -> bool:
-    basis = study.outcome_model.design.basis
-    centred = values - values.mean()
-    explained = np.sum((centred @ basis) ** 2) / len(basis)
-    return bool(np.ptp(values) == 0 or explained >= (1 - _IN_SPAN) * (centred @ centred))
+    unexplained = study.outcome_model.design.unexplained(values)
+    return bool(np.ptp(values) == 0 or unexplained <= _IN_SPAN * values.var())
 
 
 def warn_of_missing_inputs(

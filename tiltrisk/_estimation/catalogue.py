@@ -223,6 +223,7 @@ def require_probabilities(study: Study, purpose: str) -> None:
     if low >= 0 and high <= 100:
         advice = "If these are percentages: divide them by 100."
     raise UndefinedMeasure(
-        f"For {purpose} the prediction must lie from 0 to 1, but it runs from {low:.4g} to "
-        f"{high:.4g}. {advice} A score has an AUC, a sensitivity, a specificity, a PPV and an NPV."
+        f"For {purpose} the prediction must lie from 0 to 1, but it ({study.facts.prediction}) "
+        f"runs from {low:.4g} to {high:.4g}. {advice} A score has an AUC, a sensitivity, a "
+        "specificity, a PPV and an NPV."
     )

@@ -6,9 +6,12 @@ Columns enter under neutral names, so neither their names nor their values are e
 import ast
 import builtins
 import keyword
+import re
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from types import CodeType
 from typing import Any
 
@@ -16,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.arrays import Bools, Ints
+from .._common.cached import cached
 from .._common.checks import show, suggest
 from .._common.decimals import as_typed, one_as_typed
 from .._common.notes import Notes
@@ -25,10 +29,11 @@ from .._data.table import Table
 from ..exceptions import FormulaError, InputError
 from .functions import CONSTANTS, FUNCTIONS, MAKES_FACTOR, RESERVED
 from .operators import HELPERS, UseHelpers
-from .tokens import Token, bracket_r_operators, spell, tokenise
+from .tokens import Token, as_typed_signs, bracket_r_operators, closing, odd_sign, spell, tokenise
 
 # Python's words bind as loosely as R's signs do, which its own & and | do not.
 _R_OPERATORS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
+_ASKS_OF_GAPS = re.compile(r"\b(fillna|nan_to_num|combine_first|fm(ax|in)|(is|not)(na|nan|null))\(")
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,8 @@ class Expression:
     """A compiled expression.
 
     ``bare`` means that it is a column as it stands. ``wants_text`` means that it makes a factor or
-    holds a string, so that text which looks like numbers is what the user intends.
+    holds a string, so that text which looks like numbers is what the user intends. ``calls``
+    yields the calls inside it.
     """
 
     label: str
@@ -54,15 +60,55 @@ class Expression:
     bare: bool
     wants_text: bool
     n_rows: int
+    calls: Callable[[], Iterable["Expression"]] = list
 
     @property
     def columns(self) -> list[Column]:
         """The columns that it reads."""
         return list(self.inputs.values())
 
+    @cached
+    def values_in_gaps(self) -> dict[Column, Bools]:
+        """For each column with gaps, the rows in which they alone do not leave it undefined."""
+        return {
+            c: self._is_defined(c, c.missing)
+            for c in self.columns
+            if not self.bare and c.missing.any()
+        }
+
+    def _is_defined(self, column: Column, blank: Bools) -> Bools:
+        """Evaluate it with one column blank in some rows, and no gaps in the others."""
+        inputs = {}
+        for name, each in self.inputs.items():
+            filled = np.where(each.missing, each.missing.argmin(), np.arange(self.n_rows))
+            values = each.values.take(filled).reset_index(drop=True)
+            inputs[name] = replace(each, values=values.mask(blank) if each is column else values)
+        try:
+            value = replace(self, inputs=inputs).evaluate(np.arange(self.n_rows), Notes(quiet=True))
+            return ~self.plain(value, self.n_rows).missing
+        except (InputError, TypeError):
+            return np.zeros(self.n_rows, dtype=bool)
+
+    @cached
+    def needs(self) -> list[Column]:
+        """Its columns, each missing only in the gaps that it does not fill by itself.
+
+        A value in a gap is meant if it asks about gaps, or passes on those that it reads. One from
+        a test such as isin(), which takes every gap as a no, is not.
+        """
+        found, everywhere = [], np.ones(self.n_rows, dtype=bool)
+        for column in dict.fromkeys(self.columns):
+            filled = column.missing & self.values_in_gaps.get(column, False)
+            if filled.any() and (
+                _ASKS_OF_GAPS.search(self.label) or not self._is_defined(column, everywhere).all()
+            ):
+                column = replace(column, missing=column.missing & ~filled)
+            found.append(column)
+        return found
+
     def missing(self) -> Bools:
-        """Return the rows in which one of its columns is missing."""
-        return missing_in(self.columns, self.n_rows)
+        """Return the rows in which a gap in its columns leaves it without a value."""
+        return missing_in(self.needs, self.n_rows)
 
     def check_text(self, rows: Ints, notes: Notes) -> None:
         """Look over the text columns that it reads."""
@@ -151,11 +197,11 @@ def read_option(option: str, value: Any, scope: Scope) -> Expression:
         column, code = table.option(option, value), compile("_column", "<formula>", "eval")
         return Expression(column.name, code, {"_column": column}, {}, True, False, table.n_rows)
     try:
-        tokens = tokenise(value, option)
+        tokens = tokenise(as_typed_signs(value, table), option)
         if len(tokens) > 1 or (tokens and tokens[0].kind == "quoted"):
             return compile_expression(tokens, scope)
     except FormulaError:
-        if any(sign in value for sign in "+*/^(<>="):
+        if any(sign in value for sign in "+*/^(<>=") or odd_sign(value):
             raise
     raise InputError(table.unknown(value))
 
@@ -192,7 +238,20 @@ def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
         bare,
         translation.wants_text,
         scope.table.n_rows,
+        partial(_calls, tokens, scope),
     )
+
+
+def _calls(tokens: list[Token], scope: Scope) -> Iterator[Expression]:
+    """Yield each call in an expression, the shortest first."""
+    spans = [
+        tokens[i - 1 : closing(tokens, i) + 1]
+        for i in range(1, len(tokens))
+        if tokens[i].is_one_of("(") and tokens[i - 1].kind == "name"
+    ]
+    for span in sorted(spans, key=len):
+        with suppress(FormulaError):
+            yield compile_expression(span, scope)
 
 
 @dataclass
@@ -276,8 +335,10 @@ class _Translation:
         else:
             if is_call:
                 known = [*RESERVED, *FUNCTIONS]
-                raise FormulaError(f"The function {name!r} is not known.{suggest(name, known)}")
-            raise FormulaError(table.unknown(name))
+                raise FormulaError(
+                    f"The function {name!r} is not known.{odd_sign(name) or suggest(name, known)}"
+                )
+            raise FormulaError(f"{table.unknown(name)}{odd_sign(name)}")
         if isinstance(value, pd.DataFrame):
             raise FormulaError(
                 f"The formula reads the data frame {head!r}, whose rows may not line up with those "

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -33,8 +33,10 @@ def _place(levels: Sequence[Any], level: Any) -> int:
     return labels.index(text.label(level))
 
 
-def factor(x: Any, levels: Any = None, labels: Any = None) -> pd.Series:
-    """Treat values as categories, as R's factor does."""
+def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False) -> pd.Series:
+    """Treat values as categories, as R's factor does. An ordered one spans the same columns."""
+    if ordered:
+        return factor(x, levels, labels).cat.as_ordered()
     values = read_column("factor", pd.Series(x)).values.astype("category")
     if levels is not None:
         levels, known = list(np.atleast_1d(levels)), values.cat.remove_unused_categories().array
@@ -138,6 +140,13 @@ def _is_na(_: Any) -> None:
     raise ValueError("rows with missing values are dropped first; make this a column beforehand")
 
 
+def _extreme(pick: np.ufunc) -> Any:
+    """Return max or min as equations print them: of one column, or of several row by row."""
+    return lambda x, *rest: (
+        reduce(pick, map(number, (x, *rest))) if rest else pick.reduce(number(x))
+    )
+
+
 def _elementwise(function: Any) -> Any:
     return lambda x: function(number(x))
 
@@ -160,7 +169,7 @@ _ELEMENTWISE = {
 # These keep their meaning whatever the caller has under the same names.
 RESERVED: dict[str, Any] = {"C": _categorical, "I": lambda x: x, "s": smooth}
 
-MAKES_FACTOR = ("C", "factor", "as.factor", "relevel")
+MAKES_FACTOR = ("C", "factor", "as.factor", "ordered", "relevel")
 
 FUNCTIONS: dict[str, Any] = {
     **{name: _elementwise(function) for name, function in _ELEMENTWISE.items()},
@@ -175,10 +184,14 @@ FUNCTIONS: dict[str, Any] = {
     "factor": factor,
     "ifelse": lambda test, yes, no: np.where(logical(test), yes, no),
     "is.na": _is_na,
+    "ln": _log,
     "log": _log,
+    "max": _extreme(np.maximum),
     "mean": lambda x: np.mean(number(x)),
+    "min": _extreme(np.minimum),
     "ns": ns,
     "offset": _offset,
+    "ordered": partial(factor, ordered=True),
     "pmax": lambda *values: reduce(np.maximum, map(number, values)),
     "pmin": lambda *values: reduce(np.minimum, map(number, values)),
     "poly": poly,

@@ -27,8 +27,8 @@ class Terms:
 
     @property
     def columns(self) -> list[Column]:
-        """The data columns that the terms read."""
-        return [column for expression in self.expressions for column in expression.columns]
+        """The data columns that the terms read, less the gaps that they fill."""
+        return [column for expression in self.expressions for column in expression.needs]
 
 
 def read_terms(tokens: list[Token], scope: Scope, others: list[str]) -> Terms:

@@ -1,6 +1,8 @@
 """Cutting a formula into tokens, and into outcome, covariates and indicator."""
 
 import re
+import unicodedata
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,6 +23,11 @@ CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _TIGHTER_THAN_NOT = ("+", "-", "*", "/", "^", "**", "==", "!=", "<", "<=", ">", ">=")
 _LOOSER = ("&", "&&", "|", "||", ",")
 
+_TYPESET = str.maketrans(
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("×∗⋅", "*")
+    | {"÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "²": "^2", "³": "^3"}
+)
 _SHAPE = "Write it as 'outcome ~ covariates | indicator', such as 'y ~ age + ef | s'."
 
 
@@ -230,3 +237,23 @@ def _range_at(tokens: list[Token], colon: int) -> tuple[int, int] | None:
     if in_subscript or not left or not right or signs[: left.start()].endswith("^"):
         return None
     return left.start(), colon + 1 + right.end()
+
+
+def as_typed_signs(source: str, names: Container[str]) -> str:
+    """Write a printed equation's signs as a keyboard's, outside quotes and the given names."""
+
+    def translated(match: re.Match[str]) -> str:
+        return match[0] if match[1] or match[0] in names else match[0].translate(_TYPESET)
+
+    return re.sub(rf"""('[^']*'|"[^"]*"|`[^`]*`)|(?:{_LETTER}|[0-9.])+""", translated, source)
+
+
+def odd_sign(name: str) -> str:
+    """Return a sentence on the first typeset sign in a name that is not known, if it has one."""
+    for sign in name:
+        if not sign.isascii() and unicodedata.category(sign)[0] in "SP":
+            return (
+                f" It holds the sign {sign!r} ({unicodedata.name(sign, 'unnamed').lower()}): type "
+                "it as on a keyboard, with . - * or /."
+            )
+    return ""

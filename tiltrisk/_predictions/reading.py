@@ -13,7 +13,7 @@ from .._common.notes import Notes
 from .._data.coding import OutcomeCoding
 from .._data.columns import Column, read_column
 from .._data.table import Table, lined_up
-from .._formula.expressions import Scope, read_option
+from .._formula.expressions import Expression, Scope, read_option
 from ..exceptions import InputError, TiltRiskError, TiltRiskWarning
 from .adapter import FittedModel, comes_from
 from .from_lifelines import LifelinesModel
@@ -35,6 +35,7 @@ class Prediction:
     needs: list[Column]
     compute: Callable[[Ints, OutcomeCoding, Notes], Any]
     kind: Literal["column", "equation", "model", "function"]
+    equation: Expression | None = None
 
     def for_rows(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Column:
         """Return the predictions for some rows, of which a few may be missing."""
@@ -75,7 +76,7 @@ def read_prediction(value: Any, scope: Scope, exog: list[str] | None) -> Predict
         def compute(rows: Ints, _: OutcomeCoding, notes: Notes) -> Floats:
             return equation.column(rows, notes).numbers(np.arange(len(rows)), "prediction")
 
-        return Prediction(equation.label, equation.columns, compute, "equation")
+        return Prediction(equation.label, equation.needs, compute, "equation", equation)
     if (adapter := _find_adapter(value)) is not None:
         model = adapter(value, table, exog)
         return Prediction(f"fitted {model.name}", model.needs, model.predict, "model")
@@ -108,7 +109,7 @@ def _find_adapter(value: Any) -> type[FittedModel] | None:
 
 
 def _call(function: Callable[[Any], Any], table: Table, rows: Ints) -> pd.Series:
-    result, index = function(table.copy_of(rows)), table.frame.index[rows]
+    result, index = function(table.copy_of(rows)), table.index[rows]
     if isinstance(result, pd.Series | pd.DataFrame) and not result.index.equals(index):
         if np.array_equal(result.index, np.arange(len(index))):
             raise InputError(

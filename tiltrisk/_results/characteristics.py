@@ -55,6 +55,8 @@ def characteristics(study: Study, records: Records, weighted: Floats) -> pd.Data
 
 
 def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
+    if (gaps := np.isnan(values)).any():  # which the formula fills by itself
+        values, weights = values[~gaps], weights[~gaps]
     if not len(values):
         return np.nan, np.nan
     mean = np.average(values, weights=weights)
@@ -70,7 +72,7 @@ def _covariate(study: Study, records: Records, name: str, weighted: Floats) -> I
     values = records.values(name)
     if records.table.column(name).kind == "dates":
         return
-    if values.dtype.kind in "fb" and values.isin([0, 1]).all():
+    if values.dtype.kind in "fb" and values.dropna().isin([0, 1]).all():
         parts = {"proportion": values.to_numpy(dtype=float)}
     elif values.dtype.kind == "f" and name not in records.factors:
         parts = {"mean": values.to_numpy()}

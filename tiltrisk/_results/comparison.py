@@ -112,7 +112,7 @@ def _require_pairing(
             f"{first.model.n_target:,} rows against {second.model.n_source:,} + "
             f"{second.model.n_target:,}). Drop rows with missing values beforehand, and fit both "
             "models to the one data frame. With missing='impute', give both the same formula and "
-            "rng."
+            "rng, and name any prediction columns in both models' auxiliary."
         )
     if not (
         _same(left.study.outcome.scores, right.study.outcome.scores)

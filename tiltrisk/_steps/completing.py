@@ -9,10 +9,12 @@ import pandas as pd
 
 from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import count, random_stream, show
+from .._common.notes import Notes
 from .._common.workers import run_replicates
 from .._data import text
 from .._data.columns import Column
 from .._data.completed import differences, require_same_people
+from .._data.kinds import kinds_without
 from .._data.table import Table
 from .._estimation.facts import ImputationFacts
 from .._working_models.imputing import N_DONORS, Chain, Variable
@@ -37,27 +39,36 @@ class _Imputer:
 
 
 def impute(
-    inputs: Inputs, auxiliary: Any, n_sets: int, seed: int, n_jobs: int | None
+    inputs: Inputs, auxiliary: Any, n_sets: int, seed: int, n_jobs: int | None, notes: Notes
 ) -> tuple[list[Table], ImputationFacts | None]:
     """Return completed tables, each sample imputed by itself; or the one table, without gaps."""
     table, extra = inputs.scope.table, _read_auxiliary(auxiliary, inputs)
     chains, gaps, shares = [], [], {}
+    is_opaque = inputs.prediction is not None and inputs.prediction.kind == "function"
     for sample, needs in inputs.needs.items():
         rows = np.flatnonzero(inputs.rows.used[sample])
-        incomplete = [column for column in needs if column.missing[rows].any()]
+        helpers = [c for c in extra if (~c.missing[rows]).sum() >= N_DONORS]
+        incomplete = [c for c in needs + helpers * is_opaque if c.missing[rows].any()]
         shares[sample] = _share([column.missing for column in incomplete], rows)
         if not incomplete:
             continue
         for column in incomplete:
             _require_imputable(column, rows, sample, inputs)
-        helpers = [c for c in extra if c not in needs and (~c.missing[rows]).sum() >= N_DONORS]
-        variables = [_variable(column, rows) for column in needs + helpers]
+        # In the order of their names, so that the draws do not depend on how the model is written.
+        whole = {c.name: table.column(c.name) if c.name in table else c for c in needs + helpers}
+        columns, wanted = [whole[name] for name in sorted(whole)], {c.name for c in incomplete}
+        # Gaps that the formula fills by itself stay, and help to predict the others.
+        kept = {column.name for column in needs} - wanted
+        variables = [_variable(column, rows, column.name in kept) for column in columns]
         known = [inputs.weights[rows], *(_outcome_terms(inputs) if sample == "source" else [])]
         variables.append(Variable.standardised(np.array(known), np.zeros(len(rows), dtype=bool)))
         chains.append((Chain(variables), rows))
-        gaps += [
-            (c, rows[c.missing[rows]], c in needs) for c in needs + helpers if c.missing[rows].any()
-        ]
+        for column, variable in zip(columns, variables, strict=False):
+            if variable.missing.any():
+                gaps.append((column, rows[variable.missing], column.name in wanted))
+            if column.name in wanted:
+                _review_donors(column, columns, rows, sample, notes)
+    _review_fills(inputs, {column.name for column, *_ in gaps}, notes)
     if not chains:
         return [table], None
     tables, edges = [], np.cumsum([len(rows) for _, rows, _ in gaps])[:-1]
@@ -66,7 +77,8 @@ def impute(
         for (column, rows, _), chosen in zip(gaps, np.split(drawn, edges), strict=True):
             donors.setdefault(column.name, np.arange(table.n_rows))[rows] = chosen
         tables.append(table.filled(donors))
-    names = tuple(dict.fromkeys(column.name for column, _, is_needed in gaps if is_needed))
+    filled = {column.name for column, _, is_needed in gaps if is_needed}
+    names = tuple(dict.fromkeys(c.name for c in inputs.needs["source"] + extra if c.name in filled))
     return tables, ImputationFacts(n_sets, names, shares["source"], shares["target"], seed)
 
 
@@ -97,7 +109,7 @@ def _require_imputable(column: Column, rows: Ints, sample: str, inputs: Inputs) 
             f"The prediction {where}. A prediction is recomputed from imputed inputs, never "
             "imputed itself: pass the fitted model, or its equation, as prediction."
         )
-    if column.name not in table or table.column(column.name) is not column:
+    if column.name not in table or table.column(column.name).values is not column.values:
         raise InputError(f"{where}, and only columns are imputed. Make it a column of the data.")
     if n_gaps == len(rows):
         raise InputError(
@@ -111,8 +123,38 @@ def _require_imputable(column: Column, rows: Ints, sample: str, inputs: Inputs) 
         )
 
 
-def _variable(column: Column, rows: Ints) -> Variable:
+def _review_donors(
+    column: Column, columns: list[Column], rows: Ints, sample: str, notes: Notes
+) -> None:
+    """Warn of a kind of person whose gaps could only be filled from other kinds."""
+    others = [other for other in columns if other is not column]
+    for kind, members in kinds_without(others, rows, ~column.missing[rows], N_DONORS):
+        notes.warn(
+            f"{column.name!r} is blank for next to everyone with {kind} ({members.mean():.0%} of "
+            f"the {sample}), so their values are imputed from people unlike them. If a blank means "
+            f"none there, fill it in, as with {column.name}.fillna(0)."
+        )
+        return
+
+
+def _review_fills(inputs: Inputs, imputed: set[str], notes: Notes) -> None:
+    """Warn of an expression that has its own value for gaps that are imputed all the same."""
+    for expression in inputs.expressions:
+        for column, has_value in expression.values_in_gaps.items():
+            rows = np.flatnonzero(column.missing & inputs.rows.in_use)
+            if column.name in imputed and len(rows) and has_value[rows].all():
+                notes.warn(
+                    f"{expression.label} has a value of its own where {column.name!r} is missing, "
+                    "but those gaps are imputed first. To keep that value, fill in the column "
+                    "beforehand."
+                )
+
+
+def _variable(column: Column, rows: Ints, keeps_gaps: bool) -> Variable:
     missing = column.missing[rows]
+    if keeps_gaps and missing.any():
+        values = _variable(column, rows, False).values if not missing.all() else missing[None]
+        return Variable.standardised(np.vstack([values, 1.0 * missing]), np.zeros_like(missing))
     if column.kind != "labels":
         values = np.zeros((1, len(rows)))
         values[0, ~missing] = column.numbers(rows[~missing], "column")
@@ -160,10 +202,12 @@ def describe_sets(sets: list[Inputs]) -> ImputationFacts:
                     "the same rows in the same order, with only covariates and predictions "
                     "imputed, and a subset must not read an imputed column."
                 )
-    every = zip(*(each.needs["source"] for each in sets), strict=True)
-    varying = {columns[0].name: differences(list(columns)) for columns in every}
+    every = [list(c) for c in zip(*(each.needs["source"] for each in sets), strict=True)]
+    varying = {columns[0].name: differences(columns) for columns in every}
     samples = [np.flatnonzero(rows) for rows in first.rows.used.values()]
-    require_same_people([each.scope.table for each in sets], varying, samples)
+    for k in range(1, len(sets)):
+        tables = [each.scope.table for each in (first, sets[k])]
+        require_same_people(tables, [[columns[0], columns[k]] for columns in every], samples)
     names = tuple(name for name, differs in varying.items() if differs[first.rows.in_use].any())
     source, target = (_share(varying.values(), rows) for rows in samples)
     return ImputationFacts(len(sets), names, source, target, None)

@@ -189,7 +189,12 @@ class Fitting:
         covariates = {
             v for c in analyses[0].study.outcome_model.design.columns for v in c.variables
         }
-        if absent := [name for name in grouping.columns if name not in covariates]:
+        absent = [name for name in grouping.columns if name not in covariates]
+        if analyses[0].study.table is not None:  # its entries are the only working model
+            design = analyses[0].study.selection_model.design
+            spanned = all(design.unexplained(1.0 * m) < 1e-9 for m in grouping.members[0].values())
+            absent = [] if spanned else absent
+        if absent:
             self.notes.warn(
                 f"The groups rest on {checks.show(absent)}, which is not among the covariates, so "
                 "the working models cannot tell the groups apart. Add it to the formula."

@@ -1,6 +1,6 @@
 """From what a constructor was given to one study for each completed data set."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from .._common import checks
 from .._common.notes import Notes
 from .._common.progress import track
-from .._data.completed import read_sets, warn_of_long_frame
+from .._data.completed import is_long, read_sets, warn_of_stacked_sets
 from .._data.stacking import stack
 from .._data.table import Table, as_pandas
 from .._designs.target_summary import TargetSummary
@@ -18,7 +18,7 @@ from .._formula.expressions import Scope
 from .._formula.tokens import Formula, quoted, spell
 from ..exceptions import InputError
 from .completing import describe_sets, impute
-from .inputs import read_inputs
+from .inputs import Inputs, read_inputs
 from .preparing import DataSet, prepare_study
 
 DEFAULT_N_IMPUTATIONS = 20
@@ -65,15 +65,30 @@ def gather(
     losses.function_name("loss", "squared" if loss is None else loss, losses.LOSSES)
     models = {"outcome_model": outcome_model, "selection_model": selection_model}
     sides = {"instruments": instruments, "censoring_model": censoring_model}
+    if (
+        isinstance(target, Mapping)
+        and "n" in target
+        and {"means", "proportions", "quantiles"} & set(target)
+    ):
+        raise InputError("target looks like a table. Pass TargetSummary(**table).")
     summary = target if isinstance(target, TargetSummary) else None
     if summary is not None:
         _refuse_with_table(nested, models | {"instruments": instruments})
     written = _spell(formula, exog is not None)
-    frames = read_sets(data, imputation)
-    if target is not None and summary is None:
-        frames, indicator = _stack_each(frames, target, imputation)
+    notes = Notes()
+    rows_given = [data] + [target] * (target is not None and summary is None)
+    _require_long_frame(rows_given, imputation)
+    frames: Iterable[Any] = read_sets(data, imputation, notes)
+    if len(rows_given) > 1:
+        frames, indicator = _stack_each(
+            list(frames), read_sets(target, imputation, notes, "target")
+        )
         formula = replace(formula, indicator=[quoted(indicator)])
-    if missing == "impute" and len(frames) > 1:
+    tables: list[Table] = []
+    for frame in frames:
+        tables.append(tables[0].variant(frame) if tables else Table(frame).snapshot())
+    is_completed = len(tables) > 1
+    if missing == "impute" and is_completed:
         raise InputError("The data are completed sets already. Leave missing='impute' out.")
     read = partial(
         read_inputs,
@@ -108,17 +123,16 @@ def gather(
         train_size=checks.fraction("train_size", train_size),
         seed=seed,
     )
-    tables, notes, imputed, original = [Table(frame) for frame in frames], Notes(), None, None
+    imputed = original = None
     if missing == "impute":
         original = read(Scope(tables[0], caller), notes, keep_gaps=True)
-        tables, imputed = impute(original, auxiliary, n_sets, seed, checks.workers(n_jobs))
+        tables, imputed = impute(original, auxiliary, n_sets, seed, checks.workers(n_jobs), notes)
     # The sets differ only in a few values, so the first speaks for them all.
     every = [notes, *(Notes(quiet=True) for _ in tables[1:])]
     sets = [read(Scope(table, caller), own) for table, own in zip(tables, every, strict=True)]
-    if len(frames) > 1:
+    if is_completed:
         imputed = describe_sets(sets)
-    else:
-        warn_of_long_frame(tables[0], sets[0].rows.in_use.nonzero()[0], notes)
+    _review_stacking(original or sets[0], notes)
     pairs = list(zip(sets, every, strict=True))
     return [
         prepare(inputs, original or inputs, own, imputation=imputed)
@@ -140,18 +154,24 @@ def _refuse_with_table(nested: bool, models: dict[str, Any]) -> None:
             )
 
 
-def _stack_each(sources: list[Any], target: Any, imputation: str | None) -> tuple[list[Any], str]:
+def _require_long_frame(samples: list[Any], imputation: str | None) -> None:
+    if imputation is None or any(is_long(sample, imputation) for sample in samples):
+        return
+    if isinstance(samples[0], list | tuple | Mapping):
+        raise InputError("imputation= splits one long frame, but data is a list. Leave it out.")
+    raise InputError(Table(samples[0]).unknown(imputation))
+
+
+def _review_stacking(inputs: Inputs, notes: Notes) -> None:
+    for sample, rows in inputs.rows.eligible.items():
+        outcome = inputs.response if sample == "source" else []
+        survey, columns = inputs.survey, inputs.needs[sample]
+        units = survey.unit[rows] if survey and survey.clustered[rows].any() else None
+        warn_of_stacked_sets(inputs.scope.table, columns, outcome, rows, units, notes)
+
+
+def _stack_each(sources: list[Any], targets: list[Any]) -> tuple[Iterator[Any], str]:
     """Join each completed source with its target. Either may be one frame for all the sets."""
-    if (
-        isinstance(target, Mapping)
-        and "n" in target
-        and {"means", "proportions", "quantiles"} & set(target)
-    ):
-        raise InputError("target looks like a table. Pass TargetSummary(**table).")
-    is_long = not isinstance(target, list | tuple) and (imputation or "") in Table(
-        as_pandas(target, "target")
-    )
-    targets = read_sets(target, imputation if is_long else None, "target")
     if 1 < len(sources) != len(targets) > 1:
         raise InputError(
             f"The source has {len(sources)} completed sets and the target {len(targets)}. Give "
@@ -163,7 +183,7 @@ def _stack_each(sources: list[Any], target: Any, imputation: str | None) -> tupl
     while indicator in sources[0].columns or indicator in targets[0].columns:
         indicator += "_"
     pairs = ((sources[k % len(sources)], targets[k % len(targets)]) for k in range(n_sets))
-    return [stack(*pair, indicator) for pair in pairs], indicator
+    return (stack(*pair, indicator) for pair in pairs), indicator
 
 
 def _spell(formula: Formula, from_arrays: bool) -> str:

@@ -17,6 +17,7 @@ from .._designs.target_summary import TargetSummary
 from .._formula.expressions import Expression, Scope, compile_expression, missing_in, read_option
 from .._formula.terms import Terms, read_terms
 from .._formula.tokens import Formula, right_hand_side, spell, split_outcome
+from .._predictions.independence import warn_of_other_rows
 from .._predictions.reading import Prediction, read_prediction
 from ..exceptions import InputError
 
@@ -44,6 +45,13 @@ class Inputs:
     offset: Expression | None
     weights: Floats
     survey: Survey | None
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """The expressions that read the covariates."""
+        found = [each for terms in self.terms.values() for each in terms.expressions]
+        equation = self.prediction.equation if self.prediction else None
+        return found + [each for each in (equation, self.offset) if each is not None]
 
 
 def read_inputs(
@@ -86,15 +94,13 @@ def read_inputs(
     covariates = [
         c for name, part in terms.items() if name != "censoring_model" for c in part.columns
     ]
-    covariates += [column for entry in entries.values() for column in entry.columns]
-    both = _distinct(
-        covariates + (given.needs if given else []) + (offset.columns if offset else [])
-    )
+    covariates += [column for entry in entries.values() for column in entry.needs]
+    both = _distinct(covariates + (given.needs if given else []) + (offset.needs if offset else []))
     needs = {
         "source": _distinct(both + [c for t in terms.values() for c in t.columns]),
         "target": both,
     }
-    rows.drop_missing(response, ("source",))
+    rows.drop_missing([column for part in parts for column in part.needs], ("source",))
     for sample, columns in needs.items() if not keep_gaps else []:
         rows.drop_missing(columns, (sample,))
     row_weights = read_weights(table, weights, rows.used, nested, notes)
@@ -211,6 +217,10 @@ def _predict(
     missing[asked] = column.missing
     rows.drop_missing([Column("prediction", column.values, missing, column.kind)])
     present = np.flatnonzero(~column.missing)
+    if not notes.quiet:
+        warn_of_other_rows(
+            given, asked[present], column.numbers(present, "prediction"), coding, notes
+        )
     predicted = np.full(len(in_use), np.nan)
     predicted[asked[present]] = column.numbers(present, "prediction")
     return predicted

@@ -34,6 +34,8 @@ from .._working_models.training import TrainedModel, choose_training
 from ..exceptions import InputError
 from .inputs import Inputs
 
+_SPANNED = 0.005  # the share of a term that a table may leave out, as of a log by a mean and an sd
+
 
 class DataSet(NamedTuple):
     """A study, and the raw columns behind it."""
@@ -90,7 +92,7 @@ def prepare_study(
         entries = read_entries(summary, columns, layout.order[:n_source])
         balanced, table = table_design(summary.n, entries, outcome.weights, notes)
         selection_model = Specification(balanced)
-        _warn_of_unbalanced(inputs, notes)
+        _warn_of_unbalanced(inputs, outcome_model.design, balanced, notes)
     sampling, offset = (
         _sampling(inputs.survey, layout, nested),
         _offset(inputs, layout, outcome, notes),
@@ -109,7 +111,7 @@ def prepare_study(
         instruments=_describe_model(models["instruments"]),
         survey=_describe_survey(sampling, **survey),
         n_source=n_source,
-        n_target=len(analysed) - n_source if table is None else table.n,
+        n_target=len(analysed) - n_source if table is None else round(table.n),
         n_events=outcome.counts[1],
         source_mean=outcome.mean,
         dropped_source=inputs.rows.dropped["source"],
@@ -137,7 +139,9 @@ def prepare_study(
     )
     if not notes.quiet:
         review_follow_up(study, inputs.needs["source"], analysed[:n_source], notes)
-    records = _records(inputs, original, analysed, indicator)
+    # The gaps of sets that were completed elsewhere can no longer be counted.
+    filled = imputation.columns if imputation and imputation.seed is None else ()
+    records = _records(inputs, original, analysed, indicator, filled)
     return DataSet(replace(study, notes=tuple(notes.texts)), records)
 
 
@@ -186,9 +190,23 @@ def _offset(inputs: Inputs, layout: Layout, outcome: Outcome, notes: Notes) -> F
     return require_moderate("eta_offset", values[layout.order[: layout.n_analysed]], outcome.spread)
 
 
-def _warn_of_unbalanced(inputs: Inputs, notes: Notes) -> None:
-    tabled = {column for entry in inputs.entries.values() for column in entry.columns}
-    if absent := [column.name for column in inputs.covariates if column not in tabled]:
+def _warn_of_unbalanced(inputs: Inputs, wanted: Design, balanced: Design, notes: Notes) -> None:
+    """Warn of the formula's terms that the table's entries do not span."""
+    tabled = {column.name for entry in inputs.entries.values() for column in entry.columns}
+    # The yardstick is what a column adds to those before it, which for a square is very little.
+    loose = [
+        ":".join(sorted(wanted.columns[j].factors))
+        for place, j in enumerate(wanted.kept)
+        if wanted.columns[j].variables <= tabled
+        and balanced.unexplained(wanted.values(j)) > _SPANNED * wanted.loadings[place, j] ** 2
+    ]
+    if loose:
+        notes.warn(
+            f"The entries of the target's table do not determine the mean of "
+            f"{show(dict.fromkeys(loose), 10)}, which is therefore not wholly balanced. Add that "
+            "mean, or a factor's proportions, to the table if you can."
+        )
+    if absent := [column.name for column in inputs.covariates if column.name not in tabled]:
         notes.warn(
             f"The target's table lacks {show(absent, 10)}, which is therefore not balanced: it is "
             "taken to be as in the source, given the other covariates. Add it to the table if you "
@@ -196,13 +214,19 @@ def _warn_of_unbalanced(inputs: Inputs, notes: Notes) -> None:
         )
 
 
-def _records(inputs: Inputs, original: Inputs, analysed: Ints, indicator: str) -> Records:
+def _records(
+    inputs: Inputs, original: Inputs, analysed: Ints, indicator: str, filled: tuple[str, ...]
+) -> Records:
     table, rows = inputs.scope.table, original.rows
-    columns = [column for column in original.covariates if column.name in table]
+    columns = [
+        original.scope.table.column(n)
+        for n in dict.fromkeys(c.name for c in original.covariates)
+        if n in table
+    ]
     expressions = [each for terms in inputs.terms.values() for each in terms.expressions]
     spelt = {re.sub(r"[`\s]|,.*|\)$", "", each.label) for each in expressions}
     return Records(
-        table=table.snapshot(),
+        table=table.unread(),
         rows=analysed,
         covariates=[column.name for column in columns],
         factors={c.name for c in columns if spelt & {f"{f}({c.name}" for f in MAKES_FACTOR}},
@@ -212,7 +236,11 @@ def _records(inputs: Inputs, original: Inputs, analysed: Ints, indicator: str) -
         supplied={sample: int(marks.sum()) for sample, marks in rows.everyone.items()},
         eligible={sample: int(marks.sum()) for sample, marks in rows.eligible.items()},
         gaps={
-            sample: {c.name: int(np.count_nonzero(c.missing & marks)) for c in columns}
+            sample: {
+                c.name: int(np.count_nonzero(c.missing & marks))
+                for c in columns
+                if c.name not in filled
+            }
             for sample, marks in rows.eligible.items()
         },
     )

@@ -15,6 +15,7 @@ from .._common.cached import Forgetful, cached
 
 N_SWEEPS = 10
 N_DONORS = 5
+_TWINS = 0.6  # the squared partial correlation above which a pair mixes too slowly
 _RIDGE = 1e-5  # per row, on standardised columns
 
 
@@ -57,6 +58,31 @@ class Chain(Forgetful):
             if v.missing.any()
         ]
 
+    @cached
+    def _opening(self) -> list[Ints]:
+        """For each incomplete variable, the other columns less those of its later twins.
+
+        Twins all but determine each other, so where both are missing they would hold each other at
+        the random start. In the first sweeps the earlier one is therefore drawn without the later.
+        """
+        matrix = np.vstack([variable.values for variable in self.variables])
+        seen = np.vstack([np.broadcast_to(~v.missing, v.values.shape) for v in self.variables])
+        if (complete := seen.all(axis=0)).sum() >= 3 * len(matrix):
+            link = np.linalg.inv(
+                np.atleast_2d(np.cov(matrix[:, complete])) + _RIDGE * np.eye(len(matrix))
+            )
+        else:  # too few rows for partial correlations, so plain ones serve
+            link = matrix @ matrix.T / np.maximum(1.0 * seen @ seen.T, 1.0)
+        link, found = np.pad(link, (1, 0)), []
+        for j, (own, others, *_) in enumerate(self._plan):
+            for later, *_ in self._plan[j + 1 :] if own.start < own.stop else []:
+                there = np.linalg.pinv(link[own, own]) @ link[own, later]
+                back = np.linalg.pinv(link[later, later]) @ link[later, own]
+                if np.trace(there @ back) > _TWINS:
+                    others = others[(others < later.start) | (others >= later.stop)]
+            found.append(others)
+        return found
+
     def draw(self, rng: np.random.Generator) -> list[Ints]:
         """Return, for each incomplete variable, the donor of each of its gaps."""
         n_rows = len(self.variables[0].missing)
@@ -64,11 +90,13 @@ class Chain(Forgetful):
         donors = [rng.choice(known, len(gaps)) for *_, known, gaps in self._plan]
         for (own, _, _, gaps), rows in zip(self._plan, donors, strict=True):
             matrix[own, gaps] = matrix[own, rows]
-        for _ in range(N_SWEEPS if len(donors) > 1 else 1):
+        for sweep in range(N_SWEEPS if len(donors) > 1 else 1):
             gram = matrix @ matrix.T
             for j, (own, others, known, gaps) in enumerate(self._plan):
                 if own.start == own.stop:
                     continue
+                if len(donors) > 1 and sweep < N_SWEEPS // 2:
+                    others = self._opening[j]
                 before = matrix[:, gaps]
                 gram -= before @ before.T
                 fitted, drawn = _regress(gram, own, others, len(known), rng)

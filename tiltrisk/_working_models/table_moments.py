@@ -54,7 +54,7 @@ class TableEntry:
 class TableMeans:
     """A target that has no rows: its size, its entries, and its means of a design's basis."""
 
-    n: int
+    n: float
     entries: list[TableEntry]
     means: Floats
 
@@ -101,26 +101,29 @@ def read_entries(
 
 def _levels(key: str, shares: dict[str, float], values: pd.Series) -> list[TableEntry]:
     codes, levels = pd.factorize(values)
-    labels, total = [_level(text.label(level)) for level in levels], sum(shares.values())
-    stated = {_level(level): share for level, share in shares.items() if share > 0}
-    for level in shares:
-        if shares[level] > 0 and _level(level) not in labels:
-            known = [text.label(level) for level in levels[:1000]]
+    labels, total = [text.label(level) for level in levels], sum(shares.values())
+    numbers, places = [_level(label) for label in labels], {}
+    for level in (level for level, share in shares.items() if share > 0):
+        if level in labels:
+            places[level] = labels.index(level)
+        elif len(same := [k for k, v in enumerate(numbers) if v == _level(level)]) == 1 and (
+            labels[same[0]] not in shares
+        ):
+            places[level] = same[0]
+        else:
             raise InputError(
                 f"proportions[{key!r}] has the level {level!r}, which the source lacks; it has "
-                f"{show(known, 10)}.{suggest(level, known)} Correct it, or merge it with another."
+                f"{show(labels, 10)}.{suggest(level, labels[:1000])} Correct it, or merge it with "
+                "another."
             )
-    if absent := [v for v, label in zip(levels, labels, strict=True) if label not in stated]:
+    if absent := [level for k, level in enumerate(levels) if k not in places.values()]:
         raise InputError(
             f"proportions[{key!r}] gives nobody the level {show(absent)}, which the source has. If "
             "the target has none, leave those rows out of the source with subset=."
         )
     return [
-        TableEntry(
-            key, level, "proportion", share / total, 1.0 * (codes == labels.index(_level(level)))
-        )
-        for level, share in shares.items()
-        if share > 0
+        TableEntry(key, level, "proportion", shares[level] / total, 1.0 * (codes == place))
+        for level, place in places.items()
     ]
 
 
@@ -132,7 +135,7 @@ def _level(label: str) -> str:
         return label
 
 
-def _moments(entry: TableEntry, n: int) -> list[_Moment]:
+def _moments(entry: TableEntry, n: float) -> list[_Moment]:
     if entry.kind == "sd":
         return [_Moment(entry.name, (entry.values - entry.at) ** 2, entry.stated**2 * (n - 1) / n)]
     if entry.kind != "quantile":
@@ -163,7 +166,7 @@ def _binding(moments: list[_Moment], weights: Floats) -> list[_Moment]:
 
 
 def table_design(
-    n: int, entries: list[TableEntry], weights: Floats, notes: Notes
+    n: float, entries: list[TableEntry], weights: Floats, notes: Notes
 ) -> tuple[Design, TableMeans]:
     """Return the design (1, z) and the table's means of it, if some weighting reaches them."""
     moments = []

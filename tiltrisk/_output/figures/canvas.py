@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..._common.arrays import Floats
 
+_SHOWN = "\u200b"  # before a leading underscore, which would hide a label
 ETA = r"$\eta$"
 # Dashes and markers that tell curves apart in black. The first is solid.
 STYLES = [("-", "o"), ("--", "v"), ("-.", "^"), (":", "s"), ((0, (6, 2, 1, 2, 1, 2)), "D")]
@@ -23,8 +24,8 @@ def axes_for(ax: Axes | None, size: tuple[float, float] = (6.4, 4.6)) -> Axes:
 
 
 def plain(text: str) -> str:
-    """Keep a user's name from being read as mathematics."""
-    return text.replace("$", r"\$")
+    """Keep a user's name from being read as mathematics, or hidden from the legend."""
+    return _SHOWN * text.startswith("_") + text.replace("$", r"\$")
 
 
 def signed(text: str) -> str:
@@ -63,5 +64,9 @@ def finish(
         is_roomy = sum(half.max(initial=0) + 8 for half in halves) <= 17 * inches
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, -drop), "borderaxespad": 4.6}
         place |= {"ncols": 2 if is_roomy else 1, "frameon": False}
-    ax.legend(fontsize="small", handlelength=3, title=title, title_fontsize="small", **place)
+    legend = ax.legend(
+        fontsize="small", handlelength=3, title=title, title_fontsize="small", **place
+    )
+    for entry in legend.get_texts():
+        entry.set_text(entry.get_text().removeprefix(_SHOWN))
     return figure
