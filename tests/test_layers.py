@@ -1,7 +1,9 @@
 """The imports follow the data: no layer imports one that comes after it."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
+from pathlib import Path
 
 import pytest
 from support import ROOT
@@ -13,17 +15,16 @@ LAYERS = [
     "_data",
     "_formula",
     "_predictions",
-    "_designs",
+    "_display",
     "_working_models",
+    "gmm",
     "_estimation",
+    "_measures",
     "_uncertainty",
     "_diagnostics",
-    "_results",
-    "_output",
-    "_steps",
-    "_methods",
+    "_inputs",
+    "_analyses",
     "datasets",
-    "gmm",
     "model",
     "__init__",
 ]
@@ -32,14 +33,27 @@ MODULES = [
 ]
 
 
-@pytest.mark.parametrize("module", MODULES, ids=str)
-def test_no_import_runs_against_the_order(module):
-    package, place = ".".join(module.parts[:-1]), LAYERS.index(module.parts[1])
+def imports_of(module):
+    """Yield the package's modules that one imports, in functions and for type checking too."""
+    package = ".".join(module.parts[:-1])
     for node in ast.walk(ast.parse((ROOT / module).with_suffix(".py").read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
             base = resolve_name("." * node.level + (node.module or ""), package)
-            for path in (f"{base}.{alias.name}".split(".") for alias in node.names):
-                assert path[0] != "tiltrisk" or LAYERS.index(path[1]) <= place, path
+            for alias in node.names if base.startswith("tiltrisk") else []:
+                path = Path(*base.split("."))
+                found = [path / alias.name, path / alias.name / "__init__", path, path / "__init__"]
+                yield next(each for each in found if each in MODULES)
+
+
+@pytest.mark.parametrize("module", MODULES, ids=str)
+def test_no_import_runs_against_the_order(module):
+    for other in imports_of(module):
+        assert LAYERS.index(other.parts[1]) <= LAYERS.index(module.parts[1]), other
+
+
+def test_no_imports_form_a_circle():
+    order = TopologicalSorter({module: set(imports_of(module)) for module in MODULES})
+    assert len(list(order.static_order())) == len(MODULES)
 
 
 def test_no_two_files_share_a_name():
@@ -48,5 +62,7 @@ def test_no_two_files_share_a_name():
 
 
 def test_the_tests_mirror_the_package():
-    layers = {path.name[1:] for path in (ROOT / "tiltrisk").glob("_[a-z]*") if path.is_dir()}
-    assert layers == {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    layers = {module.parts[1].lstrip("_") for module in MODULES if len(module.parts) > 2}
+    assert layers - {"datasets"} == {
+        path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")
+    }

@@ -7,12 +7,16 @@ import pkgutil
 import pytest
 from support import REFERENCE
 
-RELEASED = json.loads((REFERENCE / "interface.json").read_text())
+RELEASED = {
+    f"{path.stem} {name}": arguments
+    for path in sorted(REFERENCE.glob("interface-*.json"))
+    for name, arguments in json.loads(path.read_text()).items()
+}
 
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_the_name_exists_and_takes_its_released_arguments(name):
-    found, released = pkgutil.resolve_name(name), RELEASED[name]
+    found, released = pkgutil.resolve_name(name.split()[1]), RELEASED[name]
     if released is None:
         assert found is not None
         return
@@ -23,4 +27,4 @@ def test_the_name_exists_and_takes_its_released_arguments(name):
             assert (list(now)[place], now[argument].kind.name) == (argument, kind)
         assert default in (None, repr(now[argument].default))
     added = [now[argument] for argument in set(now) - {argument for argument, *_ in released}]
-    assert all(argument.default is not argument.empty for argument in added)
+    assert all(a.default is not a.empty or a.kind.name.startswith("VAR") for a in added)

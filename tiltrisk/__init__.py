@@ -1,17 +1,17 @@
 """Sensitivity analysis for the performance of a prediction model in a new population."""
 
 from . import datasets, gmm
+from ._analyses.bounds import Bounds
+from ._analyses.fit.diagnostics import Diagnostics
+from ._analyses.fit.results import TiltRiskResults, load_results
+from ._analyses.fit.tipping import TippingPoint
+from ._analyses.report.page import Report
+from ._analyses.sites import SiteBenchmarks
+from ._analyses.subgroups import SubgroupResults
+from ._analyses.table_one import TableOne
+from ._analyses.validation import SubgroupTables, ValidationTable
 from ._data.stacking import stack_samples
-from ._designs.target_summary import TargetSummary
-from ._output.bounds import Bounds
-from ._output.diagnostics import Diagnostics
-from ._output.report import Report
-from ._output.results import TiltRiskResults, load_results
-from ._output.site_benchmarks import SiteBenchmarks
-from ._output.subgroups import SubgroupResults, SubgroupTables
-from ._output.table_one import TableOne
-from ._output.tipping import TippingPoint
-from ._output.validation import ValidationTable
+from ._inputs.target_summary import TargetSummary
 from ._version import __version__
 from .exceptions import (
     EstimationError,

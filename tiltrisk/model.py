@@ -1,4 +1,4 @@
-"""The model's constructors. Its methods are in ``_methods``."""
+"""The model. Each of its methods is at home in ``_analyses``."""
 
 from __future__ import annotations
 
@@ -7,19 +7,27 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._common.checks import seed_from
+from ._analyses.benchmarks import benchmark_eta, eta_for
+from ._analyses.bounds import bounds
+from ._analyses.contour import plot_contour
+from ._analyses.fit.call import fit
+from ._analyses.report.compose import report
+from ._analyses.sites import benchmark_sites
+from ._analyses.table_one import table_one
+from ._analyses.validation import validation_table
+from ._common.checks import Seed
 from ._common.workers import computing
+from ._formula.expressions import caller_names
 from ._formula.tokens import split_formula
-from ._methods.base import Seed, caller_names
-from ._methods.choosing import Choosing
-from ._methods.reporting import Reporting
-from ._steps.array_input import frame_and_formula
-from ._steps.gathering import DEFAULT_N_IMPUTATIONS, gather
+from ._inputs.array_input import frame_and_formula
+from ._inputs.gathering import gather
+from ._inputs.options import DEFAULT_N_IMPUTATIONS, Options
+from ._inputs.preparing import DataSet
 
 __all__ = ["TiltRisk"]
 
 
-class TiltRisk(Reporting, Choosing):
+class TiltRisk:
     """A prediction's performance in a target population, under an exponential tilt.
 
     Most users build it with `from_formula`. This constructor takes arrays.
@@ -57,6 +65,16 @@ class TiltRisk(Reporting, Choosing):
     [216.9, 255.2, 349.8]
     """
 
+    fit = fit
+    validation_table = validation_table
+    eta_for = eta_for
+    benchmark_eta = benchmark_eta
+    benchmark_sites = benchmark_sites
+    bounds = bounds
+    plot_contour = plot_contour
+    table_one = table_one
+    report = report
+
     def __init__(
         self,
         endog: ArrayLike,
@@ -88,35 +106,9 @@ class TiltRisk(Reporting, Choosing):
         progress: bool | None = None,
     ) -> None:
         frame, formula, names = frame_and_formula(endog, exog, source)
+        options = Options.read(formula, locals(), names)
         with computing(progress):
-            self._sets = gather(
-                formula,
-                frame,
-                caller_names(),
-                exog=names,
-                prediction=prediction,
-                loss=loss,
-                design=design,
-                tilt=tilt,
-                outcome_model=outcome_model,
-                selection_model=selection_model,
-                instruments=instruments,
-                horizon=horizon,
-                censoring_model=censoring_model,
-                eta_offset=eta_offset,
-                weights=weights,
-                strata=strata,
-                cluster=cluster,
-                event=event,
-                subset=subset,
-                missing=missing,
-                n_imputations=n_imputations,
-                auxiliary=auxiliary,
-                engine=engine,
-                train_size=train_size,
-                seed=seed_from(rng),
-                n_jobs=n_jobs,
-            )
+            self._sets: Sequence[DataSet] = gather(options, caller_names(), frame)
 
     @classmethod
     def from_formula(
@@ -238,41 +230,14 @@ class TiltRisk(Reporting, Choosing):
         >>> model.fit([-1, 0, 1]).params.round(4).tolist()
         [0.0604, 0.0679, 0.0838]
         """
+        options = Options.read(split_formula(formula, has_target=target is not None), locals())
         model = cls.__new__(cls)
         with computing(progress):
-            model._sets = gather(
-                split_formula(formula, has_target=target is not None),
-                data,
-                caller_names(eval_env),
-                target=target,
-                imputation=imputation,
-                prediction=prediction,
-                loss=loss,
-                design=design,
-                tilt=tilt,
-                outcome_model=outcome_model,
-                selection_model=selection_model,
-                instruments=instruments,
-                horizon=horizon,
-                censoring_model=censoring_model,
-                eta_offset=eta_offset,
-                weights=weights,
-                strata=strata,
-                cluster=cluster,
-                event=event,
-                subset=subset,
-                missing=missing,
-                n_imputations=n_imputations,
-                auxiliary=auxiliary,
-                engine=engine,
-                train_size=train_size,
-                seed=seed_from(rng),
-                n_jobs=n_jobs,
-            )
+            model._sets = gather(options, caller_names(eval_env), data, target, imputation)
         return model
 
     def __repr__(self) -> str:
-        facts = self._study.facts
+        facts = self._sets[0].study.facts
         return (
             f"<TiltRisk: {facts.formula}; {facts.design}, {facts.n_source:,} source and "
             f"{facts.n_target:,} target rows{' in a table' * bool(facts.table)}>"

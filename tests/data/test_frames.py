@@ -45,7 +45,7 @@ def test_each_form_gives_the_clean_numbers(wilms, form, engine):
 
 def test_small_integers_do_not_overflow(wilms):
     formula = "relapse ~ age + I(stage^4) + histology | s"
-    small = model_of(formula, wilms.astype({"stage": "int8"}))._study.outcome_model.design
+    small = model_of(formula, wilms.astype({"stage": "int8"}))._sets[0].study.outcome_model.design
     assert small.values(small.names.index("I(stage^4)")).max() == pytest.approx(256)
 
 

@@ -45,7 +45,7 @@ def test_times_that_tie_but_for_rounding(options):
 
 
 def test_many_exact_times_are_left_alone():
-    assert not timed(cohort(100_000, 100).assign(y=np.nan))._study.notes[1:]
+    assert not timed(cohort(100_000, 100).assign(y=np.nan))._sets[0].study.notes[1:]
 
 
 @pytest.mark.parametrize("name", ["CNSR", "censored", "is_censored", "os_cens", "alive"])

@@ -55,7 +55,7 @@ def test_with_nobody_censored_early_it_is_the_binary_outcome(estimator, censorin
 def test_the_source_is_described_as_other_libraries_describe_it():
     data = censor(simulate(800, 300), decimals=1)
     source, model = data[data.s == 1], model_at_1(data)
-    incidence, facts = CumIncidenceRight(source.time, source.status), model._study.facts
+    incidence, facts = CumIncidenceRight(source.time, source.status), model._sets[0].study.facts
     assert_allclose(facts.source_mean, incidence.cinc[0][incidence.times <= 1][-1], rtol=1e-10)
     assert facts.follow_up.median == pytest.approx(
         SurvfuncRight(source.time, source.status == 0).quantile(0.5), abs=0.11
@@ -72,7 +72,7 @@ def test_the_source_is_described_as_other_libraries_describe_it():
 def test_the_cox_model_is_a_complementary_log_log_regression_on_the_steps():
     data = censor(simulate(500, 300), dependence=0.6, decimals=1)
     source = data[data.s == 1]
-    fit = model_at_1(data, censoring_model="x + z")._study.outcome.own_censoring
+    fit = model_at_1(data, censoring_model="x + z")._sets[0].study.outcome.own_censoring
     steps = pd.concat(
         source.assign(step=time, lost=lost * 1)[(source.time > time) | lost]
         for time in fit.follow_up.step_times
@@ -101,7 +101,9 @@ def test_a_replicate_is_an_ordinary_refit(data, censoring_model):
         0.5, cov_type="bootstrap", n_boot=3
     )
     for counts, value in zip(
-        results._contrast.analysis.plan.multipliers(0, 3), results._contrast.replicates, strict=True
+        results._findings.contrasts[0].analysis.plan.multipliers(0, 3),
+        results._findings.contrasts[0].replicates,
+        strict=True,
     ):
         drawn = data.loc[data.index.repeat(counts.astype(int))]
         assert_allclose(

@@ -29,7 +29,7 @@ def test_the_warning_names_the_covariate_and_its_advice_works(model):
     data, note = simulate_apart(), warning_about(model.fit(0), "overlap poorly")
     assert "'age' runs from 45 to 79" in note
     assert f"{(data.age[data.s == 0] < 45).mean():.0%} of the target lies beyond" in note
-    narrowed = model_of(APART, data, subset=note.split('"')[1])._study.facts
+    narrowed = model_of(APART, data, subset=note.split('"')[1])._sets[0].study.facts
     assert (narrowed.n_source, narrowed.n_target) == (270, ((data.s == 0) & (data.age >= 45)).sum())
 
 

@@ -7,8 +7,8 @@ from scipy.special import expit, logit
 from support import DESIGNS, ESTIMATORS, SIMULATED, model_of, quietly, simulate
 
 from tiltrisk._estimation.binary import BinaryPopulation
-from tiltrisk._estimation.compression import Nodes
 from tiltrisk._estimation.kernels import FusedPopulation
+from tiltrisk._measures.compression import Nodes
 
 
 @quietly
@@ -17,7 +17,11 @@ from tiltrisk._estimation.kernels import FusedPopulation
 @pytest.mark.parametrize("slope", [0, -0.4])
 def test_fused_masses_equal_the_equations(estimator, design, slope):
     model = model_of(SIMULATED, simulate(300, 200), design=design, weights="weight", tilt="log1p")
-    analysis = model.fit([-6, 0, 0.7, 9], estimator=estimator, eta_slope=slope)._contrast.analysis
+    analysis = (
+        model.fit([-6, 0, 0.7, 9], estimator=estimator, eta_slope=slope)
+        ._findings.contrasts[0]
+        .analysis
+    )
     arguments = analysis.models, analysis.estimator, analysis.eta
     plain, fused = BinaryPopulation(*arguments), FusedPopulation(*arguments)
     fused.gmm = plain.gmm = analysis.population.gmm if estimator == "gmm" else None

@@ -35,7 +35,7 @@ def lifelines():
 
 def predictions(fitted, data, formula=TIMED, horizon=4):
     options = {"horizon": horizon} if formula == TIMED else {}
-    return model_of(formula, data, prediction=fitted, **options)._study.prediction
+    return model_of(formula, data, prediction=fitted, **options)._sets[0].study.prediction
 
 
 @pytest.mark.parametrize("fitter", ["CoxPHFitter", "WeibullAFTFitter", "LogNormalAFTFitter"])
@@ -165,7 +165,7 @@ def test_a_survival_model_inside_any_nesting():
     plain = make_pipeline(preprocessing.OneHotEncoder(), CoxPHSurvivalAnalysis())
     curves = plain.fit(old[names], outcome).predict_survival_function(data[names].astype(AS_FACTOR))
     model = model_of(TIMED, data, prediction=fitted, horizon=4)
-    assert_allclose(model._study.prediction, [1 - curve(4) for curve in curves], rtol=1e-6)
+    assert_allclose(model._sets[0].study.prediction, [1 - curve(4) for curve in curves], rtol=1e-6)
     assert "fitted CoxPHSurvivalAnalysis in a Pipeline" in str(model.fit(0).summary())
 
 

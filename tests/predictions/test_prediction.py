@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from support import NHEFS, PBC, SIMULATED, assert_same, model_of, quietly, simulate
 
 from tiltrisk import InputError, TiltRisk
-from tiltrisk._working_models.training import choose_training
+from tiltrisk._inputs.training import choose_training
 
 INPUTS = ["age", "albumin"]
 
@@ -71,7 +71,7 @@ def test_a_model_without_column_names_needs_the_array_constructor(pbc):
         with pytest.raises(InputError, match="without column names"):
             model_of(PBC, pbc, prediction=fit)
         given, computed = (TiltRisk(pbc.death, x, pbc.s, form) for form in (fit, predict(fit)))
-        assert_allclose(given._study.prediction, computed._study.prediction)
+        assert_allclose(given._sets[0].study.prediction, computed._sets[0].study.prediction)
 
 
 def test_statsmodels_with_labels_as_outcome_is_refused(pbc):
@@ -128,7 +128,7 @@ def test_the_split_keeps_the_sources_share_of_a_nested_cohort():
 def test_the_split_keeps_clusters_whole():
     data = simulate(600, 300)
     data["psu"] = np.arange(900) // 30
-    sampling = TiltRisk.from_formula(SIMULATED, data, cluster="psu")._study.sampling
+    sampling = TiltRisk.from_formula(SIMULATED, data, cluster="psu")._sets[0].study.sampling
     assert np.bincount(sampling.unit).tolist() == [30] * 20
 
 

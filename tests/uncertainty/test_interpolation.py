@@ -33,7 +33,7 @@ def test_replicates_that_are_not_trusted_are_computed_exactly():
     data.loc[0, "y"] = 60
     model, eta = model_of(SIMULATED, data), np.linspace(-0.2, 0.2, 41)
     long = model.fit(eta, cov_type="bootstrap", n_boot=100)
-    assert long._contrast.analysis.interpolant is not None
+    assert long._findings.contrasts[0].analysis.interpolant is not None
     short = model.fit(eta[::10], cov_type="bootstrap", n_boot=100)
     assert_allclose(long.bse.iloc[::10], short.bse, rtol=1e-7)
 

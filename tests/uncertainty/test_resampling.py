@@ -24,13 +24,13 @@ PAPER_GRID = np.linspace(-0.95, 1.25, 45)
 
 def assert_replicates_are_refits(data, design, replicates, n_boot=1000, **options):
     results = model_of(SIMULATED, data, design=design).fit(n_boot=n_boot, **options)
-    plan, options["cov_type"] = results._contrast.analysis.plan, "sandwich"
+    plan, options["cov_type"] = results._findings.contrasts[0].analysis.plan, "sandwich"
     for replicate in replicates:
         counts = plan.multipliers(replicate, replicate + 1)[0].astype(int)
         refit = model_of(SIMULATED, data.loc[data.index.repeat(counts)], design=design)
         refit = refit.fit(**options)
         expected = [*refit.params, refit.source_estimate]
-        gap = np.abs(results._contrast.replicates[replicate] - expected)
+        gap = np.abs(results._findings.contrasts[0].replicates[replicate] - expected)
         assert gap.max() < 2e-8 * np.abs(expected).max()
 
 
@@ -65,7 +65,7 @@ def test_a_replicate_of_a_measure_equals_a_refit(measure):
 def test_the_bootstrap_resamples_each_sample_or_the_cohort(pbc):
     def source_sizes(design):
         results = model_of(PBC, pbc, design=design).fit(0, cov_type="bootstrap", n_boot=200)
-        counts = results._contrast.analysis.plan.multipliers(0, 200)
+        counts = results._findings.contrasts[0].analysis.plan.multipliers(0, 200)
         assert (counts.sum(axis=1) == 415).all()
         return counts[:, :311].sum(axis=1)
 
@@ -93,7 +93,7 @@ def test_jackknife_variance_and_bias_from_refits(design):
 def test_bootstrap_errors_intervals_and_bias_come_from_the_replicates(pbc):
     model = model_of(PBC, pbc)
     results = model.fit(GRID, cov_type="bootstrap")
-    draws = results._contrast.replicates[:, :-1]
+    draws = results._findings.contrasts[0].replicates[:, :-1]
     assert_allclose(results.cov_params(), np.cov(draws.T))
     assert_allclose(results.conf_int(0.1, "percentile"), np.quantile(draws, [0.05, 0.95], axis=0).T)
     corrected = model.fit(GRID, cov_type="bootstrap", bias_correction=True)

@@ -24,7 +24,7 @@ STEP = 1e-3
 
 def assert_matches_finite_differences(*fits):
     """Nudge each row's weight in turn, refit, and form the covariance of the derivatives."""
-    analysis = fits[0]._contrast.analysis
+    analysis = fits[0]._findings.contrasts[0].analysis
     weights = analysis.models.study.weights
     nudges = STEP * np.diag(weights)
     with computing():

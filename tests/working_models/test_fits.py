@@ -8,8 +8,8 @@ from scipy.special import expit
 from support import NHEFS, PBC, SIMULATED, model_of, simulate
 
 from tiltrisk._common.workers import computing
-from tiltrisk._designs.design import Design
 from tiltrisk._formula.matrix import ColumnInfo
+from tiltrisk._working_models.design import Design
 from tiltrisk._working_models.regressions import LogisticFit
 from tiltrisk._working_models.smoothing import fit_glm
 
@@ -29,7 +29,7 @@ def logistic(y, x, weights=None):
 def test_outcome_and_selection_models(pbc):
     pbc = pbc.sort_values("s", ascending=False, kind="stable")
     x = np.column_stack([np.ones(415), pbc.age, np.log(pbc.bili), pbc.albumin, pbc.edema])
-    models = model_of(PBC, pbc).fit(0)._contrast.analysis.models
+    models = model_of(PBC, pbc).fit(0)._findings.contrasts[0].analysis.models
     outcome = logistic(pbc.death[:311].to_numpy(), x[:311])
     assert_allclose(models.outcome.index(EVERY_ROW)[0], x @ outcome, atol=1e-8)
     assert_allclose(models.selection.index(EVERY_ROW)[0], x @ logistic(pbc.s, x), atol=1e-8)
@@ -38,7 +38,7 @@ def test_outcome_and_selection_models(pbc):
 def test_large_sample_started_from_a_part_of_it():
     data = simulate(60_000, 60_000)
     x = sm.add_constant(data[["x", "z"]].to_numpy())
-    fit = model_of(SIMULATED, data).fit(0)._contrast.analysis.models.selection
+    fit = model_of(SIMULATED, data).fit(0)._findings.contrasts[0].analysis.models.selection
     assert_allclose(fit.index(EVERY_ROW)[0], x @ logistic(data.s, x), atol=1e-8)
 
 
@@ -46,7 +46,7 @@ def test_tilted_regressions_of_a_continuous_outcome(nhefs):
     source, eta = nhefs[nhefs.s == 1], 0.02
     x = sm.add_constant(source[["age", "sex", "wt71", "smokeyrs"]].to_numpy())
     tilt = np.exp(eta * (source.sbp - 130)).to_numpy()
-    population = model_of(NHEFS, nhefs).fit(eta)._contrast.analysis.population
+    population = model_of(NHEFS, nhefs).fit(eta)._findings.contrasts[0].analysis.population
     rows = population.study.source_rows
     b = sm.WLS((source.sbp - source.predicted) ** 2, x, weights=tilt).fit().fittedvalues
     assert_allclose(population.regression(population.study.loss).index(rows)[0], b, rtol=1e-8)

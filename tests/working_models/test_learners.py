@@ -109,7 +109,10 @@ def test_resampling_agrees_with_the_influence_function(data, cov_type):
 
 def test_folds_are_stratified_by_sample_and_event(data):
     analysis = (
-        model_of(SIMULATED, data, outcome_model=LOGISTIC).fit(0, n_folds=4)._contrast.analysis
+        model_of(SIMULATED, data, outcome_model=LOGISTIC)
+        .fit(0, n_folds=4)
+        ._findings.contrasts[0]
+        .analysis
     )
     counts = data.groupby([data.y.fillna(-1), analysis.models.folds.of_row]).size().unstack()
     assert counts.shape == (3, 4)
@@ -117,7 +120,12 @@ def test_folds_are_stratified_by_sample_and_event(data):
 
 
 def test_folds_keep_clusters_whole(data):
-    analysis = model_of(SIMULATED, data, outcome_model=LOGISTIC, **SURVEY).fit(0)._contrast.analysis
+    analysis = (
+        model_of(SIMULATED, data, outcome_model=LOGISTIC, **SURVEY)
+        .fit(0)
+        ._findings.contrasts[0]
+        .analysis
+    )
     folds = data.assign(fold=analysis.models.folds.of_row).groupby(["s", "stratum", "psu"]).fold
     assert (folds.nunique() == 1).all()
 

@@ -26,7 +26,7 @@ SMOOTH_PBC = "death ~ s(age) + s(bili) + albumin + edema | s"
 def test_fit_is_close_to_mgcv(nhefs):
     expected = json.loads((REFERENCE / "from_r.json").read_text())["gam"]
     model = model_of("sbp ~ age + sex + wt71 | s", nhefs, selection_model="s(age) + s(wt71)")
-    models = model.fit(0)._contrast.analysis.models
+    models = model.fit(0)._findings.contrasts[0].analysis.models
     fitted = np.empty(len(nhefs))
     fitted[np.argsort(-nhefs.s.to_numpy(), kind="stable")] = expit(
         models.selection.index(slice(None))[0]
@@ -64,7 +64,7 @@ def test_resampling_agrees_with_the_sandwich(design, cov_type):
 
 @quietly
 def test_k_sets_the_basis_size(pbc):
-    design = model_of("death ~ s(age, k=6) | s", pbc)._study.outcome_model.design
+    design = model_of("death ~ s(age, k=6) | s", pbc)._sets[0].study.outcome_model.design
     assert design.basis.shape[1] == 6
 
 

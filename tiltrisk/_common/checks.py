@@ -2,9 +2,9 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Mapping, Sized
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,9 @@ MAX_REPLICATES = 100_000
 MAX_REPLICATE_VALUES = 20_000_000
 
 _MOST_SIGNS = 60
+_Group = TypeVar("_Group")
+
+Seed = int | np.random.Generator | None
 
 
 def show(values: Iterable[Any], most: int = 5) -> str:
@@ -134,3 +137,8 @@ def seed_from(rng: Any) -> int:
 def random_stream(seed: int, purpose: str) -> np.random.Generator:
     """Start a generator that is independent of those for other purposes with the same seed."""
     return np.random.Generator(np.random.PCG64([seed, *purpose.encode()]))
+
+
+def group(kind: type[_Group], given: Mapping[str, Any]) -> _Group:
+    """Build a dataclass of options from those of a public call's arguments that it names."""
+    return kind(**{name: given[name] for name in kind.__annotations__ if name in given})

@@ -2,28 +2,72 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 from ..exceptions import TiltRiskWarning
 
+_raised: ContextVar[set[str] | None] = ContextVar("raised", default=None)
 
-class Notes:
-    """An ordered set of remarks. One that is also a warning is raised once, unless ``quiet``."""
 
-    def __init__(self, earlier: Iterable[str] = (), quiet: bool = False) -> None:
-        self.texts, self.quiet = list(earlier), quiet
+@dataclass(frozen=True)
+class Note:
+    """A ``sentence`` for a reader, and ``advice`` for the analyst, which may hold code."""
 
-    def add(self, text: str) -> None:
-        """Keep a remark for the summary."""
-        if text not in self.texts:
-            self.texts.append(text)
+    sentence: str
+    advice: str = ""
+    kind: str = "input"
+    is_warning: bool = False
 
-    def warn(self, text: str) -> None:
-        """Keep a remark for the summary, and raise it as a warning at the user's line."""
-        if f"Warning: {text}" not in self.texts:
-            self.texts.append(f"Warning: {text}")
-            if not self.quiet:
-                warnings.warn(text, TiltRiskWarning, stacklevel=_levels_to_user())
+    @property
+    def text(self) -> str:
+        """The sentence and the advice."""
+        return f"{self.sentence} {self.advice}" if self.advice else self.sentence
+
+    def __str__(self) -> str:
+        return "Warning: " * self.is_warning + self.text
+
+
+class Notes(list[Note]):
+    """Distinct notes, in order. A warning is raised as it is added, unless they are ``quiet``."""
+
+    def __init__(self, earlier: Iterable[Note] = (), quiet: bool = False) -> None:
+        super().__init__(dict.fromkeys(earlier))
+        self.quiet = quiet
+
+    def add(self, sentence: str, advice: str = "", kind: str = "input") -> None:
+        """Keep a remark."""
+        self.keep(Note(sentence, advice, kind))
+
+    def warn(self, sentence: str, advice: str = "", kind: str = "input") -> None:
+        """Keep a warning."""
+        self.keep(Note(sentence, advice, kind, is_warning=True))
+
+    def keep(self, *notes: Note) -> None:
+        """Keep some notes, and raise the warnings that are new to this call at the user's line."""
+        raised = _raised.get() or set()
+        for note in (note for note in notes if note not in self):
+            self.append(note)
+            if note.is_warning and not self.quiet and note.text not in raised:
+                raised.add(note.text)
+                warnings.warn(note.text, TiltRiskWarning, stacklevel=_levels_to_user())
+
+
+@contextmanager
+def one_call() -> Iterator[None]:
+    """Raise each warning once within the outermost such block."""
+    token = _raised.set(_raised.get() or {""})
+    try:
+        yield
+    finally:
+        _raised.reset(token)
+
+
+def texts(notes: Iterable[Note]) -> tuple[str, ...]:
+    """Return notes as a summary prints them, each once."""
+    return tuple(dict.fromkeys(map(str, notes)))
 
 
 def _levels_to_user() -> int:

@@ -12,6 +12,7 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from .arrays import Floats
+from .notes import one_call
 from .progress import reporting, track
 
 _TASKS_PER_WORKER = 4
@@ -40,7 +41,7 @@ def _one_blas_thread() -> AbstractContextManager[Any]:
 @contextmanager
 def computing(progress: bool | None = False) -> Iterator[None]:
     """Set up for numerical work, in which NaN marks a failure and is checked for afterwards."""
-    with reporting(progress), _one_blas_thread(), np.errstate(all="ignore"):
+    with one_call(), reporting(progress), _one_blas_thread(), np.errstate(all="ignore"):
         # With its usual buffer NumPy copies short rows together before each operation on them.
         usual = np.setbufsize(_BUFFER)
         try:

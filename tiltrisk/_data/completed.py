@@ -133,8 +133,8 @@ def warn_of_stacked_sets(
             notes.warn(
                 f"The rows seem to be {codes.max() + 1} imputed data sets of the same people "
                 f"({f'numbered by {name!r}' if name else 'their index repeats'}). They are "
-                "analysed here as one, so the standard errors are too small. "
-                + (fix if name in table else "Pass the sets as a list.")
+                "analysed here as one, so the standard errors are too small.",
+                fix if name in table else "Pass the sets as a list.",
             )
             return
 

@@ -15,10 +15,10 @@ from .columns import Column, levels_of
 from .sampling import Sampling
 from .table import Table
 
-Samples = dict[str, Bools]
+BySample = dict[str, Bools]
 
 
-def _samples_with(option: str, column: Column, samples: Samples) -> list[str]:
+def _samples_with(option: str, column: Column, samples: BySample) -> list[str]:
     """Return the samples in which a design column is filled in. It must be whole or blank."""
     present = []
     for sample, rows in samples.items():
@@ -35,7 +35,7 @@ def _samples_with(option: str, column: Column, samples: Samples) -> list[str]:
     return present
 
 
-def read_weights(table: Table, value: Any, samples: Samples, nested: bool, notes: Notes) -> Floats:
+def read_weights(table: Table, value: Any, samples: BySample, nested: bool, notes: Notes) -> Floats:
     """Return a weight for every row of the table, which is 1 where a sample has none."""
     weights = np.ones(table.n_rows)
     if value is None:
@@ -52,8 +52,9 @@ def read_weights(table: Table, value: Any, samples: Samples, nested: bool, notes
         )
     if nested and len(weighted) == 1:
         notes.warn(
-            f"Only the {weighted[0]} has weights. In a nested design both samples share one scale, "
-            "so each of the other rows counts as one person. If that is wrong, fill them in."
+            f"Only the {weighted[0]} has weights. In a nested design both samples share one "
+            "scale, so each of the other rows counts as one person.",
+            "If that is wrong, fill them in.",
         )
     return weights
 
@@ -76,8 +77,8 @@ class Survey:
         cls,
         table: Table,
         options: dict[str, Any],
-        everyone: Samples,
-        used: Samples,
+        everyone: BySample,
+        used: BySample,
         nested: bool,
         notes: Notes,
     ) -> "Survey":
@@ -133,7 +134,7 @@ class Survey:
 
 
 def _codes(
-    table: Table, option: str, value: Any, everyone: Samples, used: Samples, notes: Notes
+    table: Table, option: str, value: Any, everyone: BySample, used: BySample, notes: Notes
 ) -> tuple[Ints, list[Any]]:
     """Number a design column's values. -1 marks a sample without it, and -2 a stray blank."""
     codes = np.full(table.n_rows, -1)

@@ -39,8 +39,9 @@ def read_survival(
     ):
         notes.warn(
             f"The status {status.name!r} is named like a flag for censoring, but 1 is read as the "
-            f"event. If it marks the censored, write Surv(time, {status.name} == 0); if it marks "
-            f"the event, {status.name} == 1."
+            "event.",
+            f"If it marks the censored, write Surv(time, {status.name} == 0); if it marks the "
+            f"event, {status.name} == 1.",
         )
     chosen = _choose_cause(status.name, labels, event)
     if horizon > times.max():
@@ -141,7 +142,8 @@ def _read_causes(status: Column, event: Any, notes: Notes) -> tuple[Floats, list
     if len(labels) == len(present) > 1 and not set(folded) & set(_NO_EVENT):
         notes.warn(
             f"The status {status.name!r} is never 0, so {show(labels)} are all read as causes and "
-            "nobody as censored. If one of them means censored, recode it as 0."
+            "nobody as censored.",
+            "If one of them means censored, recode it as 0.",
         )
     places = [labels.index(label) + 1 if label in labels else 0 for label in folded]
     return np.array(places, dtype=float)[codes], labels

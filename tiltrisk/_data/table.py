@@ -4,6 +4,7 @@ import copy
 import hashlib
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -232,3 +233,27 @@ def lined_up(what: str, value: Any, index: pd.Index) -> pd.Series:
             f"together; it has shape {value.shape}."
         )
     return pd.Series(value[:, 0] if value.ndim == 2 else value, index=index)
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """A copy of the user's table, and which of its rows stand behind a study's, source first.
+
+    ``covariates`` name the columns that the working models read, and ``factors`` those of them that
+    enter as categories. ``in_source`` is the condition that marks the source. By sample,
+    ``supplied`` and ``eligible`` count the rows before and after the subset, and ``gaps`` each
+    covariate's missing values among the eligible.
+    """
+
+    table: Table
+    rows: Ints
+    covariates: list[str]
+    factors: set[str]
+    in_source: str
+    supplied: dict[str, int]
+    eligible: dict[str, int]
+    gaps: dict[str, dict[str, int]]
+
+    def values(self, name: str) -> pd.Series:
+        """Return a column in plain form, in the study's order."""
+        return pd.Series(self.table.column(name).values.array.take(self.rows))

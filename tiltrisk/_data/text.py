@@ -94,8 +94,8 @@ def warn_of_twins(name: str, levels: Sequence[Any], notes: Notes) -> None:
     if twins := [show(group) for group in groups.values() if len(group) > 1]:
         notes.warn(
             f"Column {name!r} has levels that differ only in case or spaces, and they are being "
-            f"kept apart: {'; '.join(twins[:10])}. If they are the same, clean them with "
-            ".str.strip().str.lower()."
+            f"kept apart: {'; '.join(twins[:10])}.",
+            "If they are the same, clean them with .str.strip().str.lower().",
         )
 
 
@@ -104,7 +104,7 @@ def warn_of_measurement(name: str, levels: Sequence[Any], notes: Notes) -> None:
     if len(levels) > 10 and len(_matching(_PLAIN_NUMBER, levels)) == len(levels):
         notes.warn(
             f"Column {name!r} is categorical, so each of its {len(levels):,} levels "
-            f"({show(levels, 3)}) gets a parameter, although all are numbers. If it is a "
-            "measurement, convert it with .astype(float), or read the file with "
-            f"convert_categoricals=False. If they are categories, write C({name})."
+            f"({show(levels, 3)}) gets a parameter, although all are numbers.",
+            "If it is a measurement, convert it with .astype(float), or read the file with "
+            f"convert_categoricals=False. If they are categories, write C({name}).",
         )

@@ -1,23 +1,25 @@
-"""Warnings that the estimate leans on a working model where the source has few people."""
+"""Warnings that the samples differ so much that the estimate leans on a working model."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from .._common.arrays import Floats, row_blocks
+from .._common.arrays import Floats, Ints, row_blocks
 from .._common.checks import show
 from .._common.notes import Notes
-from .._designs.records import Records
-from .._estimation.catalogue import outcome_mean, risk
+from .._data.columns import Column
+from .._data.table import Records
 from .._estimation.estimators import ESTIMATORS
 from .._estimation.fitted import WorkingModels
-from .._estimation.study import Combination
+from .._estimation.quantities import Combination
+from .._measures.measures import ratio
 from .._working_models.regressions import IndexFit
 from .._working_models.solver import MAX_INDEX
 from .overlap import effective_size, share_outside, standardised_differences, untilted
 
 # Two estimates disagree if they are so many standard errors apart, and by this share of the first.
 _CLEAR = ((1.96, 0.3), (3.0, 0.05))
+_MOST_ROWS = 5_000
 
 
 def review_overlap(models: WorkingModels, records: Records, notes: Notes) -> None:
@@ -34,11 +36,12 @@ def review_overlap(models: WorkingModels, records: Records, notes: Notes) -> Non
     if not is_poor and share <= max(0.1, 25 / study.n_source):
         return
     notes.warn(
-        f"The samples overlap poorly. {cause or _largest_gap(models, records)} In all, {below:.0%} "
-        "of the target has a lower selection probability than anyone in the source, and weighting "
-        f"leaves an effective {size:,.0f} of the source's {study.n_source:,} rows, so the estimate "
-        "leans on extrapolation, and its interval covers too seldom. See diagnostics() and "
-        "plot_overlap()."
+        f"The samples overlap poorly. {cause or _largest_gap(models, records)} In all, "
+        f"{below:.0%} of the target has a lower selection probability than anyone in the source, "
+        f"and weighting leaves an effective {size:,.0f} of the source's {study.n_source:,} rows, "
+        "so the estimate leans on extrapolation, and its interval covers too seldom.",
+        "See diagnostics() and plot_overlap().",
+        "overlap",
     )
 
 
@@ -97,8 +100,10 @@ def review_balance(models: WorkingModels, notes: Notes) -> None:
         notes.warn(
             f"Weighting makes the balance of {show(worse)} worse: the gap in {worse[0]!r} goes "
             f"from {start:.2f} to {end:.2f} standard deviations. A few large weights or a wrong "
-            "selection model do that. Narrow the target, add terms to selection_model, or use "
-            "estimator='gmm', which balances them exactly."
+            "selection model do that.",
+            "Narrow the target, add terms to selection_model, or use estimator='gmm', which "
+            "balances them exactly.",
+            "balance",
         )
 
 
@@ -111,7 +116,7 @@ def review_agreement(models: WorkingModels, notes: Notes) -> None:
     study = models.study
     augmented = untilted(models, replace(ESTIMATORS["augmented"], includes_source=study.nested))
     has_loss = bool(np.isfinite(study.loss.base).all())
-    quantity, measure = (study.loss, risk) if has_loss else (study.response, outcome_mean)
+    quantity = study.loss if has_loss else study.response
     combination: Combination = [(np.ones(1), quantity)]
     blocks = row_blocks(0, study.n_source, 1)
     terms, slope, fit = np.empty((1, study.n_source)), np.zeros(()), None
@@ -129,11 +134,41 @@ def review_agreement(models: WorkingModels, notes: Notes) -> None:
     if abs(total) <= _CLEAR[0][0] * se:
         return
     regression = untilted(models, replace(augmented.estimator, odds=None))
-    first, second = (measure(study).value(each)[0] for each in (regression, augmented))
+    first, second = (ratio(quantity, study.one).value(each)[0] for each in (regression, augmented))
     if any(abs(total) > z * se and abs(first - second) > gap * abs(first) for z, gap in _CLEAR):
         notes.warn(
-            f"At eta = 0 the conditional-loss and augmented estimates of the "
+            "At eta = 0 the conditional-loss and augmented estimates of the "
             f"{'expected loss' if has_loss else 'mean outcome'} differ by more than chance: "
-            f"{first:.3g} against {second:.3g}. The outcome model fits badly among the source rows "
-            "that resemble the target. Give it splines or interactions, or narrow the target."
+            f"{first:.3g} against {second:.3g}. The outcome model fits badly among the source "
+            "rows that resemble the target.",
+            "Give it splines or interactions, or narrow the target.",
+            "agreement",
         )
+
+
+def warn_of_scales(columns: list[Column], source: Ints, target: Ints, notes: Notes) -> None:
+    """Warn when a change of units would explain how a covariate differs between the samples.
+
+    Its middle halves then do not overlap and its median and spread grow together, or its spread
+    grows fivefold.
+    """
+    samples = [rows[:: -(-len(rows) // _MOST_ROWS)] for rows in (source, target)]
+    for column in columns:
+        if column.kind != "numbers":
+            continue
+        values = [column.values.to_numpy()[rows] for rows in samples]
+        if min(len(np.unique(part)) for part in values) < 8 or not all(
+            np.isfinite(v).all() for v in values
+        ):
+            continue
+        quartiles = [np.quantile(part, [0.25, 0.5, 0.75]) for part in values]
+        small, large = sorted(quartiles, key=np.ptp)
+        scaled = small[0] > 0 and large[0] > small[2] and large[1] > 2 * small[1]
+        if np.ptp(small) > 0 and np.ptp(large) > (1.5 if scaled else 5) * np.ptp(small):
+            described = ["{1:.4g} (quartiles {0:.4g} to {2:.4g})".format(*q) for q in quartiles]
+            notes.warn(
+                f"{column.name!r} seems to be on different scales in the two samples: its median "
+                f"is {described[0]} in the source and {described[1]} in the target.",
+                "Check that both use the same units.",
+                "units",
+            )

@@ -10,11 +10,11 @@ from .._common.checks import show
 from .._common.notes import Notes
 from .._data.columns import Column
 from .._data.kinds import kinds_without
-from .._designs.design import Design
 from .._estimation.facts import FollowUpFacts
 from .._estimation.outcomes import CensoredOutcome, Outcome
 from .._estimation.study import Study
 from .._working_models.censoring import Censoring, FollowUp, GroupedCox
+from .._working_models.design import Design
 
 _MOST_ROWS = 10_000  # on which censoring is tested against the covariates
 _LEVEL = 0.001
@@ -46,9 +46,11 @@ def review_follow_up(study: Study, columns: list[Column], rows: Ints, notes: Not
     followed = np.broadcast_to(fit.at_horizon(), fit.weights.shape)[0]
     if np.average(followed < 0.1, weights=outcome.row_weights) > 0.05:
         notes.warn(
-            f"The censoring weights are extreme: the chance of being followed to the horizon falls "
-            f"to {followed.min():.1%}, and one row stands for {fit.factors.max():.0f}. Few people "
-            "then carry the estimate. Use an earlier horizon."
+            "The censoring weights are extreme: the chance of being followed to the horizon "
+            f"falls to {followed.min():.1%}, and one row stands for {fit.factors.max():.0f}. Few "
+            "people then carry the estimate.",
+            "Use an earlier horizon.",
+            "censoring",
         )
     _review_kinds(outcome, columns, rows, notes)
     if outcome.follow_up.design is None:
@@ -66,8 +68,9 @@ def _review_kinds(
         if excess.sum() < -3 * (excess @ excess) ** 0.5:
             notes.warn(
                 f"Nobody with {kind} ({members.mean():.0%} of the source) was followed to the "
-                "horizon, so their risk by then is not known, and the estimate is biased. Use an "
-                "earlier horizon, or leave them out of both samples."
+                "horizon, so their risk by then is not known, and the estimate is biased.",
+                "Use an earlier horizon, or leave them out of both samples.",
+                "censoring",
             )
             return
 
@@ -78,9 +81,11 @@ def review_group(outcome: Outcome, group: str, members: Bools, notes: Notes) -> 
     share = excess.sum() / outcome.row_weights[members].sum()
     if abs(share) > 0.1 and excess.sum() ** 2 > _FAR**2 * (excess @ excess):
         notes.warn(
-            f"The group {group} was followed for {'longer' if share > 0 else 'less long'} than the "
-            f"censoring weights assume: they stand for {1 + share:.0%} of it, which biases its "
-            "estimate. Put the grouping variable in censoring_model."
+            f"The group {group} was followed for {'longer' if share > 0 else 'less long'} than "
+            f"the censoring weights assume: they stand for {1 + share:.0%} of it, which biases "
+            "its estimate.",
+            "Put the grouping variable in censoring_model.",
+            "censoring",
         )
 
 
@@ -94,8 +99,9 @@ def _review_units(study: Study, follow_up: FollowUp, notes: Notes) -> None:
         against = f", against a mean prediction of {predicted:.1%}" * study.is_probability
         notes.warn(
             f"horizon={horizon:g} may be in other units than the times, whose median is "
-            f"{typical:g}: the risk by then is only {risk:.1%}{against}. Give both in the same "
-            "units."
+            f"{typical:g}: the risk by then is only {risk:.1%}{against}.",
+            "Give both in the same units.",
+            "units",
         )
 
 
@@ -121,6 +127,7 @@ def _review_dependence(outcome: CensoredOutcome, design: Design, notes: Notes) -
         )
         notes.warn(
             f"Censoring depends on the covariates, chiefly {show(names)} (score test, p < "
-            f"{_LEVEL}), and Kaplan-Meier weights assume that it does not. Model it, as with "
-            f"censoring_model={' + '.join(names)!r}."
+            f"{_LEVEL}), and Kaplan-Meier weights assume that it does not.",
+            f"Model it, as with censoring_model={' + '.join(names)!r}.",
+            "censoring",
         )

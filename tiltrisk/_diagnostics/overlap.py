@@ -4,11 +4,12 @@ import numpy as np
 from scipy.special import expit
 
 from .._common.arrays import Floats, row_blocks
-from .._designs.design import Design
+from .._estimation.estimating import population_at
 from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.population import Population
 from .._estimation.study import Study
+from .._working_models.design import Design
 
 
 def effective_size(mass: Floats) -> float:
@@ -57,7 +58,7 @@ def balancing_weights(models: WorkingModels, estimator: Estimator) -> Floats:
 def untilted(models: WorkingModels, estimator: Estimator) -> Population:
     """Return the population under the usual assumption, with no offset to eta."""
     plain = models if models.offset is None else models.shifted(-models.offset)
-    return plain.population(estimator, np.zeros(1))
+    return population_at(plain, estimator, 0.0)
 
 
 def standardised_differences(study: Study, weighted: Floats) -> dict[str, tuple[float, float]]:

@@ -11,7 +11,7 @@ from .._common.checks import show
 from .._common.notes import Notes
 from .._data.sampling import Sampling
 from .._estimation.anchoring import solve_eta
-from .._estimation.catalogue import outcome_mean
+from .._estimation.estimating import population_at
 from .._estimation.grid import few_values
 from .._estimation.study import Study
 from .._formula.terms import Terms
@@ -36,7 +36,8 @@ def warn_of_absent_inputs(prediction: Prediction, terms: Terms, notes: Notes) ->
     if prediction.kind == "equation" and absent and not only_rescales:
         notes.warn(
             f"The prediction reads {show(absent, 10)}, which the formula's covariates lack. That "
-            "biases the estimate: add every input of the prediction to the formula."
+            "biases the estimate: add every input of the prediction to the formula.",
+            kind="absent inputs",
         )
 
 
@@ -64,9 +65,11 @@ def warn_of_missing_inputs(
     if _adds_to_outcome_model(study, extra) and _moves(analysis, errors, extra):
         term = spelling.format(name if name.isidentifier() else "prediction")
         notes.warn(
-            f"The prediction carries information about the outcome that the covariates lack "
+            "The prediction carries information about the outcome that the covariates lack "
             f"(score test, p < {_LEVEL}): it uses a variable or a shape that the outcome model "
-            f"does not, which biases the estimate. Add its inputs, or {term}, to the formula."
+            "does not, which biases the estimate.",
+            f"Add its inputs, or {term}, to the formula.",
+            "absent inputs",
         )
 
 
@@ -99,9 +102,9 @@ def _moves(analysis: Analysis, errors: dict[Item, Floats], extra: Floats) -> boo
         eta = analysis.eta[places]
         if anchors is not None:
             eta = solve_eta(models, analysis.estimator, anchors, eta)
-        population = models.population(analysis.estimator, np.nan_to_num(eta))
+        population = population_at(models, analysis.estimator, np.nan_to_num(eta))
         found.append({name: analysis.measures[name].value(population) for name in errors})
-        means.append(outcome_mean(other).value(population))
+        means.append(population.mean)
     if np.abs(means[1] - means[0]).max() > study.outcome.values.std() * max(
         0.05, 2 / study.n_source**0.5
     ):
@@ -126,8 +129,10 @@ def warn_of_other_scale(
     if is_coded and loss is None and prediction.min() >= 0 and prediction.max() <= 1:
         notes.warn(
             f"The outcome {name!r} takes the values {show(levels)} and is scored as a number, but "
-            "the prediction looks like a probability. If one value is the event, write a condition "
-            f"such as I({name} == {levels[1]:g}). If it is a count, say loss='squared'."
+            "the prediction looks like a probability.",
+            f"If one value is the event, write a condition such as I({name} == {levels[1]:g}). If "
+            "it is a count, say loss='squared'.",
+            "miscoding",
         )
     elif (
         gap > 2 * spread
@@ -135,9 +140,11 @@ def warn_of_other_scale(
         or (is_multiple and gap > 4 * spread / len(outcome) ** 0.5)
     ):
         notes.warn(
-            f"The prediction seems to be on another scale than {name!r}: in the source its mean is "
-            f"{prediction.mean():.4g} (sd {prediction.std():.3g}), against {mean:.4g} (sd "
-            f"{spread:.3g}). Check its units, and transform it back if it predicts a logarithm."
+            f"The prediction seems to be on another scale than {name!r}: in the source its mean "
+            f"is {prediction.mean():.4g} (sd {prediction.std():.3g}), against {mean:.4g} (sd "
+            f"{spread:.3g}).",
+            "Check its units, and transform it back if it predicts a logarithm.",
+            "miscoding",
         )
 
 
@@ -152,12 +159,15 @@ def warn_of_miscoding(study: Study, notes: Notes) -> None:
     if is_censored and (z < -1 or (z < 0 and 3 * abs(mean - (1 - risk)) < abs(mean - risk) - 0.1)):
         notes.warn(
             "The prediction looks like a survival probability: it is lower for those with the "
-            f"event, and its mean is {mean:.3g} against a risk of {risk:.3g}. Pass 1 - survival."
+            f"event, and its mean is {mean:.3g} against a risk of {risk:.3g}.",
+            "Pass 1 - survival.",
+            "miscoding",
         )
     elif z < -1:
         notes.warn(
             "The prediction is lower for events than for non-events in the source. It may be the "
-            "probability of the other outcome: check its direction, and event=."
+            "probability of the other outcome: check its direction, and event=.",
+            kind="miscoding",
         )
     elif study.is_probability and abs(logit(mean) - logit(risk)) > np.log(_FAR_OFF):
         residuals = weights * (study.outcome.values - prediction)
@@ -168,6 +178,7 @@ def warn_of_miscoding(study: Study, notes: Notes) -> None:
             notes.warn(
                 f"The mean prediction in the source, {mean:.3g}, is far "
                 f"{'above' if mean > risk else 'below'} the "
-                f"{'risk by the horizon' if is_censored else 'prevalence'}, {risk:.3g}. "
-                + (" ".join(causes) or "Check its units, and that it is of this outcome.")
+                f"{'risk by the horizon' if is_censored else 'prevalence'}, {risk:.3g}.",
+                " ".join(causes) or "Check its units, and that it is of this outcome.",
+                kind="miscoding",
             )

@@ -4,12 +4,13 @@ import numpy as np
 
 from .._common.checks import count, show
 from .._common.notes import Notes
-from .._designs.records import Records
-from .._estimation.catalogue import MEASURES
+from .._data.table import Records
 from .._estimation.continuous import ContinuousPopulation
+from .._estimation.estimating import population_at
 from .._estimation.estimators import FROM_TABLE
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
+from .._measures.catalogue import MEASURES, natural_range
 from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.contrast import Estimates
 from .._uncertainty.resampling import Jackknife, Plan
@@ -52,21 +53,24 @@ def review_models(
         if edf := study.smoothing[name].edf:
             described = ", ".join(f"{smooth} {value:.1f}" for smooth, value in edf.items())
             notes.add(
-                f"Effective degrees of freedom in the {name} model: {described}. The smoothness is "
-                "chosen by REML, then held fixed in the standard errors."
+                f"Effective degrees of freedom in the {name} model: {described}. The smoothness "
+                "is chosen by REML, then held fixed in the standard errors.",
+                kind="fit",
             )
     if models.trim is not None:
         n_trimmed = int((selection_probability(models)[study.source_rows] < models.trim).sum())
         notes.add(
             f"Trimming raised the selection probability to {models.trim:g} in "
-            f"{count(n_trimmed, 'source row')}."
+            f"{count(n_trimmed, 'source row')}.",
+            kind="fit",
         )
         if n_trimmed > 0.2 * study.n_source:
             typical = np.median(selection_probability(models)[study.source_rows])
             notes.warn(
                 f"trim={models.trim:g} caps the weights of {n_trimmed / study.n_source:.0%} of "
                 "the source, which undoes much of the weighting. The source's median selection "
-                f"probability is {typical:.2g}: set trim well below that, or leave it out."
+                f"probability is {typical:.2g}: set trim well below that, or leave it out.",
+                kind="fit",
             )
 
 
@@ -74,29 +78,33 @@ def _review_rows(study: Study, notes: Notes) -> None:
     for sample, rows in study.described_samples.items():
         if (size := effective_size(study.weights[rows])) < 20:
             notes.warn(
-                f"The {sample} is too small for its interval: it has an effective {size:.0f} rows, "
-                "and with under 20 the intervals cover too seldom. Use more rows, or report the "
-                "estimate as a description of these people alone."
+                f"The {sample} is too small for its interval: it has an effective {size:.0f} "
+                "rows, and with under 20 the intervals cover too seldom.",
+                "Use more rows, or report the estimate as a description of these people alone.",
+                "small sample",
             )
 
 
 def _review_table_weights(models: WorkingModels, notes: Notes) -> None:
     study = models.study
-    population = models.population(FROM_TABLE, np.zeros(1))
+    population = population_at(models, FROM_TABLE, 0.0)
     size = weight_summary(population)["effective_sample_size"][0]
     if size < max(20, 0.1 * effective_size(study.outcome.weights)):
         notes.warn(
             f"The samples overlap poorly: reaching the table leaves an effective {size:,.0f} of "
-            f"the source's {study.n_source:,} rows. See diagnostics(), and balance fewer entries."
+            f"the source's {study.n_source:,} rows.",
+            "See diagnostics(), and balance fewer entries.",
+            "overlap",
         )
 
 
 def _review_separation(name: str, fit: Fit, notes: Notes) -> None:
     if isinstance(fit, LogisticFit) and (columns := fit.separated_columns()):
         notes.warn(
-            f"The {name} model shows separation along {show(columns)}: some fitted "
-            "probabilities are 0 or 1. Their limits are used, but the sandwich sees no "
-            "uncertainty in them. Merge rare levels or use fewer terms."
+            f"The {name} model shows separation along {show(columns)}: some fitted probabilities "
+            "are 0 or 1. Their limits are used, but the sandwich sees no uncertainty in them.",
+            "Merge rare levels or use fewer terms.",
+            "separation",
         )
 
 
@@ -116,7 +124,7 @@ def _review_sample_size(study: Study, bias_correction: bool, notes: Notes) -> No
         notes.add(f"{remark} The bias correction allows for that.")
         return
     report = notes.warn if n_units < 5 * n_parameters else notes.add
-    report(f"{remark} Use cov_type='jackknife' with bias_correction=True.")
+    report(remark, "Use cov_type='jackknife' with bias_correction=True.", "few events")
 
 
 def _review_tilt(population: ContinuousPopulation, notes: Notes) -> None:
@@ -129,7 +137,9 @@ def _review_tilt(population: ContinuousPopulation, notes: Notes) -> None:
         notes.warn(
             f"A few rows carry nearly all of the tilt at eta = {show(eta[few])}: the effective "
             f"number falls to {sizes.min():.1f} of {study.n_source:,}. Neither the estimate nor "
-            "its error can be trusted there. Use smaller values, or a gentler tilt such as 'log1p'."
+            "its error can be trusted there.",
+            "Use smaller values, or a gentler tilt such as 'log1p'.",
+            "tilt",
         )
     if population.estimator.regression and study.loss.base.min() >= 0:
         fit, target = population.regression(study.loss), study.weights[study.target_rows]
@@ -139,7 +149,9 @@ def _review_tilt(population: ContinuousPopulation, notes: Notes) -> None:
             notes.warn(
                 f"The fitted conditional loss is negative for up to {share.max():.0%} of the "
                 f"target, at eta = {show(eta[share > 0.1])}, so the outcome model fits the loss "
-                "badly. Give it splines, or rely on estimator='gmm'."
+                "badly.",
+                "Give it splines, or rely on estimator='gmm'.",
+                "tilt",
             )
 
 
@@ -148,15 +160,17 @@ def review_replicates(estimates: Estimates, plan: Plan | None, notes: Notes) -> 
     if isinstance(plan, Jackknife) and plan.grouped:
         notes.add(
             f"The jackknife deletes {plan.count:,} random groups of the {plan.sampling.n_units:,} "
-            "rows or clusters, rather than each in turn."
+            "rows or clusters, rather than each in turn.",
+            kind="replicates",
         )
     if plan is not None and estimates.n_failed > (
         0 if isinstance(plan, Jackknife) else 0.01 * plan.count
     ):
         notes.warn(
             f"{estimates.n_failed:,} of {plan.count:,} replicates have no solution and are left "
-            "out. They tend to be the extreme ones, so the standard errors may be too small. Use "
-            "fewer terms, a less extreme grid, or another estimator."
+            "out. They tend to be the extreme ones, so the standard errors may be too small.",
+            "Use fewer terms, a less extreme grid, or another estimator.",
+            "replicates",
         )
 
 
@@ -164,7 +178,7 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
     """Warn of an estimate that negative masses have pushed out of its natural range."""
     entry, loss = MEASURES[item.measure], study.loss
     measure = item.measure if item.group is None else f"{item.measure}, {item.group}"
-    low, high = entry.low, entry.high
+    low, high = natural_range(entry.scale, entry.high)
     if item.measure == "risk":
         ends = [loss.base] if loss.gain is None else [loss.base, loss.base + loss.gain]
         low = 0.0 if min(end.min() for end in ends) >= 0 else low
@@ -176,16 +190,19 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
         flat := errors <= 1e-7 * np.abs(estimates.estimate) + 1e-12 * study.outcome.has_masses
     ).any():
         notes.warn(
-            f"The interval ({measure}) has no width at eta = {show(estimates.eta[flat])}: the rows "
-            "that decide it are all alike, or the anchor fixes it. That is no sign of certainty. "
-            "Use another threshold or estimator, or give anchor_se."
+            f"The interval ({measure}) has no width at eta = {show(estimates.eta[flat])}: the "
+            "rows that decide it are all alike, or the anchor fixes it. That is no sign of "
+            "certainty.",
+            "Use another threshold or estimator, or give anchor_se.",
+            "range",
         )
     for label, values, low, high in checked:
         if (outside := (values < low - 1e-9) | (values > high + 1e-9)).any():
             notes.warn(
                 f"{label} is outside its natural range at eta = {show(estimates.eta[outside])}. "
-                "Weighted residuals can do that in a small sample; it is reported as it is. "
-                "estimator='targeted' keeps a binary outcome's measures in range."
+                "Weighted residuals can do that in a small sample; it is reported as it is.",
+                "estimator='targeted' keeps a binary outcome's measures in range.",
+                "range",
             )
 
 
@@ -198,8 +215,9 @@ def review_imputation(estimates: Estimates, n_sets: int, notes: Notes) -> None:
     if n_sets < (needed := 1 + 0.5 * (share / 0.05) ** 2):
         notes.warn(
             f"{n_sets} imputations are too few for a fraction of missing information of "
-            f"{estimates.fmi.max():.2f}: others would give visibly different standard errors. Use "
-            f"at least {10 * np.ceil(needed / 10):.0f} (n_imputations=)."
+            f"{estimates.fmi.max():.2f}: others would give visibly different standard errors.",
+            f"Use at least {10 * np.ceil(needed / 10):.0f} (n_imputations=).",
+            "imputations",
         )
 
 
@@ -208,6 +226,8 @@ def remark_on_constant_eta(analysis: Analysis, measure: str, notes: Notes) -> No
     if measure in ("auc", "calibration_slope") and analysis.models.offset is None:
         way = "model.bounds() or eta_slope" if analysis.study.table is None else "eta_offset"
         notes.add(
-            "One eta for everyone hardly changes who ranks above whom, so it tests the AUC and the "
-            f"calibration slope little. Use {way} to let eta vary between people."
+            "One eta for everyone hardly changes who ranks above whom, so it tests the AUC and "
+            "the calibration slope little.",
+            f"Use {way} to let eta vary between people.",
+            "constant eta",
         )

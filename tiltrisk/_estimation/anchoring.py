@@ -4,17 +4,14 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.checks import show
-from .._working_models.moments import require_solution
 from ..exceptions import InputError
-from .catalogue import outcome_mean
+from .estimating import population_at
 from .estimators import Estimator
 from .fitted import WorkingModels
-from .measures import Measure
 from .study import MAX_LOG_TILT, Study
 
 _TOLERANCE = 1e-8  # on eta times the spread of q; the secant's last step improves on it
 _MAX_STEPS = 100
-_HALF_WIDTH = 5e-4
 
 
 def solve_eta(models: WorkingModels, estimator: Estimator, goal: Floats, start: Floats) -> Floats:
@@ -22,10 +19,10 @@ def solve_eta(models: WorkingModels, estimator: Estimator, goal: Floats, start: 
 
     Secant steps walk away from ``start`` until they cross the goal, and then close in on it.
     """
-    spread, mean = models.study.outcome.spread, outcome_mean(models.study)
+    spread = models.study.outcome.spread
 
     def excess(point: Floats) -> Floats:
-        return mean.value(models.population(estimator, point / spread)) - goal
+        return population_at(models, estimator, point / spread).mean - goal
 
     origin = start * spread
     before, gap_before = origin, excess(origin)
@@ -63,11 +60,9 @@ def anchor_name(study: Study, prevalence: object, mean: object) -> str | None:
     return name
 
 
-def eta_for(models: WorkingModels, estimator: Estimator, goal: Floats) -> Floats:
+def reach_anchor(models: WorkingModels, estimator: Estimator, goal: Floats) -> Floats:
     """Return the full sample's eta for each goal, or raise an error that gives the range."""
     study = models.study
-    if estimator.odds == "gmm":
-        require_solution(models.moments)
     low, high = study.outcome.values.min(), study.outcome.values.max()
     reason = study.outcome.bounded_by
     if estimator.includes_source:
@@ -88,15 +83,3 @@ def eta_for(models: WorkingModels, estimator: Estimator, goal: Floats) -> Floats
             f"these working models. Choose a value nearer the source's, {study.outcome.mean:.4g}."
         )
     return eta
-
-
-def anchor_slopes(
-    models: WorkingModels, estimator: Estimator, eta: Floats, measures: list[Measure]
-) -> list[Floats]:
-    """Return the derivative of each measure in the anchor, by central differences in eta."""
-    width = _HALF_WIDTH / models.study.outcome.spread
-    above = models.population(estimator, eta + width)
-    below = models.population(estimator, eta - width)
-    mean = outcome_mean(models.study)
-    run = mean.value(above) - mean.value(below)
-    return [(measure.value(above) - measure.value(below)) / run for measure in measures]

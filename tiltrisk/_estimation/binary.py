@@ -8,7 +8,7 @@ import numpy as np
 from .._common.arrays import Floats, expit
 from . import equations
 from .population import Population, Slopes
-from .study import Combination, Quantity
+from .quantities import Combination, Quantity
 
 
 class BinaryPopulation(Population):

@@ -12,7 +12,7 @@ from .._working_models.solver import MAX_INDEX
 from .._working_models.tilt import Tilt
 from . import equations
 from .population import Population, Slopes
-from .study import Combination, Quantity
+from .quantities import Combination, Quantity
 
 _GAUSS_NODES = (0.5 - 3**0.5 / 6, 0.5 + 3**0.5 / 6)
 _TRACE = 1e-9

@@ -1,7 +1,7 @@
 """The working models under one block of row weights, each fitted when it is first needed."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +16,7 @@ from .._working_models.solver import MAX_INDEX
 from .._working_models.specification import Specification
 from ..exceptions import EstimationError
 from . import equations
-from .estimators import Estimator
 from .study import Study
-
-if TYPE_CHECKING:
-    from .population import Population
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +43,9 @@ class WorkingModels(Forgetful):
         folds = None
         if study.outcome_model.learner or study.selection_model.learner:
             kind = np.zeros(study.n_rows, dtype=np.intp)
-            kind[study.source_rows] = 1 + study.outcome.classes
+            kind[study.source_rows] = 1 + study.outcome.values * study.outcome.has_masses
             folds = Folds.deal(study.sampling.unit, kind, n_folds, seed)
         return cls(study, study.weights[None], folds, trim, offset=study.offset)
-
-    def population(self, estimator: Estimator, eta: Floats) -> "Population":
-        """Return the estimated population: at one eta, or at one for each member of a batch."""
-        return self.study.outcome.population(self, estimator, eta)
 
     def __getstate__(self) -> dict[str, object]:
         fits: dict[str, object] = {
@@ -68,7 +60,7 @@ class WorkingModels(Forgetful):
     def shifted(self, offset: Floats) -> "WorkingModels":
         """Return the same fits with a further offset to eta."""
         other = replace(self, offset=offset if self.offset is None else self.offset + offset)
-        kept = ("censoring", "outcome_weights", "outcome", "selection", "log_odds")
+        kept = ("censoring", "outcome_weights", "outcome", "selection", "log_odds", "moments")
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return other
 

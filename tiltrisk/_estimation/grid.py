@@ -11,7 +11,6 @@ from .._common.arrays import Floats
 from .._common.checks import number_list, show
 from ..exceptions import EstimationError, InputError
 from .anchoring import solve_eta
-from .catalogue import predicted_log_odds
 from .estimators import ESTIMATORS, FROM_TABLE
 from .fitted import WorkingModels
 from .study import MAX_LOG_TILT, Study
@@ -58,19 +57,21 @@ def slope_offset(study: Study, slope: float) -> Floats:
     study.require_target_rows(
         "eta_slope", "Write the slope into eta_offset, with a centre of your own."
     )
-    log_odds, rows = predicted_log_odds(study, "eta_slope"), study.target_rows
+    log_odds, rows = study.predicted_log_odds("eta_slope"), study.target_rows
     centred = log_odds - np.average(log_odds[rows], weights=study.weights[rows])
     return require_moderate("eta_slope", slope * centred, study.outcome.spread)
 
 
-def grid_from_spread(models: WorkingModels) -> Floats:
-    """Return about 21 round values within half a standard deviation's tilt of 0."""
+def default_grid(models: WorkingModels) -> Floats:
+    """Return round values of eta; for a number, within half a standard deviation's tilt of 0."""
+    if models.study.outcome.has_masses:
+        return _grid_from_prevalence(models)
     high = 0.5 / models.study.outcome.spread
     step = min(islice(_round_steps(high / 20), 4), key=lambda s: abs(floor(high / s) - 10))
     return read_eta(models.study, step * np.arange(-floor(high / step), floor(high / step) + 1))
 
 
-def grid_from_prevalence(models: WorkingModels) -> Floats:
+def _grid_from_prevalence(models: WorkingModels) -> Floats:
     """Return round values of eta, 0 among them, by the paper's rule.
 
     They put the prevalence among the rows without an outcome between half and twice the source's,

@@ -1,6 +1,5 @@
 """One object for each kind of outcome. It owns all that differs between the kinds."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,24 +12,14 @@ from .._common.checks import count, show
 from .._working_models.censoring import Censoring, FollowUp
 from .._working_models.smoothing import Family
 from ..exceptions import InputError
-from .binary import BinaryPopulation
-from .continuous import ContinuousPopulation
-from .estimators import Estimator
 from .facts import ModelFacts
-from .fitted import WorkingModels
-from .grid import grid_from_prevalence, grid_from_spread
-from .kernels import FusedPopulation
 from .losses import BINARY_LOSSES, LossFunction, evaluate_loss
-from .population import Population
-from .study import Quantity
-from .targeted import TargetedPopulation
-
-_MANY_ROWS = 10_000  # from which the fused kernels pay
+from .quantities import Quantity
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome(Forgetful, ABC):
-    """The source's Y, its q(Y) as ``scores``, and the weights of its rows.
+class Outcome(Forgetful):
+    """A count or a measurement: the source's Y, its q(Y) as ``scores``, and its rows' weights.
 
     The static methods are the labels. They read only the facts, so saved results have them too.
     """
@@ -39,13 +28,13 @@ class Outcome(Forgetful, ABC):
     scores: Floats
     row_weights: Floats
 
-    default_loss: ClassVar[str]
-    anchor: ClassVar[str]  # the option that gives the population's mean outcome
-    family: ClassVar[Family]
-    mean_range: ClassVar[tuple[float, float]]
-    has_masses: ClassVar[bool]  # of cases and non-cases, which all but the expected loss need
-    wrong_anchor: ClassVar[str]
-    bounded_by: ClassVar[str]
+    default_loss = "squared"
+    anchor = "mean"  # the option that gives the population's mean outcome
+    family: ClassVar[Family] = "linear"
+    mean_range = (-np.inf, np.inf)
+    has_masses = False  # of cases and non-cases, which all but the expected loss need
+    wrong_anchor = "prevalence= is for a binary outcome. Use mean= for this one."
+    bounded_by = "the source's outcomes"
 
     def censoring(self, weights: Floats, near: Censoring | None = None) -> Censoring | None:
         """Fit the chance that Y is known, under each row of ``weights``, if it is ever unknown."""
@@ -70,7 +59,11 @@ class Outcome(Forgetful, ABC):
     @cached
     def spread(self) -> float:
         """The size of q, which sets the scale of eta."""
-        return self._spread()
+        if self.has_masses:
+            return float(np.ptp(self.scores))
+        deviation = self.scores - np.average(self.scores, weights=self.weights)
+        largest = np.abs(deviation).max()
+        return float(largest * np.average((deviation / largest) ** 2, weights=self.weights) ** 0.5)
 
     def is_known_among(self, members: Bools) -> bool:
         """Say whether some of the source's rows can show their own mean outcome."""
@@ -83,56 +76,51 @@ class Outcome(Forgetful, ABC):
                 f"{purpose} needs a binary outcome, or a censored one. {advice}".strip()
             )
 
-    @abstractmethod
-    def _spread(self) -> float: ...
-
     @property
-    @abstractmethod
-    def classes(self) -> Floats | int:
-        """The classes within which folds are dealt."""
-
-    @property
-    @abstractmethod
     def information(self) -> tuple[int, str]:
         """How many of what stand behind the outcome model's parameters."""
+        return len(self.values), "source rows"
 
     @property
-    @abstractmethod
     def counts(self) -> tuple[float | None, int | None]:
         """The gap q(1) - q(0) and the number of events, if there are events."""
+        return None, None
 
     @classmethod
     def training_family(cls, values: Floats) -> Family:
         """Choose the regression for a prediction that is fitted here."""
-        return cls.family
+        if cls.has_masses:
+            return cls.family
+        return "Poisson" if 0 <= values.min() <= 1 and not (values % 1).any() else "linear"
 
-    @abstractmethod
     def loss(self, loss: str | LossFunction, prediction: Floats) -> Quantity:
         """Return the loss as a quantity."""
+        if loss in BINARY_LOSSES:
+            raise InputError(
+                f"loss={loss!r} needs a binary outcome, and this one takes the values "
+                f"{show(np.unique(self.values))}. Use loss='squared' or 'absolute'."
+            )
+        return Quantity(
+            evaluate_loss(loss, self.values, prediction[: len(self.values)]), name="loss"
+        )
 
-    @abstractmethod
     def response(self, one: Quantity) -> Quantity:
         """Return Y as a quantity."""
+        return Quantity(self.values, name="outcome")
 
-    @abstractmethod
     def regressands(self, loss: Quantity) -> dict[str, Floats]:
         """Return what is regressed on the outcome model's design."""
+        return {"outcome": self.values, "loss": loss.base, "tilt": self.scores}
 
-    @abstractmethod
     def mean_and_variance(self, index: Floats) -> tuple[Floats, Floats]:
         """Return the fitted Y of a regression in ``family``, and its variance."""
+        return index, np.full_like(index, np.mean((self.values - index) ** 2))
 
-    @abstractmethod
     def scales(self, prediction: Floats) -> dict[str, Floats]:
         """Return the prediction on each scale on which it may be linear, the likeliest first."""
-
-    @abstractmethod
-    def population(self, models: WorkingModels, estimator: Estimator, eta: Floats) -> Population:
-        """Return the estimated population."""
-
-    @abstractmethod
-    def default_grid(self, models: WorkingModels) -> Floats:
-        """Return round values of eta, 0 among them."""
+        return {"{}": prediction} | (
+            {"log({})": np.log(prediction)} if prediction.min() > 0 else {}
+        )
 
     @classmethod
     def mean_name(cls, facts: ModelFacts) -> str:
@@ -142,43 +130,32 @@ class Outcome(Forgetful, ABC):
     @classmethod
     def mean_label(cls, facts: ModelFacts) -> str:
         """Return that word as it stands on an axis."""
-        return cls.mean_name(facts)
+        return cls.mean_name(facts) if cls.has_masses else f"mean of {facts.outcome}"
 
     @staticmethod
-    @abstractmethod
     def describe_source(facts: ModelFacts) -> str:
         """Sum up the source's outcomes."""
+        return f"mean outcome {facts.source_mean:.4g}"
 
     @staticmethod
-    @abstractmethod
     def explain_eta(facts: ModelFacts) -> str:
         """Begin the sentence that says what eta is."""
+        score = "y" if facts.tilt == "identity" else f"{facts.tilt.removesuffix('()')}(y)"
+        return f"The target's outcome density is the source's times exp(eta {score}), rescaled,"
 
     @classmethod
-    @abstractmethod
     def describe_point(cls, facts: ModelFacts, eta: float, mean: float) -> str:
         """Say what one value of eta amounts to."""
+        return f"mean outcome {mean:.4g}"
 
 
 class BinaryOutcome(Outcome):
     """An event that happened or did not."""
 
-    default_loss, anchor, family, mean_range, has_masses = (
-        "brier",
-        "prevalence",
-        "logistic",
-        (0, 1),
-        True,
-    )
+    default_loss, anchor, family, has_masses = "brier", "prevalence", "logistic", True
+    mean_range = (0, 1)
     wrong_anchor = "mean= is for a count or continuous outcome. Use prevalence= for this one."
     bounded_by = "a proportion, not a percentage"
-
-    def _spread(self) -> float:
-        return float(np.ptp(self.scores))
-
-    @property
-    def classes(self) -> Floats:
-        return self.values
 
     @property
     def information(self) -> tuple[int, str]:
@@ -212,15 +189,6 @@ class BinaryOutcome(Outcome):
     def scales(self, prediction: Floats) -> dict[str, Floats]:
         has_logit = prediction.min() > 0 and prediction.max() < 1
         return ({"logit({})": logit(prediction)} if has_logit else {}) | {"{}": prediction}
-
-    def population(self, models: WorkingModels, estimator: Estimator, eta: Floats) -> Population:
-        if estimator.targeted:
-            return TargetedPopulation(models, estimator, eta)
-        is_heavy = models.full is not None or models.study.n_rows >= _MANY_ROWS
-        return (FusedPopulation if is_heavy else BinaryPopulation)(models, estimator, eta)
-
-    def default_grid(self, models: WorkingModels) -> Floats:
-        return grid_from_prevalence(models)
 
     @staticmethod
     def describe_source(facts: ModelFacts) -> str:
@@ -266,83 +234,6 @@ class CensoredOutcome(BinaryOutcome):
         )
 
 
-class ContinuousOutcome(Outcome):
-    """A count or a measurement."""
-
-    default_loss, anchor, family, has_masses = "squared", "mean", "linear", False
-    mean_range = (-np.inf, np.inf)
-    wrong_anchor = "prevalence= is for a binary outcome. Use mean= for this one."
-    bounded_by = "the source's outcomes"
-
-    def _spread(self) -> float:
-        deviation = self.scores - np.average(self.scores, weights=self.weights)
-        largest = np.abs(deviation).max()
-        return float(largest * np.average((deviation / largest) ** 2, weights=self.weights) ** 0.5)
-
-    @property
-    def classes(self) -> int:
-        return 0
-
-    @property
-    def information(self) -> tuple[int, str]:
-        return len(self.values), "source rows"
-
-    @property
-    def counts(self) -> tuple[None, None]:
-        return None, None
-
-    @classmethod
-    def training_family(cls, values: Floats) -> Family:
-        return "Poisson" if 0 <= values.min() <= 1 and not (values % 1).any() else "linear"
-
-    def loss(self, loss: str | LossFunction, prediction: Floats) -> Quantity:
-        if loss in BINARY_LOSSES:
-            raise InputError(
-                f"loss={loss!r} needs a binary outcome, and this one takes the values "
-                f"{show(np.unique(self.values))}. Use loss='squared' or 'absolute'."
-            )
-        return Quantity(
-            evaluate_loss(loss, self.values, prediction[: len(self.values)]), name="loss"
-        )
-
-    def response(self, one: Quantity) -> Quantity:
-        return Quantity(self.values, name="outcome")
-
-    def regressands(self, loss: Quantity) -> dict[str, Floats]:
-        return {"outcome": self.values, "loss": loss.base, "tilt": self.scores}
-
-    def mean_and_variance(self, index: Floats) -> tuple[Floats, Floats]:
-        return index, np.full_like(index, np.mean((self.values - index) ** 2))
-
-    def scales(self, prediction: Floats) -> dict[str, Floats]:
-        return {"{}": prediction} | (
-            {"log({})": np.log(prediction)} if prediction.min() > 0 else {}
-        )
-
-    def population(self, models: WorkingModels, estimator: Estimator, eta: Floats) -> Population:
-        return ContinuousPopulation(models, estimator, eta)
-
-    def default_grid(self, models: WorkingModels) -> Floats:
-        return grid_from_spread(models)
-
-    @classmethod
-    def mean_label(cls, facts: ModelFacts) -> str:
-        return f"mean of {facts.outcome}"
-
-    @staticmethod
-    def describe_source(facts: ModelFacts) -> str:
-        return f"mean outcome {facts.source_mean:.4g}"
-
-    @staticmethod
-    def explain_eta(facts: ModelFacts) -> str:
-        score = "y" if facts.tilt == "identity" else f"{facts.tilt.removesuffix('()')}(y)"
-        return f"The target's outcome density is the source's times exp(eta {score}), rescaled,"
-
-    @classmethod
-    def describe_point(cls, facts: ModelFacts, eta: float, mean: float) -> str:
-        return f"mean outcome {mean:.4g}"
-
-
 def kind_of(event: str | None, censored: bool = False) -> type[Outcome]:
     """Return the kind of an outcome, from the label of its event."""
-    return ContinuousOutcome if event is None else CensoredOutcome if censored else BinaryOutcome
+    return Outcome if event is None else CensoredOutcome if censored else BinaryOutcome

@@ -9,13 +9,13 @@ import numpy as np
 from .._common.arrays import Floats, row_blocks
 from .._common.cached import cached
 from .._working_models.balancing import BalancedFit
-from .._working_models.moments import TwoStepFit
 from .._working_models.regressions import Fit
 from .._working_models.tilt import Tilt
+from ..gmm._moments import TwoStepFit
 from . import equations
 from .estimators import Estimator
 from .fitted import WorkingModels
-from .study import Combination, Quantity
+from .quantities import Combination, Quantity, divide
 
 # The derivative of something in the index of each fit that it reads.
 Slopes = list[tuple[Fit, Floats]]
@@ -36,6 +36,12 @@ class Population(ABC):
         if new := [q for q in dict.fromkeys(quantities) if q not in self._totals]:
             self._totals.update(zip(new, self.sum_up(new), strict=True))
         return [self._totals[quantity] for quantity in quantities]
+
+    @property
+    def mean(self) -> Floats:
+        """The mean outcome, for each member of the batch."""
+        total, size = self.totals([self.study.response, self.study.one])
+        return divide(total, size, self.study.size)
 
     @abstractmethod
     def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:

@@ -1,81 +1,38 @@
 """The checked data of an analysis, as arrays with the source rows first."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logit
 
 from .._common.arrays import Floats
 from .._common.cached import Forgetful, cached
+from .._common.checks import count
+from .._common.notes import Note
 from .._data.sampling import Sampling
-from .._designs.design import Design
 from .._formula.matrix import ColumnInfo
+from .._working_models.design import Design
 from .._working_models.smoothing import Smoothing, choose_smoothing
 from .._working_models.specification import Specification
-from .._working_models.table_moments import TableMeans
 from ..exceptions import InputError
+from ..gmm._table import TableMeans
 from .facts import ModelFacts
-
-if TYPE_CHECKING:
-    from .outcomes import Outcome
+from .outcomes import Outcome
+from .quantities import Quantity
 
 MAX_LOG_TILT = 100.0
 
 
-@dataclass(frozen=True, eq=False)
-class Quantity:
-    """A function of the outcome and the prediction, to be summed over a population.
-
-    For a binary outcome its value in each row is ``base + gain * Y``. Otherwise ``base`` holds its
-    value in the source rows, and ``name`` says which regression estimates it elsewhere; it then
-    counts only in the rows of ``members``. Where source rows stand for themselves, a ``plain``
-    quantity is summed without their censoring weights.
-    """
-
-    base: Floats
-    gain: Floats | None = None
-    name: str | None = None
-    members: Floats | None = None
-    plain: bool = False
-
-    def parts(self, rows: slice) -> tuple[Floats, Floats | None]:
-        """Return the base and the gain in some rows."""
-        gain = None if self.gain is None else self.gain[..., rows]
-        return self.counted(self.base[..., rows], rows), gain
-
-    def counted(self, values: Floats, rows: slice) -> Floats:
-        """Return values for some rows, with 0 outside the members."""
-        return values if self.members is None else values * self.members[rows]
-
-    def within(self, members: Floats) -> "Quantity":
-        """Return the quantity times a group's indicator."""
-        if self.name is not None:
-            return replace(self, members=members)
-        gain = None if self.gain is None else self.gain * members
-        return replace(self, base=self.base * members, gain=gain)
+class UndefinedMeasure(InputError):
+    """A measure suits the outcome, but cannot be computed for this prediction."""
 
 
-@dataclass(frozen=True, eq=False)
-class Deferred:
-    """A binary outcome's quantity that differs along the batch, made a block of rows at a time."""
-
-    parts: Callable[[slice], tuple[Floats, Floats]]
-    plain: bool = False
-
-    def within(self, members: Floats) -> "Deferred":
-        """Return the quantity times a group's indicator."""
-
-        def parts(rows: slice) -> tuple[Floats, Floats]:
-            base, gain = self.parts(rows)
-            return base * members[rows], gain * members[rows]
-
-        return Deferred(parts)
-
-
-# A weighted sum of quantities, with a coefficient for each member of a batch.
-Combination = list[tuple[Floats, Quantity | Deferred]]
+def limiting_prediction(what: str) -> UndefinedMeasure:
+    """Return the error for something that needs the logit of a separated prediction model."""
+    return UndefinedMeasure(
+        f"{what} is not defined here: the prediction model is separated in its training rows, so "
+        "it predicts 0 or 1 for some people. Use fewer terms, or give a prediction."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +44,7 @@ class Study(Forgetful):
     ``offset`` is added to eta in each row. With a ``table`` there are no target rows.
     """
 
-    outcome: "Outcome"
+    outcome: Outcome
     prediction: Floats
     loss: Quantity
     weights: Floats
@@ -98,7 +55,7 @@ class Study(Forgetful):
     sampling: Sampling
     limiting: bool
     facts: ModelFacts
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     offset: Floats | None = None
     table: TableMeans | None = None
 
@@ -134,6 +91,32 @@ class Study(Forgetful):
             raise InputError(
                 f"{purpose} needs the target's rows, which a TargetSummary lacks. {advice}".strip()
             )
+
+    def require_probabilities(self, purpose: str) -> None:
+        """Raise an error unless the predictions lie from 0 to 1."""
+        if self.is_probability:
+            return
+        low, high = self.prediction.min(), self.prediction.max()
+        advice = "Pass predicted probabilities, not a score or a linear predictor."
+        if low >= 0 and high <= 100:
+            advice = "If these are percentages: divide them by 100."
+        raise UndefinedMeasure(
+            f"For {purpose} the prediction must lie from 0 to 1, but it ({self.facts.prediction}) "
+            f"runs from {low:.4g} to {high:.4g}. {advice} A score has an AUC, a sensitivity, a "
+            "specificity, a PPV and an NPV."
+        )
+
+    def predicted_log_odds(self, purpose: str, advice: str = "") -> Floats:
+        """Return logit h, or say why it is not finite."""
+        self.require_probabilities(purpose[0].lower() + purpose[1:])
+        if self.limiting:
+            raise limiting_prediction(purpose)
+        if certain := int(np.isin(self.prediction, (0, 1)).sum()):
+            raise UndefinedMeasure(
+                f"{purpose} needs the logit of the prediction, which is exactly 0 or 1 in "
+                f"{count(certain, 'row')}. Use unrounded predictions{advice}."
+            )
+        return logit(self.prediction)
 
     @cached
     def size(self) -> float:

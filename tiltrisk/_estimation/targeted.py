@@ -12,7 +12,7 @@ from .._common.linear import solve_linear
 from .._working_models.solver import Problem, minimise
 from .binary import BinaryPopulation, combine
 from .population import Slopes
-from .study import Combination, Deferred
+from .quantities import Combination, Deferred
 
 
 class TargetedPopulation(BinaryPopulation):

@@ -7,7 +7,9 @@ import ast
 import builtins
 import keyword
 import re
+import sys
 import warnings
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -20,7 +22,7 @@ import pandas as pd
 
 from .._common.arrays import Bools, Ints
 from .._common.cached import cached
-from .._common.checks import show, suggest
+from .._common.checks import show, suggest, whole_number
 from .._common.decimals import as_typed, one_as_typed
 from .._common.notes import Notes
 from .._data import text
@@ -357,3 +359,15 @@ def _plain_constant(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind == "f":
         return as_typed(value.astype(float))
     return [_plain_constant(v) for v in value] if type(value) is list else text.decode(value)
+
+
+def caller_names(eval_env: int | Mapping[str, Any] = 0) -> Mapping[str, Any]:
+    """Return the variables of the code that called into the package, or of one that many above."""
+    if isinstance(eval_env, Mapping):
+        return eval_env
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "tiltrisk":
+        frame = frame.f_back
+    for _ in range(whole_number("eval_env", eval_env, 0, 1_000)):
+        frame = frame.f_back or frame
+    return ChainMap(dict(frame.f_locals), frame.f_globals)

@@ -136,8 +136,8 @@ class SurvivalModel(FittedModel):
             notes.warn(
                 f"The source has competing events, and 1 - survival from the {self.name} is not "
                 "the cumulative incidence: a cause-specific model overstates the risk. It is "
-                "scored as it is. To score the cumulative incidence, compute it and pass it as a "
-                "column."
+                "scored as it is.",
+                "To score the cumulative incidence, compute it and pass it as a column.",
             )
         return risk
 

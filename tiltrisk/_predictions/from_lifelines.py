@@ -49,7 +49,8 @@ class LifelinesModel(SurvivalModel):
         elif horizon > _FAR * last:
             notes.warn(
                 f"The {self.name} given as prediction was fitted to times up to {last:g}, and is "
-                f"read far beyond them, at {horizon:g}. Check that both are in the same units."
+                f"read far beyond them, at {horizon:g}.",
+                "Check that both are in the same units.",
             )
         if self.strata and self.is_breslow:
             ends = self.times.groupby(level=self.strata, observed=True).max()

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from .._common.arrays import Floats, Ints
-from .._common.estimator_parts import parts_of
 from .._common.notes import Notes
 from .._data.coding import OutcomeCoding
 from ..exceptions import InputError
@@ -133,3 +132,19 @@ def _pick(names: list[Any], which: Any) -> list[Any]:
 def is_survival(model: Any) -> bool:
     """Say whether an estimator that predicts is scikit-survival's."""
     return any(comes_from(part, "sksurv") and hasattr(part, "predict") for part in parts_of(model))
+
+
+def parts_of(value: Any, seen: set[int] | None = None) -> Iterator[Any]:
+    """Yield every estimator and splitter in ``value``, itself included, fitted or not."""
+    seen = set() if seen is None else seen
+    if id(value) in seen or isinstance(value, type):
+        return
+    seen.add(id(value))
+    children: Any = value.values() if isinstance(value, dict) else ()
+    if isinstance(value, list | tuple):
+        children = value
+    elif hasattr(value, "get_params") or hasattr(value, "get_n_splits"):
+        yield value
+        children = getattr(value, "__dict__", {}).values()
+    for child in children:
+        yield from parts_of(child, seen)

@@ -110,8 +110,9 @@ class StatsmodelsModel(FittedModel):
         if shared and _bare(modelled) != _bare(outcome.name):
             notes.warn(
                 f"The {self.name} given as prediction models {modelled}, but it is scored against "
-                f"{outcome.name}, which is on another scale. Write the same outcome in the "
-                "formula, or pass a function that transforms the predictions back."
+                f"{outcome.name}, which is on another scale.",
+                "Write the same outcome in the formula, or pass a function that transforms the "
+                "predictions back.",
             )
 
 

@@ -45,8 +45,9 @@ def warn_of_other_rows(
     notes.warn(
         "One person's prediction depends on the other rows"
         + (f", through {terms[0]}" if terms else "")
-        + ", so it is not the fixed rule that would be used in practice. Write a centre or a scale "
-        "as its number, and use pmax(), pmin() and + to combine one person's values."
+        + ", so it is not the fixed rule that would be used in practice.",
+        "Write a centre or a scale as its number, and use pmax(), pmin() and + to combine one "
+        "person's values.",
     )
 
 

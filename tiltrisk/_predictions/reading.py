@@ -57,9 +57,9 @@ class Prediction:
             else:
                 said = " ".join(str(each.message).split())[:300].rstrip(".")
                 notes.warn(
-                    f"The prediction ({self.description}) gave a warning of its own, so its values "
-                    f"may be wrong. It said: {said}. Check that the data are coded as when it was "
-                    "fitted."
+                    f"The prediction ({self.description}) gave a warning of its own, so its "
+                    f"values may be wrong. It said: {said}.",
+                    "Check that the data are coded as when it was fitted.",
                 )
         return read_column(self.description, values)
 

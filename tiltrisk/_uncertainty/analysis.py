@@ -1,6 +1,6 @@
 """One run of an estimator over a grid: the full sample, then the replicates."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +8,17 @@ import numpy as np
 from .._common.arrays import Bools, Floats
 from .._common.cached import Forgetful, cached
 from .._common.checks import show
-from .._estimation.anchoring import anchor_slopes, solve_eta
-from .._estimation.catalogue import MEASURES, outcome_mean
+from .._estimation.anchoring import solve_eta
+from .._estimation.estimating import population_at
 from .._estimation.estimators import UNTRANSPORTED, Estimator
 from .._estimation.fitted import WorkingModels
-from .._estimation.measures import Measure
 from .._estimation.population import Population
-from .._estimation.study import Combination, Quantity, Study
+from .._estimation.quantities import Combination, Quantity
+from .._estimation.study import Study
+from .._measures.catalogue import MEASURES, outcome_mean
+from .._measures.measures import Measure
 from ..exceptions import EstimationError
+from ..gmm._results import GMMEstimates, summarise_gmm
 from .interpolation import Interpolant
 from .resampling import Plan
 from .sandwich import Influence, influence, table_spread
@@ -23,6 +26,7 @@ from .sandwich import Influence, influence, table_spread
 _BLOCK_WEIGHTS = 2**20
 _BLOCK_HESSIANS = 2**20
 _MAX_BLOCK = 500
+_HALF_WIDTH = 5e-4  # of the central difference in eta
 
 
 class Item(NamedTuple):
@@ -56,32 +60,44 @@ class Analysis(Forgetful):
     @cached
     def population(self) -> Population:
         """The full sample's estimate of the population, with the grid as its batch."""
-        return self.models.population(self.estimator, self.eta)
+        return population_at(self.models, self.estimator, self.eta)
 
     @cached
     def source(self) -> Population:
         """The source, untransported."""
-        return self.models.population(UNTRANSPORTED, np.zeros(1))
+        return population_at(self.models, UNTRANSPORTED, 0.0)
 
     def members(self, item: Item) -> Bools:
         """Return the rows that an item describes."""
         return np.ones(self.study.n_rows, bool) if item.group is None else self.groups[item.group]
 
-    @cached
-    def _mean(self) -> Measure:
-        return outcome_mean(self.study)
+    def within(self, groups: dict[str, Bools]) -> "Analysis":
+        """Return the analysis of each measure in each group."""
+        measures = {
+            Item(item.measure, group): measure.within(1.0 * members)
+            for group, members in groups.items()
+            for item, measure in self.measures.items()
+        }
+        return replace(self, measures=measures, groups=groups)
 
-    @cached
-    def _group_means(self) -> dict[str, Measure]:
-        return {group: self._mean.within(1.0 * members) for group, members in self.groups.items()}
+    @property
+    def gmm(self) -> GMMEstimates:
+        """The estimates of theta."""
+        study, population = self.study, self.population
+        censoring, weights = self.models.censoring, population.weights[0]
+        return summarise_gmm(population.gmm, weights, study.sampling, censoring, study.table)
 
     def outcome_mean(self, item: Item) -> Floats:
         """Return the mean outcome at each eta, in the item's rows."""
-        if item.group is not None:
-            return self._checked(self._group_means[item.group], "The mean outcome")
-        return (
-            self._checked(self._mean, "The mean outcome") if self.anchors is None else self.anchors
-        )
+        if item.group not in self._means:
+            mean = outcome_mean(self.study)
+            mean = mean if item.group is None else mean.within(1.0 * self.members(item))
+            self._means[item.group] = self._checked(mean, "The mean outcome")
+        return self._means[item.group]
+
+    @cached
+    def _means(self) -> dict[str | None, Floats]:
+        return {} if self.anchors is None else {None: self.anchors}
 
     def estimate(self, item: Item) -> Floats:
         """Return a measure at each eta, and then in the source."""
@@ -123,15 +139,18 @@ class Analysis(Forgetful):
         """The derivative of each measure in the anchor; 0 when eta is fixed."""
         if self.anchors is None:
             return dict.fromkeys(self.measures, np.zeros_like(self.eta))
-        measures = list(self.measures.values())
-        slopes = anchor_slopes(self.models, self.estimator, self.eta, measures)
-        return dict(zip(self.measures, slopes, strict=True))
+        width = _HALF_WIDTH / self.study.outcome.spread
+        above, below = (
+            population_at(self.models, self.estimator, self.eta + h) for h in (width, -width)
+        )
+        run = above.mean - below.mean
+        return {item: (m.value(above) - m.value(below)) / run for item, m in self.measures.items()}
 
     def _gradient(self, item: Item) -> Combination:
         """Return a measure's gradient at each eta. An anchor's equation joins it."""
         gradient = self.measures[item].gradient(self.population)
         if self.anchors is not None:
-            mean = self._mean.gradient(self.population)
+            mean = outcome_mean(self.study).gradient(self.population)
             gradient += [(-self.slopes[item] * scale, quantity) for scale, quantity in mean]
         return gradient
 
@@ -178,7 +197,7 @@ class Analysis(Forgetful):
         The result is indexed by replicate, measure and eta, with the source after the last eta.
         """
         models = self.models.reweighted(weights)
-        source = models.population(UNTRANSPORTED, np.zeros(1))
+        source = population_at(models, UNTRANSPORTED, 0.0)
         source.totals(self._quantities)
         in_source = np.column_stack([measure.value(source) for measure in self.measures.values()])
         if self.interpolant is None:
@@ -209,7 +228,7 @@ class Analysis(Forgetful):
                     goal = self.anchors[k : k + 1]
                     eta = solve_eta(models, self.estimator, goal, np.repeat(eta, batch))
                 solved = np.isfinite(eta)
-                population = models.population(self.estimator, np.where(solved, eta, 0.0))
+                population = population_at(models, self.estimator, np.where(solved, eta, 0.0))
                 population.totals(self._quantities)
                 for m, measure in enumerate(self.measures.values()):
                     values[:, m, k] = np.where(solved, measure.value(population), np.nan)

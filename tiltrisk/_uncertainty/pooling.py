@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import fdtrc
 
 from .._common.arrays import Floats
 from .contrast import Estimates
-from .gmm_errors import GMMEstimates
 
 _LEAST_SHARE = 1e-4  # of the variance between the sets, as in R's mice: it keeps the df finite
 
@@ -88,24 +86,3 @@ def pool(sets: Sequence[Estimates]) -> Estimates:
     if (skewness := mean("skewness")) is not None:
         skewness = skewness * np.where(variance > 0, 1 - between.diagonal() / variance, 0.0) ** 1.5
     return replace(pooled, skewness=skewness, pooled_df=freedom, fmi=fmi)
-
-
-def pool_gmm(sets: Sequence[GMMEstimates]) -> GMMEstimates | None:
-    """Pool theta by Rubin's rules, and J by the D2 statistic of Li, Meng, Raghunathan and Rubin.
-
-    There is nothing to pool if the sets differ in their terms.
-    """
-    first, m, spare = sets[0], len(sets), sets[0].j_df
-    if m == 1 or any((each.terms, each.j_df) != (first.terms, spare) for each in sets):
-        return first if m == 1 else None
-    params = np.array([each.params for each in sets])
-    within = np.mean([each.bse**2 for each in sets], axis=0)
-    bse = np.sqrt(within + (1 + 1 / m) * params.var(axis=0, ddof=1))
-    pooled = replace(first, params=params.mean(axis=0), bse=bse)
-    if spare == 0:
-        return pooled
-    stats = np.array([each.j_stat for each in sets])
-    rise = (1 + 1 / m) * np.sqrt(np.maximum(stats, 0)).var(axis=0, ddof=1) + 1e-8
-    d2 = np.maximum(stats.mean(axis=0) / spare - (m + 1) / (m - 1) * rise, 0) / (1 + rise)
-    freedom = np.minimum(spare ** (-3 / m) * (m - 1) * (1 + 1 / rise) ** 2, 1e8)
-    return replace(pooled, j_stat=spare * d2, j_pvalue=fdtrc(spare, freedom, d2))

@@ -1,6 +1,5 @@
 """The bootstrap and the jackknife, as multipliers of the row weights."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,29 +12,6 @@ MAX_DELETIONS = 5_000
 MAX_DELETIONS_WITH_LEARNER = 100
 
 
-class Plan(ABC):
-    """A numbered series of replicates."""
-
-    count: int
-
-    @property
-    @abstractmethod
-    def identity(self) -> tuple[int, int | None]:
-        """What two plans of one kind, on one design, must share to have the same replicates."""
-
-    @abstractmethod
-    def multipliers(self, first: int, stop: int) -> Floats:
-        """Return the factor on each row's weight, for a run of replicates."""
-
-    @abstractmethod
-    def covariance(self, replicates: Floats) -> Floats:
-        """Return the covariance of the estimates. NaN marks a replicate that failed."""
-
-    @abstractmethod
-    def bias(self, replicates: Floats, estimate: Floats) -> Floats:
-        """Return the bias of the estimates."""
-
-
 def _deviations(replicates: Floats) -> tuple[Floats, Floats, Floats]:
     """Return each column's deviations from its mean (0 if failed), its mean and its count."""
     usable = np.isfinite(replicates)
@@ -45,7 +21,7 @@ def _deviations(replicates: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Bootstrap(Plan):
+class Bootstrap:
     """Draws units with replacement within strata; for a survey, with Rao-Wu rescaling."""
 
     sampling: Sampling
@@ -86,7 +62,7 @@ class Bootstrap(Plan):
         return _deviations(replicates)[1] - estimate
 
 
-class Jackknife(Plan):
+class Jackknife:
     """Deletes each unit in turn; above ``most`` units, random groups of them within strata."""
 
     def __init__(self, sampling: Sampling, most: int, seed: int) -> None:
@@ -143,3 +119,6 @@ class Jackknife(Plan):
         """Return the bias of the estimates."""
         parts = self._by_stratum(replicates)
         return np.sum([(size - 1) * (mean - estimate) for size, _, mean, _ in parts], axis=0)
+
+
+Plan = Bootstrap | Jackknife  # a numbered series of replicates

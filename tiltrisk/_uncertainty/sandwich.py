@@ -12,8 +12,7 @@ from .._common.arrays import Floats
 from .._common.linear import solve_linear
 from .._common.progress import track
 from .._estimation.population import Population
-from .._estimation.study import Combination
-from .._working_models.censoring import Censoring
+from .._estimation.quantities import Combination
 from .._working_models.regressions import IndexFit
 
 Influence = Callable[[slice], Floats]
@@ -65,7 +64,7 @@ def influence(population: Population, gradient: Combination) -> Influence:
         if plain:
             others[:, rows] += population.observed(plain, rows)
         reading_y[:, rows] = (per_weight(rows) - others[:, rows]) * weights[:, rows]
-    in_source = through_censoring(reading_y, models.censoring)
+    in_source = models.censoring.include(reading_y)
     in_source += others * models.censoring.weights
 
     def of_rows(rows: slice) -> Floats:
@@ -74,14 +73,6 @@ def influence(population: Population, gradient: Combination) -> Influence:
         return per_weight(rows) * weights[:, rows]
 
     return of_rows
-
-
-def through_censoring(values: Floats, censoring: Censoring) -> Floats:
-    """Add, in place, the part through G to the source's influence values on sums that read Y."""
-    step = max(1, 2**18 // values.shape[1])
-    for first in range(0, len(values), step):
-        values[first : first + step] += censoring.response(values[first : first + step])
-    return values
 
 
 def table_spread(population: Population, gradient: Combination) -> Floats:

@@ -1,1 +1,1 @@
-"""The regressions, learners and moment conditions on which the estimators rest."""
+"""The designs, regressions and learners on which the estimators rest."""

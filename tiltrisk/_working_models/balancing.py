@@ -11,7 +11,7 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.progress import track
-from .._designs.design import Design
+from .design import Design
 from .regressions import IndexFit
 from .solver import MAX_INDEX, Problem, Solution, minimise
 from .tilt import Tilt

@@ -10,8 +10,8 @@ import numpy as np
 from .._common.arrays import Bools, Floats, Ints
 from .._common.cached import Forgetful, cached
 from .._common.linear import solve_linear
-from .._designs.design import Design
-from .._designs.regressors import Regressors
+from .design import Design
+from .regressors import Regressors
 
 _MAX_STEPS = 100
 _DECREMENT = 1e-12  # per unit of censored weight
@@ -145,6 +145,13 @@ class Censoring:
     def response(self, slopes: Floats) -> Floats:
         """Turn derivatives in each row's log v into derivatives, through G, in its log weight."""
         return self._through_hazard(self.follow_up.sum_at_risk(slopes) * np.exp(self.losses))
+
+    def include(self, values: Floats) -> Floats:
+        """Add, in place, the part through G to influence values on sums that read Y."""
+        step = max(1, 2**18 // values.shape[1])
+        for first in range(0, len(values), step):
+            values[first : first + step] += self.response(values[first : first + step])
+        return values
 
     def _through_hazard(self, slopes: Floats) -> Floats:
         pull, follow_up = slopes / self.at_risk, self.follow_up

@@ -9,8 +9,8 @@ from scipy.special import logit
 
 from .._common.arrays import Floats, Ints
 from .._common.checks import random_stream, show
-from .._common.estimator_parts import parts_of
 from .._common.progress import track
+from .._predictions.from_sklearn import parts_of
 from ..exceptions import EstimationError, InputError
 from .solver import MAX_INDEX
 

@@ -14,8 +14,8 @@ from scipy.special import expit, logit
 from .._common.arrays import Floats, row_blocks
 from .._common.cached import cached
 from .._common.linear import solve_linear
-from .._designs.design import FLAT, Design
-from .._designs.regressors import Regressors
+from .design import FLAT, Design
+from .regressors import Regressors
 from .solver import Problem, minimise
 from .tilt import Tilt
 
@@ -23,15 +23,7 @@ _ILL_CONDITIONED = 1e-11
 _PILOT_ROWS = 25_000
 
 
-class Fit(ABC):
-    """A working model that has been fitted."""
-
-    @abstractmethod
-    def index(self, rows: slice) -> Floats:
-        """Return the fitted values of some rows, on the scale of the link."""
-
-
-class IndexFit(Fit):
+class IndexFit(ABC):
     """A fit whose index is linear in a design, and solves sum(w * score * x) + penalty = 0."""
 
     design: Design
@@ -177,7 +169,7 @@ class LeastSquaresFit(IndexFit):
 
 
 @dataclass(frozen=True, eq=False)
-class StoredFit(Fit):
+class StoredFit:
     """Fitted values that come with no estimating equations, such as a learner's."""
 
     values: Floats
@@ -185,3 +177,6 @@ class StoredFit(Fit):
     def index(self, rows: slice) -> Floats:
         """Return the fitted values of some rows, on the scale of the link."""
         return self.values[:, rows]
+
+
+Fit = IndexFit | StoredFit

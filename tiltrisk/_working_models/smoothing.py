@@ -12,8 +12,8 @@ import numpy as np
 from .._common.arrays import Floats
 from .._common.linear import solve_linear
 from .._common.progress import track
-from .._designs.design import Design
 from ..exceptions import EstimationError
+from .design import Design
 from .solver import Problem, minimise
 
 Family = Literal["logistic", "Poisson", "linear"]

@@ -17,7 +17,7 @@ import numpy as np
 from .._common.arrays import Bools, Floats, Ints, row_blocks, row_dot
 from .._common.linear import factorise, solve_factorised, to_band
 from .._common.progress import track
-from .._designs.regressors import Regressors
+from .regressors import Regressors
 
 MAX_INDEX = 200.0  # exp(200) is as good as infinite, and its square is still a number
 

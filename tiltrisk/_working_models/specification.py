@@ -8,10 +8,10 @@ import numpy as np
 from .._common.arrays import Floats
 from .._common.checks import show
 from .._common.notes import Notes
-from .._designs.design import Design
 from .._formula.matrix import ColumnInfo, Layout, build_matrix
 from .._formula.terms import Terms
 from ..exceptions import InputError, PositivityError
+from .design import Design
 from .learners import Learner
 
 Matrix = tuple[Floats, tuple[ColumnInfo, ...]]

@@ -1,0 +1,105 @@
+"""A measure's level lines over eta and its slope."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.arrays import Floats
+from .._common.checks import Seed, finite_number
+from .._common.notes import Notes
+from .._common.progress import track
+from .._common.workers import computing
+from .._display.canvas import ETA, Axes, Figure, axes_for, finish, round_ticks, signed
+from .._estimation.grid import read_grid, slope_offset
+from .._inputs.preparing import Model
+from .._uncertainty.analysis import Item
+from ..exceptions import InputError
+from .fit.findings import Findings
+from .fit.fitting import Fitting
+from .fit.requests import AUGMENTED, Request
+from .fit.sensitivity import axis_labels, measure_label
+
+
+def plot_contour(
+    self: Model,
+    eta: ArrayLike | None = None,
+    eta_slope: ArrayLike | None = None,
+    *,
+    measure: str = "risk",
+    threshold: float | None = None,
+    limit: float | None = None,
+    estimator: str = AUGMENTED,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw a measure's level lines over eta and its slope.
+
+    Parameters
+    ----------
+    eta : sequence of float, optional
+        By default, the grid of `fit`.
+    eta_slope : sequence of float, optional
+        By default, -0.5 to 0.5.
+    limit : float, optional
+        A value whose line is drawn heavy.
+    measure, threshold, estimator, trim, n_folds, rng
+        As in `fit`. With a learner the estimator must have a sandwich.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    request = Request.read(locals(), eta_slope=0)
+    slopes = np.linspace(-0.5, 0.5, 21) if eta_slope is None else eta_slope
+    slopes = np.sort(read_grid("eta_slope", slopes))
+    limit = None if limit is None else finite_number("limit", limit)
+    with computing(progress=None):
+        steepest = [slope_offset(study, np.abs(slopes).max()) for study, _ in self._sets]
+        fitting = Fitting(self._sets, [measure], request)
+        if min(len(slopes), len(fitting.grid)) < 2:
+            raise InputError("A contour needs at least two values of eta, and two of eta_slope.")
+        item, order, values = Item(measure), np.argsort(fitting.grid), []
+        findings = fitting.run()[item]
+        for slope in track(slopes / np.abs(slopes).max(), "Slopes"):
+            analyses = fitting.analyses([slope * offset for offset in steepest])
+            values.append(np.mean([each.estimate(item)[order] for each in analyses], axis=0))
+    return _draw(findings, fitting.grid[order], slopes, np.array(values), limit, ax)
+
+
+def _draw(
+    findings: Findings,
+    eta: Floats,
+    slopes: Floats,
+    values: Floats,
+    limit: float | None,
+    ax: Axes | None,
+) -> Figure:
+    """Draw a measure's level lines. ``values`` has a row for each slope."""
+    ax = axes_for(ax, (6.4, 5.2))
+    if np.ptp(values) > 1e-9:
+        levels = round_ticks(values.min(), values.max())
+        levels = levels if limit is None else levels[~np.isclose(levels, limit)]
+        lines = ax.contour(
+            eta, slopes, values, levels, colors="0.4", linewidths=0.8, linestyles="solid"
+        )
+        ax.clabel(lines, fontsize="small", fmt=lambda value: signed(f"{value:.4g}"))
+    ax.plot([], [], color="0.4", linewidth=0.8, label=measure_label(findings))
+    if limit is not None and values.min() < limit < values.max():
+        ax.contour(eta, slopes, values, [limit], colors="black", linewidths=2.5, linestyles="solid")
+        ax.plot([], [], color="black", linewidth=2.5, label=f"Limit {limit:g}")
+    elif limit is not None:
+        Notes().warn(
+            f"limit={limit:g} is not reached on this grid, where the measure runs from "
+            f"{values.min():.3g} to {values.max():.3g}, so it is not drawn.",
+            "Widen eta or eta_slope.",
+        )
+    has_origin = eta[0] <= 0 <= eta[-1] and slopes[0] <= 0 <= slopes[-1]
+    if has_origin and findings.model.eta_offset is None:
+        ax.plot(0, 0, "o", color="black", label="Usual assumption", clip_on=False)
+    ax.set(xlim=eta[[0, -1]], ylim=slopes[[0, -1]])
+    return finish(ax, axis_labels(findings)[0], f"Slope of {ETA} in the logit of the prediction")

@@ -1,0 +1,119 @@
+"""The public `fit`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, overload
+
+from numpy.typing import ArrayLike
+
+from ..._common.checks import Seed
+from ..._common.workers import computing
+from ..._inputs.preparing import Model
+from ..._uncertainty.analysis import Item
+from ..subgroups import SubgroupResults, fit_groups
+from .fitting import Fitting
+from .requests import AUGMENTED, DEFAULT_N_BOOT, Request, Shared
+from .results import TiltRiskResults
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@overload
+def fit(
+    self: Model,
+    eta: ArrayLike | None = None,
+    *,
+    by: None = None,
+    measure: str = "risk",
+    **options: Unpack[Shared],
+) -> TiltRiskResults: ...
+@overload
+def fit(
+    self: Model,
+    eta: ArrayLike | None = None,
+    *,
+    by: ArrayLike,
+    measure: str = "risk",
+    **options: Unpack[Shared],
+) -> SubgroupResults: ...
+def fit(
+    self: Model,
+    eta: ArrayLike | None = None,
+    *,
+    prevalence: ArrayLike | None = None,
+    mean: ArrayLike | None = None,
+    anchor_se: float = 0,
+    eta_slope: float = 0,
+    estimator: str = AUGMENTED,
+    measure: str = "risk",
+    threshold: float | None = None,
+    by: str | ArrayLike | None = None,
+    cov_type: str = "sandwich",
+    n_boot: int = DEFAULT_N_BOOT,
+    bias_correction: bool = False,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> TiltRiskResults | SubgroupResults:
+    """Estimate a measure of performance at each value of eta.
+
+    Parameters
+    ----------
+    eta : float or sequence of float, optional
+        Rounded to 12 decimals. By default, for a binary outcome, the values that put the
+        prevalence between half and twice the source's, and reach at least 0.5 each side of 0;
+        otherwise about 21 values within 0.5 / sd(q(Y)) of 0.
+    prevalence, mean : float or sequence of float, optional
+        In place of ``eta``: the population's prevalence (binary outcome) or mean outcome. eta
+        is solved from it, and the standard errors allow for that. They rest on the tilt model
+        being right.
+    anchor_se : float, default 0
+        The standard error of that outside figure, taken as independent of the data.
+    eta_slope : float, default 0
+        Lets eta vary: each person's is eta plus this times the logit of their prediction, less
+        its mean in the target. -0.3 weakens the prediction's log odds there by about 30%.
+    estimator : {"augmented", "targeted", "conditional-loss", "weighting", "gmm"}
+        By default "augmented"; with a `TargetSummary`, "gmm", which is then the only one.
+        "targeted" keeps every measure of a binary outcome in range. Only "gmm" is doubly robust
+        at every eta.
+    measure : str, default "risk"
+        The expected loss; or, for a binary or censored outcome, "brier", "scaled_brier", "auc",
+        "observed_expected", "calibration_intercept", "calibration_slope", "sensitivity",
+        "specificity", "ppv", "npv" or "net_benefit".
+    threshold : float, optional
+        For the last five measures: the predicted risk from which a person counts as positive.
+    by : str or array_like, optional
+        A column or an expression, for results in each of its levels. The working models and any
+        anchor are everyone's, so it should be among the covariates.
+    cov_type : {"sandwich", "bootstrap", "jackknife"}, default "sandwich"
+        The errors behind ``bse`` and the intervals. The sandwich is reported beside the others.
+    n_boot : int, default 1000
+        The number of bootstrap replicates.
+    bias_correction : bool, default False
+        Subtract the bias that the bootstrap or the jackknife finds. Use it with the jackknife
+        when there are few events for each parameter.
+    trim : float, optional
+        Raise selection probabilities below this value to it, which caps the weights.
+    n_folds : int, default 5
+        The number of folds in which learners are cross-fitted.
+    rng : int or numpy.random.Generator, default 0
+        The seed of the replicates and the folds.
+    n_jobs : int, optional
+        The number of joblib workers for the replicates. By default large data use two
+        threads. It does not change the results.
+    progress : bool, optional
+        By default a bar appears after two seconds in a terminal or a notebook.
+
+    Returns
+    -------
+    TiltRiskResults
+        Or, with ``by``, `SubgroupResults`.
+    """
+    request = Request.read(locals())
+    with computing(progress):
+        if by is None:
+            return TiltRiskResults(Fitting(self._sets, [measure], request).run()[Item(measure)])
+        return SubgroupResults(fit_groups(self, [measure], request, by))

@@ -1,0 +1,175 @@
+"""The summary table of a fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._display.summaries import (
+    Summary,
+    grid_labels,
+    in_sentence,
+    level,
+    limit_names,
+    number_format,
+    summary_of,
+)
+from ..._display.text_table import TextTable
+from ..._estimation.facts import FollowUpFacts, ImputationFacts
+from .findings import Findings
+
+
+def summarise(findings: Findings, alpha: float, method: str, simultaneous: bool) -> Summary:
+    """Lay out the facts, a row for each value of the grid, and the notes."""
+    columns, source = grid_columns(findings, alpha, method, simultaneous)
+    value, space, error = source.partition(" ")
+    facts = [
+        *describe(findings, alpha, method, simultaneous),
+        ("Untransported", f"{value} in the source{space}{error}"),
+    ]
+    title = f"Sensitivity analysis: {in_sentence(findings.label)} in the {findings.place}"
+    grid = TextTable(list(columns), list(zip(*columns.values(), strict=True)))
+    absent = findings.without_interval(findings.limits(alpha, method))
+    return summary_of(title, facts, [grid], [*explain(findings), *findings.remarks, *absent])
+
+
+def describe_groups(groups: Sequence[Findings], sources: Sequence[str] = ()) -> TextTable:
+    """Return each group's counts, and any untransported estimates."""
+    models = [findings.model for findings in groups]
+    columns = {"": [str(findings.fit.group) for findings in groups]}
+    columns["source rows"] = [f"{model.n_source:,}" for model in models]
+    if models[0].n_events is not None:
+        columns["events"] = [f"{model.n_events:,}" for model in models]
+    if models[0].table is None:
+        columns["target rows"] = [f"{model.n_target:,}" for model in models]
+    if sources:
+        columns["in the source"] = list(sources)
+    return TextTable(list(columns), list(zip(*columns.values(), strict=True)), label=0)
+
+
+def grid_columns(
+    findings: Findings, alpha: float, method: str, simultaneous: bool
+) -> tuple[dict[str, list[str]], str]:
+    """Return the columns of the grid's table, and the source's estimate with its error."""
+    found, limits = findings.estimates, findings.limits(alpha, method, simultaneous)
+    errors = findings.standard_errors()
+    write = number_format(found.estimate, errors[findings.fit.cov_type])
+    if findings.fit.index == "eta":
+        means = list(map(number_format(found.outcome_mean), found.outcome_mean))
+        columns = {"eta": grid_labels(found.eta), findings.mean_name: means}
+    else:
+        etas = list(map(number_format(found.eta), found.eta))
+        columns = {findings.index_name: grid_labels(found.grid), "eta": etas}
+    numbers = {"estimate": found.estimate} | {f"se {kind}": se for kind, se in errors.items()}
+    numbers |= dict(zip(limit_names(alpha), limits.T, strict=True))
+    for name, values in numbers.items():
+        columns[name] = ["none" if np.isnan(value) else write(value) for value in values]
+    error = "" if found.source_se is None else f" (se {write(found.source_se)})"
+    return columns, write(found.source_estimate) + error
+
+
+def describe(
+    findings: Findings,
+    alpha: float,
+    method: str,
+    simultaneous: bool,
+    shown: Sequence[Findings] = (),
+) -> list[tuple[str, str]]:
+    """Return the labelled facts that head a table. ``shown`` are its findings, if several."""
+    model, fit, imputed = findings.model, findings.fit, findings.model.imputation
+    outcome = findings.kind.describe_source(model)
+    folds = f", {fit.n_folds}-fold cross-fitting with seed {fit.seed}" if fit.n_folds else ""
+    errors = fit.cov_type
+    if fit.n_replicates:
+        errors += f", {fit.n_replicates:,} replicates ({findings.estimates.n_failed:,} failed)"
+        errors += f", seed {fit.seed}" * (fit.cov_type == "bootstrap")
+    elif fit.n_folds:
+        errors += " (with a learner, the influence function alone)"
+    interval = f"{level(alpha)} {'simultaneous' if simultaneous else 'pointwise'}, "
+    interval += "Wald" if method == "wald" else method
+    if method == "transformed" and not shown:
+        interval += (
+            " (Wald's own scale)" if findings.scale == "none" else f" ({findings.scale} scale)"
+        )
+    varying = [f"slope {fit.eta_slope:g} in the logit of the prediction"] * (fit.eta_slope != 0)
+    varying += [f"offset {model.eta_offset}"] if model.eta_offset else []
+    target = f"{model.n_target:,} rows, {model.dropped_target:,} dropped"
+    if model.table is not None:
+        keys = dict.fromkeys(entry.rpartition(": ")[0] for entry in model.table)
+        target = f"a table of {model.n_target:,} people, on {', '.join(keys)}"
+    facts = {
+        "Formula": model.formula,
+        "Outcome model": model.outcome_model,
+        "Selection model": model.selection_model,
+        "Instruments": model.instruments,
+        "Prediction": model.prediction,
+        "Design": model.design,
+        "Survey": model.survey,
+        "Estimator": fit.estimator + folds + ", bias-corrected" * fit.bias_correction,
+        "Loss": model.loss if fit.measure == "risk" else None,
+        "Tilt": model.tilt,
+        "Varying eta": "; ".join(varying) or None,
+        "Source": f"{model.n_source:,} rows, {outcome}, {model.dropped_source:,} dropped",
+        "Follow-up": follow_up_in_words(model.follow_up) if model.follow_up else None,
+        "Censoring": describe_censoring(model.follow_up) if model.follow_up else None,
+        "Target": target,
+        "Imputation": describe_imputation(imputed, shown or [findings]) if imputed else None,
+        "Std. errors": errors,
+        "Intervals": interval,
+    }
+    return [(label, value) for label, value in facts.items() if value is not None]
+
+
+def follow_up_in_words(facts: FollowUpFacts) -> str:
+    """Say how the source's follow-up ended."""
+    median = "not reached" if facts.median is None else f"{facts.median:.4g}"
+    return (
+        f"horizon {facts.horizon:g}; {facts.n_competing:,} competing events and "
+        f"{facts.n_censored:,} censored before it; median follow-up {median}"
+    )
+
+
+def describe_censoring(facts: FollowUpFacts) -> str:
+    """Name the model behind the censoring weights."""
+    if facts.censoring_model is None:
+        return "Kaplan-Meier weights"
+    return f"weights from a Cox model on {facts.censoring_model}"
+
+
+def describe_imputation(facts: ImputationFacts, shown: Sequence[Findings]) -> str:
+    """Say what was imputed, and how much information is missing."""
+    made = "made elsewhere" if facts.seed is None else f"seed {facts.seed}"
+    largest = max(0.0 if f.estimates.fmi is None else f.estimates.fmi.max() for f in shown)
+    target = f" and {facts.share_target:.1%} of the target" * (shown[0].model.table is None)
+    return (
+        f"m = {facts.n_sets} ({made}); {', '.join(facts.columns) or 'nothing'} imputed, in "
+        f"{facts.share_source:.1%} of the source{target}; largest fraction of missing information "
+        f"{largest:.3f}"
+    )
+
+
+def explain(findings: Findings) -> list[str]:
+    """Return the lines that say what eta and the mean outcome are."""
+    model, fit = findings.model, findings.fit
+    meaning = findings.kind.explain_eta(model)
+    lines = [f"{meaning} at equal covariates. eta = 0 is the usual transport assumption."]
+    if fit.eta_slope or model.eta_offset:
+        lines = [
+            f"{meaning} at equal covariates, before each person's varying part is added to eta."
+        ]
+    if model.design == "nested":
+        lines[0] += f" The estimate and the {findings.mean_name} are for both samples together."
+    if model.table is not None:
+        lines.append(
+            "The table says nothing of correlations between the covariates: they are borrowed from "
+            "the source. The errors include the table's own sampling."
+        )
+    if fit.index != "eta":
+        whose = "whole population's " * bool(fit.group)
+        outside = (
+            f"has a standard error of {fit.anchor_se:g}" if fit.anchor_se else "is taken as exact"
+        )
+        lines.append(
+            f"eta is solved from the {whose}{findings.index_name}, which {outside}. The errors "
+            "allow for that, and rest on the tilt model being right."
+        )
+    return lines

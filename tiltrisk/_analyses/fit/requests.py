@@ -1,0 +1,175 @@
+"""The three things that a fit is asked: at which tilts, by which method, and with which errors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+from numpy.typing import ArrayLike
+
+from ..._common import checks
+from ..._common.arrays import Floats
+from ..._common.checks import Seed
+from ..._estimation.anchoring import anchor_name
+from ..._estimation.estimators import ESTIMATORS, Estimator, find_estimator
+from ..._estimation.fitted import WorkingModels
+from ..._estimation.grid import default_grid, few_values, read_eta, read_grid, slope_offset
+from ..._estimation.study import Study
+from ..._uncertainty import resampling
+from ...exceptions import InputError
+from ...gmm._moments import require_solution
+
+DEFAULT_N_BOOT = 1000
+
+
+class Default(str):
+    """The name of an estimator that the user did not choose. A target's table overrides it."""
+
+
+AUGMENTED, CONDITIONAL_LOSS = Default("augmented"), Default("conditional-loss")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tilts:
+    """Values of eta, or anchors from which to solve it. ``brief`` shortens the default grid."""
+
+    eta: Any = None
+    prevalence: Any = None
+    mean: Any = None
+    anchor_se: float = 0
+    brief: bool = False
+
+    def __post_init__(self) -> None:
+        anchored = self.prevalence is not None or self.mean is not None
+        if anchored and self.eta is not None:
+            raise InputError("Give eta, or an anchor (prevalence or mean), but not both.")
+        if checks.finite_number("anchor_se", self.anchor_se) < 0:
+            raise InputError(f"anchor_se cannot be negative; got {self.anchor_se}.")
+        if self.anchor_se and not anchored:
+            raise InputError(
+                "anchor_se is the standard error of an anchor. Give prevalence or mean too."
+            )
+
+    def index(self, study: Study) -> str:
+        """Return what the grid holds: "eta", or the name of the anchor."""
+        return anchor_name(study, self.prevalence, self.mean) or "eta"
+
+    def grid(self, models: WorkingModels) -> Floats:
+        """Return the values of eta, or the anchors."""
+        study, outcome = models.study, models.study.outcome
+        if (index := self.index(study)) != "eta":
+            unit = float(outcome.values.max() - outcome.values.min())
+            return read_grid(index, getattr(self, index), unit)
+        if self.eta is not None:
+            return read_eta(study, self.eta)
+        grid = default_grid(models)
+        return few_values(grid) if self.brief else grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """An estimator's name, and how its working models are fitted."""
+
+    estimator: str
+    n_folds: int
+    rng: Seed
+    trim: float | None = None
+    eta_slope: float = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rng", checks.seed_from(self.rng))
+        checks.whole_number("n_folds", self.n_folds, 2, 100)
+        checks.finite_number("eta_slope", self.eta_slope)
+        if self.trim is not None:
+            object.__setattr__(self, "trim", checks.fraction("trim", self.trim))
+
+    @property
+    def seed(self) -> int:
+        """The seed of the folds and the replicates."""
+        return checks.seed_from(self.rng)
+
+    def name(self, study: Study) -> str:
+        """Return the name of the estimator that is used."""
+        is_overridden = study.table is not None and isinstance(self.estimator, Default)
+        return (
+            "gmm" if is_overridden else str(checks.choice("estimator", self.estimator, ESTIMATORS))
+        )
+
+    def start(self, study: Study) -> tuple[WorkingModels, Estimator]:
+        """Return the working models, not yet fitted, and the estimator."""
+        estimator = find_estimator(self.name(study), study)
+        if self.trim is not None and estimator.odds != "selection":
+            raise InputError(
+                f"trim acts on the selection probability, which estimator={self.name(study)!r} "
+                "does not use. Leave it out, or use estimator='augmented' or 'weighting'."
+            )
+        models = WorkingModels.of(study, int(self.n_folds), self.seed, self.trim)
+        if estimator.odds == "gmm":
+            require_solution(models.moments)
+        if self.eta_slope:
+            models = models.shifted(slope_offset(study, self.eta_slope))
+        return models, estimator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Errors:
+    """The kind of standard error, and how any replicates are run."""
+
+    cov_type: str = "sandwich"
+    n_boot: int = DEFAULT_N_BOOT
+    bias_correction: bool = False
+    n_jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.choice("cov_type", self.cov_type, ["sandwich", "bootstrap", "jackknife"])
+        checks.whole_number("n_boot", self.n_boot, 2, checks.MAX_REPLICATES)
+        checks.workers(self.n_jobs)
+        if checks.flag("bias_correction", self.bias_correction) and self.cov_type == "sandwich":
+            raise InputError(
+                "bias_correction needs replicates. Add cov_type='jackknife' or 'bootstrap'."
+            )
+
+    def plan(self, study: Study, estimator: Estimator, seed: int) -> resampling.Plan | None:
+        """Return the replicates to run."""
+        if self.cov_type == "bootstrap":
+            return resampling.Bootstrap(study.sampling, int(self.n_boot), seed)
+        if self.cov_type == "jackknife":
+            slow = estimator.uses_learner(study)
+            most = resampling.MAX_DELETIONS_WITH_LEARNER if slow else resampling.MAX_DELETIONS
+            return resampling.Jackknife(study.sampling, most, seed)
+        return None
+
+
+@dataclass(frozen=True)
+class Request:
+    """The three together, with the threshold of any measure that needs one."""
+
+    tilts: Tilts
+    method: Method
+    errors: Errors
+    threshold: float | None
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any], **changed: Any) -> "Request":
+        """Sort a public call's arguments into their groups."""
+        given = {**given, **changed}
+        groups = checks.group(Tilts, given), checks.group(Method, given)
+        return cls(*groups, checks.group(Errors, given), given.get("threshold"))
+
+
+class Shared(TypedDict, total=False):
+    """The options that `fit` and `validation_table` share, for type checkers."""
+
+    prevalence: ArrayLike | None
+    mean: ArrayLike | None
+    anchor_se: float
+    eta_slope: float
+    estimator: str
+    threshold: float | None
+    cov_type: str
+    n_boot: int
+    bias_correction: bool
+    trim: float | None
+    n_folds: int
+    rng: Seed
+    n_jobs: int | None
+    progress: bool | None

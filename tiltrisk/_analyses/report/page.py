@@ -1,0 +1,129 @@
+"""A whole analysis as one HTML file."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from typing import Any
+
+from ..._common.notes import Note
+from ..._display.files import write_whole
+
+_DPI = 130
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure as a PNG in base 64, with its alt text and its caption."""
+
+    data: str
+    alt: str
+    caption: str
+
+    @classmethod
+    def draw(
+        cls, plot: Callable[..., Any], size: tuple[float, float], alt: str, caption: str
+    ) -> Picture:
+        """Call ``plot(ax=)`` on a figure of which pyplot knows nothing."""
+        from matplotlib.figure import Figure
+
+        figure, image = Figure(size, layout="constrained"), io.BytesIO()
+        plot(ax=figure.subplots())
+        figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+        return cls(base64.b64encode(image.getvalue()).decode(), alt, caption)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text, whose first ``n_labels`` columns are set left."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    n_labels: int = 1
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, then text, tables, figures and small print."""
+
+    title: str
+    text: list[str] = field(default_factory=list)
+    tables: list[Grid] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def with_symbols(text: str) -> str:
+    """Write the word eta as its letter, and a number's hyphen as a minus sign."""
+    text = re.sub(r"(?<![\w.'])eta(?![\w='])", "η", text)
+    return re.sub(r"(?<![\w)-])-(?=\d)", "−", text)
+
+
+class Report:
+    """The report of `TiltRisk.report`. It displays itself in a notebook.
+
+    Attributes
+    ----------
+    html : str
+        The whole page. It loads nothing from outside, and holds no patient rows.
+    findings : tuple of str
+        The sentences with which it opens.
+    warnings : tuple of str
+        What undermines them.
+    methods : str
+        A methods paragraph, filled in from what was done.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        formula: str,
+        findings: list[str],
+        warnings: list[Note],
+        methods: str,
+        sections: list[Section],
+    ) -> None:
+        from jinja2 import Environment, StrictUndefined
+
+        self.findings = tuple(map(with_symbols, findings))
+        self.warnings = tuple(note.text for note in warnings)
+        self.methods, self._title = with_symbols(methods), title
+        environment = Environment(
+            autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        environment.filters["symbols"] = with_symbols
+        template = (files(__package__) / "report.html.jinja").read_text("utf-8")
+        self.html: str = environment.from_string(template).render(
+            title=title,
+            formula=formula,
+            findings=self.findings,
+            warnings=self.warnings,
+            poor_overlap=any(note.kind == "overlap" for note in warnings),
+            sections=sections,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the page. The file is replaced in one step.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write, such as ``"report.html"``.
+        """
+        write_whole(path, self.html)
+
+    def __repr__(self) -> str:
+        return f"<Report: {self._title}; see .save('report.html') and .methods>"
+
+    def _repr_html_(self) -> str:
+        # In a frame, the page's styles leave the notebook's alone.
+        return (
+            f'<iframe sandbox title="{html.escape(self._title)}" srcdoc="{html.escape(self.html)}" '
+            'style="width: 100%; height: 50em; border: 1px solid #ccc"></iframe>'
+        )

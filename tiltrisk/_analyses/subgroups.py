@@ -1,0 +1,277 @@
+"""Results by subgroup."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import cycle
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._common.arrays import Bools
+from .._common.checks import MAX_GROUPS, count, show
+from .._common.notes import Note, Notes, texts
+from .._data import text
+from .._display.canvas import STYLES, Axes, Figure, axes_for, finish, keep_in_range, literal
+from .._display.summaries import Printable, Summary, in_sentence, level, summary_of
+from .._display.text_table import TextTable
+from .._formula.expressions import Scope, caller_names, read_option
+from .._inputs.preparing import DataSet, Model
+from ..exceptions import InputError
+from .fit.describing import describe, describe_groups, explain, grid_columns
+from .fit.findings import Findings
+from .fit.fitting import Fitting
+from .fit.requests import Request
+from .fit.results import TiltRiskResults
+from .fit.sensitivity import axis_labels, measure_label
+
+_Each = TypeVar("_Each")
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Each group's level by its description, and its rows in each completed data set."""
+
+    name: str
+    columns: list[str]
+    levels: dict[str, Any]
+    members: list[dict[str, Bools]]
+
+
+def read_grouping(
+    option: str,
+    value: Any,
+    sets: Sequence[DataSet],
+    caller: Mapping[str, Any],
+    notes: Notes,
+    source_only: bool = False,
+    most: int = MAX_GROUPS,
+) -> Grouping:
+    """Read a column's name, an expression or an array, in the analysed rows."""
+    if isinstance(value, list | tuple) and len(value) != sets[0].records.table.n_rows:
+        raise InputError(
+            f"{option} takes one column or expression. Make a column of the combinations."
+        )
+    levels: dict[str, Any] = {}
+    members = []
+    for study, records in sets:
+        expression = read_option(option, value, Scope(records.table, caller))
+        rows = records.rows[: study.n_source] if source_only else records.rows
+        known = np.sort(rows[~expression.missing()[rows]])
+        column, codes = expression.column(known, notes), np.full(records.table.n_rows, -1)
+        if column.kind == "labels":
+            text.refuse_missing_codes(column.name, pd.unique(column.values))
+            text.warn_of_twins(column.name, pd.unique(column.values), notes)
+        codes[known], found = pd.factorize(column.values, sort=True)
+        if not 1 <= len(found) <= most:
+            raise InputError(
+                f"{option}={expression.label!r} has {count(len(found), 'level')} "
+                f"({show(found, 3)}), and it needs from 1 to {most}. Cut a measurement into "
+                "groups, as in 'cut(age, c(0, 50, 120))' or 'age >= 65'."
+            )
+        label = str(getattr(value, "name", None) or expression.label)
+        joint = " = " if expression.bare else ": "
+        own = {f"{label}{joint}{text.label(v)}": _key(v) for v in found}
+        levels |= own
+        members.append({group: codes[rows] == k for k, group in enumerate(own)})
+    if n_missing := len(rows) - len(known):
+        notes.warn(
+            f"{option}={expression.label!r} is missing in {count(n_missing, 'row')}, which belong "
+            "to no group.",
+            "Give them a level of their own to see them.",
+        )
+    nobody = np.zeros(len(rows), dtype=bool)
+    members = [{group: each.get(group, nobody) for group in levels} for each in members]
+    names = [column.name for column in expression.columns]
+    return Grouping(label, names if isinstance(value, str) else [label], levels, members)
+
+
+def _key(level: Any) -> Any:
+    """Return a level as a key that a user would type."""
+    level = level.item() if isinstance(level, np.generic) else level
+    if isinstance(level, pd.Interval):
+        return str(level)
+    return int(level) if isinstance(level, float) and level.is_integer() else level
+
+
+class Grouped(NamedTuple):
+    """The grouping's name, each level's findings by measure, and everyone's facts."""
+
+    by: str
+    groups: dict[Any, list[Findings]]
+    whole: Findings
+
+
+def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grouped:
+    """Estimate some measures in each level of ``by``."""
+    fitting, study = Fitting(self._sets, names, request), self._sets[0].study
+    grouping = read_grouping("by", by, self._sets, caller_names(), fitting.notes)
+    absent = [name for name in grouping.columns if name not in study.outcome_model.design.variables]
+    if study.table is not None:  # its entries are the only working model
+        design = study.selection_model.design
+        spanned = all(design.unexplained(1.0 * m) < 1e-9 for m in grouping.members[0].values())
+        absent = [] if spanned else absent
+    if absent:
+        fitting.notes.warn(
+            f"The groups rest on {show(absent)}, which is not among the covariates, so the "
+            "working models cannot tell the groups apart.",
+            "Add it to the formula.",
+        )
+    groups: dict[Any, list[Findings]] = {}
+    for item, findings in fitting.run(grouping.members).items():
+        groups.setdefault(grouping.levels[str(item.group)], []).append(findings)
+    first = next(iter(groups.values()))[0]
+    whole = replace(first, model=study.facts, fit=replace(first.fit, group=None))
+    return Grouped(grouping.name, groups, whole)
+
+
+class Groups(Printable, Mapping[Any, _Each]):
+    """A mapping from each level to what `_wrap` makes of its findings."""
+
+    def __init__(self, found: Grouped) -> None:
+        self.by, self._every, self._whole = found.by, list(found.groups.values()), found.whole
+        self._groups = {key: self._wrap(each) for key, each in found.groups.items()}
+        self.notes = texts(note for each in self._every for f in each for note in f.remarks)
+
+    @abstractmethod
+    def _wrap(self, findings: list[Findings]) -> _Each: ...
+
+    def __getitem__(self, level: Any) -> _Each:
+        for key, found in self._groups.items():
+            if key == level or text.label(key) == text.label(level):
+                return found
+        raise KeyError(
+            f"{level!r} is not among the groups with an estimate, which are "
+            f"{show(self._groups, 20)}. The summary's notes name any that were left out."
+        )
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._groups)
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def _stacked(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
+        name = self.by if self.by not in frames[0].columns else "group"
+        named = [
+            frame.assign(**{name: [key] * len(frame)})
+            for key, frame in zip(self, frames, strict=True)
+        ]
+        return pd.concat(named, ignore_index=True)[[name, *frames[0].columns]]
+
+
+class SubgroupResults(Groups[TiltRiskResults]):
+    """A mapping from each level to its `TiltRiskResults`, from ``fit(by=)``.
+
+    ``groups["F"].compare(groups["M"])`` is a contrast, with the covariance between the two. A group
+    in which the measure does not exist is left out, with a note.
+
+    Attributes
+    ----------
+    by : str
+        The grouping variable.
+    notes : tuple of str
+        The remarks and warnings of all the groups.
+    """
+
+    def _wrap(self, findings: list[Findings]) -> TiltRiskResults:
+        return TiltRiskResults(findings[0])
+
+    def summary(
+        self, alpha: float = 0.05, *, method: str = "wald", simultaneous: bool = False
+    ) -> Summary:
+        """Summarise all the groups.
+
+        Parameters
+        ----------
+        alpha, method, simultaneous
+            As in `TiltRiskResults.conf_int`. A simultaneous band covers one group's curve.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        whole, groups = self._whole, [each[0] for each in self._every]
+        rows: list[Sequence[str]] = []
+        notes: list[Note | str] = [*explain(whole)]
+        sources = []
+        for findings in groups:
+            columns, source = grid_columns(findings, alpha, method, simultaneous)
+            names = [str(findings.fit.group), *[""] * (len(findings.estimates.grid) - 1)]
+            rows += zip(names, *columns.values(), strict=True)
+            notes += [*findings.remarks, *findings.without_interval(findings.limits(alpha, method))]
+            sources.append(source)
+        grids = [
+            describe_groups(groups, sources),
+            TextTable(["", *columns], rows, label=0, label_width=16),
+        ]
+        title = (
+            f"Sensitivity analysis: {in_sentence(whole.label)} in subgroups of the "
+            f"{whole.population}"
+        )
+        facts = describe(whole, alpha, method, simultaneous, groups)
+        return summary_of(title, facts, grids, notes)
+
+    def summary_frame(
+        self, alpha: float = 0.05, *, method: str = "wald", simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """Return the groups' summary frames, stacked, with the level in the first column.
+
+        Parameters
+        ----------
+        alpha, method, simultaneous
+            As in `summary`.
+
+        Returns
+        -------
+        DataFrame
+            An anchored fit has the whole population's anchor as its second column.
+        """
+        frames = [
+            r.summary_frame(alpha, method=method, simultaneous=simultaneous) for r in self.values()
+        ]
+        return self._stacked([frame.reset_index(drop=frame.index.name is None) for frame in frames])
+
+    def plot(self, ax: Axes | None = None, *, alpha: float = 0.05, method: str = "wald") -> Figure:
+        """Draw each group's estimate and its pointwise band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        alpha, method
+            As in `summary`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        groups = [(each[0], each[0].warned_limits(alpha, method)) for each in self._every]
+        ax, first = axes_for(ax, (6.4, 5.0)), groups[0][0]
+        order = np.argsort(first.estimates.grid)
+        x = first.estimates.grid[order]
+        for k, ((findings, limits), (dashes, marker)) in enumerate(
+            zip(groups, cycle(STYLES), strict=False)
+        ):
+            at = x + 0.02 * (k - (len(groups) - 1) / 2) * (len(x) == 1) * (abs(x[0]) or 1)
+            shade = str(0.3 * (k // len(STYLES) % 3))
+            ax.plot(
+                at, findings.estimates.estimate[order], color=shade, linestyle=dashes, markersize=4,
+                marker=marker if len(x) <= 7 else None, label=literal(str(findings.fit.group)),
+            )  # fmt: skip
+            if len(x) == 1:
+                ax.vlines(at, *limits.T, color="0.6", linewidth=3, zorder=1)
+            else:
+                ax.fill_between(x, *limits[order].T, color="0.5", alpha=0.18, linewidth=0)
+        if len(x) == 1:
+            ax.set_xticks(x)
+        ax.margins(x=0.02 if len(x) > 1 else 0.5)
+        estimates = np.array([findings.estimates.estimate for findings, _ in groups])
+        title = (
+            f"With {level(alpha)} pointwise intervals{keep_in_range(ax, first.bounds, estimates)}"
+        )
+        tilt, mean = axis_labels(replace(first, fit=replace(first.fit, group=None)))
+        return finish(ax, tilt if first.fit.index == "eta" else mean, measure_label(first), title)

@@ -1,0 +1,205 @@
+"""The covariates of the source, the weighted source and the target, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common.arrays import Floats
+from .._common.checks import Seed, group
+from .._common.workers import computing
+from .._data import text
+from .._data.table import Records
+from .._diagnostics.overlap import balancing_weights
+from .._display.markup import html_table, latex_table
+from .._estimation.study import Study
+from .._inputs.preparing import Model
+from .fit.requests import AUGMENTED, Method
+
+_COLUMNS = ["source", "weighted_source", "target", "smd_before", "smd_after"]
+_COLUMNS += ["missing_source", "missing_target"]
+_HEADER = [
+    "",
+    "",
+    *(name.replace("smd", "SMD").replace("g_", "g in ").replace("_", " ") for name in _COLUMNS),
+]
+_ALIGNS = "llrrrrrrr"
+_Row = tuple[str, str, list[float]]
+
+
+def table_one(
+    self: Model,
+    *,
+    estimator: str = AUGMENTED,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+) -> TableOne:
+    """Set the covariates of the source, the weighted source and the target side by side.
+
+    It describes the analysed rows, with their survey weights, averaged over any imputations.
+
+    Parameters
+    ----------
+    estimator, trim, n_folds, rng
+        As in `fit`. They decide the weights, which are those at eta = 0.
+
+    Returns
+    -------
+    TableOne
+        A data frame with a row for each variable and statistic: a mean and a standard
+        deviation, or the proportion at each level. The columns are ``source``,
+        ``weighted_source`` and ``target``; the standardised differences ``smd_before`` and
+        ``smd_after`` weighting; and the counts ``missing_source`` and ``missing_target``,
+        before any dropping or imputing. The first row counts the people, and gives the weighted
+        source's effective size.
+    """
+    method = group(Method, locals())
+    with computing(progress=None):
+        frames = [
+            _characteristics(study, records, balancing_weights(*method.start(study)))
+            for study, records in self._sets
+        ]
+    return TableOne(pd.concat(frames).groupby(level=[0, 1], sort=False).mean())
+
+
+def _characteristics(study: Study, records: Records, weighted: Floats) -> pd.DataFrame:
+    """Return Table 1 for one data set. ``weighted`` are the source's balancing weights."""
+    size = weighted.sum() ** 2 / (weighted @ weighted)
+    rows: list[_Row] = [("people", "n", [study.n_source, size, study.facts.n_target])]
+    entries = study.table.entries if study.table else []
+    for entry in entries:
+        found = [entry.in_source(w) for w in (study.weights, weighted)]
+        rows.append((entry.key, entry.statistic, [*found, entry.stated]))
+        if entry.kind in ("mean", "proportion"):
+            own = _moments(entry.values, study.weights)[1]
+            stated = [e.stated**2 for e in entries if e.key == entry.key and e.kind == "sd"] or [
+                own
+            ]
+            theirs = entry.stated * (1 - entry.stated) if entry.kind == "proportion" else stated[0]
+            rows[-1][2].extend(_differences(found[0], found[1], entry.stated, own + theirs))
+    for name in records.covariates:
+        if name not in {entry.key for entry in entries}:
+            rows += _covariate(study, records, name, weighted)
+    frame = pd.DataFrame(
+        [values + [np.nan] * (len(_COLUMNS) - len(values)) for *_, values in rows],
+        pd.MultiIndex.from_tuples([row[:2] for row in rows], names=["variable", "statistic"]),
+        _COLUMNS,
+        float,
+    )
+    names = frame.index.get_level_values(0)
+    for sample in ["source"] if study.table else ["source", "target"]:
+        gaps = names.map(records.gaps[sample]).to_numpy(dtype=float)
+        frame[f"missing_{sample}"] = np.where(names.duplicated(), np.nan, gaps)
+    return frame
+
+
+def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
+    if (gaps := np.isnan(values)).any():  # which the formula fills by itself
+        values, weights = values[~gaps], weights[~gaps]
+    if not len(values):
+        return np.nan, np.nan
+    mean = np.average(values, weights=weights)
+    return float(mean), float(np.average((values - mean) ** 2, weights=weights))
+
+
+def _differences(before: float, after: float, target: float, variances: float) -> list[float]:
+    pooled = (variances / 2) ** 0.5 or np.nan
+    return [(target - before) / pooled, (target - after) / pooled]
+
+
+def _covariate(study: Study, records: Records, name: str, weighted: Floats) -> Iterator[_Row]:
+    values = records.values(name)
+    if records.table.column(name).kind == "dates":
+        return
+    if values.dtype.kind in "fb" and values.dropna().isin([0, 1]).all():
+        parts = {"proportion": values.to_numpy(dtype=float)}
+    elif values.dtype.kind == "f" and name not in records.factors:
+        parts = {"mean": values.to_numpy()}
+    else:
+        codes, levels = pd.factorize(values, sort=True)
+        parts = {text.label(level): 1.0 * (codes == k) for k, level in enumerate(levels)}
+    source, target = study.source_rows, study.target_rows
+    samples = [(source, study.weights[source]), (source, weighted), (target, study.weights[target])]
+    for statistic, numbers in parts.items():
+        means, variances = zip(*(_moments(numbers[rows], w) for rows, w in samples), strict=True)
+        yield (
+            name,
+            statistic,
+            [*means, *_differences(means[0], means[1], means[2], variances[0] + variances[2])],
+        )
+        if statistic == "mean" and len(parts) == 1:
+            sizes = [len(weights) for _, weights in samples]
+            yield (
+                name,
+                "sd",
+                [(v * n / (n - 1)) ** 0.5 for v, n in zip(variances, sizes, strict=True)],
+            )
+
+
+class TableOne(pd.DataFrame):
+    """The data frame from `TiltRisk.table_one`.
+
+    Called without arguments, `to_html` and `to_latex` give a rounded table with escaped names. With
+    arguments they are pandas' own.
+    """
+
+    def cells(self) -> tuple[list[str], list[list[str]]]:
+        """Return the header and the rows as text, rounded for a paper.
+
+        Returns
+        -------
+        header : list of str
+        rows : list of list of str
+        """
+        rows: list[list[str]] = []
+        previous = None
+        for (name, statistic), values in zip(self.index, self.to_numpy(), strict=True):
+            is_share = not (
+                statistic in ("mean", "sd", "median") or statistic.endswith(" quantile")
+            )
+            main = ",.0f" if not rows else ".1%" if is_share else "#.4g"
+            formats = [main] * 3 + [".2f"] * 2 + [",.0f"] * 2
+            cells = [_write(value, spec) for value, spec in zip(values, formats, strict=False)]
+            rows.append(["" if name == previous else name, statistic, *cells])
+            previous = name
+        return list(_HEADER), rows
+
+    def to_html(self, *args: Any, **options: Any) -> Any:
+        """Return the table as HTML."""
+        if args or options or len(self.columns) != len(_HEADER) - 2:
+            return pd.DataFrame(self).to_html(*args, **options)
+        header, rows = self.cells()
+        return html_table(rows, _ALIGNS, header)
+
+    def to_latex(self, *args: Any, **options: Any) -> Any:
+        """Return the table as LaTeX, which needs the booktabs package."""
+        if args or options or len(self.columns) != len(_HEADER) - 2:
+            return pd.DataFrame(self).to_latex(*args, **({"escape": True} | options))
+        header, rows = self.cells()
+        return latex_table(rows, _ALIGNS, header)
+
+    def __repr__(self) -> str:
+        if len(self.columns) != len(_HEADER) - 2:
+            return repr(pd.DataFrame(self))
+        header, rows = self.cells()
+        tops = [["", "", *(name.rpartition(" ")[j] for name in header[2:])] for j in (0, 2)]
+        widths = [max(map(len, column)) for column in zip(*tops, *rows, strict=True)]
+        signs = [
+            f"{'<' if align == 'l' else '>'}{width}"
+            for align, width in zip(_ALIGNS, widths, strict=True)
+        ]
+        return "\n".join("  ".join(map(format, line, signs)).rstrip() for line in tops + rows)
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+
+def _write(value: float, spec: str) -> str:
+    if np.isnan(value):
+        return ""
+    written = f"{value:,.0f}" if spec == "#.4g" and 1e3 <= abs(value) < 1e9 else format(value, spec)
+    return "0.00" if written == "-0.00" else written

@@ -1,0 +1,305 @@
+"""The table of a validation paper: measures down the side, populations across."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._common.checks import Seed, choice
+from .._common.notes import Note
+from .._common.workers import computing
+from .._display.summaries import Printable, Summary, brief, grid_labels, summary_of
+from .._display.text_table import TextTable
+from .._inputs.preparing import Model
+from .._measures.catalogue import MEASURES, default_measures, read_measures
+from ..exceptions import InputError
+from .fit.describing import describe, describe_groups, explain
+from .fit.findings import INTERVALS, Findings
+from .fit.fitting import Fitting
+from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request, Shared
+from .fit.results import TiltRiskResults, findings_of
+from .subgroups import Grouped, Groups, fit_groups
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+_COLUMNS = [
+    "measure",
+    "population",
+    "eta",
+    "outcome_mean",
+    "estimate",
+    "se",
+    "ci_lower",
+    "ci_upper",
+]
+
+
+@overload
+def validation_table(
+    self: Model,
+    eta: ArrayLike | None = None,
+    *,
+    by: None = None,
+    measures: Sequence[str] | None = None,
+    method: str = "wald",
+    **options: Unpack[Shared],
+) -> ValidationTable: ...
+@overload
+def validation_table(
+    self: Model,
+    eta: ArrayLike | None = None,
+    *,
+    by: ArrayLike,
+    measures: Sequence[str] | None = None,
+    method: str = "wald",
+    **options: Unpack[Shared],
+) -> SubgroupTables: ...
+def validation_table(
+    self: Model,
+    eta: ArrayLike | None = None,
+    *,
+    prevalence: ArrayLike | None = None,
+    mean: ArrayLike | None = None,
+    anchor_se: float = 0,
+    eta_slope: float = 0,
+    estimator: str = AUGMENTED,
+    measures: Sequence[str] | None = None,
+    method: str = "wald",
+    threshold: float | None = None,
+    by: str | ArrayLike | None = None,
+    cov_type: str = "sandwich",
+    n_boot: int = DEFAULT_N_BOOT,
+    bias_correction: bool = False,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> ValidationTable | SubgroupTables:
+    """Estimate the main measures, in the source and at a few values of eta, in one fit.
+
+    Parameters
+    ----------
+    eta : float or sequence of float, optional
+        By default, 0 and the ends of the default grid.
+    measures : sequence of str, optional
+        By default all that suit the outcome, with those that need a ``threshold`` if it is
+        given.
+    method : str, default "wald"
+        The table's kind of interval; see `TiltRiskResults.conf_int`.
+    prevalence, mean, anchor_se, eta_slope, estimator, threshold, by, cov_type, n_boot
+        As in `fit`.
+    bias_correction, trim, n_folds, rng, n_jobs, progress
+        As in `fit`.
+
+    Returns
+    -------
+    ValidationTable
+        Or, with ``by``, `SubgroupTables`.
+    """
+    request = Request.read(locals(), brief=True)
+    choice("method", method, INTERVALS)
+    names = read_measures(measures, default_measures(self._sets[0].study, threshold))
+    with computing(progress):
+        if by is None:
+            return tabulate(Fitting(self._sets, names, request).run().values(), method)
+        return SubgroupTables(fit_groups(self, names, request, by), method)
+
+
+def tabulate(findings: Iterable[Findings], method: str) -> ValidationTable:
+    """Return the table of some findings."""
+    return ValidationTable({each.fit.measure: TiltRiskResults(each) for each in findings}, method)
+
+
+class ValidationTable(Printable):
+    """Several measures from one fit, from `TiltRisk.validation_table`. It prints as a table.
+
+    Attributes
+    ----------
+    results : dict of str to TiltRiskResults
+        The full results of each measure, which can be plotted, compared and saved.
+    method : str
+        The kind of interval that the table shows unless it is asked for another.
+    """
+
+    def __init__(self, results: dict[str, TiltRiskResults], method: str = "wald") -> None:
+        self.results, self.method = results, choice("method", method, INTERVALS)
+        self._every = [findings_of(each) for each in results.values()]
+
+    def compare(self, other: ValidationTable) -> ValidationTable:
+        """Return the paired difference in each measure that the two tables share.
+
+        Parameters
+        ----------
+        other : ValidationTable
+            Another prediction's or another subgroup's table; see `TiltRiskResults.compare`.
+
+        Returns
+        -------
+        ValidationTable
+        """
+        if not (isinstance(other, ValidationTable) and self.results.keys() & other.results.keys()):
+            raise InputError("compare needs another validation table with some of these measures.")
+        shared = [name for name in self.results if name in other.results]
+        return ValidationTable(
+            {n: self.results[n].compare(other.results[n]) for n in shared}, self.method
+        )
+
+    def summary_frame(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
+        """Return the table's numbers, with a row for each measure in each population.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        method : str, optional
+            As in `TiltRiskResults.conf_int`. The source's interval is transformed or else Wald's.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``measure``, ``population`` ("source" or "target"), ``eta`` (NaN for the
+            source), ``outcome_mean``, ``estimate``, ``se``, ``ci_lower`` and ``ci_upper``.
+        """
+        rows: list[tuple[object, ...]] = []
+        method = self.method if method is None else method
+        for measure, results in self.results.items():
+            findings = findings_of(results)
+            found, limits = findings.estimates, findings.warned_limits(alpha, method)
+            se = np.nan if found.source_se is None else found.source_se
+            source = findings.model.source_mean, found.source_estimate, se
+            rows.append(
+                (measure, "source", np.nan, *source, *findings.source_limits(alpha, method))
+            )
+            numbers = zip(
+                found.eta, found.outcome_mean, found.estimate, results.bse, *limits.T, strict=True
+            )
+            rows += [(measure, "target", *row) for row in numbers]
+        return pd.DataFrame(rows, columns=_COLUMNS)
+
+    def summary(self, alpha: float = 0.05, *, method: str | None = None) -> Summary:
+        """Lay the table out, with each interval below its estimate.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `summary_frame`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It renders as text, HTML, LaTeX and CSV.
+        """
+        return summarise_tables([self._every], alpha, self.method if method is None else method)
+
+
+class SubgroupTables(Groups[ValidationTable]):
+    """A mapping from each level to its `ValidationTable`, from ``validation_table(by=)``.
+
+    ``tables["F"].compare(tables["M"])`` gives the contrast in every measure.
+
+    Attributes
+    ----------
+    by, notes
+        As in `SubgroupResults`.
+    """
+
+    def __init__(self, found: Grouped, method: str) -> None:
+        self._method = method
+        super().__init__(found)
+
+    def _wrap(self, findings: list[Findings]) -> ValidationTable:
+        return tabulate(findings, self._method)
+
+    def summary(self, alpha: float = 0.05, *, method: str | None = None) -> Summary:
+        """Lay out a table for each group.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `ValidationTable.summary_frame`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        return summarise_tables(self._every, alpha, method or self._method, self._whole)
+
+    def summary_frame(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
+        """Return the groups' summary frames, stacked, with the level in the first column.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `summary`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._stacked([table.summary_frame(alpha, method=method) for table in self.values()])
+
+
+def performance_table(measures: Sequence[Findings], alpha: float, method: str) -> TextTable:
+    """Return a row for each measure, with each interval below its estimate."""
+    first = measures[0]
+    found, is_anchored = first.estimates, first.fit.index != "eta"
+    word = {"prevalence": "prev."}.get(first.index_name, first.index_name)
+    header = ["source", *(f"{word} = {label}" for label in grid_labels(found.grid))]
+    rows = []
+    if not first.fit.difference:
+        rows.append(
+            [
+                first.mean_name.capitalize(),
+                *map(brief, [first.model.source_mean, *found.outcome_mean]),
+            ]
+        )
+    if is_anchored:
+        rows.append(["eta", "", *(f"{eta:.3g}" for eta in found.eta)])
+    for findings in measures:
+        values = [findings.estimates.source_estimate, *findings.estimates.estimate]
+        limits = [findings.source_limits(alpha, method), *findings.limits(alpha, method)]
+        cells = [
+            f"{brief(value)}\n" + ("(none)" if np.isnan(low) else f"({brief(low)}, {brief(high)})")
+            for value, (low, high) in zip(values, limits, strict=True)
+        ]
+        is_plain = findings.fit.threshold is None and not findings.fit.difference
+        rows.append([findings.label if is_plain else _short_label(findings), *cells])
+    corner = "" if first.fit.difference else first.fit.group or ""
+    # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
+    width = 20 if first.label.startswith("Mean") else 11
+    return TextTable([corner, *header], rows, label=0, label_width=width)
+
+
+def _short_label(findings: Findings) -> str:
+    if findings.fit.measure == "risk":
+        return findings.label.removeprefix("Difference in ").capitalize()
+    return MEASURES[findings.fit.measure].label
+
+
+def summarise_tables(
+    groups: Sequence[Sequence[Findings]], alpha: float, method: str, whole: Findings | None = None
+) -> Summary:
+    """Lay out the facts, a table for each group, and the notes. ``whole`` is everyone's facts."""
+    every = [findings for measures in groups for findings in measures]
+    first = whole or every[0]
+    facts = describe(first, alpha, method, False, every)
+    facts += {("Threshold", f"{f.fit.threshold:g}") for f in every if f.fit.threshold is not None}
+    notes: list[Note | str] = [
+        *explain(first),
+        *(note for findings in every for note in findings.remarks),
+    ]
+    notes += [note for f in every for note in f.without_interval(f.limits(alpha, method))]
+    if method not in ("wald", "transformed"):
+        notes.append("The source's intervals are Wald's.")
+    grids = [describe_groups([measures[0] for measures in groups])] if whole else []
+    grids += [performance_table(measures, alpha, method) for measures in groups]
+    title = "Difference in performance" if first.fit.difference else "Performance"
+    title += f" in the source and in the {first.place}"
+    return summary_of(title, facts, grids, notes)

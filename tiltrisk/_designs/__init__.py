@@ -1,1 +1,0 @@
-"""Which rows are analysed, and their design matrices on an orthonormal basis."""

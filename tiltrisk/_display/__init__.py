@@ -1,0 +1,1 @@
+"""Tables, canvases and files, which know no analysis."""

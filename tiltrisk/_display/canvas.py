@@ -1,0 +1,81 @@
+"""What all the figures share. matplotlib is imported when one is drawn."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._common.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+else:
+    Axes = Figure = Any
+
+_SHOWN = "\u200b"  # before a leading underscore, which would hide a label
+ETA = r"$\eta$"
+# Dashes and markers that tell curves apart in black. The first is solid.
+STYLES = [("-", "o"), ("--", "v"), ("-.", "^"), (":", "s"), ((0, (6, 2, 1, 2, 1, 2)), "D")]
+
+
+def axes_for(ax: Axes | None, size: tuple[float, float] = (6.4, 4.6)) -> Axes:
+    """Return the user's axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def literal(text: str) -> str:
+    """Keep a user's name from being read as mathematics, or hidden from the legend."""
+    return _SHOWN * text.startswith("_") + text.replace("$", r"\$")
+
+
+def signed(text: str) -> str:
+    """Write hyphens as minus signs."""
+    return text.replace("-", "−")
+
+
+def keep_in_range(ax: Axes, bounds: tuple[float, float], estimates: Floats) -> str:
+    """End the vertical axis at the measure's range, unless an estimate itself lies beyond it.
+
+    Returns the words that a legend adds if that cuts anything off.
+    """
+    low, high = min(bounds[0], estimates.min()), max(bounds[1], estimates.max())
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(max(bottom, low), min(top, high))
+    return " (cut at the range)" * bool(ax.dataLim.y0 < low or ax.dataLim.y1 > high)
+
+
+def finish(
+    ax: Axes, x_label: str, y_label: str, title: str | None = None, drop: float = 0
+) -> Figure:
+    """Label the axes and return the figure, with the legend below, where it covers nothing.
+
+    ``drop`` is the share of the axes' height that is already taken beneath them. A figure that does
+    not lay itself out has no room there, and gets the legend inside.
+    """
+    ax.set(xlabel=x_label, ylabel=y_label)
+    figure: Any = ax.figure.figure  # a subfigure's is the whole figure
+    place: dict[str, Any] = {"loc": "best", "framealpha": 0.9, "edgecolor": "none"}
+    if figure.get_layout_engine() is not None:
+        labels = ax.get_legend_handles_labels()[1]
+        inches = ax.get_position(original=True).width * figure.get_figwidth()
+        halves = np.array_split([len(label) for label in labels] + [0], 2)
+        is_roomy = sum(half.max(initial=0) + 8 for half in halves) <= 17 * inches
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -drop), "borderaxespad": 4.6}
+        place |= {"ncols": 2 if is_roomy else 1, "frameon": False}
+    legend = ax.legend(
+        fontsize="small", handlelength=3, title=title, title_fontsize="small", **place
+    )
+    for entry in legend.get_texts():
+        entry.set_text(entry.get_text().removeprefix(_SHOWN))
+    return figure
+
+
+def round_ticks(low: float, high: float, steps: list[float] | None = None) -> Floats:
+    """Return about ten round numbers that span a range."""
+    from matplotlib.ticker import MaxNLocator
+
+    return np.asarray(MaxNLocator(10, steps=steps).tick_values(low, high))

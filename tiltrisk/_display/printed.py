@@ -1,0 +1,103 @@
+"""A statsmodels Summary of facts, tables and notes."""
+
+import csv
+import html
+import io
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from .markup import escape_latex, html_table, latex_table
+from .text_table import WIDTH, TextTable, wrap_terms
+
+_NO_RULES = {"table_dec_above": "", "table_dec_below": ""}
+_FORMULAS = ("Formula", "Outcome model", "Selection model", "Instruments", "Prediction")
+
+
+class PrintedSummary(Summary):
+    """A title, labelled facts, tables of numbers, and notes."""
+
+    def __init__(
+        self,
+        title: str,
+        facts: Iterable[tuple[str, str]],
+        grids: Iterable[TextTable],
+        notes: Iterable[str],
+    ) -> None:
+        super().__init__()
+        self._title, self._notes = title, list(notes)
+        self._facts, self._grids = list(facts), list(grids)
+        self._pages = [part for grid in self._grids for part in grid.for_page()]
+        room = WIDTH - max(len(label) for label, _ in self._facts) - 3
+        self._fact_lines = [
+            [f"{label}: " if i == 0 else "", line]
+            for label, value in self._facts
+            for i, line in enumerate(
+                wrap_terms(value, room) if label in _FORMULAS else textwrap.wrap(value, room)
+            )
+        ]
+        self.tables = [SimpleTable(self._fact_lines, txt_fmt=_NO_RULES | {"data_aligns": "ll"})]
+        self.tables += [_simple_table(grid) for grid in self._pages]
+        self.extra_txt = "\n".join(
+            textwrap.fill(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+            for note in self._notes
+        )
+
+    def as_text(self) -> str:
+        """Return the summary as plain text."""
+        title = [line.center(WIDTH) for line in textwrap.wrap(self._title, WIDTH)]
+        parts = [*title, "=" * WIDTH]
+        for table in self.tables:
+            parts += [table.as_text(), "=" * WIDTH]
+        lines = "\n".join([*parts, self.extra_txt or ""]).splitlines()
+        return "\n".join(line.rstrip() for line in lines)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def as_html(self) -> str:
+        """Return the summary as HTML."""
+        facts = html_table([(f"{label}:", value) for label, value in self._facts], "ll")
+        grids = [html_table(grid.rows, grid.aligns, grid.header) for grid in self._grids]
+        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        title = f"<p><strong>{html.escape(self._title)}</strong></p>"
+        return "\n".join(
+            ['<div class="tiltrisk-summary">', title, facts, "<hr/>", *grids, *notes, "</div>"]
+        )
+
+    def as_latex(self) -> str:
+        """Return the summary as LaTeX, which needs the booktabs package."""
+        tables = [latex_table(self._fact_lines, "ll")]
+        tables += [latex_table(grid.rows, grid.aligns, grid.header) for grid in self._pages]
+        body = "\n\n\\smallskip\n".join([rf"\textbf{{{escape_latex(self._title)}}}", *tables])
+        notes = [rf"{{\small\raggedright {escape_latex(note)}\par}}" for note in self._notes]
+        return "\n\n".join([f"\\begin{{center}}\\small\n{body}\n\\end{{center}}", *notes])
+
+    def as_csv(self) -> str:
+        """Return the summary as comma-separated values."""
+        rows: list[Sequence[str]] = [[self._title], *self._facts]
+        for grid in self._grids:
+            rows += [[], grid.header, *([c.replace("\n", " ") for c in r] for r in grid.rows)]
+        stream = io.StringIO()
+        rows += [[], *([note] for note in self._notes)]
+        csv.writer(stream, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+        return stream.getvalue()
+
+
+def _inert(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_number = re.fullmatch(r"[-+][\d,]*\.?\d+(e[-+]?\d+)?%?", cell)
+    return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@")) and not is_number else cell
+
+
+def _simple_table(grid: TextTable) -> SimpleTable:
+    """Return statsmodels' table, spread over the page."""
+    widths = grid.widths
+    spare = max(WIDTH - sum(widths) - len(widths) + 1, 0)
+    widths = [width + (spare + j) // len(widths) for j, width in enumerate(widths)]
+    header = [h.ljust(widths[j]) if j == grid.label else h for j, h in enumerate(grid.header)]
+    layout = {"header_align": "r", "data_aligns": grid.aligns, "colwidths": widths}
+    return SimpleTable(grid.rows, header, txt_fmt=_NO_RULES | layout)

@@ -1,0 +1,93 @@
+"""What the printed results share. statsmodels is imported when one is printed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from math import floor, log10
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._common.arrays import Floats
+from .._common.notes import Note
+from .text_table import TextTable
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+else:
+    Summary = Any
+
+
+class Printable(ABC):
+    """Prints as its summary, in a terminal and in a notebook."""
+
+    @abstractmethod
+    def summary(self) -> Any:
+        """Return a statsmodels Summary."""
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def summary_of(
+    title: str,
+    facts: Iterable[tuple[str, str]],
+    grids: Iterable[TextTable],
+    notes: Iterable[Note | str],
+) -> Summary:
+    """Return a statsmodels Summary. Each note stands once."""
+    from .printed import PrintedSummary
+
+    return PrintedSummary(title, facts, grids, dict.fromkeys(map(str, notes)))
+
+
+def number_format(values: Floats, errors: Floats | None = None) -> Callable[[float], str]:
+    """Return one format for a set of numbers, which shows two digits of the typical error."""
+    largest = float(np.abs(values[np.isfinite(values)]).max(initial=0.0))
+    if largest and not 1e-3 <= largest < 1e6:
+        return "{:.3e}".format
+    decimals = 4 - floor(log10(max(largest, 1.0)))
+    if errors is not None and (typical := float(np.median(errors))) > 0:
+        decimals = min(max(decimals, 1 - floor(log10(typical))), decimals + 3)
+    return f"{{:.{max(decimals, 0)}f}}".format
+
+
+def grid_labels(values: Floats) -> list[str]:
+    """Write grid values with the fewest decimals that show them all as they are, if six can."""
+    for decimals in range(7):
+        if (
+            np.allclose(values.round(decimals), values, rtol=1e-9, atol=0)
+            and np.abs(values).max() < 1e7
+        ):
+            return [f"{value:.{decimals}f}" for value in values]
+    return [f"{value:.4g}" for value in values]
+
+
+def brief(value: float) -> str:
+    """Write a number as a paper's table would."""
+    if abs(value) >= 10:
+        return f"{value:.4g}"
+    return f"{value:.3f}" if abs(value) >= 0.0005 else f"{value:.1g}"
+
+
+def level(alpha: float) -> str:
+    """Write a confidence level, such as '95%'."""
+    return f"{100 * (1 - alpha):.6g}%"
+
+
+def in_sentence(label: str) -> str:
+    """Return a label as it is written in mid-sentence."""
+    is_name = label.startswith("Brier") or label.split()[0].isupper()
+    return label if is_name else label[0].lower() + label[1:]
+
+
+def limit_names(alpha: float) -> list[str]:
+    """Return the headings of an interval's two columns."""
+    return [f"[{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}]"]
+
+
+def listed(words: Sequence[str]) -> str:
+    """Write 'a, b and c'."""
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

@@ -1,0 +1,71 @@
+"""Functions of the outcome and the prediction, whose totals the measures read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._common.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A function of the outcome and the prediction, to be summed over a population.
+
+    For a binary outcome its value in each row is ``base + gain * Y``. Otherwise ``base`` holds its
+    value in the source rows, and ``name`` says which regression estimates it elsewhere; it then
+    counts only in the rows of ``members``. Where source rows stand for themselves, a ``plain``
+    quantity is summed without their censoring weights.
+    """
+
+    base: Floats
+    gain: Floats | None = None
+    name: str | None = None
+    members: Floats | None = None
+    plain: bool = False
+
+    def parts(self, rows: slice) -> tuple[Floats, Floats | None]:
+        """Return the base and the gain in some rows."""
+        gain = None if self.gain is None else self.gain[..., rows]
+        return self.counted(self.base[..., rows], rows), gain
+
+    def counted(self, values: Floats, rows: slice) -> Floats:
+        """Return values for some rows, with 0 outside the members."""
+        return values if self.members is None else values * self.members[rows]
+
+    def within(self, members: Floats) -> "Quantity":
+        """Return the quantity times a group's indicator."""
+        if self.name is not None:
+            return replace(self, members=members)
+        gain = None if self.gain is None else self.gain * members
+        return replace(self, base=self.base * members, gain=gain)
+
+
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """A binary outcome's quantity that differs along the batch, made a block of rows at a time."""
+
+    parts: Callable[[slice], tuple[Floats, Floats]]
+    plain: bool = False
+
+    def within(self, members: Floats) -> "Deferred":
+        """Return the quantity times a group's indicator."""
+
+        def parts(rows: slice) -> tuple[Floats, Floats]:
+            base, gain = self.parts(rows)
+            return base * members[rows], gain * members[rows]
+
+        return Deferred(parts)
+
+
+# A weighted sum of quantities, with a coefficient for each member of a batch.
+Combination = list[tuple[Floats, Quantity | Deferred]]
+
+
+# A denominator below this share of the population is a limit of 0 / 0, not a number.
+NEGLIGIBLE = 1e-9
+
+
+def divide(top: Floats, bottom: Floats, scale: Floats | float) -> Floats:
+    """Divide totals, with NaN where the denominator is negligible against ``scale``."""
+    return top / np.where(np.abs(bottom) > NEGLIGIBLE * scale, bottom, np.nan)

@@ -1,0 +1,1 @@
+"""From the formula, the options and the data to a study for each completed data set."""

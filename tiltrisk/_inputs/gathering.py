@@ -1,0 +1,105 @@
+"""From what a constructor was given to one study for each completed data set."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from .._common.notes import Notes
+from .._common.progress import track
+from .._data.completed import is_long, read_sets, warn_of_stacked_sets
+from .._data.stacking import stack
+from .._data.table import Table, as_pandas
+from .._formula.expressions import Scope
+from .._formula.tokens import quoted, spell
+from ..exceptions import InputError
+from .imputation import describe_sets, impute
+from .inputs import Inputs, read_inputs
+from .options import Options
+from .preparing import DataSet, prepare_study
+
+
+def _read_tables(
+    options: Options, data: Any, target: Any, imputation: str | None, notes: Notes
+) -> tuple[list[Table], Options]:
+    """Return a table of both samples for each completed set, and the options with its indicator."""
+    if isinstance(target, Mapping) and "n" in target:
+        if {"means", "proportions", "quantiles"} & set(target):
+            raise InputError("target looks like a table. Pass TargetSummary(**table).")
+    rows_given = [data] + [target] * (target is not None and options.summary is None)
+    _require_long_frame(rows_given, imputation)
+    frames: Iterable[Any] = read_sets(data, imputation, notes)
+    if len(rows_given) > 1:
+        targets = read_sets(target, imputation, notes, "target")
+        frames, indicator = _stack_each(list(frames), targets)
+        options = replace(options, formula=replace(options.formula, indicator=[quoted(indicator)]))
+    tables: list[Table] = []
+    for frame in frames:
+        tables.append(tables[0].variant(frame) if tables else Table(frame).snapshot())
+    return tables, options
+
+
+def gather(
+    options: Options,
+    caller: Mapping[str, Any],
+    data: Any,
+    target: Any = None,
+    imputation: str | None = None,
+) -> list[DataSet]:
+    """Check the data against the formula and the options, and build each completed data set."""
+    notes, written = Notes(), _spell(options)
+    tables, options = _read_tables(options, data, target, imputation, notes)
+    imputed = original = None
+    if options.gaps.missing == "impute":
+        if len(tables) > 1:
+            raise InputError("The data are completed sets already. Leave missing='impute' out.")
+        original = read_inputs(Scope(tables[0], caller), options, notes, keep_gaps=True)
+        tables, imputed = impute(original, options, notes)
+    # The sets differ only in a few values, so the first speaks for them all.
+    pairs = list(zip(tables, [notes, *(Notes(quiet=True) for _ in tables[1:])], strict=True))
+    sets = [read_inputs(Scope(table, caller), options, own) for table, own in pairs]
+    if len(sets) > 1 and original is None:
+        imputed = describe_sets(sets)
+    _review_stacking(original or sets[0], notes)
+    each = list(zip(sets, pairs, strict=True))
+    return [
+        prepare_study(inputs, original or inputs, options, written, imputed, own)
+        for inputs, (_, own) in (track(each, "Building each set") if imputed else each)
+    ]
+
+
+def _spell(options: Options) -> str:
+    text = f"{spell(options.formula.outcome)} ~ {spell(options.formula.covariates)}"
+    text += f" | {spell(options.formula.indicator)}" if options.formula.indicator else ""
+    return text if options.exog is None else text.replace("`", "")
+
+
+def _require_long_frame(samples: list[Any], imputation: str | None) -> None:
+    if imputation is None or any(is_long(sample, imputation) for sample in samples):
+        return
+    if isinstance(samples[0], list | tuple | Mapping):
+        raise InputError("imputation= splits one long frame, but data is a list. Leave it out.")
+    raise InputError(Table(samples[0]).unknown(imputation))
+
+
+def _review_stacking(inputs: Inputs, notes: Notes) -> None:
+    for sample, rows in inputs.rows.eligible.items():
+        outcome = inputs.response if sample == "source" else []
+        survey, columns = inputs.survey, inputs.needs[sample]
+        units = survey.unit[rows] if survey and survey.clustered[rows].any() else None
+        warn_of_stacked_sets(inputs.scope.table, columns, outcome, rows, units, notes)
+
+
+def _stack_each(sources: list[Any], targets: list[Any]) -> tuple[Iterator[Any], str]:
+    """Join each completed source with its target. Either may be one frame for all the sets."""
+    if 1 < len(sources) != len(targets) > 1:
+        raise InputError(
+            f"The source has {len(sources)} completed sets and the target {len(targets)}. Give "
+            "both the same number, or one of them as a single frame."
+        )
+    sources = [as_pandas(frame) for frame in sources]
+    targets = [as_pandas(frame, "target") for frame in targets]
+    indicator, n_sets = "s", max(len(sources), len(targets))
+    while indicator in sources[0].columns or indicator in targets[0].columns:
+        indicator += "_"
+    pairs = ((sources[k % len(sources)], targets[k % len(targets)]) for k in range(n_sets))
+    return (stack(*pair, indicator) for pair in pairs), indicator

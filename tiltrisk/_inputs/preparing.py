@@ -1,0 +1,275 @@
+"""The second step: from checked columns to a study."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .._common.arrays import Floats, Ints
+from .._common.checks import show
+from .._common.notes import Notes
+from .._data.coding import require_variation
+from .._data.sampling import Sampling
+from .._data.survey import Survey
+from .._data.table import Records
+from .._diagnostics.extrapolation import warn_of_scales
+from .._diagnostics.follow_up import describe_follow_up, review_follow_up
+from .._diagnostics.prediction_checks import warn_of_absent_inputs, warn_of_other_scale
+from .._estimation import losses
+from .._estimation.facts import ImputationFacts, ModelFacts
+from .._estimation.grid import require_moderate
+from .._estimation.outcomes import CensoredOutcome, Outcome, kind_of
+from .._estimation.study import Study, limiting_prediction
+from .._formula.functions import MAKES_FACTOR
+from .._formula.matrix import Layout, build_matrix
+from .._formula.tokens import spell
+from .._working_models.censoring import FollowUp
+from .._working_models.design import Design
+from .._working_models.specification import Matrices, Specification
+from ..exceptions import InputError
+from ..gmm._table import table_design
+from .inputs import Inputs
+from .options import Options, Samples
+from .rows import Rows
+from .table_entries import match_entries, warn_of_unbalanced
+from .training import choose_training, train
+
+
+class DataSet(NamedTuple):
+    """A study, and the raw columns behind it."""
+
+    study: Study
+    records: Records
+
+
+class Model(Protocol):
+    """What an analysis reads of a `TiltRisk`: one data set, or one for each imputation."""
+
+    _sets: Sequence[DataSet]
+
+
+def prepare_study(
+    inputs: Inputs,
+    original: Inputs,
+    options: Options,
+    formula: str,
+    imputation: ImputationFacts | None,
+    notes: Notes,
+) -> DataSet:
+    """Build the arrays and the designs. ``original`` holds the inputs before any imputation."""
+    coding, given, nested = inputs.coding, inputs.prediction, options.samples.nested
+    loss, tilt, models = options.scoring.loss, options.scoring.tilt, options.modelling
+    summary, seed, engine = options.summary, options.seed, models.engine
+    layout = _lay_out(
+        inputs.rows, inputs.survey, None if given else options.scoring.train_size, seed
+    )
+    analysed, n_source = layout.analysed, layout.n_source
+    scaled = _rescale(inputs.weights, layout, nested, notes)
+    outcome = _outcome(inputs, analysed[:n_source], scaled[:n_source], tilt, engine, notes)
+    matrices = Matrices(inputs.terms, layout, engine, notes)
+    if given is None or inputs.predicted is None:
+        predicted, description, limiting = train(matrices, layout, inputs, seed, notes)
+        if limiting and loss == "log":
+            raise limiting_prediction("loss='log'")
+    else:
+        predicted, description, limiting = inputs.predicted[analysed], given.description, False
+        warn_of_absent_inputs(
+            given, inputs.terms.get("outcome_model", inputs.terms["formula"]), notes
+        )
+    if not outcome.has_masses:
+        warn_of_other_scale(coding.name, outcome.values, predicted[:n_source], loss, notes)
+    row_loss = outcome.loss(loss or outcome.default_loss, predicted)
+    outcome_model, selection_model, instruments = matrices.specify(
+        models.outcome_model, models.selection_model, classify=outcome.family == "logistic"
+    )
+    table = None
+    if summary is None:
+        warn_of_scales(inputs.covariates, analysed[:n_source], analysed[n_source:], notes)
+    else:
+        columns = {key: entry.column(layout.rows, notes) for key, entry in inputs.entries.items()}
+        entries = match_entries(summary, columns, layout.order[:n_source])
+        balanced, table = table_design(summary.n, entries, outcome.weights, notes)
+        selection_model = Specification(balanced)
+        warn_of_unbalanced(inputs.entries, inputs.covariates, outcome_model.design, balanced, notes)
+    sampling = _sampling(inputs.survey, layout, nested)
+    offset = _offset(inputs, layout, outcome, notes)
+    facts = ModelFacts(
+        formula=formula,
+        outcome=coding.name,
+        event=coding.event,
+        design=options.samples.design,
+        loss=losses.function_name("loss", loss or outcome.default_loss, losses.LOSSES),
+        tilt=losses.function_name("tilt", tilt, losses.TILTS),
+        tilt_gap=outcome.counts[0],
+        prediction=description,
+        outcome_model=_describe_model(models.outcome_model),
+        selection_model=_describe_model(models.selection_model),
+        instruments=_describe_model(models.instruments),
+        survey=_describe_survey(sampling, options.samples),
+        n_source=n_source,
+        n_target=len(analysed) - n_source if table is None else round(table.n),
+        n_events=outcome.counts[1],
+        source_mean=outcome.mean,
+        dropped_source=inputs.rows.dropped["source"],
+        dropped_target=inputs.rows.dropped["target"],
+        follow_up=describe_follow_up(outcome, _describe_model(models.censoring_model)),
+        eta_offset=inputs.offset.label if inputs.offset else None,
+        imputation=imputation,
+        table=tuple(entry.name for entry in table.entries) if table else None,
+    )
+    study = Study(
+        outcome=outcome,
+        prediction=predicted,
+        loss=row_loss,
+        weights=scaled,
+        nested=nested,
+        outcome_model=outcome_model,
+        selection_model=selection_model,
+        instruments=instruments,
+        sampling=sampling,
+        limiting=limiting,
+        facts=facts,
+        notes=(),
+        offset=offset,
+        table=table,
+    )
+    if not notes.quiet:
+        review_follow_up(study, inputs.needs["source"], analysed[:n_source], notes)
+    # The gaps of sets that were completed elsewhere can no longer be counted.
+    filled = imputation.columns if imputation and imputation.seed is None else ()
+    records = _records(inputs, original, analysed, spell(options.formula.indicator), filled)
+    return DataSet(replace(study, notes=tuple(notes)), records)
+
+
+def _outcome(
+    inputs: Inputs, rows: Ints, weights: Floats, tilt: Any, engine: str, notes: Notes
+) -> Outcome:
+    """Return the outcome of some source rows, given in rising order."""
+    coding, values = inputs.coding, inputs.outcome[rows]
+    require_variation(coding.name, np.unique(values), "the source rows that are analysed")
+    scores = losses.evaluate_tilt(tilt, values)
+    if (survival := coding.survival) is None:
+        return kind_of(coding.event)(values, scores, weights)
+    design, places = None, np.searchsorted(coding.rows, rows)
+    if "censoring_model" in inputs.terms:
+        layout = Layout(rows, np.arange(len(rows)), len(rows), len(rows))
+        design = Design.from_matrix(
+            *build_matrix(inputs.terms["censoring_model"], layout, engine, notes), len(rows)
+        )
+        if design.smooths:
+            raise InputError("censoring_model cannot hold a smooth. Use ns() in place of s().")
+        if design.aliased:
+            notes.add(f"censoring_model leaves out {show(design.aliased)}, aliased in the source.")
+    follow_up = FollowUp(
+        survival.times[places], survival.censored[places], survival.horizon, design
+    )
+    outcome = CensoredOutcome(values, scores, weights, follow_up)
+    if not np.isfinite(outcome.weights).all():
+        raise InputError(
+            "The Cox model of the censoring did not converge. Use fewer terms in censoring_model."
+        )
+    require_variation(
+        coding.name,
+        np.unique(values[outcome.weights > 0]),
+        "the rows that are followed to the horizon",
+    )
+    return outcome
+
+
+def _offset(inputs: Inputs, layout: Layout, outcome: Outcome, notes: Notes) -> Floats | None:
+    if inputs.offset is None:
+        return None
+    outcome.require_masses("eta_offset")
+    values = inputs.offset.column(layout.rows, notes).numbers(
+        np.arange(len(layout.rows)), "eta_offset"
+    )
+    return require_moderate("eta_offset", values[layout.order[: layout.n_analysed]], outcome.spread)
+
+
+def _records(
+    inputs: Inputs, original: Inputs, analysed: Ints, indicator: str, filled: tuple[str, ...]
+) -> Records:
+    table, rows = inputs.scope.table, original.rows
+    columns = [
+        original.scope.table.column(n)
+        for n in dict.fromkeys(c.name for c in original.covariates)
+        if n in table
+    ]
+    expressions = [each for terms in inputs.terms.values() for each in terms.expressions]
+    spelt = {re.sub(r"[`\s]|,.*|\)$", "", each.label) for each in expressions}
+    return Records(
+        table=table.unread(),
+        rows=analysed,
+        covariates=[column.name for column in columns],
+        factors={c.name for c in columns if spelt & {f"{f}({c.name}" for f in MAKES_FACTOR}},
+        in_source=f"{indicator.strip('`')} == 1"
+        if indicator.strip("`").isidentifier()
+        else f"({indicator}) == 1",
+        supplied={sample: int(marks.sum()) for sample, marks in rows.everyone.items()},
+        eligible={sample: int(marks.sum()) for sample, marks in rows.eligible.items()},
+        gaps={
+            sample: {
+                c.name: int(np.count_nonzero(c.missing & marks))
+                for c in columns
+                if c.name not in filled
+            }
+            for sample, marks in rows.eligible.items()
+        },
+    )
+
+
+def _lay_out(rows: Rows, survey: Survey | None, train_size: float | None, seed: int) -> Layout:
+    in_use: Ints = np.flatnonzero(rows.in_use)
+    is_source = rows.used["source"][in_use]
+    source, target = np.flatnonzero(is_source), np.flatnonzero(~is_source)
+    training = np.zeros(len(source), dtype=bool)
+    if train_size is not None:
+        unit = source if survey is None else survey.unit[in_use[source]]
+        training = choose_training(unit, train_size, seed)
+    order = np.concatenate([source[~training], target, source[training]])
+    n_source = int((~training).sum())
+    return Layout(in_use, order, n_source, n_source + len(target))
+
+
+def _sampling(survey: Survey | None, layout: Layout, nested: bool) -> Sampling:
+    n_source, n_rows = layout.n_source, layout.n_analysed
+    if survey is not None:
+        return survey.sampling(layout.analysed, n_source, layout.training)
+    is_one = nested or n_rows == n_source
+    return Sampling(
+        np.arange(n_rows), np.array([n_rows] if is_one else [n_source, n_rows - n_source])
+    )
+
+
+def _rescale(weights: Floats, layout: Layout, nested: bool, notes: Notes) -> Floats:
+    """Give the weights a mean of 1: in each sample, or in a nested design over the cohort."""
+    source, target = np.split(weights[layout.analysed], [layout.n_source])
+    if not nested:
+        return np.concatenate([part / part.mean() for part in (source, target) if len(part)])
+    if (spent := weights[layout.training].sum()) > 0:
+        factor = 1 + spent / source.sum()
+        source = source * factor
+        notes.add(
+            f"The source rows left after the split are weighted up by {factor:.3g}, so that the "
+            "source keeps its share of the cohort."
+        )
+    cohort = np.concatenate([source, target])
+    return cohort / cohort.mean()
+
+
+def _describe_model(value: Any) -> str | None:
+    if value is None:
+        return None
+    return " ".join(value.split()) if isinstance(value, str) else type(value).__name__
+
+
+def _describe_survey(sampling: Sampling, samples: Samples) -> str | None:
+    parts = [
+        f"{option} {value if isinstance(value, str) else 'as given'}"
+        for option in ("weights", "strata", "cluster")
+        if (value := getattr(samples, option)) is not None
+    ]
+    parts += [f"{sampling.df} degrees of freedom"] if sampling.df else []
+    return ", ".join(parts) or None

@@ -1,0 +1,107 @@
+"""Logistic recalibration: the regression of the outcome on functions of logit h."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._common.arrays import Floats, expit
+from .._common.cached import Forgetful, cached
+from .._common.linear import solve_linear
+from .._estimation.population import Population
+from .._estimation.quantities import NEGLIGIBLE, Combination, Deferred, Quantity
+from .._working_models.regressors import Regressors
+from .._working_models.solver import Problem, minimise
+from .compression import Nodes
+from .measures import Measure
+
+_MOST_CELLS = 2**22  # of the members that are solved together
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration(Forgetful, Measure):
+    """A coefficient of the regression on ``columns``, with logit h as an offset.
+
+    The measure is ``pick`` times the coefficients, plus ``shift``. ``pick`` may have a row for each
+    member of the batch.
+    """
+
+    offset: Floats
+    columns: Floats
+    pick: Floats
+    shift: float = 0.0
+    members: Floats | None = None
+
+    @classmethod
+    def intercept(cls, log_odds: Floats) -> "Calibration":
+        """Return the intercept, with the slope held at 1."""
+        return cls(log_odds, np.ones((len(log_odds), 1)), np.ones(1))
+
+    @classmethod
+    def slope(cls, log_odds: Floats) -> "Calibration":
+        """Return the slope."""
+        unit = log_odds.std()
+        columns = np.column_stack([np.ones_like(log_odds), (log_odds - log_odds.mean()) / unit])
+        return cls(log_odds, columns, np.array([0, 1 / unit]), 1.0)
+
+    def within(self, members: Floats) -> Measure:
+        """Return the measure of a subgroup: that of the masses times its indicator."""
+        return replace(self, members=members)
+
+    @cached
+    def quantities(self) -> list[Quantity]:  # type: ignore[override]
+        """The columns among the cases, whose totals are all that the fit reads of the cases."""
+        zeros, members = np.zeros_like(self.offset), 1.0 if self.members is None else self.members
+        return [Quantity(zeros, column * members) for column in self.columns.T]
+
+    @cached
+    def _nodes(self) -> Nodes | None:
+        return Nodes.for_lines(self.offset, self.columns)
+
+    def _fit(self, population: Population) -> tuple[Floats, Floats]:
+        """Return the coefficients and the Hessians."""
+        linear, least = np.column_stack(population.totals(self.quantities)), population.study.size
+
+        def whole() -> Floats:
+            mass = population.whole_masses()
+            return mass if self.members is None else mass * self.members
+
+        coef, hessian = linear * np.nan, np.zeros((*linear.shape, linear.shape[1]))
+        left = np.arange(population.batch)
+        if population.models.full is not None and (nodes := self._nodes) is not None:
+            mass = population.once(self, lambda: whole() @ nodes.shares)
+            coef, hessian = _solve(nodes.regressors, nodes.offset, mass, linear, least)
+            left = np.flatnonzero(~nodes.is_exact(coef))
+        if left.size:
+            mass = np.broadcast_to(whole(), (population.batch, len(self.offset)))
+            step, regressors = max(1, _MOST_CELLS // len(self.offset)), Regressors(self.columns)
+            for part in np.split(left, range(step, len(left), step)):
+                found = _solve(regressors, self.offset, mass[part], linear[part], least)
+                coef[part], hessian[part] = found
+        return coef, hessian
+
+    def value(self, population: Population) -> Floats:
+        """Return the measure for each member of the batch; NaN where it does not exist."""
+        return np.sum(self._fit(population)[0] * self.pick, axis=1) + self.shift
+
+    def gradient(self, population: Population) -> Combination:
+        """Return the derivative of the measure in the population's masses."""
+        coef, hessian = self._fit(population)
+        direction = solve_linear(hessian, np.broadcast_to(self.pick, coef.shape))
+
+        def parts(rows: slice) -> tuple[Floats, Floats]:
+            lever = direction @ self.columns[rows].T
+            return -expit(coef @ self.columns[rows].T + self.offset[rows]) * lever, lever
+
+        quantity = Deferred(parts) if self.members is None else Deferred(parts).within(self.members)
+        return [(np.ones(population.batch), quantity)]
+
+
+def _solve(
+    regressors: Regressors, offset: Floats, mass: Floats, linear: Floats, size: float
+) -> tuple[Floats, Floats]:
+    mass = np.broadcast_to(mass, (len(linear), regressors.n_rows))
+    problem = Problem("logistic", regressors, mass, linear, offset=offset)
+    solution = minimise(problem, np.zeros_like(linear))
+    hessian = problem.hessian_at(np.nan_to_num(solution.coef))
+    is_finite = np.linalg.eigvalsh(np.nan_to_num(hessian))[:, :1] > NEGLIGIBLE * size
+    return np.where(is_finite, solution.coef, np.nan), hessian

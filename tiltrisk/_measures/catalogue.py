@@ -1,0 +1,170 @@
+"""The measures that users can ask for by name, and what each of them needs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from .._common.arrays import Floats
+from .._common.checks import choice, finite_number, fraction
+from .._estimation.quantities import Quantity
+from .._estimation.study import Study, UndefinedMeasure
+from ..exceptions import InputError
+from .calibration import Calibration
+from .measures import AreaUnderCurve, Measure, OfTotals, Ranking, ratio
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A measure's label, how to build it from a study and a threshold, and its natural range.
+
+    ``sides`` are those of the threshold on which it needs people. ``takes_scores`` says that it
+    reads only the order of the predictions, which then need not be probabilities. ``scale`` is that
+    of a transformed interval, which with ``high`` gives the range. ``ideal`` says where a good
+    prediction's value lies.
+    """
+
+    label: str
+    build: Callable[[Study, float], Measure]
+    scale: str = "none"
+    high: float = np.inf
+    needs_threshold: bool = False
+    sides: tuple[str, ...] = ()
+    takes_scores: bool = False
+    ideal: Literal["low", "high", "between"] = "high"
+
+
+def natural_range(scale: str, high: float = np.inf) -> tuple[float, float]:
+    """Return the range of a measure on some scale."""
+    return {"logit": (0, 1), "log": (0, np.inf)}.get(scale, (-np.inf, high))
+
+
+def outcome_mean(study: Study) -> Measure:
+    """Return the mean outcome, which for a binary outcome is the prevalence."""
+    return ratio(study.response, study.one)
+
+
+def _rate(study: Study, threshold: float, positive: bool, of_verdict: bool) -> Measure:
+    """Return those rightly called positive, or negative, among that verdict or that outcome."""
+    called, one = 1.0 * ((study.prediction >= threshold) == positive), study.one.base
+    right, truly = (Quantity(0 * x, x) if positive else Quantity(x, -x) for x in (called, one))
+    return ratio(right, Quantity(called) if of_verdict else truly)
+
+
+def _net_benefit(study: Study, threshold: float) -> Measure:
+    high, harm = 1.0 * (study.prediction >= threshold), threshold / (1 - threshold)
+    return ratio(Quantity(-harm * high, (1 + harm) * high), study.one)
+
+
+def _brier(study: Study) -> Quantity:
+    return Quantity(study.prediction**2, 1 - 2 * study.prediction)
+
+
+def _scaled_brier(brier: Floats, cases: Floats, size: Floats) -> tuple[Floats, Floats]:
+    null = cases * (1 - cases / size)
+    return null - brier, null
+
+
+def _calibration(study: Study, slope: bool) -> Measure:
+    log_odds = study.predicted_log_odds("Logistic calibration", ", or measure='observed_expected'")
+    if slope and np.ptp(study.prediction) == 0:
+        raise UndefinedMeasure(
+            "The prediction never varies, so it has no calibration slope. "
+            "Use measure='calibration_intercept'."
+        )
+    return Calibration.slope(log_odds) if slope else Calibration.intercept(log_odds)
+
+
+def _classifying(label: str, positive: bool, of_verdict: bool) -> Entry:
+    both = ("below", "at or above")
+    build = partial(_rate, positive=positive, of_verdict=of_verdict)
+    sides = (both[positive],) if of_verdict else both
+    return Entry(label, build, "logit", needs_threshold=True, sides=sides, takes_scores=True)
+
+
+MEASURES = {
+    "risk": Entry("Risk", lambda s, _: ratio(s.loss, s.one), ideal="low"),
+    "brier": Entry("Brier score", lambda s, _: ratio(_brier(s), s.one), "logit", ideal="low"),
+    "scaled_brier": Entry(
+        "Scaled Brier score",
+        lambda s, _: OfTotals(_scaled_brier, _brier(s), s.response, s.one),
+        "log(1 - x)",
+        1,
+    ),
+    "auc": Entry(
+        "AUC", lambda s, _: AreaUnderCurve(Ranking(s.prediction)), "logit", takes_scores=True
+    ),
+    "observed_expected": Entry(
+        "O/E ratio",
+        lambda s, _: ratio(s.response, Quantity(s.prediction, plain=True)),
+        "log",
+        ideal="between",
+    ),
+    "calibration_intercept": Entry(
+        "Calibration intercept", lambda s, _: _calibration(s, False), ideal="between"
+    ),
+    "calibration_slope": Entry(
+        "Calibration slope", lambda s, _: _calibration(s, True), ideal="between"
+    ),
+    "sensitivity": _classifying("Sensitivity", positive=True, of_verdict=False),
+    "specificity": _classifying("Specificity", positive=False, of_verdict=False),
+    "ppv": _classifying("PPV", positive=True, of_verdict=True),
+    "npv": _classifying("NPV", positive=False, of_verdict=True),
+    "net_benefit": Entry("Net benefit", _net_benefit, high=1, needs_threshold=True),
+}
+
+
+def default_measures(study: Study, threshold: float | None) -> list[str]:
+    """Return the rows of a validation table."""
+    names = [
+        n for n, entry in MEASURES.items() if threshold is not None or not entry.needs_threshold
+    ]
+    return [name for name in names if name != "brier"] if study.outcome.has_masses else ["risk"]
+
+
+def read_threshold(study: Study, names: list[str], threshold: float | None) -> float | None:
+    """Check that the named measures suit the outcome, and return the threshold that they need."""
+    for name in names:
+        if choice("measure", name, MEASURES) != "risk":
+            advice = "For any other use measure='risk', with the loss of your choice."
+            study.outcome.require_masses(f"measure={name!r}", advice)
+    needing = [name for name in names if MEASURES[name].needs_threshold]
+    if needing and threshold is None:
+        raise InputError(
+            f"measure={needing[0]!r} needs a threshold: the predicted risk from which a person "
+            "counts as positive, such as threshold=0.1."
+        )
+    if threshold is None:
+        return None
+    if not needing:
+        users = ", ".join(name for name, entry in MEASURES.items() if entry.needs_threshold)
+        raise InputError(
+            f"measure={names[0]!r} has no threshold. Leave it out, or ask for one of: {users}."
+        )
+    return (fraction if study.is_probability else finite_number)("threshold", threshold)
+
+
+def build_measure(study: Study, name: str, threshold: float | None) -> Measure:
+    """Build a measure, or say why this prediction has none."""
+    entry = MEASURES[name]
+    if study.outcome.has_masses and not entry.takes_scores:
+        study.require_probabilities("a loss, calibration or net benefit")
+    for (sample, rows), side in product(study.described_samples.items(), entry.sides):
+        low, high = study.prediction[rows].min(), study.prediction[rows].max()
+        if threshold <= low if side == "below" else threshold > high:
+            raise UndefinedMeasure(
+                f"Nobody in the {sample} has a prediction {side} the threshold {threshold:g}. "
+                f"Choose one within the range of its predictions, {low:.4g} to {high:.4g}."
+            )
+    return entry.build(study, np.nan if threshold is None else threshold)
+
+
+def read_measures(measures: Sequence[str] | None, default: list[str]) -> list[str]:
+    """Return the names that an option gives."""
+    names = [measures] if isinstance(measures, str) else default if measures is None else measures
+    if not (names := list(names)):
+        raise InputError("measures is empty. Name at least one, or leave it out.")
+    return names

@@ -1,0 +1,148 @@
+"""Measures of performance, as functions of the estimated population.
+
+A measure gives its value, and its gradient: the quantity whose total moves as the measure does.
+That is all that the estimators, the sandwich and the resampling need to know of it.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._common.arrays import Floats, row_dot
+from .._estimation.population import Population
+from .._estimation.quantities import Combination, Quantity, divide
+
+
+class Measure(ABC):
+    """A function of a population."""
+
+    quantities: Sequence[Quantity] = ()  # whose totals it reads, which measures sum in one pass
+
+    @abstractmethod
+    def within(self, members: Floats) -> "Measure":
+        """Return the measure of a subgroup: that of the masses times its indicator."""
+
+    @abstractmethod
+    def value(self, population: Population) -> Floats:
+        """Return the measure for each member of the batch; NaN where it does not exist."""
+
+    @abstractmethod
+    def gradient(self, population: Population) -> Combination:
+        """Return the derivative of the measure in the population's masses."""
+
+
+class OfTotals(Measure):
+    """A formula of some quantities' totals, as its numerator and denominator.
+
+    Its gradient is found by a complex step, which is exact to rounding.
+    """
+
+    def __init__(self, formula: Callable[..., tuple[Floats, Floats]], *parts: Quantity) -> None:
+        self.formula, self.quantities = formula, parts
+
+    def within(self, members: Floats) -> Measure:
+        """Return the measure of a subgroup: that of the masses times its indicator."""
+        return OfTotals(self.formula, *(part.within(members) for part in self.quantities))
+
+    def value(self, population: Population) -> Floats:
+        """Return the measure for each member of the batch; NaN where it does not exist."""
+        top, bottom = self.formula(*population.totals(self.quantities))
+        return divide(top, bottom, population.study.size)
+
+    def gradient(self, population: Population) -> Combination:
+        """Return the derivative of the measure in the population's masses."""
+        steps = 1e-30j * np.eye(len(self.quantities))[:, :, None]
+        totals = np.array(population.totals(self.quantities))
+        slopes = [np.divide(*self.formula(*(totals + step))).imag * 1e30 for step in steps]
+        return list(zip(slopes, self.quantities, strict=True))
+
+
+def _over(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
+    return top, bottom
+
+
+ratio = partial(OfTotals, _over)
+
+
+class Ranking:
+    """The rows in order of their prediction, with ties in one group. It costs one sort."""
+
+    def __init__(self, prediction: Floats) -> None:
+        self._order = np.argsort(prediction)
+        ordered = prediction[self._order]
+        is_new = np.concatenate([[True], ordered[1:] != ordered[:-1]])
+        self._starts = np.flatnonzero(is_new)
+        self.values = ordered[self._starts]
+        self.group = np.empty_like(self._order)
+        self.group[self._order] = np.cumsum(is_new) - 1
+
+    def sums(self, mass: Floats) -> Floats:
+        """Sum the masses within each group, from the lowest prediction to the highest."""
+        ordered = np.take(mass, self._order, axis=-1)
+        if len(self._starts) == len(self._order):
+            return ordered
+        return np.add.reduceat(ordered, self._starts, axis=-1)
+
+    def below(self, mass: Floats) -> Floats:
+        """Return the mass below each row's prediction, and half of that which ties with it."""
+        grouped = self.sums(mass)
+        running = np.cumsum(grouped, axis=-1)
+        grouped *= 0.5
+        return np.take(np.subtract(running, grouped, out=running), self.group, axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class AreaUnderCurve(Measure):
+    """The chance that a case outranks a non-case from another row, with ties as a half."""
+
+    ranking: Ranking
+    members: Floats | None = None
+
+    def within(self, members: Floats) -> Measure:
+        """Return the measure of a subgroup: that of the masses times its indicator."""
+        return replace(self, members=members)
+
+    def _among(self, mass: Floats, rows: slice = slice(None)) -> Floats:
+        return mass if self.members is None else mass * self.members[rows]
+
+    def _area(self, population: Population) -> tuple[Floats, Floats]:
+        """Return the area and the mass of all pairs.
+
+        The non-cases below a case are everyone below it, less the cases. Pairs of cases sum to
+        half the square of their total, so only the whole masses need sorting.
+        """
+
+        def ranks() -> tuple[Floats, Floats, Floats]:
+            whole = self._among(population.whole_masses())
+            return whole, self.ranking.below(whole), whole.sum(axis=1)
+
+        whole, below, size = population.once(self, ranks)
+        total, ranked, shared, squares = np.zeros((4, population.batch))
+        for rows, cases in population.case_blocks():
+            cases = self._among(cases, rows)
+            total += cases.sum(axis=1)
+            ranked += row_dot(cases, below[:, rows])
+            shared += row_dot(cases, whole[:, rows])
+            squares += row_dot(cases, cases)
+        own = shared - squares
+        pairs = total * (size - total) - own
+        return divide(ranked - total**2 / 2 - own / 2, pairs, size**2), pairs
+
+    def value(self, population: Population) -> Floats:
+        """Return the measure for each member of the batch; NaN where it does not exist."""
+        return self._area(population)[0]
+
+    def gradient(self, population: Population) -> Combination:
+        """Return the derivative of the measure in the population's masses."""
+        gain, everyone = population.masses()
+        base = np.empty_like(gain)
+        for k, (area, pairs) in enumerate(zip(*self._area(population), strict=True)):
+            cases, others = self._among(gain[k]), self._among(everyone[k] - gain[k])
+            above, below = cases.sum() - self.ranking.below(cases), self.ranking.below(others)
+            as_other = (above - cases / 2 - area * (cases.sum() - cases)) / pairs
+            as_case = (below - others / 2 - area * (others.sum() - others)) / pairs
+            base[k], gain[k] = self._among(as_other), self._among(as_case - as_other)
+        return [(np.ones(population.batch), Quantity(base, gain))]

@@ -1,1 +1,0 @@
-"""Figures, in black and grey. Importing these modules imports matplotlib."""

@@ -1,1 +1,0 @@
-"""The layers below, called in order: preparing a study, and fitting it."""

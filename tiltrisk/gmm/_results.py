@@ -1,0 +1,205 @@
+"""The estimates of theta, their standard errors, and Hansen's J."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, fdtrc
+
+from .._common.arrays import Floats, row_blocks
+from .._common.progress import track
+from .._data.sampling import Sampling
+from .._display.summaries import Summary, grid_labels, summary_of
+from .._display.text_table import TextTable
+from .._working_models.balancing import BalancedFit
+from .._working_models.censoring import Censoring
+from ..exceptions import EstimationError
+from ._moments import TwoStepFit
+from ._table import TableMeans
+
+
+@dataclass(frozen=True, eq=False)
+class GMMEstimates:
+    """theta and its errors, with a row for each eta, and the test of any spare moments."""
+
+    terms: tuple[str, ...]
+    params: Floats
+    bse: Floats
+    j_df: int
+    j_stat: Floats
+    j_pvalue: Floats
+
+
+def summarise_gmm(
+    fit: BalancedFit,
+    weights: Floats,
+    sampling: Sampling,
+    censoring: Censoring | None,
+    table: TableMeans | None,
+) -> GMMEstimates:
+    """Return theta on the design's own columns, with sandwich errors at fixed eta.
+
+    The moments' covariance is taken at the first step, as the weight matrix is. Without weights
+    or clusters the errors are therefore those of (G'WG)^-1, and J is g'Wg.
+    """
+    design, n_source = fit.design, fit.design.n_source
+    first, instruments = (
+        (fit.first, fit.instruments) if isinstance(fit, TwoStepFit) else (fit, design)
+    )
+    size, n_moments = fit.coef.shape[1], instruments.basis.shape[1]
+    spare = n_moments - size
+    if sampling.df is not None and sampling.df < spare:
+        raise EstimationError(
+            f"There are {spare} instruments beyond the selection design but only {sampling.df} "
+            "degrees of freedom in the clusters. Use fewer instruments."
+        )
+    blocks = row_blocks(0, n_source, n_moments) + row_blocks(n_source, len(weights), n_moments)
+
+    def terms(moment: Callable[[slice], Floats], rows: slice) -> Floats:
+        return instruments.basis[rows].T * (weights[rows] * moment(rows))
+
+    def moment_variance(moment: Callable[[slice], Floats]) -> Floats:
+        if censoring is None:
+            return sampling.covariance(partial(terms, moment), blocks)
+        source = censoring.include(terms(moment, slice(0, n_source)))
+        return sampling.covariance(
+            lambda rows: source[:, rows] if rows.start < n_source else terms(moment, rows),
+            blocks,
+        )
+
+    bse, j_stat = np.empty_like(fit.coef), np.zeros(len(fit.coef))
+    for k, tilt in enumerate(track(fit.tilt.each(), "Errors of theta")):
+        start, final = (
+            BalancedFit(design, f.coef[k : k + 1], f.balancer, tilt) for f in (first, fit)
+        )
+        mass = weights[:n_source] * final.balanced(slice(0, n_source))
+        jacobian = instruments.source.gram(mass)[0, :, :size]
+        variance = moment_variance(start.moment)
+        if table is not None:
+            # The moments are centred on the table's means, whose own sampling then joins them.
+            centring = np.eye(size) - np.outer(table.means, np.eye(size)[0])
+            variance = centring @ variance @ centring.T
+            variance += centring @ jacobian @ centring.T * mass.sum() / table.n
+        if isinstance(fit, TwoStepFit):
+            weighted = jacobian.T @ fit.criteria[k].weight_matrix[0]
+            bread = np.linalg.solve(weighted @ jacobian, weighted)
+            unfitted = np.linalg.svd(jacobian)[0][:, size:]
+            misfit = fit.criteria[k].moments(final.coef)[1][0] @ unfitted
+            j_stat[k] = misfit @ np.linalg.pinv(unfitted.T @ variance @ unfitted) @ misfit
+        else:
+            bread = np.linalg.inv(jacobian)
+        bread = design.to_columns @ bread
+        bse[k] = np.sqrt(np.maximum(np.sum((bread @ variance) * bread, axis=1), 0.0))
+    params = fit.coef @ design.to_columns.T
+    params[:, 0] -= fit.tilt.log_scale
+    if table is not None:  # the totals were solved for a target of the source's size
+        params[:, 0] += np.log(table.n / n_source)
+    return GMMEstimates(
+        tuple(design.names), params, bse, spare, j_stat, _p_value(j_stat, spare, sampling.df)
+    )
+
+
+def _p_value(j_stat: Floats, spare: int, df: int | None) -> Floats:
+    """Refer J to chi-squared or, in a clustered design, to the F of an adjusted Wald test."""
+    if spare == 0:
+        return np.full_like(j_stat, np.nan)
+    if df is None:
+        return chdtrc(spare, j_stat)
+    return fdtrc(spare, df - spare + 1, j_stat * (df - spare + 1) / (df * spare))
+
+
+def pool_gmm(sets: Sequence[GMMEstimates]) -> GMMEstimates | None:
+    """Pool theta by Rubin's rules, and J by the D2 statistic of Li, Meng, Raghunathan and Rubin.
+
+    There is nothing to pool if the sets differ in their terms.
+    """
+    first, m, spare = sets[0], len(sets), sets[0].j_df
+    if m == 1 or any((each.terms, each.j_df) != (first.terms, spare) for each in sets):
+        return first if m == 1 else None
+    params = np.array([each.params for each in sets])
+    within = np.mean([each.bse**2 for each in sets], axis=0)
+    bse = np.sqrt(within + (1 + 1 / m) * params.var(axis=0, ddof=1))
+    pooled = replace(first, params=params.mean(axis=0), bse=bse)
+    if spare == 0:
+        return pooled
+    stats = np.array([each.j_stat for each in sets])
+    rise = (1 + 1 / m) * np.sqrt(np.maximum(stats, 0)).var(axis=0, ddof=1) + 1e-8
+    d2 = np.maximum(stats.mean(axis=0) / spare - (m + 1) / (m - 1) * rise, 0) / (1 + rise)
+    freedom = np.minimum(spare ** (-3 / m) * (m - 1) * (1 + 1 / rise) ** 2, 1e8)
+    return replace(pooled, j_stat=spare * d2, j_pvalue=fdtrc(spare, freedom, d2))
+
+
+class GMMResults:
+    """The estimates of theta in a(X, theta; eta), from ``fit(estimator="gmm").gmm``.
+
+    The standard errors come from the sandwich and treat eta as fixed, whatever the fit's
+    ``cov_type`` and anchoring.
+    """
+
+    def __init__(self, estimates: GMMEstimates, index: pd.Index) -> None:
+        self._estimates, self._index = estimates, index
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """DataFrame: theta, with a row for each eta and a column for each term."""
+        return pd.DataFrame(self._estimates.params.copy(), self._index, list(self._estimates.terms))
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """DataFrame: the standard errors of `params`."""
+        return pd.DataFrame(self._estimates.bse.copy(), self._index, list(self._estimates.terms))
+
+    @property
+    def j_df(self) -> int:
+        """int: the number of moments beyond the number of parameters."""
+        return self._estimates.j_df
+
+    @property
+    def j_stat(self) -> pd.Series:
+        """Series: Hansen's J at each eta; 0 if the model is just-identified.
+
+        J tests the form of a at a given eta. It cannot choose eta, which the data do not identify.
+        """
+        return pd.Series(self._estimates.j_stat.copy(), self._index, name="j_stat")
+
+    @property
+    def j_pvalue(self) -> pd.Series:
+        """Series: the p-value of `j_stat`; NaN if the model is just-identified."""
+        return pd.Series(self._estimates.j_pvalue.copy(), self._index, name="j_pvalue")
+
+    def summary(self) -> Summary:
+        """Tabulate theta and its standard errors by eta and term, and Hansen's J.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        found, name = self._estimates, str(self._index.name)
+        labels = grid_labels(np.asarray(self._index))
+        rows = [
+            [label if j == 0 else "", term, f"{params[j]:#.4g}", f"{bse[j]:#.4g}"]
+            for label, params, bse in zip(labels, found.params, found.bse, strict=True)
+            for j, term in enumerate(found.terms)
+        ]
+        grids = [TextTable([name, "term", "theta", "std err"], rows, label=1)]
+        notes = ["a(X, theta; eta) + eta q(Y) is the log odds of the target against the source."]
+        if found.j_df:
+            tests = zip(labels, found.j_stat, found.j_pvalue, strict=True)
+            rows = [[label, f"{j:.3f}", str(found.j_df), f"{p:.4f}"] for label, j, p in tests]
+            grids.append(TextTable([name, "Hansen's J", "df", "p-value"], rows))
+            notes.append(
+                "J tests the form of a at a given eta. Do not use it to choose eta, which the data "
+                "cannot identify."
+            )
+        facts = [
+            (
+                "Method",
+                "two-step efficient" if found.j_df else "just-identified, so there is no J test",
+            ),
+            ("Parameters", str(len(found.terms))),
+            ("Moments", str(len(found.terms) + found.j_df)),
+            ("Std. errors", "sandwich, at fixed eta"),
+        ]
+        return summary_of("GMM estimates of a(X, theta; eta)", facts, grids, notes)
