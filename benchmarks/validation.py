@@ -12,15 +12,20 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import intervals
 import numpy as np
+import other_studies
 from joblib import Parallel, delayed
-from other_studies import SEED, STUDIES
+from other_studies import SEED
 from populations import true_eta, true_value
 from scenarios import TABLES, Scenario
 from sklearn.metrics import roc_auc_score
 
 import tiltrisk
 
+STUDIES = other_studies.STUDIES | {
+    s.__name__: s for s in (intervals.auto, intervals.model_variance)
+}
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
 

@@ -28,14 +28,14 @@ model = tiltrisk.TiltRisk.from_formula(
     loss="brier",
     design="nested",
 )
-results = model.fit([-1, -0.5, 0, 0.5, 1], cov_type="jackknife", bias_correction=True)
+results = model.fit([-1, -0.5, 0, 0.5, 1], cov_type="auto")
 print(results.summary())
 
 # %% [markdown]
 # Each row answers the question under one assumption. At η = 0, two patients with the same
 # covariates have the same risk, whether they are in the trial or not. At η = 1 the one outside has
 # 2.7 times the odds of death. The data cannot say which is true. With only 33 deaths the outcome
-# model overfits, so we ask for the jackknife and its bias correction.
+# model overfits, so `cov_type="auto"` runs the jackknife and corrects the bias.
 
 # %%
 figure = results.plot()

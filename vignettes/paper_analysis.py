@@ -68,7 +68,7 @@ fits = {
     "logistic, jackknife": model.fit(grid, cov_type="jackknife"),
     "GAM, bootstrap": gam.fit(grid, cov_type="bootstrap"),
     "GAM, jackknife": gam.fit(grid, cov_type="jackknife"),
-    "logistic, corrected jackknife": model.fit(grid, cov_type="jackknife", bias_correction=True),
+    "logistic, auto": model.fit(grid, cov_type="auto"),
 }
 cell = "{estimate:.3f} ({ci_lower:.3f}, {ci_upper:.3f})"
 table = {
@@ -79,12 +79,12 @@ print(pd.DataFrame(table).T.to_string())
 
 # %% [markdown]
 # The last row is not in the paper. With so few events for each parameter the outcome model
-# overfits, and at large η the paper's intervals cover too seldom. The corrected jackknife is the
+# overfits, and at large η the paper's intervals cover too seldom. `cov_type="auto"` gives the
 # interval that keeps its level there; see [Validation](../docs/validation.md).
 #
 # ## Conclusion
 #
 # Neither the form of the working models nor the kind of interval changes the picture, but η does:
 # the Brier score more than doubles from one end of the range to the other. An analyst would report
-# the whole curve, with the corrected jackknife's band, and look for an outside figure on the
+# the whole curve, with that band, and look for an outside figure on the
 # target's prevalence to narrow it.

@@ -92,7 +92,7 @@ def test_separation(pbc):
 
 def test_few_events_per_parameter():
     text = assert_warns_once("few events per parameter", CASS_FORMULA, simulate_cass(215, 337))
-    assert "cov_type='jackknife' with bias_correction=True" in text
+    assert 'cov_type="auto"' in text
 
 
 @pytest.mark.parametrize(("kind", "fix"), [("binary", "logit(risk)"), ("continuous", "risk")])

@@ -211,6 +211,7 @@ class Bounding:
     def findings(self, spread: float, direction: int, quiet: bool = False) -> Findings:
         """Return the findings at the upper bound (direction 1) or the lower (-1)."""
         estimates, notes = self.plain.estimates, Notes(self.fitting.notes, quiet)
+        notes.is_auto = self.fitting.notes.is_auto
         if spread > 0:
             with computing(progress=None):
                 analyses = self.fitting.analyses(self._offsets(spread, direction))

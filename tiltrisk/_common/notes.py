@@ -35,7 +35,7 @@ class Notes(list[Note]):
 
     def __init__(self, earlier: Iterable[Note] = (), quiet: bool = False) -> None:
         super().__init__(dict.fromkeys(earlier))
-        self.quiet = quiet
+        self.quiet, self.is_auto = quiet, False
 
     def add(self, sentence: str, advice: str = "", kind: str = "input") -> None:
         """Keep a remark."""
@@ -44,6 +44,11 @@ class Notes(list[Note]):
     def warn(self, sentence: str, advice: str = "", kind: str = "input") -> None:
         """Keep a warning."""
         self.keep(Note(sentence, advice, kind, is_warning=True))
+
+    def doubt(self, sentence: str, advice: str, kind: str, is_warning: bool = True) -> None:
+        """Keep a note that doubts an interval, with the remedy unless the fit has taken it."""
+        remedy = "" if self.is_auto else 'The intervals may cover too seldom: use cov_type="auto".'
+        self.keep(Note(sentence, f"{advice} {remedy}".strip(), kind, is_warning))
 
     def keep(self, *notes: Note) -> None:
         """Keep some notes, and raise the warnings that are new to this call at the user's line."""

@@ -35,11 +35,11 @@ def review_overlap(models: WorkingModels, records: Records, notes: Notes) -> Non
     share, cause = _cause(models, records)
     if not is_poor and share <= max(0.1, 25 / study.n_source):
         return
-    notes.warn(
+    notes.doubt(
         f"The samples overlap poorly. {cause or _largest_gap(models, records)} In all, "
         f"{below:.0%} of the target has a lower selection probability than anyone in the source, "
         f"and weighting leaves an effective {size:,.0f} of the source's {study.n_source:,} rows, "
-        "so the estimate leans on extrapolation, and its interval covers too seldom.",
+        "so the estimate leans on extrapolation.",
         "See diagnostics() and plot_overlap().",
         "overlap",
     )

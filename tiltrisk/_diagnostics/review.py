@@ -5,19 +5,24 @@ import numpy as np
 from .._common.checks import count, show
 from .._common.notes import Notes
 from .._data.table import Records
+from .._display.summaries import in_sentence
 from .._estimation.continuous import ContinuousPopulation
 from .._estimation.estimating import population_at
 from .._estimation.estimators import FROM_TABLE
 from .._estimation.fitted import WorkingModels
+from .._estimation.grid import few_values
 from .._estimation.study import Study
 from .._measures.catalogue import MEASURES, natural_range
 from .._uncertainty.analysis import Analysis, Item
-from .._uncertainty.contrast import Estimates
+from .._uncertainty.contrast import Contrast, Estimates
 from .._uncertainty.resampling import Jackknife, Plan
 from .._working_models.regressions import Fit, LogisticFit
 from .extrapolation import review_agreement, review_balance, review_overlap
 from .overlap import effective_size, selection_probability, weight_summary
 from .prediction_checks import warn_of_miscoding, warn_of_missing_inputs
+
+_UNDERSTATED = 1.5  # the ratio of the model's error to the sandwich's that gets a warning
+_MANY_EVENTS = 300  # effective ones, above which the two are not compared
 
 
 def review_models(
@@ -77,9 +82,8 @@ def review_models(
 def _review_rows(study: Study, notes: Notes) -> None:
     for sample, rows in study.described_samples.items():
         if (size := effective_size(study.weights[rows])) < 20:
-            notes.warn(
-                f"The {sample} is too small for its interval: it has an effective {size:.0f} "
-                "rows, and with under 20 the intervals cover too seldom.",
+            notes.doubt(
+                f"The {sample} is too small for its interval: it has an effective {size:.0f} rows.",
                 "Use more rows, or report the estimate as a description of these people alone.",
                 "small sample",
             )
@@ -90,7 +94,7 @@ def _review_table_weights(models: WorkingModels, notes: Notes) -> None:
     population = population_at(models, FROM_TABLE, 0.0)
     size = weight_summary(population)["effective_sample_size"][0]
     if size < max(20, 0.1 * effective_size(study.outcome.weights)):
-        notes.warn(
+        notes.doubt(
             f"The samples overlap poorly: reaching the table leaves an effective {size:,.0f} of "
             f"the source's {study.n_source:,} rows.",
             "See diagnostics(), and balance fewer entries.",
@@ -100,7 +104,7 @@ def _review_table_weights(models: WorkingModels, notes: Notes) -> None:
 
 def _review_separation(name: str, fit: Fit, notes: Notes) -> None:
     if isinstance(fit, LogisticFit) and (columns := fit.separated_columns()):
-        notes.warn(
+        notes.doubt(
             f"The {name} model shows separation along {show(columns)}: some fitted probabilities "
             "are 0 or 1. Their limits are used, but the sandwich sees no uncertainty in them.",
             "Merge rare levels or use fewer terms.",
@@ -109,11 +113,7 @@ def _review_separation(name: str, fit: Fit, notes: Notes) -> None:
 
 
 def _review_sample_size(study: Study, bias_correction: bool, notes: Notes) -> None:
-    design = study.outcome_model.design
-    penalised = sum(map(len, design.smooths.values()))
-    used = sum(edf - 1 for edf in study.smoothing["outcome"].edf.values())
-    n_parameters = design.basis.shape[1] - 1 - penalised + used
-    n_units, unit = study.outcome.information
+    n_parameters, (n_units, unit) = study.n_parameters, study.outcome.information
     if study.outcome_model.learner is not None or n_units >= 10 * n_parameters:
         return
     remark = (
@@ -121,10 +121,41 @@ def _review_sample_size(study: Study, bias_correction: bool, notes: Notes) -> No
         "overfits, which biases the estimate as eta grows."
     )
     if bias_correction:
-        notes.add(f"{remark} The bias correction allows for that.")
+        notes.add(f"{remark} The bias correction allows for that.", kind="few events")
+    else:
+        notes.doubt(remark, "", "few events", is_warning=n_units < 5 * n_parameters)
+
+
+def review_sandwich(
+    contrasts: dict[Item, Contrast], found: dict[Item, Estimates], notes: Notes
+) -> None:
+    """Warn if a measure's error under the outcome model is well above its sandwich error."""
+    if any(note.kind == "few events" and note.is_warning for note in notes):
         return
-    report = notes.warn if n_units < 5 * n_parameters else notes.add
-    report(remark, "Use cov_type='jackknife' with bias_correction=True.", "few events")
+    for item, contrast in contrasts.items():
+        analysis = contrast.analysis
+        if not analysis.has_model_variance or _effective_events(analysis, item) > _MANY_EVENTS:
+            continue
+        places = np.isin(analysis.eta, few_values(analysis.eta))
+        own = found[item].covariance.diagonal()[places]
+        ratios = np.where(own > 1e-20, contrast.model_variance(analysis.eta[places]) / own, 0)
+        if (ratio := ratios.max() ** 0.5) > _UNDERSTATED:
+            name = in_sentence(MEASURES[item.measure].label).replace("risk", "expected loss")
+            notes.doubt(
+                f"The standard error of the {name}{f' ({item.group})' * bool(item.group)} is "
+                f"likely too small: the outcome model implies one {ratio:.2g} times as large, "
+                "since a few rows weigh much and their outcomes happened to vary little.",
+                "",
+                "small error",
+            )
+            return
+
+
+def _effective_events(analysis: Analysis, item: Item) -> float:
+    study, mean = analysis.study, analysis.study.outcome.mean
+    members = analysis.members(item)[study.source_rows]
+    mass = study.outcome.weights * analysis.models.selection_odds[0] * members
+    return effective_size(mass) * min(mean, 1 - mean)
 
 
 def _review_tilt(population: ContinuousPopulation, notes: Notes) -> None:
@@ -166,7 +197,7 @@ def review_replicates(estimates: Estimates, plan: Plan | None, notes: Notes) -> 
     if plan is not None and estimates.n_failed > (
         0 if isinstance(plan, Jackknife) else 0.01 * plan.count
     ):
-        notes.warn(
+        notes.doubt(
             f"{estimates.n_failed:,} of {plan.count:,} replicates have no solution and are left "
             "out. They tend to be the extreme ones, so the standard errors may be too small.",
             "Use fewer terms, a less extreme grid, or another estimator.",
@@ -189,7 +220,7 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
     if (
         flat := errors <= 1e-7 * np.abs(estimates.estimate) + 1e-12 * study.outcome.has_masses
     ).any():
-        notes.warn(
+        notes.doubt(
             f"The interval ({measure}) has no width at eta = {show(estimates.eta[flat])}: the "
             "rows that decide it are all alike, or the anchor fixes it. That is no sign of "
             "certainty.",

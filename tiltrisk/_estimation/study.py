@@ -163,6 +163,14 @@ class Study(Forgetful):
             chosen["selection"] = choose_smoothing(design, "logistic", self.in_source, self.weights)
         return chosen
 
+    @property
+    def n_parameters(self) -> float:
+        """The outcome model's effective number of slopes; with a table, those of its weights."""
+        design = (self.selection_model if self.table else self.outcome_model).design
+        edf = self.smoothing["outcome"].edf.values() if design.smooths else []
+        penalised = sum(map(len, design.smooths.values()))
+        return design.basis.shape[1] - 1 - penalised + sum(each - 1 for each in edf)
+
     @cached
     def in_source(self) -> Floats:
         """The indicator S."""

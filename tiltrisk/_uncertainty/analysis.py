@@ -1,5 +1,6 @@
 """One run of an estimator over a grid: the full sample, then the replicates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from .._measures.measures import Measure
 from ..exceptions import EstimationError
 from ..gmm._results import GMMEstimates, summarise_gmm
 from .interpolation import Interpolant
+from .model_variance import model_terms
 from .resampling import Plan
 from .sandwich import Influence, influence, table_spread
 
@@ -165,6 +167,23 @@ class Analysis(Forgetful):
     def table_spread(self, item: Item) -> Floats:
         """Return a root of the covariance that a target's table adds; no columns without one."""
         return table_spread(self.population, self._gradient(item) if self.study.table else [])
+
+    @property
+    def has_model_variance(self) -> bool:
+        """Whether weighted residuals of a binary outcome enter the estimate."""
+        study = self.study
+        return study.outcome.has_masses and study.table is None and bool(self.estimator.odds)
+
+    def model_terms(self, item: Item, eta: Floats) -> Callable[[slice], Floats]:
+        """Return the terms of a measure's variance under the outcome model."""
+        if (key := eta.tobytes()) not in self._plain:
+            estimator = replace(self.estimator, regression=True, odds=None, targeted=False)
+            self._plain[key] = replace(self, estimator=estimator, eta=eta)
+        return model_terms(self._plain[key].population, self._plain[key]._gradient(item))
+
+    @cached
+    def _plain(self) -> dict[bytes, "Analysis"]:
+        return {}
 
     @property
     def block(self) -> int:

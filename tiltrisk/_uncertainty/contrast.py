@@ -1,19 +1,23 @@
 """A measure along the grid, or a paired difference of measures, with its uncertainty."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
-from .._common.arrays import Bools, Floats, row_dot
+from .._common.arrays import Bools, Floats, row_blocks, row_dot
 from .._common.checks import random_stream
 from .._common.progress import track
 from .._common.workers import default_workers, run_replicates
 from ..exceptions import EstimationError
 from .analysis import Analysis, Item
+from .model_variance import model_variance, raised_to
 from .resampling import Bootstrap
 from .sandwich import Influence, all_blocks
 
 _LARGE = 50_000  # rows, above which the sandwich is worth interpolating
+_MOST_NODES = 7  # at which the model's variance is then found
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,7 @@ class Estimates:
     estimate, from its influence values. ``df`` is the degrees of freedom of a clustered design.
     After imputation, ``pooled_df`` and ``fmi`` give each estimate's own degrees of freedom and
     fraction of missing information, and ``source_df`` those of the source's estimate.
+    ``cov_auto`` is the other covariance, raised to the outcome model's variance.
     """
 
     grid: Floats
@@ -41,10 +46,16 @@ class Estimates:
     pooled_df: Floats | None = None
     fmi: Floats | None = None
     source_df: float | None = None
+    cov_auto: Floats | None = None
 
     @property
     def covariance(self) -> Floats:
         """The covariance that intervals use."""
+        return self.own_covariance if self.cov_auto is None else self.cov_auto
+
+    @property
+    def own_covariance(self) -> Floats:
+        """That of any replicates, or else the sandwich."""
         covariance = self.cov_sandwich if self.cov_resampling is None else self.cov_resampling
         assert covariance is not None
         return covariance
@@ -144,7 +155,27 @@ class Contrast:
                 return covariance, cubes @ short_cut.to_grid
         return self._sandwich_over(analyses)
 
-    def summarise(self, bias_correction: bool, anchor_se: float) -> Estimates:
+    def model_variance(self, eta: Floats) -> Floats:
+        """Return the variance under the outcome model, or 0 where it does not apply."""
+        first = self.analysis
+        if not any(analysis.has_model_variance for _, analysis, _ in self.parts):
+            return np.zeros_like(eta)
+        if len(eta) > _MOST_NODES and first.interpolant and first.study.n_rows > _LARGE:
+            nodes = np.linspace(eta.min(), eta.max(), _MOST_NODES)
+            if ((at_nodes := self.model_variance(nodes)) > 0).all():
+                return np.exp(CubicSpline(nodes, np.log(at_nodes))(eta))
+        each = [(sign, analysis.model_terms(item, eta)) for sign, analysis, item in self.parts]
+
+        def terms(rows: slice) -> Floats:
+            return reduce(np.add, (part(rows) if sign > 0 else -part(rows) for sign, part in each))
+
+        study = first.study
+        blocks = row_blocks(0, study.n_source, len(eta))
+        return model_variance(
+            study, terms, blocks + row_blocks(study.n_source, study.n_rows, len(eta))
+        )
+
+    def summarise(self, bias_correction: bool, anchor_se: float, is_auto: bool) -> Estimates:
         """Return the estimates with every covariance that is valid for them."""
         first, plan = self.analysis, self.analysis.plan
         table = np.sum([sign * a.table_spread(item) for sign, a, item in self.parts], axis=0)
@@ -179,7 +210,7 @@ class Contrast:
                     (plan.count, root.shape[1])
                 )
                 draws = replicates - 2 * bias + noise @ root.T
-        return Estimates(
+        found = Estimates(
             first.eta if first.anchors is None else first.anchors,
             first.eta,
             first.outcome_mean(self.item),
@@ -193,3 +224,7 @@ class Contrast:
             float(source_variance**0.5) if np.isfinite(source_variance) else None,
             first.study.sampling.df_among(self.members),
         )
+        if not is_auto:
+            return found
+        floor = self.model_variance(first.eta) + outside.diagonal()
+        return replace(found, cov_auto=raised_to(found.own_covariance, floor))

@@ -46,9 +46,9 @@ def pool(sets: Sequence[Estimates]) -> Estimates:
 
     estimates = np.array([each.estimate for each in sets])
     estimate, between = estimates.mean(axis=0), _between(estimates)
-    sandwich, resampling = (
+    sandwich, resampling, auto = (
         None if (within := mean(name)) is None else within + between
-        for name in ("cov_sandwich", "cov_resampling")
+        for name in ("cov_sandwich", "cov_resampling", "cov_auto")
     )
     sources = np.array([[each.source_estimate] for each in sets])
     source_se = source_df = None
@@ -75,6 +75,7 @@ def pool(sets: Sequence[Estimates]) -> Estimates:
         estimate=estimate,
         cov_sandwich=sandwich,
         cov_resampling=resampling,
+        cov_auto=auto,
         draws=draws,
         n_failed=max(each.n_failed for each in sets),
         source_estimate=float(sources.mean()),

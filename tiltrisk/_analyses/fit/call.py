@@ -88,13 +88,14 @@ def fit(
     by : str or array_like, optional
         A column or an expression, for results in each of its levels. The working models and any
         anchor are everyone's, so it should be among the covariates.
-    cov_type : {"sandwich", "bootstrap", "jackknife"}, default "sandwich"
+    cov_type : {"sandwich", "auto", "bootstrap", "jackknife"}, default "sandwich"
         The errors behind ``bse`` and the intervals. The sandwich is reported beside the others.
+        "auto" is recommended: below 10 events per parameter it runs the corrected jackknife, and
+        it raises any error to the one that the outcome model implies.
     n_boot : int, default 1000
         The number of bootstrap replicates.
     bias_correction : bool, default False
-        Subtract the bias that the bootstrap or the jackknife finds. Use it with the jackknife
-        when there are few events for each parameter.
+        Subtract the bias that the bootstrap or the jackknife finds.
     trim : float, optional
         Raise selection probabilities below this value to it, which caps the weights.
     n_folds : int, default 5

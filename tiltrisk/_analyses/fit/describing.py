@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._common.checks import count
 from ..._display.summaries import (
     Summary,
     grid_labels,
@@ -78,12 +79,6 @@ def describe(
     model, fit, imputed = findings.model, findings.fit, findings.model.imputation
     outcome = findings.kind.describe_source(model)
     folds = f", {fit.n_folds}-fold cross-fitting with seed {fit.seed}" if fit.n_folds else ""
-    errors = fit.cov_type
-    if fit.n_replicates:
-        errors += f", {fit.n_replicates:,} replicates ({findings.estimates.n_failed:,} failed)"
-        errors += f", seed {fit.seed}" * (fit.cov_type == "bootstrap")
-    elif fit.n_folds:
-        errors += " (with a learner, the influence function alone)"
     interval = f"{level(alpha)} {'simultaneous' if simultaneous else 'pointwise'}, "
     interval += "Wald" if method == "wald" else method
     if method == "transformed" and not shown:
@@ -113,10 +108,27 @@ def describe(
         "Censoring": describe_censoring(model.follow_up) if model.follow_up else None,
         "Target": target,
         "Imputation": describe_imputation(imputed, shown or [findings]) if imputed else None,
-        "Std. errors": errors,
+        "Std. errors": describe_errors(shown or [findings]),
         "Intervals": interval,
     }
     return [(label, value) for label, value in facts.items() if value is not None]
+
+
+def describe_errors(shown: Sequence[Findings]) -> str:
+    """Say how the standard errors were found, and what "auto" did."""
+    fit, found = shown[0].fit, [findings.estimates for findings in shown]
+    errors = fit.cov_type.replace("auto", "jackknife" if fit.n_replicates else "sandwich")
+    if fit.n_replicates:
+        errors += f", {fit.n_replicates:,} replicates ({found[0].n_failed:,} failed)"
+        errors += f", seed {fit.seed}" * (fit.cov_type == "bootstrap")
+    elif fit.n_folds:
+        errors += " (with a learner, the influence function alone)"
+    if fit.cov_type != "auto":
+        return errors
+    raised = np.hstack([e.covariance.diagonal() > e.own_covariance.diagonal() for e in found])
+    errors += ", with bias correction" * fit.bias_correction
+    where = f"in {raised.sum()} of {count(raised.size, 'estimate')}"
+    return f"auto: {errors}" + f"; raised to the outcome model's error {where}" * bool(raised.any())
 
 
 def follow_up_in_words(facts: FollowUpFacts) -> str:

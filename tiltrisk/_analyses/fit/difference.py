@@ -10,7 +10,6 @@ from ..._common.notes import Notes
 from ..._diagnostics.review import review_replicates
 from ..._estimation.study import Study
 from ..._uncertainty.contrast import Contrast
-from ..._uncertainty.pooling import pool
 from ...exceptions import InputError
 from .findings import Findings, facts_among
 
@@ -27,10 +26,9 @@ def difference(first: Findings, second: Findings) -> Findings:
     for mine, theirs in zip(first_sets, second_sets, strict=True):
         _require_pairing(first, mine, second, theirs)
         contrasts.append(mine - theirs)
-    estimates = pool(
-        [c.summarise(first.fit.bias_correction, first.fit.anchor_se) for c in contrasts]
-    )
+    estimates = first.fit.pooled(contrasts)
     notes = Notes(first.notes + second.notes)
+    notes.is_auto = first.fit.cov_type == "auto"
     review_replicates(estimates, contrasts[0].analysis.plan, notes)
     if not _same(first_sets[0].analysis.models.offset, second_sets[0].analysis.models.offset):
         notes.warn(

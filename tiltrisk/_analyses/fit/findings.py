@@ -4,7 +4,7 @@ The field names are the keys of the saved format. A change to them needs a new f
 a migration in ``storage.py``.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -28,9 +28,11 @@ from ..._uncertainty.intervals import (
     simultaneous_value,
     skew_corrected_multiples,
 )
+from ..._uncertainty.pooling import pool
 from ...exceptions import InputError, NotAvailableError
 from ...gmm._results import GMMEstimates
 
+COV_TYPES = ["sandwich", "auto", "bootstrap", "jackknife"]
 INTERVALS = ["wald", "transformed", "percentile", "skew-corrected"]
 
 _RISKS = {
@@ -69,6 +71,11 @@ class FitFacts:
     trim: float | None
     eta_slope: float
     group: str | None
+
+    def pooled(self, contrasts: Iterable[Contrast]) -> Estimates:
+        """Return the estimates of each completed data set's contrast, pooled."""
+        options = self.bias_correction, self.anchor_se, self.cov_type == "auto"
+        return pool([contrast.summarise(*options) for contrast in contrasts])
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +164,9 @@ class Findings:
     def standard_errors(self) -> dict[str, Floats]:
         """Return each kind of standard error that the fit has."""
         found = self.estimates
-        kinds = [("sandwich", found.cov_sandwich), (self.fit.cov_type, found.cov_resampling)]
+        replicates = "bootstrap" if self.fit.cov_type == "bootstrap" else "jackknife"
+        kinds = [("sandwich", found.cov_sandwich), (replicates, found.cov_resampling)]
+        kinds += [("auto", found.cov_auto)]
         return {kind: np.sqrt(cov.diagonal()) for kind, cov in kinds if cov is not None}
 
     def limits(self, alpha: float, method: str = "wald", simultaneous: bool = False) -> Floats:

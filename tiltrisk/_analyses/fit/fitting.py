@@ -1,5 +1,6 @@
 """From a study and a request to findings."""
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -19,7 +20,6 @@ from ..._measures.catalogue import MEASURES, build_measure, read_threshold
 from ..._measures.measures import Measure
 from ..._uncertainty.analysis import Analysis, Item
 from ..._uncertainty.contrast import Contrast, Estimates
-from ..._uncertainty.pooling import pool
 from ...exceptions import EstimationError, InputError
 from ...gmm._results import pool_gmm
 from .findings import Findings, FitFacts, facts_among
@@ -36,6 +36,7 @@ class Fitting:
         tilts, method, errors = request.tilts, request.method, request.errors
         study = sets[0].study
         self.records, self.notes, index = sets[0].records, Notes(study.notes), tilts.index(study)
+        self.notes.is_auto = errors.cov_type == "auto"
         started = [method.start(each.study) for each in sets]
         self.models, self.estimator = [models for models, _ in started], started[0][1]
         _check_combination(study, self.estimator, method.name(study), index, errors, self.notes)
@@ -60,7 +61,7 @@ class Fitting:
             cov_type=errors.cov_type,
             n_replicates=0 if self.plan is None else self.plan.count,
             seed=method.seed,
-            bias_correction=bool(errors.bias_correction),
+            bias_correction=errors.corrects(study),
             n_folds=int(method.n_folds) if self.estimator.uses_learner(study) else None,
             trim=method.trim,
             eta_slope=float(method.eta_slope),
@@ -101,6 +102,8 @@ class Fitting:
         if self.estimator.odds == "gmm":
             gmm = pool_gmm([analysis.gmm for analysis in analyses])
         review.review_models(first, self.records, found, self.facts.bias_correction, self.notes)
+        if self.facts.cov_type == "sandwich":
+            review.review_sandwich({item: contrasts[item][0] for item in found}, found, self.notes)
         largest = max(found.values(), key=lambda e: 0 if e.fmi is None else e.fmi.max())
         review.review_imputation(largest, len(analyses), self.notes)
         review.review_replicates(
@@ -108,7 +111,7 @@ class Fitting:
         )
         results = {}
         for item, estimates in found.items():
-            notes, model = Notes(self.notes), study.facts
+            notes, model = copy.copy(self.notes), study.facts
             if item.group is not None:
                 model = facts_among(model, study, first.members(item))
                 review_group(
@@ -129,12 +132,7 @@ class Fitting:
         each = track(analyses, "Completed data sets") if len(analyses) > 1 else analyses
         runs = [Contrast.for_each_measure(analysis, self.n_jobs) for analysis in each]
         contrasts = {item: [run[item] for run in runs] for item in runs[0]}
-
-        def pooled(item: Item) -> Estimates:
-            options = self.facts.bias_correction, self.facts.anchor_se
-            return pool([contrast.summarise(*options) for contrast in contrasts[item]])
-
-        return contrasts, self._each(contrasts, pooled)
+        return contrasts, self._each(contrasts, lambda item: self.facts.pooled(contrasts[item]))
 
     def _each(self, items: Iterable[Item], find: Callable[[Item], _Value]) -> dict[Item, _Value]:
         """Find a value for each item. A subgroup or a row of a table that fails is left out."""
@@ -190,12 +188,8 @@ def _remark_on_size(group: str, n_rows: int, n_events: int | None, notes: Notes)
         size = f"few source rows ({n_rows})"
     else:
         return
-    notes.add(
-        f"The group {group} has {size}, so its estimate leans on the other groups and its "
-        "interval may cover too seldom.",
-        "Consider merging it with another.",
-        "small group",
-    )
+    sentence = f"The group {group} has {size}, so its estimate leans on the other groups."
+    notes.doubt(sentence, "Consider merging it with another.", "small group", is_warning=False)
 
 
 def _build_measures(

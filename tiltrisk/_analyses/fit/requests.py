@@ -17,6 +17,7 @@ from ..._estimation.study import Study
 from ..._uncertainty import resampling
 from ...exceptions import InputError
 from ...gmm._moments import require_solution
+from .findings import COV_TYPES
 
 DEFAULT_N_BOOT = 1000
 
@@ -120,7 +121,7 @@ class Errors:
     n_jobs: int | None = None
 
     def __post_init__(self) -> None:
-        checks.choice("cov_type", self.cov_type, ["sandwich", "bootstrap", "jackknife"])
+        checks.choice("cov_type", self.cov_type, COV_TYPES)
         checks.whole_number("n_boot", self.n_boot, 2, checks.MAX_REPLICATES)
         checks.workers(self.n_jobs)
         if checks.flag("bias_correction", self.bias_correction) and self.cov_type == "sandwich":
@@ -128,11 +129,21 @@ class Errors:
                 "bias_correction needs replicates. Add cov_type='jackknife' or 'bootstrap'."
             )
 
+    def corrects(self, study: Study) -> bool:
+        """Say whether the bias is corrected: as asked, or by "auto" for a small source."""
+        has_learner = study.outcome_model.learner is not None
+        is_small = not has_learner and study.outcome.information[0] < 10 * study.n_parameters
+        return bool(self.bias_correction or (self.cov_type == "auto" and is_small))
+
     def plan(self, study: Study, estimator: Estimator, seed: int) -> resampling.Plan | None:
         """Return the replicates to run."""
         if self.cov_type == "bootstrap":
             return resampling.Bootstrap(study.sampling, int(self.n_boot), seed)
-        if self.cov_type == "jackknife":
+        if (
+            self.cov_type == "jackknife"
+            or self.corrects(study)
+            or not estimator.has_sandwich(study)
+        ):
             slow = estimator.uses_learner(study)
             most = resampling.MAX_DELETIONS_WITH_LEARNER if slow else resampling.MAX_DELETIONS
             return resampling.Jackknife(study.sampling, most, seed)

@@ -228,8 +228,8 @@ class TiltRiskResults(Curves):
         -------
         DataFrame
             Columns ``eta``, ``outcome_mean``, ``estimate``, ``se_sandwich`` (where it is valid),
-            ``se_bootstrap`` or ``se_jackknife`` (after one), ``ci_lower`` and ``ci_upper``. It is
-            indexed by the grid.
+            ``se_bootstrap``, ``se_jackknife`` or ``se_auto`` (after one), ``ci_lower`` and
+            ``ci_upper``. It is indexed by the grid.
         """
         findings, found = self._findings, self._findings.estimates
         lower, upper = findings.warned_limits(alpha, method, simultaneous).T

@@ -17,17 +17,18 @@ from ..._display.files import write_whole
 from ..._measures.catalogue import MEASURES
 from ..._version import __version__
 from ...exceptions import InputError
-from .findings import Findings
+from .findings import COV_TYPES, Findings
 
 FORMAT = "tiltrisk-results"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
-# The keys that version 2 added to each part, with what they are for a file of version 1.
-_ADDED_IN_2: dict[str, dict[str, Any]] = {
-    "model": dict.fromkeys(["follow_up", "eta_offset", "imputation", "table"]),
-    "fit": {"eta_slope": 0.0, "group": None},
-    "estimates": dict.fromkeys(["pooled_df", "fmi", "source_df"]),
-}
+# The keys that a version added to a part, with what they are for an earlier file.
+_ADDED: list[tuple[int, str, dict[str, Any]]] = [
+    (2, "model", dict.fromkeys(["follow_up", "eta_offset", "imputation", "table"])),
+    (2, "fit", {"eta_slope": 0.0, "group": None}),
+    (2, "estimates", dict.fromkeys(["pooled_df", "fmi", "source_df"])),
+    (3, "estimates", {"cov_auto": None}),
+]
 
 
 def save(findings: Findings, path: str | os.PathLike[str]) -> None:
@@ -71,8 +72,8 @@ def load(path: str | os.PathLike[str]) -> Findings:
     try:
         if type(version) is not int or version < 1:
             raise ValueError("format_version is not a version")
-        for part, added in _ADDED_IN_2.items() if version == 1 else []:
-            if isinstance(content.get(part), dict):
+        for since, part, added in _ADDED:
+            if version < since and isinstance(content.get(part), dict):
                 content[part] |= added
         findings = _decode(Findings, content, "the file")
         _check(findings)
@@ -125,7 +126,7 @@ def _check(findings: Findings) -> None:
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
         ["grid", "eta", "outcome_mean", "estimate", "skewness", "pooled_df", "fmi"], (size,)
     )
-    shapes |= dict.fromkeys(["cov_sandwich", "cov_resampling"], (size, size))
+    shapes |= dict.fromkeys(["cov_sandwich", "cov_resampling", "cov_auto"], (size, size))
     arrays = [(name, getattr(found, name), shape) for name, shape in shapes.items()]
     arrays += [("draws", found.draws, (fit.n_replicates, size))]
     if gmm is not None:
@@ -145,8 +146,10 @@ def _check(findings: Findings) -> None:
     consistent = (
         fit.measure in MEASURES
         and fit.index in ("eta", "prevalence", "mean")
-        and fit.cov_type in ("sandwich", "bootstrap", "jackknife")
-        and (fit.cov_type == "sandwich") == (found.cov_resampling is None)
+        and fit.cov_type in COV_TYPES
+        and (fit.cov_type == "auto") == (found.cov_auto is not None)
+        and fit.cov_type in ("auto", "sandwich" if found.cov_resampling is None else fit.cov_type)
+        and (fit.cov_type != "sandwich" or found.cov_resampling is None)
         and (found.cov_sandwich is not None or found.cov_resampling is not None)
         and (model.event is None) == (model.n_events is None) == (model.tilt_gap is None)
         and len(np.unique(found.eta)) == size

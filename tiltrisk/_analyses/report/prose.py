@@ -207,10 +207,13 @@ def _errors(findings: Findings, method: str) -> str:
     source = "the sandwich of the stacked estimating equations"
     if fit.n_replicates:
         source = (
-            f"{fit.n_replicates:,} {fit.cov_type} replicates, with every model refitted in each"
+            f"{fit.n_replicates:,} {fit.cov_type.replace('auto', 'jackknife')} replicates, with "
+            "every model refitted in each"
         )
     elif fit.n_folds:
         source = "the influence function"
+    if fit.cov_type == "auto" and findings.kind.has_masses:
+        source += ", or from the outcome model where that gave larger ones"
     kind = {
         "wald": "Wald intervals",
         "transformed": "Wald intervals on the logit or log scale where the measure is bounded",
