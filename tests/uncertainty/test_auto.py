@@ -146,8 +146,8 @@ def test_it_works_with_every_option_and_survives_saving(options, fit, tmp_path):
     assert (bounds.bse_lower >= model.bounds(0.3, **fit).bse_lower).all()
 
 
-def test_a_long_grid_of_large_data_reads_the_floor_off_a_few_values():
-    model = model_of(SIMULATED, simulate(30_000, 30_000))
+def test_a_long_grid_reads_the_floor_off_a_few_values():
+    model = model_of(SIMULATED, simulate(3_000, 3_000))
     grid = np.linspace(-1.5, 1.5, 61)
     long, short = (model.fit(eta, cov_type="auto") for eta in (grid, grid[3::18]))
     assert_allclose(long.bse.iloc[3::18], short.bse, rtol=1e-3)

@@ -17,7 +17,7 @@ from .resampling import Bootstrap
 from .sandwich import Influence, all_blocks
 
 _LARGE = 50_000  # rows, above which the sandwich is worth interpolating
-_MOST_NODES = 7  # at which the model's variance is then found
+_MOST_NODES = 7  # from which the model's variance is read off for a long grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +160,7 @@ class Contrast:
         first = self.analysis
         if not any(analysis.has_model_variance for _, analysis, _ in self.parts):
             return np.zeros_like(eta)
-        if len(eta) > _MOST_NODES and first.interpolant and first.study.n_rows > _LARGE:
+        if len(eta) > _MOST_NODES and first.interpolant:
             nodes = np.linspace(eta.min(), eta.max(), _MOST_NODES)
             if ((at_nodes := self.model_variance(nodes)) > 0).all():
                 return np.exp(CubicSpline(nodes, np.log(at_nodes))(eta))
