@@ -17,6 +17,7 @@ from typing import Any
 import baselines
 import numpy as np
 from against_release import release
+from decisions import decisions
 from extensions import bounds, censoring, imputation, risk_regression
 from workloads import Workload, agreement, heading, in_own_process, large_fit, row, timed
 
@@ -147,7 +148,7 @@ def scale() -> None:
         row(label, f"{seconds:.3g} s", f"{memory:.2f} GiB")
 
 
-WORKLOADS = {work.__name__: work for work in (outside, release, scale)}
+WORKLOADS = {work.__name__: work for work in (outside, release, scale, decisions)}
 
 
 def main() -> None:

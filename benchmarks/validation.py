@@ -12,6 +12,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import forecasts
 import intervals
 import numpy as np
 import other_studies
@@ -23,9 +24,8 @@ from sklearn.metrics import roc_auc_score
 
 import tiltrisk
 
-STUDIES = other_studies.STUDIES | {
-    s.__name__: s for s in (intervals.auto, intervals.model_variance)
-}
+MORE = intervals.auto, intervals.model_variance, forecasts.forecasts
+STUDIES = other_studies.STUDIES | {study.__name__: study for study in MORE}
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
 

@@ -10,6 +10,7 @@ from tiltrisk import datasets
     [
         ("wilms", "relapse", (919, 2081)),
         ("pbc", "death", (311, 104)),
+        ("stays", "long_stay", (2535, 211)),
         ("visits", "mdvis", (1481, 1058)),
         ("nhefs", "sbp", (455, 621)),
         ("nhanes", "high_chol", (1424, 2848)),

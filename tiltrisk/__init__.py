@@ -2,9 +2,12 @@
 
 from . import datasets, gmm
 from ._analyses.bounds import Bounds
+from ._analyses.distribution import EtaDistribution
 from ._analyses.fit.diagnostics import Diagnostics
 from ._analyses.fit.results import TiltRiskResults, load_results
 from ._analyses.fit.tipping import TippingPoint
+from ._analyses.forecast.backtest import Backtest
+from ._analyses.forecast.forecasting import Forecast
 from ._analyses.report.page import Report
 from ._analyses.sites import SiteBenchmarks
 from ._analyses.subgroups import SubgroupResults
@@ -25,9 +28,12 @@ from .exceptions import (
 from .model import TiltRisk
 
 __all__ = [
+    "Backtest",
     "Bounds",
     "Diagnostics",
     "EstimationError",
+    "EtaDistribution",
+    "Forecast",
     "FormulaError",
     "InputError",
     "NotAvailableError",

@@ -11,6 +11,8 @@ from ._analyses.benchmarks import benchmark_eta, eta_for
 from ._analyses.bounds import bounds
 from ._analyses.contour import plot_contour
 from ._analyses.fit.call import fit
+from ._analyses.forecast.backtest import backtest
+from ._analyses.forecast.forecasting import forecast
 from ._analyses.report.compose import report
 from ._analyses.sites import benchmark_sites
 from ._analyses.table_one import table_one
@@ -20,7 +22,7 @@ from ._common.workers import computing
 from ._formula.expressions import caller_names
 from ._formula.tokens import split_formula
 from ._inputs.array_input import frame_and_formula
-from ._inputs.gathering import gather
+from ._inputs.gathering import Recipe, gather
 from ._inputs.options import DEFAULT_N_IMPUTATIONS, Options
 from ._inputs.preparing import DataSet
 
@@ -65,11 +67,16 @@ class TiltRisk:
     [216.9, 255.2, 349.8]
     """
 
+    _sets: Sequence[DataSet]
+    _recipe: Recipe | None
+
     fit = fit
     validation_table = validation_table
     eta_for = eta_for
     benchmark_eta = benchmark_eta
     benchmark_sites = benchmark_sites
+    forecast = forecast
+    backtest = backtest
     bounds = bounds
     plot_contour = plot_contour
     table_one = table_one
@@ -108,7 +115,7 @@ class TiltRisk:
         frame, formula, names = frame_and_formula(endog, exog, source)
         options = Options.read(formula, locals(), names)
         with computing(progress):
-            self._sets: Sequence[DataSet] = gather(options, caller_names(), frame)
+            self._sets, self._recipe = gather(options, caller_names(), frame)
 
     @classmethod
     def from_formula(
@@ -233,7 +240,9 @@ class TiltRisk:
         options = Options.read(split_formula(formula, has_target=target is not None), locals())
         model = cls.__new__(cls)
         with computing(progress):
-            model._sets = gather(options, caller_names(eval_env), data, target, imputation)
+            model._sets, model._recipe = gather(
+                options, caller_names(eval_env), data, target, imputation
+            )
         return model
 
     def __repr__(self) -> str:

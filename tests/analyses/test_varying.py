@@ -236,15 +236,13 @@ def test_sites_against_statsmodels():
 
 
 @quietly
-def test_clusters_may_be_the_sites_or_the_targets_but_not_lie_within_a_site():
+def test_clusters_may_be_the_sites_or_the_targets():
     data = simulate(900, 200).assign(site=lambda d: d.index % 4, pair=lambda d: d.index // 8)
     plain = model_of(SIMULATED, data).benchmark_sites("site")
     for cluster in (data.site, data.pair.where(data.s == 0)):
         assert_allclose(
             model_of(SIMULATED, data, cluster=cluster).benchmark_sites("site").bse, plain.bse
         )
-    with pytest.raises(InputError, match="groups them within the sites"):
-        model_of(SIMULATED, data, cluster="pair").benchmark_sites("site")
 
 
 @quietly

@@ -19,7 +19,7 @@ from .._estimation.estimating import population_at
 from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
-from .._inputs.preparing import Model
+from .._inputs.gathering import Model
 from ..exceptions import EstimationError, InputError
 from .fit.requests import CONDITIONAL_LOSS, Method
 

@@ -40,7 +40,8 @@ from .._estimation.estimating import population_at
 from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import read_grid, require_moderate
-from .._inputs.preparing import DataSet, Model
+from .._inputs.gathering import Model
+from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES
 from .._measures.measures import Measure, Ranking
 from .._uncertainty.analysis import Item

@@ -12,7 +12,7 @@ from .._common.progress import track
 from .._common.workers import computing
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, round_ticks, signed
 from .._estimation.grid import read_grid, slope_offset
-from .._inputs.preparing import Model
+from .._inputs.gathering import Model
 from .._uncertainty.analysis import Item
 from ..exceptions import InputError
 from .fit.findings import Findings

@@ -1,8 +1,9 @@
-"""The eta of each of the source's sites against the others, and of a new site."""
+"""The tilt of each of the source's sites against the others, and of a new site."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,40 +11,58 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._common.arrays import Bools, Floats, expit
-from .._common.checks import Seed, count, fraction, show
-from .._common.notes import Notes, texts
+from .._common.checks import Seed, count, flag, fraction, show
+from .._common.notes import Note, Notes, texts
 from .._common.progress import track
 from .._common.workers import computing
+from .._display.canvas import ETA, Axes, Figure, finish_panels, forest, panels_for
 from .._display.summaries import Printable, Summary, level, limit_names, summary_of
 from .._display.text_table import TextTable
+from .._estimation.facts import ModelFacts
 from .._estimation.fitted import WorkingModels
+from .._estimation.study import Study
 from .._formula.expressions import caller_names
-from .._inputs.preparing import Model
+from .._inputs.gathering import Model
+from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value
-from .._uncertainty.pooling import total_covariance
 from .._working_models.regressions import IndexFit
 from ..exceptions import EstimationError, InputError
+from .distribution import EtaDistribution, estimated, middle_range
 from .fit.findings import Interval
 from .fit.requests import CONDITIONAL_LOSS, Method
-from .subgroups import read_grouping
+from .subgroups import Grouping, read_grouping
+from .tilting import (
+    Sample,
+    TiltEstimate,
+    clustered,
+    fit_tilt,
+    has_clusters,
+    pooled_tilt,
+    without_rows,
+)
 
 _MOST_SITES = 1_000
+FEW_SITES = 5
+_FEW_EVENTS = 5
 _UNMATCHED = 0.02  # of a site's rows, above which their lack elsewhere would move its eta
+_NARROW = 0.15  # of the source's spread of logit h, below which a site says nothing of the slope
 
 
 def benchmark_sites(
-    self: Model, column: str | ArrayLike, *, n_folds: int = 5, rng: Seed = 0
+    self: Model, column: str | ArrayLike, *, slope: bool = False, n_folds: int = 5, rng: Seed = 0
 ) -> SiteBenchmarks:
     """Find each of the source's sites' eta against the others, and predict a new site's.
 
-    The outcome model is fitted without the site, and eta is solved from the site's observed
-    prevalence. The errors treat a site's rows as independent, so clusters within a site are
-    refused. The outcome must be binary or censored.
+    The outcome must be binary or censored. Clusters within a site get robust errors.
 
     Parameters
     ----------
     column : str or array_like
         The site of each source row. It must not be a covariate, and may be blank in the target.
+    slope : bool, default False
+        Also find each site's ``eta_slope``, as a forecast needs. Both then come from the outcome
+        model with two more columns. Otherwise eta gives the site its observed prevalence under the
+        other sites' outcome model.
     n_folds, rng
         As in `fit`, for a learner.
 
@@ -52,55 +71,96 @@ def benchmark_sites(
     SiteBenchmarks
     """
     method, notes = Method(estimator=CONDITIONAL_LOSS, n_folds=n_folds, rng=rng), Notes()
-    study, rows = self._sets[0].study, {}
-    study.outcome.require_masses("benchmark_sites")
-    sites = read_grouping("column", column, self._sets, caller_names(), notes, True, _MOST_SITES)
-    sets = [WorkingModels.of(study, method.n_folds, method.seed) for study, _ in self._sets]
+    sites = read_sites(column, self._sets, caller_names(), notes, flag("slope", slope))
+    with computing(progress=None):
+        return fit_sites(self._sets, sites, method, slope, notes)
+
+
+def read_sites(
+    column: Any,
+    sets: Sequence[DataSet],
+    caller: Mapping[str, Any],
+    notes: Notes,
+    whole: bool = True,
+) -> Grouping:
+    """Read the site of each source row. If ``whole``, every row must have one."""
+    study = sets[0].study
+    study.outcome.require_masses("An eta for each site")
+    sites = read_grouping("column", column, sets, caller, notes, True, _MOST_SITES, whole)
     if shared := [name for name in sites.columns if name in study.outcome_model.design.variables]:
         raise InputError(
             f"{show(shared)} is a covariate of the outcome model, so the other sites cannot "
             "predict one that is left out. Build the model without it."
         )
-    unit = study.sampling.unit[study.source_rows]
-    if any(1 < len(np.unique(unit[own])) < own.sum() for own in sites.members[0].values()):
-        raise InputError(
-            "benchmark_sites treats a site's rows as independent, and cluster= groups them within "
-            "the sites, so its errors would be wrong. Keep one row of each cluster, or make the "
-            "clusters the sites."
+    return sites
+
+
+def fit_sites(
+    sets: Sequence[DataSet], sites: Grouping, method: Method, slope: bool, notes: Notes
+) -> SiteBenchmarks:
+    """Estimate each site's tilt, pooled over any completed data sets."""
+    study, rows, narrow = sets[0].study, {}, []
+    by_set = []
+    for (each, _), members in zip(sets, sites.members, strict=True):
+        models = WorkingModels.of(each, method.n_folds, method.seed)
+        log_odds = each.predicted_log_odds("A slope of eta")[each.source_rows] if slope else None
+        by_set.append(
+            [_site_tilt(models, site, log_odds) for site in track(members.values(), "Sites")]
         )
-    for site, key in track(sites.levels.items(), "Sites"):
-        found = [
-            site_eta(models, each[site]) for models, each in zip(sets, sites.members, strict=True)
-        ]
+    for (site, key), found in zip(sites.levels.items(), zip(*by_set, strict=True), strict=True):
         if reasons := [reason for reason in found if isinstance(reason, str)]:
-            notes.warn(
-                f"{site} {reasons[0]}, so it has no eta and is left out.",
-                "Merge it with another site.",
-            )
+            sentence = f"{site} {reasons[0]}, so it has no eta and is left out."
+            notes.keep(Note(sentence, "Merge it with another site.", "left out", not slope))
             continue
-        eta, variances = np.array(found, dtype=float).T
-        variance = total_covariance(list(eta[:, None]), list(variances[:, None, None]))[0, 0]
-        members = sites.members[0][site]
-        rows[key] = (
-            int(members.sum()),
-            int(study.outcome.values[members].sum()),
-            eta.mean(),
-            variance**0.5,
-        )
-    if len(rows) < 3:
+        tilt, own = pooled_tilt(found), sites.members[0][site]
+        numbers = np.column_stack([tilt.estimate, tilt.covariance.diagonal() ** 0.5])
+        rows[key] = int(own.sum()), int(study.outcome.values[own].sum()), *numbers.ravel()
+        if log_odds is not None and log_odds[own].std() < _NARROW * log_odds.std():
+            narrow.append(key)
+            notes.add(f"The prediction hardly varies in {site}, so it says nothing of the slope.")
+    if len(rows) - len(narrow) * (len(rows) - len(narrow) < 2) < 3:
         raise EstimationError(
-            f"The source has {count(len(rows), 'site')} with an eta, and a prediction interval "
-            "needs at least 3. Use benchmark_eta(), or an outside figure."
+            f"The source has {count(len(rows) - len(narrow), 'site')} with an eta, and a "
+            "prediction interval needs at least 3. Use benchmark_eta(), or an EtaDistribution of "
+            "your own."
         )
-    frame = pd.DataFrame(
-        list(rows.values()), pd.Index(list(rows), name=sites.name), ["rows", "events", "eta", "se"]
-    )
-    return SiteBenchmarks(frame, study.facts.formula, notes)
+    if len(rows) < FEW_SITES:
+        notes.warn(
+            f"With only {len(rows)} sites, their spread is poorly known, so a new site's range is "
+            "wide and unsure.",
+            "Try an EtaDistribution of your own beside it.",
+            "few sites",
+        )
+    columns = ["rows", "events", "eta", "se"] + ["slope", "slope_se"] * slope
+    frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=sites.name), columns)
+    return SiteBenchmarks(frame, narrow, study.facts, notes)
 
 
-def unmatched_share(models: WorkingModels, site: Bools) -> float:
-    """Return the share of a site's rows whose outcome the other sites' design cannot predict."""
+def _site_tilt(models: WorkingModels, site: Bools, log_odds: Floats | None) -> TiltEstimate | str:
+    """Return a site's tilt, with a slope if logit h is given; or why it has none."""
     study = models.study
+    if site.all() or not site.any():
+        return "has no other site beside it"
+    own, rest = Sample.of_source(study, site), Sample.of_source(study, ~site)
+    if not own.outcome.is_followed:
+        return "is not followed to the horizon"
+    if not 0 < own.outcome.mean < 1:
+        return "has no events, or nothing else"
+    if _unmatched_share(study, site) > _UNMATCHED:
+        return "has levels of the covariates that no other site has"
+    if log_odds is None:
+        return _eta_alone(without_rows(models, own.rows), own, rest)
+    centred = log_odds[site] - np.average(log_odds[site], weights=own.outcome.row_weights)
+    if (tilt := fit_tilt(models, rest, own, centred)) is None:
+        return "cannot tell eta from its slope"
+    # Choosing on the observed count would bias eta.
+    if min(tilt.expected, site.sum() - tilt.expected) < _FEW_EVENTS:
+        return f"expects under {_FEW_EVENTS} events or non-events"
+    return tilt
+
+
+def _unmatched_share(study: Study, site: Bools) -> float:
+    """Return the share of a site's rows whose outcome the other sites' design cannot predict."""
     design, penalty = study.outcome_model.design.source, study.smoothing["outcome"].penalty
     gram = design.gram((study.outcome.weights * ~site)[None])[0]
     values, vectors = np.linalg.eigh(gram if penalty is None else gram + penalty)
@@ -108,74 +168,44 @@ def unmatched_share(models: WorkingModels, site: Bools) -> float:
     return float((np.abs(beyond) > 1e-4).any(axis=1).mean())
 
 
-@computing()
-def site_eta(models: WorkingModels, site: Bools) -> tuple[float, float] | str:
-    """Return the eta that gives a site its observed prevalence, and its variance; or why not.
-
-    g is fitted to the other sites. The site's prevalence uses its own censoring weights.
-    """
-    study, rows = models.study, models.study.source_rows
-    outcome, weights = study.outcome, study.weights[rows] * site
-    if site.all():
-        return "has no other site beside it"
-    censoring = outcome.censoring(weights[None])
-    known = weights if censoring is None else weights * censoring.factors[0]
-    if abs(known.sum() / weights.sum() - 1) > 0.5 or not (
-        censoring is None or np.max(censoring.at_horizon()) > 1e-9
-    ):
-        return "is not followed to the horizon"
-    prevalence = known @ outcome.values / known.sum()
-    if not 0 < prevalence < 1:
-        return "has no events, or nothing else"
-    if unmatched_share(models, site) > _UNMATCHED:
-        return "has levels of the covariates that no other site has"
-    others = models.reweighted(
-        study.weights[None] * np.append(~site, np.ones(study.n_rows - len(site)))
-    )
-    log_odds, share = others.log_odds[0, rows], weights / weights.sum()
+def _eta_alone(others: WorkingModels, own: Sample, rest: Sample) -> TiltEstimate | str:
+    """Return the eta that gives a site its observed prevalence under the other sites' g."""
+    study, outcome = others.study, own.outcome
+    log_odds, share = others.log_odds[0, own.rows], outcome.row_weights / outcome.row_weights.sum()
 
     def excess(eta: float) -> float:
-        return float(share @ expit(log_odds + eta) - prevalence)
+        return float(share @ expit(log_odds + eta) - outcome.mean)
 
     if not excess(-30.0) < 0 < excess(30.0):
         return "is predicted with certainty by the others"
-    eta = brentq(excess, -30.0, 30.0, xtol=1e-12)
-    tilted = expit(log_odds + eta)
-    own = (known * (outcome.values - prevalence) / known.sum())[None]
-    if censoring is not None:
-        own = own + censoring.response(own)
-    influence, slope = own - share * (tilted - prevalence), share * tilted * (1 - tilted)
+    tilted = expit(log_odds + (eta := brentq(excess, -30.0, 30.0, xtol=1e-12)))
+    values = (outcome.weights * (outcome.values - outcome.mean) / outcome.weights.sum())[None]
+    values = values if outcome.own_censoring is None else outcome.own_censoring.include(values)
+    by_cluster, slope = has_clusters(study, own.rows), share * tilted * (1 - tilted)
+    variance = clustered(study, values - share * (tilted - outcome.mean), own.rows, by_cluster)
     if isinstance(fit := others.outcome, IndexFit):
-        response = fit.response((slope @ fit.design.basis[rows])[None])(rows)
-        through_g = response * others.outcome_weights[:, rows]
-        if others.censoring is not None:
-            through_g = through_g + others.censoring.response(through_g)
-        influence = influence - through_g
-    return eta / outcome.spread, float(np.sum(influence**2) / (slope.sum() * outcome.spread) ** 2)
-
-
-@dataclass(frozen=True)
-class RandomEffects:
-    """The sites' mean eta, its variance, and the variance between them."""
-
-    mean: float
-    variance: float
-    between: float
-    n_sites: int
-
-    @classmethod
-    def fit(cls, eta: Floats, variances: Floats) -> RandomEffects:
-        """Combine the sites, with the variance between them by Paule and Mandel's method."""
-
-        def excess(between: float) -> float:
-            weights = 1 / (variances + between)
-            return float(weights @ (eta - np.average(eta, weights=weights)) ** 2 - (len(eta) - 1))
-
-        between = brentq(excess, 0.0, 2 * eta.var(ddof=1)) if excess(0.0) > 0 else 0.0
-        weights = 1 / (variances + between)
-        return cls(
-            float(np.average(eta, weights=weights)), float(1 / weights.sum()), between, len(eta)
+        values = (
+            fit.response((slope @ fit.design.basis[own.rows])[None])(study.source_rows)
+            * others.outcome_weights[:, study.source_rows]
         )
+        values = values if others.censoring is None else others.censoring.include(values)
+        variance += clustered(study, values[:, rest.rows], rest.rows, by_cluster)
+    gap = study.outcome.spread
+    return TiltEstimate(np.array([eta / gap]), variance / (slope.sum() * gap) ** 2, np.nan)
+
+
+def random_effects(values: Floats, errors: Floats) -> tuple[float, float, float]:
+    """Return the mean, the spread between sites (Paule and Mandel), and a new site's scale."""
+
+    def excess(between: float) -> float:
+        weights = 1 / (errors**2 + between)
+        return float(
+            weights @ (values - np.average(values, weights=weights)) ** 2 - len(values) + 1
+        )
+
+    between = brentq(excess, 0.0, 2 * values.var(ddof=1)) if excess(0.0) > 0 else 0.0
+    mean, total = np.average(values, weights=1 / (errors**2 + between), returned=True)
+    return float(mean), between**0.5, float(between + 1 / total) ** 0.5
 
 
 class SiteBenchmarks(Printable):
@@ -193,11 +223,35 @@ class SiteBenchmarks(Printable):
         Remarks, such as the sites that were left out.
     """
 
-    def __init__(self, sites: pd.DataFrame, formula: str, notes: Notes) -> None:
-        self._sites, self._formula, self.notes = sites, formula, texts(notes)
+    def __init__(
+        self, sites: pd.DataFrame, narrow: list[Any], facts: ModelFacts, notes: Notes
+    ) -> None:
+        self._sites, self._facts, self.notes = sites, facts, texts(notes)
         self.eta, self.bse = sites["eta"].copy(), sites["se"].copy()
-        self._effects = RandomEffects.fit(self.eta.to_numpy(), self.bse.to_numpy() ** 2)
-        self.mean, self.tau = self._effects.mean, self._effects.between**0.5
+        self.mean, self.tau, scale = random_effects(self.eta.to_numpy(), self.bse.to_numpy())
+        slope = slope_scale = 0.0
+        if "slope" in sites:
+            slope, _, slope_scale = random_effects(
+                *sites.drop(narrow)[["slope", "slope_se"]].T.to_numpy()
+            )
+        # It is the prediction interval of Higgins, Thompson and Spiegelhalter (2009).
+        new = EtaDistribution(
+            self.mean, sd=scale, slope=slope, slope_sd=slope_scale, df=len(sites) - 2
+        )
+        origin = (
+            f"This is the spread between {len(sites)} sites of the source, and suits a site like "
+            "them."
+        )
+        self._new = estimated(new, origin, facts.tilt_gap or 1.0)
+
+    def new_site(self) -> EtaDistribution:
+        """Return the distribution of the tilt of a new site that is like these, for a forecast.
+
+        Returns
+        -------
+        EtaDistribution
+        """
+        return self._new
 
     def prediction_interval(self, alpha: float = 0.05) -> Interval:
         """Return the interval for the eta of a new site that is like these.
@@ -211,10 +265,7 @@ class SiteBenchmarks(Printable):
         -------
         lower, upper : float
         """
-        effects = self._effects  # by Higgins, Thompson and Spiegelhalter (2009)
-        half = critical_value(fraction("alpha", alpha), effects.n_sites - 2)
-        half *= (effects.between + effects.variance) ** 0.5
-        return Interval(float(effects.mean - half), float(effects.mean + half))
+        return Interval(*middle_range(self._new, fraction("alpha", alpha))[0].tolist())
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row for each site.
@@ -227,7 +278,8 @@ class SiteBenchmarks(Printable):
         Returns
         -------
         DataFrame
-            Columns ``rows``, ``events``, ``eta``, ``se``, ``ci_lower`` and ``ci_upper``.
+            Columns ``rows``, ``events``, ``eta``, ``se``, any ``slope`` and ``slope_se``, and
+            eta's ``ci_lower`` and ``ci_upper``.
         """
         half = critical_value(fraction("alpha", alpha), None) * self.bse
         return self._sites.assign(ci_lower=self.eta - half, ci_upper=self.eta + half)
@@ -244,32 +296,53 @@ class SiteBenchmarks(Printable):
         -------
         statsmodels.iolib.summary.Summary
         """
-        frame, (low, high) = self.summary_frame(alpha), self.prediction_interval(alpha)
-        header = [str(frame.index.name), "rows", "events", "eta", "std err"]
-        header += limit_names(alpha)
+        frame, (eta, slope) = self.summary_frame(alpha), middle_range(self._new, alpha)
+        slopes = ["slope", "slope_se"] * ("slope" in frame)
+        frame = frame[["rows", "events", "eta", "se", "ci_lower", "ci_upper", *slopes]]
+        header = [str(frame.index.name), "rows", "events", "eta", "std err", *limit_names(alpha)]
         rows = [
             [str(site), f"{n_rows:,}", f"{n_events:,}", *(f"{value:.3f}" for value in values)]
             for site, n_rows, n_events, *values in frame.itertuples()
         ]
-        facts = [
-            ("Formula", self._formula),
-            (
-                "Mean eta",
-                f"{np.round(self.mean, 3) + 0:.3f}, with a standard deviation of {self.tau:.3f} "
-                "between sites",
-            ),
-            (
-                "A new site",
-                f"eta from {low:.3f} to {high:.3f} ({level(alpha)} prediction interval)",
-            ),
-        ]
+        mean = f"{np.round(self.mean, 3) + 0:.3f}, with a standard deviation of {self.tau:.3f}"
+        new = "eta from {:.3f} to {:.3f}".format(*eta)
+        new += ", and its slope from {:.3f} to {:.3f}".format(*slope) * bool(slopes)
+        facts = [("Formula", self._facts.formula), ("Mean eta", f"{mean} between sites")]
+        facts += [("A new site", f"{new} ({level(alpha)} prediction interval)")]
         meaning = (
-            "A site's eta gives its observed prevalence under the outcome model of the other "
-            "sites. This is a yardstick: the target may differ more than the sites do."
+            "A site's eta is its log odds ratio against the other sites, at equal covariates. "
+            "This is a yardstick: the target may differ more than the sites do."
         )
-        return summary_of(
-            "Eta between the source's sites",
-            facts,
-            [TextTable(header, rows, label=0)],
-            [meaning, *self.notes],
-        )
+        grid = TextTable(header + ["slope", "std err"] * bool(slopes), rows, label=0)
+        return summary_of("Eta between the source's sites", facts, [grid], [meaning, *self.notes])
+
+    def plot(self, ax: Axes | Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
+        """Draw a forest plot of eta and of any slope, over the range for a new site.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; two of them with a slope.
+        alpha
+            As in `summary`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        sites, z = self._sites.sort_values("eta"), critical_value(fraction("alpha", alpha), None)
+        parts = sites.iloc[:, 2:].to_numpy().T.reshape(-1, 2, len(sites))
+        axes = panels_for(ax, len(parts), (3.6, min(1 + 0.2 * len(sites), 30)))
+        labels = f"{ETA} (log odds ratio against the other sites)", f"Slope of {ETA}"
+        for k, (panel, (value, se)) in enumerate(zip(axes, parts, strict=True)):
+            numbers = np.column_stack([value, value - z * se, value + z * se])
+            forest(panel, sites.index, numbers, f"{level(alpha)} interval")
+            panel.axvspan(
+                *middle_range(self._new, alpha)[k],
+                color="0.92",
+                zorder=0,
+                label=f"A new site, {level(alpha)}",
+            )
+            panel.axvline(0, color="0.3", linestyle=":", linewidth=1)
+            panel.set_xlabel(labels[k])
+        return finish_panels(axes)

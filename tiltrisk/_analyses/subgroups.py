@@ -14,21 +14,26 @@ import pandas as pd
 from .._common.arrays import Bools
 from .._common.checks import MAX_GROUPS, count, show
 from .._common.notes import Note, Notes, texts
+from .._common.progress import track
 from .._data import text
 from .._display.canvas import STYLES, Axes, Figure, axes_for, finish, keep_in_range, literal
 from .._display.summaries import Printable, Summary, in_sentence, level, summary_of
 from .._display.text_table import TextTable
+from .._estimation.study import Study
 from .._formula.expressions import Scope, caller_names, read_option
-from .._inputs.preparing import DataSet, Model
-from ..exceptions import InputError
+from .._inputs.gathering import Model, rebuild, recipe_of
+from .._inputs.preparing import DataSet
+from ..exceptions import EstimationError, InputError
 from .fit.describing import describe, describe_groups, explain, grid_columns
 from .fit.findings import Findings
 from .fit.fitting import Fitting
-from .fit.requests import Request
+from .fit.requests import Request, Tilts
 from .fit.results import TiltRiskResults
 from .fit.sensitivity import axis_labels, measure_label
 
 _Each = TypeVar("_Each")
+# The kinds of note that depend on who is in the target.
+_OF_TARGET = "overlap", "balance", "agreement", "small sample", "small error", "range", "left out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +54,9 @@ def read_grouping(
     notes: Notes,
     source_only: bool = False,
     most: int = MAX_GROUPS,
+    whole: bool = False,
 ) -> Grouping:
-    """Read a column's name, an expression or an array, in the analysed rows."""
+    """Read a column's name, an expression or an array. If ``whole``, it may have no gaps."""
     if isinstance(value, list | tuple) and len(value) != sets[0].records.table.n_rows:
         raise InputError(
             f"{option} takes one column or expression. Make a column of the combinations."
@@ -77,7 +83,15 @@ def read_grouping(
         own = {f"{label}{joint}{text.label(v)}": _key(v) for v in found}
         levels |= own
         members.append({group: codes[rows] == k for k, group in enumerate(own)})
-    if n_missing := len(rows) - len(known):
+    n_missing = len(rows) - len(known)
+    if n_missing and whole:
+        raise InputError(
+            f"{option}={label!r} is missing in {count(n_missing, 'source row')}. Fill it in, or "
+            "leave those rows out with subset=."
+        )
+    if not source_only and (codes[rows[: study.n_source]] < 0).all():
+        n_missing -= study.n_source  # it is a column of the target alone
+    if n_missing:
         notes.warn(
             f"{option}={expression.label!r} is missing in {count(n_missing, 'row')}, which belong "
             "to no group.",
@@ -109,23 +123,74 @@ def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grou
     """Estimate some measures in each level of ``by``."""
     fitting, study = Fitting(self._sets, names, request), self._sets[0].study
     grouping = read_grouping("by", by, self._sets, caller_names(), fitting.notes)
+    members, described = grouping.members[0], study.target_rows
+    apart = [group for group, rows in members.items() if not rows[study.source_rows].any()]
+    shared = [group for group in members if group not in apart]
+    if apart and not any(members[group][described].any() for group in shared):
+        shared = []  # the source's own levels are no part of the question
+    groups: dict[Any, list[Findings]] = {}
+    if shared:
+        _review_grouping(study, grouping, fitting.notes)
+        chosen = [{group: each[group] for group in shared} for each in grouping.members]
+        for item, findings in fitting.run(chosen).items():
+            groups.setdefault(grouping.levels[str(item.group)], []).append(findings)
+    if apart and fitting.anchors is not None:
+        raise InputError(
+            f"The source lacks {show(apart)}, which is therefore a target of its own, and one "
+            "anchor cannot serve it. Give eta, from eta_for()."
+        )
+    for group in track(apart, "Groups"):
+        fixed = replace(request, tilts=Tilts(eta=fitting.grid))
+        if found := _as_target(self, members[group], group, names, fixed, fitting.notes):
+            groups[grouping.levels[group]] = found
+    if not groups:
+        raise EstimationError(f"No subgroup has an estimate. {fitting.notes[-1]}")
+    lost = tuple(note for note in fitting.notes if note.kind == "left out")
+    groups = {
+        key: [replace(f, notes=f.notes + lost * bool(apart)) for f in groups[key]]
+        for key in grouping.levels.values()
+        if key in groups
+    }
+    first = next(iter(groups.values()))[0]
+    whole = replace(first, model=study.facts, fit=replace(first.fit, group=None))
+    return Grouped(grouping.name, groups, whole)
+
+
+def _review_grouping(study: Study, grouping: Grouping, notes: Notes) -> None:
     absent = [name for name in grouping.columns if name not in study.outcome_model.design.variables]
     if study.table is not None:  # its entries are the only working model
         design = study.selection_model.design
         spanned = all(design.unexplained(1.0 * m) < 1e-9 for m in grouping.members[0].values())
         absent = [] if spanned else absent
     if absent:
-        fitting.notes.warn(
+        notes.warn(
             f"The groups rest on {show(absent)}, which is not among the covariates, so the "
             "working models cannot tell the groups apart.",
-            "Add it to the formula.",
+            "Add it to the formula, if the source has each of its levels.",
         )
-    groups: dict[Any, list[Findings]] = {}
-    for item, findings in fitting.run(grouping.members).items():
-        groups.setdefault(grouping.levels[str(item.group)], []).append(findings)
-    first = next(iter(groups.values()))[0]
-    whole = replace(first, model=study.facts, fit=replace(first.fit, group=None))
-    return Grouped(grouping.name, groups, whole)
+
+
+def _as_target(
+    self: Model, members: Bools, group: str, names: list[str], request: Request, notes: Notes
+) -> list[Findings]:
+    """Fit some of the target's rows against the whole source. Their notes name the group."""
+    (study, records), samples = self._sets[0], recipe_of(self).options.samples
+    target = np.isin(np.arange(records.table.n_rows), records.rows[members])
+    try:
+        sets = rebuild(self, ~target, target, samples=replace(samples, design="non-nested"))
+        every = list(Fitting(sets, names, request, quiet=True).run().values())
+    except (InputError, EstimationError) as error:
+        notes.warn(f"There is no estimate for {group}.", str(error), "left out")
+        return []
+    for k, found in enumerate(every):
+        own = [note for note in found.notes if note not in sets[0].study.notes]
+        own = [
+            replace(n, sentence=f"{group}: {n.sentence}") if n.kind in _OF_TARGET else n
+            for n in own
+        ]
+        notes.keep(*own)
+        every[k] = replace(found, fit=replace(found.fit, group=group), notes=(*study.notes, *own))
+    return every
 
 
 class Groups(Printable, Mapping[Any, _Each]):

@@ -16,7 +16,7 @@ from .._data.table import Records
 from .._diagnostics.overlap import balancing_weights
 from .._display.markup import html_table, latex_table
 from .._estimation.study import Study
-from .._inputs.preparing import Model
+from .._inputs.gathering import Model
 from .fit.requests import AUGMENTED, Method
 
 _COLUMNS = ["source", "weighted_source", "target", "smd_before", "smd_after"]

@@ -14,7 +14,7 @@ from .._common.notes import Note
 from .._common.workers import computing
 from .._display.summaries import Printable, Summary, brief, grid_labels, summary_of
 from .._display.text_table import TextTable
-from .._inputs.preparing import Model
+from .._inputs.gathering import Model
 from .._measures.catalogue import MEASURES, default_measures, read_measures
 from ..exceptions import InputError
 from .fit.describing import describe, describe_groups, explain

@@ -1,6 +1,7 @@
 """Remarks on an analysis, which are kept for its summary."""
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 
 from ..exceptions import TiltRiskWarning
 
+_lock = threading.RLock()
 _raised: ContextVar[set[str] | None] = ContextVar("raised", default=None)
 
 
@@ -80,3 +82,11 @@ def _levels_to_user() -> int:
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "tiltrisk":
         frame, levels = frame.f_back, levels + 1
     return levels
+
+
+@contextmanager
+def caught_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Hold back every warning. Threads take turns, or they would restore each other's filters."""
+    with _lock, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught

@@ -1,10 +1,10 @@
 """Running blocks of replicates through joblib."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs, parallel_config
@@ -18,6 +18,8 @@ from .progress import reporting, track
 _TASKS_PER_WORKER = 4
 _BUFFER = 256
 
+_Job = TypeVar("_Job")
+_Value = TypeVar("_Value")
 _lock = threading.Lock()
 
 
@@ -59,9 +61,26 @@ def default_workers() -> int | None:
     return 2 if is_plain and configured is None and cpu_count() > 1 else None
 
 
-def _run(evaluate: Callable[[int, int], Floats], blocks: list[tuple[int, int]]) -> Floats:
+def _run(work: Callable[[_Job], _Value], jobs: Sequence[_Job]) -> list[_Value]:
     with computing():
-        return np.concatenate([evaluate(first, stop) for first, stop in blocks])
+        return [work(job) for job in jobs]
+
+
+def run_each(
+    work: Callable[[_Job], _Value], jobs: Sequence[_Job], n_jobs: int | None, label: str
+) -> list[_Value]:
+    """Do some jobs on joblib's workers, and return their results in order."""
+    with parallel_config(prefer="threads"):
+        backend, _ = get_active_backend()
+        n_tasks = len(jobs)
+        if not getattr(backend, "supports_sharedmem", False):
+            # Each task carries the data, so that a lost worker loses nothing: keep them few.
+            n_tasks = min(n_tasks, _TASKS_PER_WORKER * max(effective_n_jobs(n_jobs), 1))
+        edges = [len(jobs) * i // n_tasks for i in range(n_tasks + 1)]
+        tasks = (delayed(_run)(work, jobs[edges[i] : edges[i + 1]]) for i in range(n_tasks))
+        streams = getattr(backend, "supports_return_generator", False)
+        parts = Parallel(n_jobs, return_as="generator" if streams else "list", batch_size=1)(tasks)
+        return [value for part in track(parts, label, n_tasks) for value in part]
 
 
 def run_replicates(
@@ -69,14 +88,4 @@ def run_replicates(
 ) -> Floats:
     """Evaluate replicates 0 to ``count`` in blocks whose bounds do not depend on the workers."""
     blocks = [(first, min(first + block, count)) for first in range(0, count, block)]
-    with parallel_config(prefer="threads"):
-        backend, _ = get_active_backend()
-        n_tasks = len(blocks)
-        if not getattr(backend, "supports_sharedmem", False):
-            # Each task carries the data, so that a lost worker loses nothing: keep them few.
-            n_tasks = min(n_tasks, _TASKS_PER_WORKER * max(effective_n_jobs(n_jobs), 1))
-        edges = [len(blocks) * i // n_tasks for i in range(n_tasks + 1)]
-        tasks = (delayed(_run)(evaluate, blocks[edges[i] : edges[i + 1]]) for i in range(n_tasks))
-        streams = getattr(backend, "supports_return_generator", False)
-        parts = Parallel(n_jobs, return_as="generator" if streams else "list", batch_size=1)(tasks)
-        return np.concatenate(list(track(parts, label, n_tasks)))
+    return np.concatenate(run_each(lambda ends: evaluate(*ends), blocks, n_jobs, label))

@@ -1,10 +1,12 @@
 """What all the figures share. matplotlib is imported when one is drawn."""
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._common.arrays import Floats
+from ..exceptions import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,3 +81,41 @@ def round_ticks(low: float, high: float, steps: list[float] | None = None) -> Fl
     from matplotlib.ticker import MaxNLocator
 
     return np.asarray(MaxNLocator(10, steps=steps).tick_values(low, high))
+
+
+def panels_for(given: Any, count: int, size: tuple[float, float], most: int = 3) -> list[Axes]:
+    """Return the user's axes, or those of a new figure with ``most`` panels of a size in a row."""
+    if given is not None:
+        if len(axes := list(np.ravel(given))) != count:
+            raise InputError(f"ax must hold {count} axes, one for each panel; got {len(axes)}.")
+        return axes
+    from matplotlib import pyplot
+
+    rows = -(-count // most)
+    columns = -(-count // rows)
+    figure = pyplot.figure(
+        figsize=(max(size[0] * columns, 4.5), size[1] * rows + 0.4), layout="constrained"
+    )
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def finish_panels(axes: Sequence[Axes]) -> Figure:
+    """Return the figure, with one legend below all its panels."""
+    figure: Any = axes[0].figure
+    found = {
+        text: mark
+        for ax in axes
+        for mark, text in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    place = "outside " * (figure.figure.get_layout_engine() is not None) + "lower center"
+    figure.legend(found.values(), found, loc=place, ncols=4, frameon=False, fontsize="small")
+    return figure.figure
+
+
+def forest(ax: Axes, names: Iterable[Any], numbers: Floats, label: str) -> None:
+    """Draw rows of an estimate and its two limits, from the top down."""
+    places = np.arange(len(numbers))
+    ax.hlines(places, numbers[:, 1], numbers[:, 2], color="0.6", linewidth=2.5, label=label)
+    ax.plot(numbers[:, 0], places, "|", color="black", markersize=7)
+    ax.set_yticks(places, [literal(str(name)) for name in names], fontsize="small")
+    ax.set_ylim(len(places) - 0.4, -0.6)

@@ -1,12 +1,12 @@
 """One object for each kind of outcome. It owns all that differs between the kinds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit, logit
 
-from .._common.arrays import Bools, Floats
+from .._common.arrays import Bools, Floats, Ints
 from .._common.cached import Forgetful, cached
 from .._common.checks import count, show
 from .._working_models.censoring import Censoring, FollowUp
@@ -68,6 +68,21 @@ class Outcome(Forgetful):
     def is_known_among(self, members: Bools) -> bool:
         """Say whether some of the source's rows can show their own mean outcome."""
         return True
+
+    def among(self, rows: Ints) -> "Outcome":
+        """Return the outcome of some rows, which then have their own censoring weights."""
+        return replace(
+            self,
+            values=self.values[rows],
+            scores=self.scores[rows],
+            row_weights=self.row_weights[rows],
+        )
+
+    @property
+    def is_followed(self) -> bool:
+        """Whether enough rows reach the horizon for the censoring weights to stand for them all."""
+        fit, share = self.own_censoring, self.weights.sum() / self.row_weights.sum()
+        return fit is None or bool(abs(share - 1) <= 0.5 and np.max(fit.at_horizon()) > 1e-9)
 
     def require_masses(self, purpose: str, advice: str = "") -> None:
         """Raise an error unless there are cases and non-cases."""
@@ -218,6 +233,12 @@ class CensoredOutcome(BinaryOutcome):
 
     def is_known_among(self, members: Bools) -> bool:
         return not self.follow_up.is_unfollowed(members, self.row_weights, self.weights)
+
+    def among(self, rows: Ints) -> Outcome:
+        whole, design = self.follow_up, self.follow_up.design
+        design = design and replace(design, basis=design.basis[rows])
+        part = FollowUp(whole.times[rows], whole.censored[rows], whole.horizon, design)
+        return Outcome.among(replace(self, follow_up=part), rows)
 
     @classmethod
     def mean_name(cls, facts: ModelFacts) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._common.arrays import Floats
+from .._common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,12 @@ class Quantity:
             return replace(self, members=members)
         gain = None if self.gain is None else self.gain * members
         return replace(self, base=self.base * members, gain=gain)
+
+    def among(self, rows: Ints) -> "Quantity":
+        """Return the quantity of some rows alone."""
+        return replace(
+            self, base=self.base[rows], gain=None if self.gain is None else self.gain[rows]
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ import builtins
 import keyword
 import re
 import sys
-import warnings
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -24,7 +23,7 @@ from .._common.arrays import Bools, Ints
 from .._common.cached import cached
 from .._common.checks import show, suggest, whole_number
 from .._common.decimals import as_typed, one_as_typed
-from .._common.notes import Notes
+from .._common.notes import Notes, caught_warnings
 from .._data import text
 from .._data.columns import Column, levels_of, read_column
 from .._data.table import Table
@@ -221,8 +220,7 @@ def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
     translation = _Translation(scope)
     label = spell(tokens)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with caught_warnings():
             tree = ast.parse(translation.source(bracket_r_operators(tokens)), mode="eval")
             bare = isinstance(tree.body, ast.Name) and bool(translation.inputs)
             code = compile(ast.fix_missing_locations(UseHelpers().visit(tree)), "<formula>", "eval")

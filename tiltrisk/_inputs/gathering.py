@@ -1,9 +1,16 @@
 """From what a constructor was given to one study for each completed data set."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+import pickle
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
+import numpy as np
+from joblib import wrap_non_picklable_objects
+
+from .._common.arrays import Bools
 from .._common.notes import Notes
 from .._common.progress import track
 from .._data.completed import is_long, read_sets, warn_of_stacked_sets
@@ -11,10 +18,10 @@ from .._data.stacking import stack
 from .._data.table import Table, as_pandas
 from .._formula.expressions import Scope
 from .._formula.tokens import quoted, spell
-from ..exceptions import InputError
+from ..exceptions import InputError, NotAvailableError
 from .imputation import describe_sets, impute
 from .inputs import Inputs, read_inputs
-from .options import Options
+from .options import Options, snapshot
 from .preparing import DataSet, prepare_study
 
 
@@ -38,16 +45,90 @@ def _read_tables(
     return tables, options
 
 
+class Model(Protocol):
+    """What an analysis reads of a `TiltRisk`: one data set, or one for each imputation."""
+
+    _sets: Sequence[DataSet]
+    _recipe: "Recipe | None"
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that a model was built from. ``names`` are the caller's variables that it mentions."""
+
+    options: Options
+    names: Mapping[str, Any]
+    tables: list[Table]
+    formula: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        held = None
+        with suppress(Exception):  # a model pickles even if the user's functions do not
+            held = pickle.dumps(wrap_non_picklable_objects((self.options, self.names), False))
+        return _restore, (held, self.tables, self.formula)
+
+
+def _restore(held: bytes, tables: list[Table], formula: str) -> Recipe | None:
+    with suppress(Exception):
+        options, names = pickle.loads(held)
+        return Recipe(options, names, tables, formula)
+    return None
+
+
+def recipe_of(self: Model) -> Recipe:
+    """Return what a model was built from."""
+    if self._recipe is None:
+        raise NotAvailableError(
+            "This needs the model's functions, which its pickle could not hold. Build the model "
+            "again."
+        )
+    return self._recipe
+
+
 def gather(
     options: Options,
     caller: Mapping[str, Any],
     data: Any,
     target: Any = None,
     imputation: str | None = None,
-) -> list[DataSet]:
+) -> tuple[Sequence[DataSet], Recipe]:
     """Check the data against the formula and the options, and build each completed data set."""
     notes, written = Notes(), _spell(options)
     tables, options = _read_tables(options, data, target, imputation, notes)
+    groups = options.scoring, options.modelling, options.samples
+    texts = [written, *(v for group in groups for v in vars(group).values() if isinstance(v, str))]
+    words = set(re.findall(r"(?<![\w.])\w+", " ".join(texts)))
+    names = {
+        word: snapshot(caller[word])
+        for word in words
+        if word in caller and (word not in tables[0] or callable(caller[word]))
+    }
+    recipe = Recipe(options, names, tables, written)
+    return _build(replace(recipe, names=caller), notes), recipe
+
+
+def rebuild(self: Model, source: Bools, target: Bools, **changes: Any) -> Sequence[DataSet]:
+    """Build a model's data sets again, in silence, with other rows of its table as the samples."""
+    recipe, (study, records) = recipe_of(self), self._sets[0]
+    options = replace(recipe.options, **changes)
+    options = replace(options, samples=replace(options.samples, only=(source, target)))
+    sets = _build(replace(recipe, options=options), Notes(quiet=True))
+    before = np.full(records.table.n_rows, np.nan)
+    before[records.rows] = study.prediction
+    same = np.isclose(before[sets[0].records.rows], sets[0].study.prediction, rtol=1e-4)
+    if options.scoring.prediction is not None and not (
+        same.any() if study.facts.imputation else same.all()
+    ):
+        raise NotAvailableError(
+            "The prediction gives other values than when the model was built: it has changed, or "
+            "it depends on the other rows. Pass its values as a column."
+        )
+    return sets
+
+
+def _build(recipe: Recipe, notes: Notes) -> Sequence[DataSet]:
+    options, caller, written = recipe.options, recipe.names, recipe.formula
+    tables = [table.unread() for table in recipe.tables]
     imputed = original = None
     if options.gaps.missing == "impute":
         if len(tables) > 1:

@@ -76,6 +76,7 @@ def read_inputs(scope: Scope, options: Options, notes: Notes, keep_gaps: bool = 
     taken |= {column.name for column in (indicator.columns if indicator else [])}
     terms = _read_terms(formula, sides, scope, taken, [part.columns for part in parts])
     rows = Rows.read(indicator, samples.subset, scope, missing != "raise", notes)
+    rows = rows if samples.only is None else rows.only(*samples.only)
     given = None if prediction is None else read_prediction(prediction, scope, options.exog)
     offset = None if eta_offset is None else read_option("eta_offset", eta_offset, scope)
     entries = read_entries(options.summary, scope, response)

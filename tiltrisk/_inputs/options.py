@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from .._common import checks
+from .._common.arrays import Bools
 from .._estimation import losses
 from .._formula.engines import ENGINES
 from .._formula.tokens import Formula
@@ -56,13 +60,14 @@ class Modelling:
 
 @dataclass(frozen=True)
 class Samples:
-    """How the rows were sampled, and which are analysed."""
+    """How the rows were sampled, and which are analysed. ``only`` marks other samples in them."""
 
     design: str
     weights: Any
     strata: Any
     cluster: Any
     subset: Any
+    only: tuple[Bools, Bools] | None = None
 
     def __post_init__(self) -> None:
         checks.choice("design", self.design, ["non-nested", "nested"])
@@ -108,6 +113,7 @@ class Options:
         cls, formula: Formula, given: Mapping[str, Any], exog: list[str] | None = None
     ) -> "Options":
         """Sort a constructor's arguments into their groups."""
+        given = {name: snapshot(value) for name, value in given.items()}
         groups: Any = [checks.group(kind, given) for kind in (Scoring, Modelling, Samples, Gaps)]
         scoring, modelling, samples, gaps = groups
         summary = target if isinstance(target := given.get("target"), TargetSummary) else None
@@ -127,3 +133,8 @@ class Options:
                     f"{option} needs the target's rows. With a TargetSummary the table's entries "
                     f"are the only working model: leave {option} out."
                 )
+
+
+def snapshot(value: Any) -> Any:
+    """Return a value that later changes to the user's arrays do not reach."""
+    return value.copy() if isinstance(value, np.ndarray | pd.Series | list) else value

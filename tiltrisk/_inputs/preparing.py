@@ -1,9 +1,8 @@
 """The second step: from checked columns to a study."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,12 +41,6 @@ class DataSet(NamedTuple):
 
     study: Study
     records: Records
-
-
-class Model(Protocol):
-    """What an analysis reads of a `TiltRisk`: one data set, or one for each imputation."""
-
-    _sets: Sequence[DataSet]
 
 
 def prepare_study(

@@ -75,6 +75,15 @@ class Rows:
         """The rows in use in either sample."""
         return self.used["source"] | self.used["target"]
 
+    def only(self, source: Bools, target: Bools) -> "Rows":
+        """Return the rows with other samples, which are chosen among those in use."""
+        everyone = {"source": self.everyone["source"] & ~target}
+        everyone["target"] = self.everyone["target"] | target
+        used = {"source": self.used["source"] & source & ~target, "target": self.in_use & target}
+        rows = Rows(everyone, used, dict(used), self.may_drop, bool(target.any()))
+        rows.require_both("Merge it with another.")
+        return rows
+
     def drop_missing(
         self, columns: list[Column], samples: tuple[str, ...] = ("source", "target")
     ) -> None:

@@ -114,6 +114,9 @@ MEASURES = {
     "ppv": _classifying("PPV", positive=True, of_verdict=True),
     "npv": _classifying("NPV", positive=False, of_verdict=True),
     "net_benefit": Entry("Net benefit", _net_benefit, high=1, needs_threshold=True),
+    "prevalence": Entry(
+        "Prevalence", lambda s, _: outcome_mean(s), "logit", takes_scores=True, ideal="between"
+    ),
 }
 
 
@@ -122,7 +125,11 @@ def default_measures(study: Study, threshold: float | None) -> list[str]:
     names = [
         n for n, entry in MEASURES.items() if threshold is not None or not entry.needs_threshold
     ]
-    return [name for name in names if name != "brier"] if study.outcome.has_masses else ["risk"]
+    return (
+        [name for name in names if name not in ("brier", "prevalence")]
+        if study.outcome.has_masses
+        else ["risk"]
+    )
 
 
 def read_threshold(study: Study, names: list[str], threshold: float | None) -> float | None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.arrays import Floats, Ints
-from .._common.notes import Notes
+from .._common.notes import Notes, caught_warnings
 from .._data.coding import OutcomeCoding
 from .._data.columns import Column, read_column
 from .._data.table import Table, lined_up
@@ -40,8 +40,7 @@ class Prediction:
     def for_rows(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Column:
         """Return the predictions for some rows, of which a few may be missing."""
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
+            with caught_warnings() as caught:
                 values = pd.Series(self.compute(rows, outcome, notes))
         except TiltRiskError:
             raise

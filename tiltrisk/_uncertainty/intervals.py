@@ -12,7 +12,7 @@ _DRAWS = 200_000
 
 
 # For each scale of a transformed interval: the function, its derivative and its inverse.
-_SCALES: dict[str, tuple[Callable[[Floats], Floats], ...]] = {
+SCALES: dict[str, tuple[Callable[[Floats], Floats], ...]] = {
     "none": (lambda x: x, np.ones_like, lambda x: x),
     "log": (np.log, lambda x: 1 / x, np.exp),
     "logit": (logit, lambda x: 1 / (x * (1 - x)), expit),
@@ -27,7 +27,7 @@ def critical_value(alpha: float, df: Any) -> Any:
 
 def limits_on_scale(estimate: Floats, half_width: Floats, scale: str) -> Floats:
     """Return Wald limits by the delta method on a scale; NaN for an estimate beyond its range."""
-    forward, derivative, back = _SCALES[scale]
+    forward, derivative, back = SCALES[scale]
     with np.errstate(all="ignore"):
         centre, half = forward(estimate), half_width * derivative(estimate)
         limits = back(centre[:, None] + half[:, None] * np.array([-1, 1]))

@@ -5,16 +5,19 @@ and usually none of them has an event. This asks what variance they would have.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._common.arrays import Floats, expit, row_dot
 from .._common.linear import solve_linear
 from .._estimation.binary import BinaryPopulation, combine
+from .._estimation.estimating import population_at
 from .._estimation.fitted import WorkingModels
 from .._estimation.population import Population
 from .._estimation.quantities import Combination
 from .._estimation.study import Study
+from .._measures.measures import Measure
 from .._working_models.regressions import IndexFit
 from .sandwich import all_blocks
 
@@ -102,3 +105,17 @@ def raised_to(covariance: Floats, floor: Floats) -> Floats:
     raised = covariance * np.outer(scale, scale)
     np.fill_diagonal(raised, variance)
     return raised
+
+
+def validation_variance(population: Population, measure: Measure) -> Floats:
+    """Return n times the variance of an ordinary validation in n people of a population."""
+    if population.estimator.regression and not population.estimator.targeted:
+        unsigned = replace(population.estimator, odds=None)
+        population = population_at(population.models, unsigned, population.eta)
+    (cases, whole), (base, gain) = (
+        population.masses(),
+        combine(measure.gradient(population), slice(None)),
+    )
+    return np.sum(cases * (base + gain) ** 2 + (whole - cases) * base**2, axis=1) * whole.sum(
+        axis=1
+    )

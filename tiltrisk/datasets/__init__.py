@@ -1,4 +1,4 @@
-"""Seven real data sets and one simulated one, each with a source and a target.
+"""Eight real data sets and one simulated one, each with a source and a target.
 
 ``s`` is 1 in the source and 0 in the target. The outcome is blank in the target, and the column
 whose name ends in ``_true`` holds it for both samples, so that an estimate can be held against
@@ -18,6 +18,7 @@ __all__ = [
     "load_nhanes",
     "load_nhefs",
     "load_pbc",
+    "load_stays",
     "load_visits",
     "load_wilms",
     "simulate_cass",
@@ -171,3 +172,23 @@ def load_mgus() -> pd.DataFrame:
     Licence: LGPL, version 2 or later.
     """
     return _load("mgus")
+
+
+def load_stays() -> pd.DataFrame:
+    """Load stays of over ten days after cardiovascular procedures in 17 hospitals of Arizona.
+
+    The source is 16 hospitals, and the target the 211 patients of a seventeenth.
+
+    Returns
+    -------
+    DataFrame
+        ``hospital``, ``long_stay``, ``procedure`` (bypass or angioplasty), ``male``, ``over_75``,
+        ``urgent``, ``s``, ``long_stay_true``, and ``risk``: a logistic model on those four
+        covariates, fitted to a quarter of the source that is not in the data.
+
+    Notes
+    -----
+    Credit: the 1991 Arizona Medpar files; Hilbe (2011). From ``azpro`` in the R package COUNT.
+    Licence: GPL, version 2.
+    """
+    return _load("stays")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._common.checks import Seed
 from ..._common.workers import computing
-from ..._inputs.preparing import Model
+from ..._inputs.gathering import Model
 from ..._uncertainty.analysis import Item
 from ..subgroups import SubgroupResults, fit_groups
 from .fitting import Fitting
@@ -87,7 +87,8 @@ def fit(
         For the last five measures: the predicted risk from which a person counts as positive.
     by : str or array_like, optional
         A column or an expression, for results in each of its levels. The working models and any
-        anchor are everyone's, so it should be among the covariates.
+        anchor are everyone's, so it should be among the covariates. A level that the source lacks,
+        such as a new hospital, is a target of its own against the whole source.
     cov_type : {"sandwich", "auto", "bootstrap", "jackknife"}, default "sandwich"
         The errors behind ``bse`` and the intervals. The sandwich is reported beside the others.
         "auto" is recommended: below 10 events per parameter it runs the corrected jackknife, and

@@ -32,10 +32,16 @@ _Value = TypeVar("_Value")
 class Fitting:
     """A checked request, with the working models and the measures of each completed data set."""
 
-    def __init__(self, sets: Sequence[DataSet], names: list[str], request: Request) -> None:
+    def __init__(
+        self, sets: Sequence[DataSet], names: list[str], request: Request, quiet: bool = False
+    ) -> None:
         tilts, method, errors = request.tilts, request.method, request.errors
         study = sets[0].study
-        self.records, self.notes, index = sets[0].records, Notes(study.notes), tilts.index(study)
+        self.records, self.notes, index = (
+            sets[0].records,
+            Notes(study.notes, quiet),
+            tilts.index(study),
+        )
         self.notes.is_auto = errors.cov_type == "auto"
         started = [method.start(each.study) for each in sets]
         self.models, self.estimator = [models for models, _ in started], started[0][1]
@@ -79,15 +85,16 @@ class Fitting:
             self.grid if self.anchors is None else reach_anchor(models, self.estimator, self.grid)
         )
 
-    def analyses(self, offsets: Sequence[Floats] | None = None) -> list[Analysis]:
-        """Return each set's analysis, with any further offset to eta."""
+    def analyses(
+        self, offsets: Sequence[Floats] | None = None, eta: Floats | None = None
+    ) -> list[Analysis]:
+        """Return each set's analysis, with any further offset, and at any other values of eta."""
         found = []
         for k, (models, measures) in enumerate(zip(self.models, self.measures, strict=True)):
             models = models if offsets is None else models.shifted(offsets[k])
             items = {Item(name): measures[name] for name in self.names}
-            found.append(
-                Analysis(models, self.estimator, items, self.eta(models), self.anchors, self.plan)
-            )
+            at = self.eta(models) if eta is None else eta
+            found.append(Analysis(models, self.estimator, items, at, self.anchors, self.plan))
         return found
 
     def run(self, groups: Sequence[dict[str, Bools]] = ()) -> dict[Item, Findings]:
@@ -126,17 +133,21 @@ class Fitting:
         return results
 
     def estimate(
-        self, analyses: list[Analysis]
+        self, analyses: list[Analysis], notes: Notes | None = None
     ) -> tuple[dict[Item, list[Contrast]], dict[Item, Estimates]]:
         """Run the analyses, and pool them."""
         each = track(analyses, "Completed data sets") if len(analyses) > 1 else analyses
         runs = [Contrast.for_each_measure(analysis, self.n_jobs) for analysis in each]
         contrasts = {item: [run[item] for run in runs] for item in runs[0]}
-        return contrasts, self._each(contrasts, lambda item: self.facts.pooled(contrasts[item]))
+        return contrasts, self._each(
+            contrasts, lambda item: self.facts.pooled(contrasts[item]), notes
+        )
 
-    def _each(self, items: Iterable[Item], find: Callable[[Item], _Value]) -> dict[Item, _Value]:
+    def _each(
+        self, items: Iterable[Item], find: Callable[[Item], _Value], notes: Notes | None = None
+    ) -> dict[Item, _Value]:
         """Find a value for each item. A subgroup or a row of a table that fails is left out."""
-        found, errors = {}, {}
+        found, errors, notes = {}, {}, self.notes if notes is None else notes
         for item in items:
             try:
                 found[item] = find(item)
@@ -145,16 +156,16 @@ class Fitting:
         for item, failure in errors.items():
             if item.group is not None:
                 reason = str(failure).split(". ")[0].rstrip(".")
-                self.notes.add(
+                notes.add(
                     f"There is no estimate ({item.measure}) for {item.group}. {reason}.",
                     kind="left out",
                 )
             elif found:
-                self.notes.warn(f"The table leaves out {item.measure}. {failure}", kind="left out")
+                notes.warn(f"The table leaves out {item.measure}. {failure}", kind="left out")
             else:
                 raise failure
         if not found:
-            raise EstimationError(f"No subgroup has an estimate. {self.notes[-1]}")
+            raise EstimationError(f"No subgroup has an estimate. {notes[-1]}")
         return found
 
     def _where_defined(self, analyses: list[Analysis]) -> list[Analysis]:

@@ -26,7 +26,7 @@ class Default(str):
     """The name of an estimator that the user did not choose. A target's table overrides it."""
 
 
-AUGMENTED, CONDITIONAL_LOSS = Default("augmented"), Default("conditional-loss")
+AUGMENTED, CONDITIONAL_LOSS, TARGETED = map(Default, ["augmented", "conditional-loss", "targeted"])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..._common.checks import Seed, choice
 from ..._common.notes import Note
 from ..._common.workers import computing
-from ..._inputs.preparing import Model
+from ..._inputs.gathering import Model
 from ..._measures.catalogue import default_measures, read_measures
 from ...exceptions import EstimationError
 from ..bounds import Bounding, Bounds

@@ -1,0 +1,40 @@
+"""The workloads that end in a decision, each timed against the plain call that it builds on."""
+
+import tracemalloc
+
+from workloads import ETA, Workload, heading, row, timed
+
+import tiltrisk
+
+
+def cost(name: str, n_rows: int) -> tuple[float, float]:
+    """Return the seconds of a call, and the GiB that it allocates at its peak."""
+    work = Workload.simulate(n_rows // 5, 4 * n_rows // 5)
+    model, eta = work.model(), tiltrisk.EtaDistribution(sd=0.5, slope_sd=0.15)
+    call = {
+        "sandwich": lambda: model.fit(ETA),
+        "auto": lambda: model.fit(ETA, cov_type="auto"),
+        "table": lambda: model.validation_table(),
+        "forecast": lambda: model.forecast(eta),
+    }[name]
+    seconds, _ = timed(call, 3)
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / 2**30
+
+
+PAIRS = {
+    '`fit(cov_type="auto")` against the sandwich, 10,000 rows': ("auto", "sandwich", 10_000),
+    "The same, a million rows": ("auto", "sandwich", 1_000_000),
+    "`forecast` against `validation_table`, 200,000 rows": ("forecast", "table", 200_000),
+}
+
+
+def decisions() -> None:
+    heading("workload", "time", "ratio", "peak memory", "ratio")
+    for label, (*names, n_rows) in PAIRS.items():
+        (seconds, memory), plain = (cost(name, n_rows) for name in names)
+        ratios = f"{seconds / plain[0]:.2g}×", f"{memory / plain[1]:.2g}×"
+        row(label, f"{seconds:.2g} s", ratios[0], f"{memory:.2f} GiB", ratios[1])

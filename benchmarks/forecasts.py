@@ -1,0 +1,83 @@
+"""Forecasts from simulated sites whose tilts are drawn, against the truth in a new one."""
+
+import numpy as np
+import pandas as pd
+from other_studies import Table, repeat, share
+from scipy.special import expit, logit, ndtri
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+
+from tiltrisk import TiltRisk
+
+MEASURES = ["observed_expected", "brier", "auc", "calibration_slope"]
+SD, SLOPE_SD = 0.4, 0.15
+SITE_ROWS, TARGET_ROWS, SHIFT = 300, 500, 0.4
+
+
+def people(x: np.ndarray, z: np.ndarray, centre: float, tilt: np.ndarray) -> pd.DataFrame:
+    """Give people their prediction and their true risk, at a site whose x has some centre."""
+    log_odds = 0.9 * x + 0.3 * z - 1.3
+    offset = tilt[0] + tilt[1] * (log_odds - (0.9 * centre + 0.15 - 1.3))
+    risks = {"risk": expit(log_odds), "p": expit(0.8 * x + 0.5 * z - 1.3 + offset)}
+    return pd.DataFrame({"x": x, "z": z, **risks})
+
+
+def site(rng: np.random.Generator, size: int, centre: float, tilt: np.ndarray) -> pd.DataFrame:
+    """Draw a site. About a third of its times are censored before the horizon 1."""
+    rows = people(rng.normal(centre, 1, size), rng.integers(2, size=size), centre, tilt)
+    y = 1.0 * (rng.random(size) < rows["p"])
+    ends, leaves = rng.random(size) + 1 - y, rng.exponential(2.2, size)
+    return rows.assign(y=y, time=np.minimum(ends, leaves), status=1.0 * (ends <= leaves))
+
+
+def performance(risk: np.ndarray, cases: np.ndarray) -> list[float]:
+    """Return the measures, by scikit-learn, of people who are cases with some probability."""
+    y, h, weights = np.repeat([1, 0], len(risk)), np.tile(risk, 2), np.append(cases, 1 - cases)
+    line = LogisticRegression(C=1e9, solver="newton-cholesky").fit(logit(h)[:, None], y, weights)
+    brier, auc = (
+        np.average((y - h) ** 2, weights=weights),
+        roc_auc_score(y, h, sample_weight=weights),
+    )
+    return [cases.mean() / risk.mean(), brier, auc, line.coef_.item()]
+
+
+def truth(tilt: np.ndarray) -> list[float]:
+    x = SHIFT + ndtri((np.arange(1_000) + 0.5) / 1_000)
+    rows = people(np.tile(x, 2), np.repeat([0, 1], len(x)), SHIFT, tilt)
+    return performance(rows["risk"].to_numpy(), rows["p"].to_numpy())
+
+
+def model_of(source: pd.DataFrame, target: pd.DataFrame, censored: bool) -> TiltRisk:
+    outcome, options = ("Surv(time, status)", {"horizon": 1}) if censored else ("y", {})
+    formula = f"{outcome} ~ x + z"
+    return TiltRisk.from_formula(formula, source, target=target, prediction="risk", **options)
+
+
+def held(forecast, values: list[float]) -> np.ndarray:
+    frame = forecast.summary_frame()
+    return ((frame["lower"] <= values) & (values <= frame["upper"])).to_numpy()
+
+
+def _forecasts(rng: np.random.Generator, n_sites: int, censored: bool) -> list:
+    *tilts, own = rng.normal(0, [SD, SLOPE_SD], (n_sites + 1, 2))
+    sites = [site(rng, SITE_ROWS, rng.normal(0, 0.3), tilt) for tilt in tilts]
+    source = pd.concat([rows.assign(site=k) for k, rows in enumerate(sites)])
+    target = site(rng, TARGET_ROWS, SHIFT, own)
+    model = model_of(source, target[["x", "z", "risk"]], censored)
+    eta = model.benchmark_sites("site", slope=True).new_site()
+    seen = performance(target["risk"].to_numpy(), target["y"].to_numpy())
+    return [
+        held(model.forecast(eta, measures=MEASURES), truth(own)),
+        held(model.forecast(eta, measures=MEASURES, n=TARGET_ROWS), seen),
+    ]
+
+
+def forecasts(n_data_sets: int) -> Table:
+    rows = [["analysis", "coverage, %"]]
+    for censored in (False, True):
+        for n_sites in (10, 30):
+            hits = repeat(_forecasts, n_data_sets // 2, n_sites, censored)
+            for kind, each in zip(("population", "observed"), hits.swapaxes(0, 1), strict=True):
+                label = f"{n_sites} sites{', censored' * censored}, {kind}"
+                rows += [[f"{label}, {m}", share(h)] for m, h in zip(MEASURES, each.T, strict=True)]
+    return rows

@@ -1,0 +1,141 @@
+"""A distribution of the tilt: of eta, and of its slope in the logit of the prediction."""
+
+import textwrap
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from .._common.arrays import Floats
+from .._common.checks import finite_number, show
+from .._display.text_table import WIDTH
+from .._uncertainty.intervals import critical_value
+from ..exceptions import InputError
+
+_MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
+_POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
+
+
+@dataclass(frozen=True, repr=False)
+class EtaDistribution:
+    """What is believed of the target's tilt: a bivariate normal or t distribution.
+
+    `SiteBenchmarks.new_site` and `TiltRisk.learn_eta` estimate one. Without such data, try
+    ``sd=0.5, slope_sd=0.15`` for another site of one study, and twice both for a separate study.
+
+    Parameters
+    ----------
+    eta, sd : float
+        The centre and the standard deviation of eta, a log odds ratio.
+    slope, slope_sd : float, default 0
+        The same for ``eta_slope``; see `TiltRisk.fit`. With no spread here, a forecast of the AUC
+        or of the calibration slope is too narrow.
+    correlation : float, default 0
+        That of the two.
+    df : float, optional
+        The degrees of freedom of a t distribution, whose scales ``sd`` and ``slope_sd`` then are.
+
+    Attributes
+    ----------
+    origin : str
+        Where it came from.
+
+    Examples
+    --------
+    >>> import tiltrisk
+    >>> tiltrisk.EtaDistribution(sd=0.5)
+    With 95% probability the odds ratio of the outcome, at equal covariates, is 0.38 to 2.66 (eta
+    -0.98 to 0.98), and the slope of eta is 0. This was assumed, not estimated.
+    """
+
+    eta: float = 0
+    _: KW_ONLY
+    sd: float
+    slope: float = 0
+    slope_sd: float = 0
+    correlation: float = 0
+    df: float | None = None
+    origin: str = field(default="This was assumed, not estimated.", init=False, compare=False)
+    _gap: float = field(default=1.0, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ["eta", "sd", "slope", "slope_sd", "correlation"] + ["df"] * (
+            self.df is not None
+        ):
+            object.__setattr__(self, name, finite_number(name, getattr(self, name)))
+        if min(self.sd, self.slope_sd) < 0:
+            raise InputError(
+                f"sd and slope_sd are spreads, and cannot be negative; got {self.sd:g} and "
+                f"{self.slope_sd:g}."
+            )
+        if abs(self.correlation) > 1:
+            raise InputError(f"correlation must lie from -1 to 1; got {self.correlation:g}.")
+        if self.df is not None and self.df < 1:
+            raise InputError(f"df must be at least 1, or None for a normal; got {self.df:g}.")
+
+    def __repr__(self) -> str:
+        return textwrap.fill(in_words(self, self._gap), WIDTH)
+
+
+def estimated(distribution: EtaDistribution, origin: str, gap: float) -> EtaDistribution:
+    """Record where a new distribution came from, and q(1) - q(0) there."""
+    vars(distribution).update(origin=origin, _gap=gap)
+    return distribution
+
+
+def require_distribution(option: str, value: Any) -> EtaDistribution:
+    """Return ``value`` if it is a distribution."""
+    if not isinstance(value, EtaDistribution):
+        raise InputError(
+            f"{option} must be an EtaDistribution, such as benchmark_sites(column, "
+            "slope=True).new_site() or tiltrisk.EtaDistribution(sd=0.5, slope_sd=0.15); got "
+            f"{show([value])}. For a fixed eta, use fit()."
+        )
+    return value
+
+
+def middle_range(of: EtaDistribution, alpha: float = 0.05) -> Floats:
+    """Return the central intervals of eta and of the slope, as two rows."""
+    half = critical_value(alpha, of.df) * np.array([-1, 1])
+    return np.array([of.eta + of.sd * half, of.slope + of.slope_sd * half])
+
+
+def in_words(of: EtaDistribution, gap: float) -> str:
+    """Describe a distribution to a reader."""
+    eta, slope = middle_range(of)
+
+    def span(ends: Floats) -> str:
+        one = f"{ends[0] + 0:.3g}"
+        return (
+            one
+            if ends[0] == ends[1]
+            else " to ".join(
+                f"{e:.2f}" if not 0 < abs(e) < 0.01 and e < 1e3 else f"{e:.1g}" for e in ends
+            )
+        )
+
+    ratios = np.exp(np.clip(gap * eta, -99, 99))
+    return (
+        "With 95% probability the odds ratio of the outcome, at equal covariates, is "
+        f"{span(ratios)} (eta {span(eta)}), and the slope of eta is {span(slope)}. {of.origin}"
+    )
+
+
+def held(tilts: Floats, gap: float) -> Floats:
+    """Keep a row of values of eta, and one of slopes, within what can be fitted."""
+    most = np.array([[_MOST_ETA], [_MOST_SLOPE]]) / gap
+    return np.clip(tilts, -most, most)
+
+
+def even_points(of: EtaDistribution) -> Floats:
+    """Return equally likely values of eta and of the slope, as two rows, without randomness."""
+    places = np.arange(_POINTS)
+    first, second = (places + 0.5) / _POINTS, (places * _STRIDE % _POINTS + 0.5) / _POINTS
+    if of.df is None:
+        first, second = ndtri(first), ndtri(second)
+    else:  # given the first, the second is a t with one more degree of freedom
+        first = stdtrit(of.df, first)
+        second = stdtrit(of.df + 1, second) * np.sqrt((of.df + first**2) / (of.df + 1))
+    second = of.correlation * first + (1 - of.correlation**2) ** 0.5 * second
+    return np.array([of.eta + of.sd * first, of.slope + of.slope_sd * second])

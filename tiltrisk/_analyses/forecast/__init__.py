@@ -1,0 +1,1 @@
+"""What to expect in the target, given a distribution of the tilt."""

@@ -1,0 +1,335 @@
+"""Each of the source's sites as the target of the others."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..._common.arrays import Floats
+from ..._common.checks import Seed, count, fraction, workers
+from ..._common.notes import Notes, texts
+from ..._common.workers import computing, run_each
+from ..._diagnostics.overlap import effective_size
+from ..._display.canvas import Axes, Figure, finish_panels, forest, panels_for
+from ..._display.summaries import Printable, Summary, brief, in_sentence, level, listed, summary_of
+from ..._display.text_table import TextTable
+from ..._estimation.estimating import population_at
+from ..._estimation.estimators import UNTRANSPORTED
+from ..._estimation.facts import ModelFacts
+from ..._estimation.fitted import WorkingModels
+from ..._estimation.study import UndefinedMeasure
+from ..._formula.expressions import caller_names
+from ..._inputs.gathering import Model, rebuild, recipe_of
+from ..._inputs.preparing import DataSet
+from ..._measures.catalogue import MEASURES, read_threshold
+from ...exceptions import EstimationError, InputError
+from ..distribution import EtaDistribution, in_words, require_distribution
+from ..fit.requests import DEFAULT_N_BOOT, TARGETED, Request
+from ..sites import FEW_SITES, fit_sites, read_sites
+from ..subgroups import Grouping
+from .forecasting import Forecast, forecast_measures
+from .mixture import TiltedFits
+
+
+def backtest(
+    self: Model,
+    column: str | ArrayLike,
+    *,
+    eta: EtaDistribution | None = None,
+    measures: Sequence[str] | None = None,
+    threshold: float | None = None,
+    estimator: str = TARGETED,
+    cov_type: str = "auto",
+    n_boot: int = DEFAULT_N_BOOT,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Backtest:
+    """Forecast each of the source's sites from the others, and see whether the forecast held.
+
+    Nothing of a site's outcomes enters its forecast: the model is built, and imputed, again without
+    them. The forecast is for a validation of the site's size, with no ``eta_offset``.
+
+    Parameters
+    ----------
+    column : str or array_like
+        The site of each source row, as in `benchmark_sites`.
+    eta : EtaDistribution, optional
+        To use for every site. By default each has the distribution of the other sites.
+    measures, threshold, estimator, cov_type, n_boot, trim, n_folds, rng, progress
+        As in `forecast`.
+    n_jobs : int, optional
+        The number of joblib workers among which the sites are shared.
+
+    Returns
+    -------
+    Backtest
+    """
+    request, names = Request.read(locals()), forecast_measures(measures, threshold)
+    with computing(progress):
+        return try_sites(
+            self, column, eta if eta is None else require_distribution("eta", eta), names, request
+        )
+
+
+def try_sites(
+    self: Model, column: Any, eta: EtaDistribution | None, names: list[str], request: Request
+) -> Backtest:
+    """Run a backtest."""
+    (study, records), notes = self._sets[0], Notes()
+    sites = read_sites(column, self._sets, caller_names(), notes)
+    if recipe_of(self).options.scoring.prediction is None:
+        raise InputError(
+            "backtest needs a given prediction: this one was fitted to the sites' own outcomes. "
+            "Pass prediction=."
+        )
+    if len(sites.levels) < (least := 4 if eta is None else 2):
+        raise InputError(
+            f"{sites.name!r} has {count(len(sites.levels), 'site')}, and a backtest needs at "
+            f"least {least}{', or 2 with an eta of your own' * (eta is None)}."
+        )
+    read_threshold(study, names, request.threshold)
+    codes = np.full(records.table.n_rows, np.nan)
+    for k, members in enumerate(sites.members[0].values()):
+        codes[records.rows[: study.n_source][members]] = k
+    one = replace(request, errors=replace(request.errors, n_jobs=1))
+    work = partial(_forecast_site, self, codes, eta, names, one)
+    results = run_each(work, range(len(sites.levels)), workers(request.errors.n_jobs), "Sites")
+    found, failed = {}, {}
+    for (site, key), result in zip(sites.levels.items(), results, strict=True):
+        if isinstance(result, str):
+            failed[site] = result
+        else:
+            found[key] = result, _observed(self._sets, sites, site, names, request.threshold)
+    if not found:
+        raise EstimationError(f"No site has a forecast. {next(iter(failed.values()))}")
+    for site, reason in failed.items():
+        notes.warn(f"{site} has no forecast, and is left out.", reason, "left out")
+    if eta is None and len(sites.levels) <= FEW_SITES:
+        notes.warn(
+            f"Each forecast rests on only {len(sites.levels) - 1} other sites, so it is wide and "
+            "unsure.",
+            "Try an eta of your own too.",
+            "few sites",
+        )
+    return Backtest(sites.name, found, study.facts, eta, notes)
+
+
+def _forecast_site(
+    self: Model,
+    codes: Floats,
+    eta: EtaDistribution | None,
+    names: list[str],
+    request: Request,
+    k: int,
+) -> Forecast | str:
+    """Return the forecast of site k, or why it has none."""
+    (study, records), options, site = self._sets[0], recipe_of(self).options, codes == k
+    cluster = None
+    if study.sampling.clustered:  # strata would lose their clusters with the site, and are left out
+        cluster = np.full(len(codes), np.nan)
+        cluster[records.rows] = study.sampling.unit
+        cluster[np.isnan(codes) | (site & (np.ptp(cluster[site]) == 0))] = np.nan
+    samples = replace(options.samples, design="non-nested", strata=None, cluster=cluster)
+    scoring, quiet = replace(options.scoring, eta_offset=None), Notes(quiet=True)
+    try:
+        sets = rebuild(self, ~np.isnan(codes), site, samples=samples, scoring=scoring, summary=None)
+        if eta is None:
+            eta = fit_sites(
+                sets, read_sites(codes, sets, {}, quiet), request.method, True, quiet
+            ).new_site()
+        n = effective_size(sets[0].study.weights[sets[0].study.target_rows])
+        return Forecast(TiltedFits(sets, names, request, eta, quiet=True), n)
+    except (InputError, EstimationError) as error:
+        return str(error)
+
+
+def _observed(
+    sets: Sequence[DataSet], sites: Grouping, site: str, names: list[str], threshold: float | None
+) -> pd.Series:
+    """Return what an ordinary validation finds in a site; NaN where it finds nothing."""
+    found = np.full((len(sets), len(names)), np.nan)
+    for values, (study, _), members in zip(found, sets, sites.members, strict=True):
+        rows = np.flatnonzero(members[site])
+        outcome = study.outcome.among(rows)
+        own = replace(
+            study,
+            outcome=outcome,
+            prediction=study.prediction[rows],
+            weights=outcome.row_weights,
+            loss=study.loss.among(rows),
+            offset=None,
+        )
+        population = population_at(WorkingModels(own, own.weights[None]), UNTRANSPORTED, 0.0)
+        for j, name in enumerate(names if outcome.is_followed else []):
+            with suppress(UndefinedMeasure):
+                values[j] = MEASURES[name].build(own, threshold or 0.0).value(population)[0]
+    return pd.Series(found.mean(axis=0), names)
+
+
+class Backtest(Printable):
+    """Each site's forecast beside what it observed, from `TiltRisk.backtest`. It prints as a table.
+
+    Attributes
+    ----------
+    coverage : Series
+        For each measure, the share of the sites in which the 95% forecast held.
+    notes : tuple of str
+        Remarks, such as the sites that were left out.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        found: dict[Any, tuple[Forecast, pd.Series]],
+        facts: ModelFacts,
+        eta: EtaDistribution | None,
+        notes: Notes,
+    ) -> None:
+        self._name, self._found, self._facts, self._eta = name, found, facts, eta
+        self._frames: dict[float, pd.DataFrame] = {}
+        if (n_absent := self.summary_frame()["observed"].isna().sum()) > 0:
+            notes.add(
+                f"A site's own data give no value for {n_absent} of the forecasts, which are not "
+                "counted."
+            )
+        self.coverage, self.notes = self._held(0.05).mean().rename("coverage"), texts(notes)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each site and measure.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the forecasts.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``site``, ``measure``, ``estimate``, ``lower``, ``upper`` and ``observed``.
+        """
+        if fraction("alpha", alpha) not in self._frames:
+            each = {
+                site: made.summary_frame(alpha).assign(observed=seen)
+                for site, (made, seen) in self._found.items()
+            }
+            self._frames[alpha] = (
+                pd.concat(each, names=["site"]).drop(columns="source").reset_index()
+            )
+        return self._frames[alpha].copy()
+
+    def _held(self, alpha: float) -> Any:
+        frame = self.summary_frame(alpha).dropna(subset="observed")
+        held = frame["observed"].between(frame["lower"], frame["upper"])
+        return held.groupby(frame["measure"], sort=False)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Count the sites in which each forecast held, and name the others.
+
+        Parameters
+        ----------
+        alpha
+            As in `summary_frame`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        frame, rows = self.summary_frame(alpha), []
+        for name, held in self._held(alpha):
+            own = frame.loc[held.index]
+            missed = ", ".join(map(str, own["site"][~held].iloc[:4])) + ", ..." * int(
+                (~held).sum() > 4
+            )
+            width = brief((own["upper"] - own["lower"]).median())
+            rows.append([MEASURES[name].label, f"{held.sum()} of {len(held)}", width, missed])
+        source = (
+            "the other sites'"
+            if self._eta is None
+            else in_words(self._eta, self._facts.tilt_gap or 1)
+        )
+        facts = [
+            ("Formula", self._facts.formula),
+            ("Prediction", self._facts.prediction),
+            ("Sites", self._name),
+            ("Eta", source),
+        ]
+        grid = TextTable(["", "held in", "median width", "missed"], rows, label=0)
+        return summary_of(
+            "Each site, forecast from the others",
+            facts,
+            [grid],
+            [*self.notes, self.sentence(alpha)],
+        )
+
+    def sentence(self, alpha: float = 0.05) -> str:
+        """Say how often the forecasts held.
+
+        Parameters
+        ----------
+        alpha
+            As in `summary_frame`.
+
+        Returns
+        -------
+        str
+        """
+        word = self._name.lower()
+        counts: dict[str, list[str]] = {}
+        is_noun = re.fullmatch(r"site|hospital|cent(re|er)|clinic|country|region|study|ward", word)
+        noun = re.sub("y$", "ie", word) + "s" if is_noun else "sites"
+        for name, held in self._held(alpha):
+            counts.setdefault(f"{held.sum()} of {len(held)} {noun}", []).append(
+                f"the {in_sentence(MEASURES[name].label)}"
+            )
+        parts = [
+            f"in {tally}" + f" for {listed(names)}" * (len(counts) > 1)
+            for tally, names in counts.items()
+        ]
+        return f"The {level(alpha)} forecast held {'; '.join(parts)}."
+
+    def plot(self, ax: Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
+        """Draw a forest plot of each measure's forecasts, with what was observed.
+
+        Parameters
+        ----------
+        ax : sequence of matplotlib.axes.Axes, optional
+            One for each measure.
+        alpha
+            As in `summary_frame`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        groups = self.summary_frame(alpha).groupby("measure", sort=False)
+        axes = panels_for(ax, len(groups), (2.7, min(0.8 + 0.17 * len(self._found), 30)))
+        for panel, (name, own) in zip(axes, groups, strict=True):
+            own = own.set_index("site").reindex(list(self._found))
+            forest(
+                panel,
+                own.index,
+                own[["estimate", "lower", "upper"]].to_numpy(),
+                f"{level(alpha)} forecast",
+            )
+            held = own["observed"].between(own["lower"], own["upper"]).to_numpy()
+            for rows, mark, label in ((held, "ko", "Observed"), (~held, "rX", "Observed, outside")):
+                panel.plot(
+                    own["observed"][rows],
+                    np.flatnonzero(rows),
+                    mark,
+                    markersize=3.5 + 3 * (mark == "rX"),
+                    label=label,
+                )
+            panel.set_xlabel(MEASURES[name].label)
+        return finish_panels(axes)

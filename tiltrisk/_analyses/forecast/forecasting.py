@@ -1,0 +1,235 @@
+"""The public `forecast`, and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..._common.checks import Seed, choice, finite_number, fraction
+from ..._common.notes import Note, Notes, texts
+from ..._common.workers import computing
+from ..._display.canvas import Axes, Figure, finish_panels, literal, panels_for
+from ..._display.summaries import Printable, Summary, brief, level, limit_names, summary_of
+from ..._display.text_table import TextTable
+from ..._inputs.gathering import Model
+from ..._measures.catalogue import read_measures
+from ...exceptions import InputError
+from ..distribution import EtaDistribution, in_words, require_distribution
+from ..fit.describing import describe
+from ..fit.requests import DEFAULT_N_BOOT, TARGETED, Request
+from .mixture import TiltedFits
+
+DEFAULT_MEASURES = ["prevalence", "observed_expected", "brier", "auc", "calibration_slope"]
+
+
+def forecast(
+    self: Model,
+    eta: EtaDistribution,
+    *,
+    measures: Sequence[str] | None = None,
+    threshold: float | None = None,
+    n: float | None = None,
+    estimator: str = TARGETED,
+    cov_type: str = "auto",
+    n_boot: int = DEFAULT_N_BOOT,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Forecast:
+    """Forecast the prediction's performance in the target, over a distribution of the tilt.
+
+    The outcome must be binary or censored. `backtest` tries such forecasts on the source's sites.
+
+    Parameters
+    ----------
+    eta : EtaDistribution
+        From ``benchmark_sites(column, slope=True).new_site()``, or your own.
+    measures : sequence of str, optional
+        By default the prevalence, O/E, the Brier score, the AUC and the calibration slope, and with
+        a ``threshold`` the net benefit.
+    n : float, optional
+        Forecast what a validation in so many people will see, in place of the population's value.
+        They are taken as a simple random sample, with complete follow-up.
+    threshold, estimator, cov_type, n_boot, trim, n_folds, rng, n_jobs, progress
+        As in `fit`, but "targeted" and "auto" by default.
+
+    Returns
+    -------
+    Forecast
+
+    Examples
+    --------
+    >>> import tiltrisk
+    >>> formula = "long_stay ~ procedure + male + over_75 + urgent | s"
+    >>> data = tiltrisk.datasets.load_stays()
+    >>> model = tiltrisk.TiltRisk.from_formula(formula, data, prediction="risk")
+    >>> eta = model.benchmark_sites("hospital", slope=True).new_site()
+    >>> round(model.forecast(eta).probability("auc", above=0.75), 2)
+    0.96
+    """
+    request, names = Request.read(locals()), forecast_measures(measures, threshold)
+    if n is not None and finite_number("n", n) < 2:
+        raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")
+    with computing(progress):
+        return Forecast(TiltedFits(self._sets, names, request, require_distribution("eta", eta)), n)
+
+
+def forecast_measures(measures: Sequence[str] | None, threshold: float | None) -> list[str]:
+    """Return the measures of a forecast."""
+    return read_measures(measures, DEFAULT_MEASURES + ["net_benefit"] * (threshold is not None))
+
+
+class Forecast(Printable):
+    """What to expect of each measure, from `TiltRisk.forecast`. It prints as a table.
+
+    Attributes
+    ----------
+    eta : EtaDistribution
+        The distribution on which it rests.
+    n : float or None
+        The size of the validation whose result is forecast; None for the population's value.
+    notes : tuple of str
+        The remarks and warnings that stand below the summary.
+    """
+
+    def __init__(self, fits: TiltedFits, n: float | None = None) -> None:
+        self.eta, self.n, self._mixtures = fits.eta, n, fits.mixtures(n)
+        self._every = {name: replace(each, contrasts=()) for name, each in fits.findings.items()}
+        self.notes = texts(forecast_notes(fits))
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the summary's numbers.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The chance that the value lies outside its interval.
+
+        Returns
+        -------
+        DataFrame
+            By measure: its value in the ``source``, the forecast's median as ``estimate``, and
+            ``lower`` and ``upper``.
+        """
+        shares = 0.5, fraction("alpha", alpha) / 2, 1 - alpha / 2
+        rows = [
+            [self._every[name].estimates.source_estimate, *each.quantiles(shares)]
+            for name, each in self._mixtures.items()
+        ]
+        return pd.DataFrame(
+            rows, pd.Index(self._mixtures, name="measure"), ["source", "estimate", "lower", "upper"]
+        )
+
+    def probability(
+        self, measure: str, *, above: float | None = None, below: float | None = None
+    ) -> float:
+        """Return the chance that a measure lies above one value, below another, or between them.
+
+        Parameters
+        ----------
+        measure : str
+            One of the forecast's.
+        above, below : float, optional
+            At least one of them.
+
+        Returns
+        -------
+        float
+        """
+        mixture = self._mixtures[choice("measure", measure, self._mixtures)]
+        low = -np.inf if above is None else finite_number("above", above)
+        high = np.inf if below is None else finite_number("below", below)
+        if (above is None and below is None) or low >= high:
+            raise InputError("Give above=, below=, or both with above as the smaller.")
+        return mixture.below(high) - mixture.below(low)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Tabulate each measure's median and interval.
+
+        Parameters
+        ----------
+        alpha
+            As in `summary_frame`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        every, frame = list(self._every.values()), self.summary_frame(alpha)
+        first, what = every[0], "the population's own value; a validation will scatter around it"
+        if self.n is not None:
+            what = f"what a validation in {self.n:,.0f} people, with complete follow-up, will see"
+        facts = [
+            fact
+            for fact in describe(first, alpha, "wald", False, every)
+            if fact[0] not in ("Varying eta", "Intervals", "Tilt")
+        ]
+        rows = [[f.label, *map(brief, row)] for f, row in zip(every, frame.to_numpy(), strict=True)]
+        grid = TextTable(["", "source", "median", *limit_names(alpha)], rows, label=0)
+        caveat = (
+            "The forecast is only as good as the distribution of eta. "
+            f"{in_words(self.eta, first.model.tilt_gap or 1)}"
+        )
+        title = f"Forecast of performance in the {first.place}"
+        return summary_of(title, [*facts, ("Forecast of", what)], [grid], [caveat, *self.notes])
+
+    def plot(self, ax: Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
+        """Draw each measure's distribution, with its interval and the source's value.
+
+        Parameters
+        ----------
+        ax : sequence of matplotlib.axes.Axes, optional
+            One for each measure.
+        alpha
+            As in `summary_frame`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        frame = self.summary_frame(alpha)
+        axes = panels_for(ax, len(frame), (2.7, 2.0))
+        for panel, (name, source, median, lower, upper) in zip(
+            axes, frame.itertuples(), strict=True
+        ):
+            mixture = self._mixtures[name]
+            first, last = mixture.quantiles([alpha / 8, 1 - alpha / 8])
+            edges = np.linspace(first, last, 61)
+            x, height = (edges[1:] + edges[:-1]) / 2, np.diff([mixture.below(e) for e in edges])
+            inside = np.linspace(lower, upper, 100)
+            panel.fill_between(
+                inside,
+                np.interp(inside, x, height),
+                color="0.82",
+                linewidth=0,
+                label=f"{level(alpha)} forecast",
+            )
+            panel.plot(x, height, color="black", linewidth=1)
+            panel.vlines(median, 0, np.interp(median, x, height), color="black", label="Median")
+            panel.axvline(source, color="0.3", linestyle="--", linewidth=1, label="In the source")
+            panel.set(yticks=[], ylim=(0, None), xlabel=literal(self._every[name].label))
+            panel.spines[["top", "right", "left"]].set_visible(False)
+        return finish_panels(axes)
+
+
+def forecast_notes(fits: TiltedFits) -> list[Note]:
+    """Return the notes of the fit at the centre, as they bear on a forecast."""
+    notes = Notes(
+        note
+        for each in fits.findings.values()
+        for note in each.notes
+        if note.kind != "constant eta"
+    )
+    if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():
+        notes.add(
+            "The slope of eta has no spread, so the forecasts of the AUC and the calibration "
+            "slope are too narrow.",
+            "Give slope_sd, or use benchmark_sites(slope=True).",
+            "constant eta",
+        )
+    return notes
