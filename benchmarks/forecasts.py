@@ -1,5 +1,7 @@
 """Forecasts from simulated sites whose tilts are drawn, against the truth in a new one."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from other_studies import Table, repeat, share
@@ -7,7 +9,7 @@ from scipy.special import expit, logit, ndtri
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
-from tiltrisk import TiltRisk
+from tiltrisk import EtaDistribution, TiltRisk, TiltRiskError, validate
 
 MEASURES = ["observed_expected", "brier", "auc", "calibration_slope"]
 SD, SLOPE_SD = 0.4, 0.15
@@ -81,3 +83,51 @@ def forecasts(n_data_sets: int) -> Table:
                 label = f"{n_sites} sites{', censored' * censored}, {kind}"
                 rows += [[f"{label}, {m}", share(h)] for m, h in zip(MEASURES, each.T, strict=True)]
     return rows
+
+
+def _pilots(rng: np.random.Generator, size: int, censored: bool, has_prior: bool) -> list:
+    own = rng.normal(0, [SD, SLOPE_SD])
+    source, target = site(rng, 3_000, 0, np.zeros(2)), site(rng, 1_500, SHIFT, own)
+    target.loc[size:, ["y", "time", "status"]] = np.nan
+    model = model_of(source, target, censored)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            eta = model.learn_eta(EtaDistribution(sd=SD, slope_sd=SLOPE_SD) if has_prior else None)
+        except TiltRiskError:
+            return [np.nan] * (len(MEASURES) + 1)
+    return [*held(model.forecast(eta, measures=MEASURES), truth(own)), len(caught) > 0]
+
+
+def pilots(n_data_sets: int) -> Table:
+    rows = [["analysis", "coverage, %", "warned, %", "refused, %"]]
+    settings = [(size, censored, True) for size in (50, 500) for censored in (False, True)]
+    for size, censored, has_prior in [*settings, (50, True, False), (500, False, False)]:
+        found = repeat(_pilots, n_data_sets // 2, size, censored, has_prior)
+        *hits, warned = found[~np.isnan(found[:, 0])].T
+        label = f"pilot of {size}{', censored' * censored}{', no prior' * (not has_prior)}"
+        rates = [f"{100 * warned.mean():.1f}", f"{100 * (1 - len(warned) / len(found)):.1f}"]
+        rows += [[f"{label}, {m}", share(h), *rates] for m, h in zip(MEASURES, hits, strict=True)]
+    return rows
+
+
+WIDTHS = dict(zip(MEASURES, [0.2, 0.04, 0.1, 0.3], strict=True))
+
+
+def _widths(rng: np.random.Generator) -> list[float]:
+    tilt = np.array([0.3, 0])
+    target = site(rng, 1_500, SHIFT, tilt)[["x", "z", "risk"]]
+    sizes = model_of(site(rng, 3_000, 0, np.zeros(2)), target, False).sample_size(WIDTHS, tilt[0])
+    studies = {name: site(rng, size, SHIFT, tilt) for name, size in sizes.items()}
+    return [
+        np.ptp(
+            validate("y", rows, prediction="risk", measures=name).results[name].conf_int().iloc[0]
+        )
+        for name, rows in studies.items()
+    ]
+
+
+def study_sizes(n_data_sets: int) -> Table:
+    ratios = repeat(_widths, n_data_sets // 2).mean(axis=0) / list(WIDTHS.values())
+    rows = [[name, f"{ratio:.3f}"] for name, ratio in zip(WIDTHS, ratios, strict=True)]
+    return [["analysis", "width ratio"], *rows]

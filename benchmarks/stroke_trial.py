@@ -52,9 +52,8 @@ def everyone(data: pd.DataFrame) -> tiltrisk.TiltRisk:
 
 def own_values(rows: pd.DataFrame, threshold: float) -> pd.DataFrame:
     """Return a country's own validation."""
-    model = tiltrisk.TiltRisk.from_formula("y ~ risk", rows, target=rows, prediction="risk")
-    frame = model.validation_table(0, measures=MEASURES, threshold=threshold).summary_frame()
-    return frame.query("population == 'source'").set_index("measure")[["estimate", "se"]]
+    table = tiltrisk.validate("y", rows, prediction="risk", measures=MEASURES, threshold=threshold)
+    return table.summary_frame().set_index("measure")[["estimate", "se"]]
 
 
 def meta_analysis(others: pd.DataFrame, measure: str, size: int) -> np.ndarray:
@@ -102,6 +101,28 @@ def coverage(path: str) -> None:
         row(label, str(data["COUNTRY"].nunique()), *cells)
 
 
+def after_pilot(data: pd.DataFrame, country: str, rng: np.random.Generator) -> np.ndarray:
+    """Return three Brier scores in a country's patients outside a pilot of 100."""
+    own = data[data["COUNTRY"] == country].sample(frac=1, random_state=rng)
+    pilot, rest = own[:100], own[100:]
+    model = model_for(data.assign(y=data["y"].drop(rest.index)), country)
+    prior = model.benchmark_sites("COUNTRY", slope=True).new_site()
+    alone = smf.logit("y ~ logit(risk)", pilot).fit(disp=0, warn_convergence=False)
+    new = rest["risk"], model.recalibrate(model.learn_eta(prior))(rest["risk"]), alone.predict(rest)
+    return np.array([np.mean((rest["y"] - risk) ** 2) for risk in new])
+
+
+def recalibration(path: str) -> None:
+    """Average over five pilots in each country with at least 200 patients."""
+    heading("outcome", "countries", "old model", "`recalibrate`", "the pilot alone")
+    rng = np.random.default_rng(0)
+    for label, outcome in OUTCOMES.items():
+        data, _ = countries(path, outcome)
+        large = data["COUNTRY"].value_counts().loc[lambda size: size >= 200].index
+        scores = np.mean([after_pilot(data, c, rng) for c in large for _ in range(5)], axis=0)
+        row(label, str(len(large)), *(f"{score:.4f}" for score in scores))
+
+
 def speed(path: str) -> None:
     data, threshold = countries(path, OUTCOMES["Death by six months"])
     model, names = everyone(data), data["COUNTRY"].unique()
@@ -112,7 +133,7 @@ def speed(path: str) -> None:
     print(f"\nThe backtest takes {whole:.1f} s, and {len(names)} forecasts {alone:.1f} s.")
 
 
-PARTS = {part.__name__: part for part in (coverage, speed)}
+PARTS = {part.__name__: part for part in (coverage, recalibration, speed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

@@ -24,7 +24,13 @@ from sklearn.metrics import roc_auc_score
 
 import tiltrisk
 
-MORE = intervals.auto, intervals.model_variance, forecasts.forecasts
+MORE = (
+    intervals.auto,
+    intervals.model_variance,
+    forecasts.forecasts,
+    forecasts.pilots,
+    forecasts.study_sizes,
+)
 STUDIES = other_studies.STUDIES | {study.__name__: study for study in MORE}
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 

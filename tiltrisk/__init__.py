@@ -8,6 +8,8 @@ from ._analyses.fit.results import TiltRiskResults, load_results
 from ._analyses.fit.tipping import TippingPoint
 from ._analyses.forecast.backtest import Backtest
 from ._analyses.forecast.forecasting import Forecast
+from ._analyses.forecast.recalibration import Recalibration
+from ._analyses.ordinary import validate
 from ._analyses.report.page import Report
 from ._analyses.sites import SiteBenchmarks
 from ._analyses.subgroups import SubgroupResults
@@ -38,6 +40,7 @@ __all__ = [
     "InputError",
     "NotAvailableError",
     "PositivityError",
+    "Recalibration",
     "Report",
     "SiteBenchmarks",
     "SubgroupResults",
@@ -55,4 +58,5 @@ __all__ = [
     "gmm",
     "load_results",
     "stack_samples",
+    "validate",
 ]

@@ -13,7 +13,10 @@ from ._analyses.contour import plot_contour
 from ._analyses.fit.call import fit
 from ._analyses.forecast.backtest import backtest
 from ._analyses.forecast.forecasting import forecast
+from ._analyses.forecast.recalibration import recalibrate
+from ._analyses.pilot import learn_eta
 from ._analyses.report.compose import report
+from ._analyses.sample_size import sample_size
 from ._analyses.sites import benchmark_sites
 from ._analyses.table_one import table_one
 from ._analyses.validation import validation_table
@@ -77,6 +80,9 @@ class TiltRisk:
     benchmark_sites = benchmark_sites
     forecast = forecast
     backtest = backtest
+    learn_eta = learn_eta
+    recalibrate = recalibrate
+    sample_size = sample_size
     bounds = bounds
     plot_contour = plot_contour
     table_one = table_one

@@ -28,15 +28,11 @@ figure.savefig("breast_calibration.png", dpi=150)
 # %% [markdown]
 # ## What really happened
 #
-# The trial's own outcomes are censored too. Make it the source, and read the untransported column.
+# The trial's own outcomes are censored too.
 
 # %%
-trial = data[data["s"] == 0].assign(time=data["time_true"], status=data["status_true"])
-observed = tiltrisk.TiltRisk.from_formula(
-    "Surv(time, status) ~ logit(risk)", trial, target=trial[["risk"]], prediction="risk", horizon=5
-)
-frame = observed.validation_table(0, measures=measures).summary_frame(method="transformed")
-print(frame[frame["population"] == "source"].drop(columns=["population", "eta"]).round(3))
+trial, outcome = data[data["s"] == 0], "Surv(time_true, status_true)"
+print(tiltrisk.validate(outcome, trial, prediction="risk", horizon=5, measures=measures))
 
 # %% [markdown]
 # ## Conclusion

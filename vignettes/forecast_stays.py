@@ -42,5 +42,37 @@ backtest.plot().savefig("stays_backtest.png", dpi=150)
 
 # %%
 hospital = data[data["s"] == 0]
-print(model.forecast(eta, threshold=0.3, n=len(hospital)).summary_frame().round(3))
-print(f"Observed O/E: {hospital['long_stay_true'].mean() / hospital['risk'].mean():.3f}")
+measures = ["observed_expected", "brier", "auc", "calibration_slope"]
+seen = tiltrisk.validate("long_stay_true", hospital, prediction="risk", measures=measures)
+expected = model.forecast(eta, measures=measures, n=len(hospital)).summary_frame()
+print(expected.assign(observed=seen.summary_frame()["estimate"].to_numpy()).round(3))
+
+# %% [markdown]
+# Every value lies inside its forecast.
+#
+# ## With 60 outcomes from a chart review
+#
+# Go back, and suppose that only the first 60 patients have been reviewed.
+
+# %%
+data.loc[hospital.index[:60], "long_stay"] = data["long_stay_true"]
+model = tiltrisk.TiltRisk.from_formula(formula, data, prediction="risk")
+eta = model.learn_eta(prior=eta)
+print(eta)
+print(model.forecast(eta, measures=measures).summary_frame().round(3))
+
+new = model.recalibrate(eta)
+print(new)
+for name, prediction in {"old": "risk", "new": new.equation}.items():
+    table = tiltrisk.validate("long_stay_true", hospital[60:], prediction=prediction)
+    print(
+        f"Brier score of the {name} model in the other 151: "
+        f"{table.results['risk'].source_estimate:.4f}"
+    )
+
+# %% [markdown]
+# The pilot narrows the forecast of O/E by over a third, and the recalibrated model does a little
+# better in the other patients. A full validation would need more than the hospital has:
+
+# %%
+print(model.sample_size({"observed_expected": 0.2, "auc": 0.1}, eta))

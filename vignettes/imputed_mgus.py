@@ -47,10 +47,12 @@ naive = tiltrisk.TiltRisk.from_formula(
     prediction="risk",
 )
 target = data[data["s"] == 0].dropna(subset="risk")
-died = (target["status_true"] == 2) & (target["time_true"] <= 120)
+truth = tiltrisk.validate(
+    "Surv(time_true, status_true)", target, prediction="risk", horizon=120, event=2
+).results["observed_expected"]
 print(f"O/E without the censored:     {naive.fit(0, measure='observed_expected').params[0]:.2f}")
 print(f"With censoring weights:       {results.params[0]:.2f}")
-print(f"In the target's own outcomes: {died.mean() / target['risk'].mean():.2f}")
+print(f"In the target's own outcomes: {truth.source_estimate:.2f}")
 
 # %% [markdown]
 # ## Conclusion

@@ -68,9 +68,8 @@ figure.savefig("pbc_anchored.png", dpi=150)
 # ## What really happened
 
 # %%
-outside = data["s"] == 0
-print(f"Deaths outside the trial: {hidden[outside].mean():.1%}")
-print(f"Brier score there:        {((hidden - data['risk'])[outside] ** 2).mean():.3f}")
+outside = data.assign(death=hidden)[data["s"] == 0]
+print(tiltrisk.validate("death", outside, prediction="risk", measures="brier"))
 
 # %% [markdown]
 # ## Conclusion

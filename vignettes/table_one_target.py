@@ -41,9 +41,10 @@ def three_answers(formula, data, table):
     for name, given in {"table": table, "rows": target}.items():
         model = tiltrisk.TiltRisk.from_formula(formula, source, target=given, prediction="risk")
         answers[name] = [model.fit(0, measure=m).params[0] for m in ("brier", "auc")]
-    y, risk = target[f"{formula.split()[0]}_true"], target["risk"]
-    auc = (risk.rank()[y == 1].mean() - (y.sum() + 1) / 2) / (1 - y).sum()
-    return pd.DataFrame(answers | {"truth": [((y - risk) ** 2).mean(), auc]}, ["Brier", "AUC"])
+    outcome = f"{formula.split()[0]}_true"
+    truth = tiltrisk.validate(outcome, target, prediction="risk", measures=["brier", "auc"])
+    answers["truth"] = truth.summary_frame()["estimate"].tolist()
+    return pd.DataFrame(answers, ["Brier", "AUC"])
 
 
 pbc_table = tiltrisk.TargetSummary.from_frame(

@@ -5,8 +5,6 @@
 # be used in the fourth, whose outcomes we hide. Will its AUC stay above 0.70?
 
 # %%
-import statsmodels.formula.api as smf
-from scipy.special import logit
 
 import tiltrisk
 
@@ -42,15 +40,9 @@ print(groups["unfavourable"].compare(groups["favourable"]).summary_frame().round
 # ## What really happened
 
 # %%
-target = data[data["s"] == 0].assign(relapse=hidden, log_odds=logit(data["risk"]))
-ranks, is_case = target["risk"].rank(), target["relapse"] == 1
+target = data[data["s"] == 0].assign(relapse=hidden)
 print(
-    "AUC in the fourth trial: "
-    f"{(ranks[is_case].mean() - (is_case.sum() + 1) / 2) / (~is_case).sum():.3f}"
-)
-print(
-    "Calibration slope there: "
-    f"{smf.logit('relapse ~ log_odds', target).fit(disp=0).params['log_odds']:.2f}"
+    tiltrisk.validate("relapse", target, prediction="risk", measures=["auc", "calibration_slope"])
 )
 print(f"The AUC at eta_slope=-0.28: {model.fit(0, eta_slope=-0.28, measure='auc').params[0]:.3f}")
 

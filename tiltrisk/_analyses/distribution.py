@@ -95,6 +95,11 @@ def require_distribution(option: str, value: Any) -> EtaDistribution:
     return value
 
 
+def as_distribution(eta: Any) -> EtaDistribution:
+    """Return a distribution, or a number as one without spread."""
+    return eta if isinstance(eta, EtaDistribution) else EtaDistribution(eta, sd=0)
+
+
 def middle_range(of: EtaDistribution, alpha: float = 0.05) -> Floats:
     """Return the central intervals of eta and of the slope, as two rows."""
     half = critical_value(alpha, of.df) * np.array([-1, 1])

@@ -162,7 +162,7 @@ def _review_grouping(study: Study, grouping: Grouping, notes: Notes) -> None:
         design = study.selection_model.design
         spanned = all(design.unexplained(1.0 * m) < 1e-9 for m in grouping.members[0].values())
         absent = [] if spanned else absent
-    if absent:
+    if absent and not study.facts.is_ordinary:
         notes.warn(
             f"The groups rest on {show(absent)}, which is not among the covariates, so the "
             "working models cannot tell the groups apart.",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from .._display.text_table import TextTable
 from .._inputs.gathering import Model
 from .._measures.catalogue import MEASURES, default_measures, read_measures
 from ..exceptions import InputError
+from .fit.curve_plots import Curves
 from .fit.describing import describe, describe_groups, explain
 from .fit.findings import INTERVALS, Findings
 from .fit.fitting import Fitting
@@ -103,13 +104,19 @@ def validation_table(
     ValidationTable
         Or, with ``by``, `SubgroupTables`.
     """
-    request = Request.read(locals(), brief=True)
-    choice("method", method, INTERVALS)
-    names = read_measures(measures, default_measures(self._sets[0].study, threshold))
     with computing(progress):
-        if by is None:
-            return tabulate(Fitting(self._sets, names, request).run().values(), method)
-        return SubgroupTables(fit_groups(self, names, request, by), method)
+        return table_of(self, Request.read(locals(), brief=True), measures, method, by)
+
+
+def table_of(
+    self: Model, request: Request, measures: Sequence[str] | None, method: str, by: Any
+) -> ValidationTable | SubgroupTables:
+    """Run a request for a table."""
+    choice("method", method, INTERVALS)
+    names = read_measures(measures, default_measures(self._sets[0].study, request.threshold))
+    if by is None:
+        return tabulate(Fitting(self._sets, names, request).run().values(), method)
+    return SubgroupTables(fit_groups(self, names, request, by), method)
 
 
 def tabulate(findings: Iterable[Findings], method: str) -> ValidationTable:
@@ -117,8 +124,10 @@ def tabulate(findings: Iterable[Findings], method: str) -> ValidationTable:
     return ValidationTable({each.fit.measure: TiltRiskResults(each) for each in findings}, method)
 
 
-class ValidationTable(Printable):
-    """Several measures from one fit, from `TiltRisk.validation_table`. It prints as a table.
+class ValidationTable(Printable, Curves):
+    """Several measures from one fit, from `TiltRisk.validation_table` or `validate`.
+
+    It prints as a table, and has the curves of `TiltRiskResults`.
 
     Attributes
     ----------
@@ -131,6 +140,7 @@ class ValidationTable(Printable):
     def __init__(self, results: dict[str, TiltRiskResults], method: str = "wald") -> None:
         self.results, self.method = results, choice("method", method, INTERVALS)
         self._every = [findings_of(each) for each in results.values()]
+        self._findings = self._every[0]
 
     def compare(self, other: ValidationTable) -> ValidationTable:
         """Return the paired difference in each measure that the two tables share.
@@ -180,7 +190,7 @@ class ValidationTable(Printable):
             numbers = zip(
                 found.eta, found.outcome_mean, found.estimate, results.bse, *limits.T, strict=True
             )
-            rows += [(measure, "target", *row) for row in numbers]
+            rows += [(measure, "target", *row) for row in numbers if not findings.model.is_ordinary]
         return pd.DataFrame(rows, columns=_COLUMNS)
 
     def summary(self, alpha: float = 0.05, *, method: str | None = None) -> Summary:
@@ -274,6 +284,8 @@ def performance_table(measures: Sequence[Findings], alpha: float, method: str) -
     corner = "" if first.fit.difference else first.fit.group or ""
     # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
     width = 20 if first.label.startswith("Mean") else 11
+    if first.model.is_ordinary:
+        header, rows = ["estimate"], [row[:2] for row in rows]
     return TextTable([corner, *header], rows, label=0, label_width=width)
 
 
@@ -301,5 +313,5 @@ def summarise_tables(
     grids = [describe_groups([measures[0] for measures in groups])] if whole else []
     grids += [performance_table(measures, alpha, method) for measures in groups]
     title = "Difference in performance" if first.fit.difference else "Performance"
-    title += f" in the source and in the {first.place}"
+    title += " in the source and" * (not first.model.is_ordinary) + f" in the {first.place}"
     return summary_of(title, facts, grids, notes)

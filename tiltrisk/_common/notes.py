@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from ..exceptions import TiltRiskWarning
 
+REMEDY = 'The intervals may cover too seldom: use cov_type="auto".'
 _lock = threading.RLock()
 _raised: ContextVar[set[str] | None] = ContextVar("raised", default=None)
 
@@ -49,8 +50,8 @@ class Notes(list[Note]):
 
     def doubt(self, sentence: str, advice: str, kind: str, is_warning: bool = True) -> None:
         """Keep a note that doubts an interval, with the remedy unless the fit has taken it."""
-        remedy = "" if self.is_auto else 'The intervals may cover too seldom: use cov_type="auto".'
-        self.keep(Note(sentence, f"{advice} {remedy}".strip(), kind, is_warning))
+        advice = advice if self.is_auto else f"{advice} {REMEDY}".strip()
+        self.keep(Note(sentence, advice, kind, is_warning))
 
     def keep(self, *notes: Note) -> None:
         """Keep some notes, and raise the warnings that are new to this call at the user's line."""

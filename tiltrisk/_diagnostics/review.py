@@ -41,6 +41,7 @@ def review_models(
         warn_of_miscoding(study, notes)
     if study.table is not None:
         _review_table_weights(models, notes)
+    if study.n_rows == study.n_source:
         return
     review_overlap(models, records, notes)
     if estimator.odds == "selection" and models.trim is None:
@@ -254,7 +255,8 @@ def review_imputation(estimates: Estimates, n_sets: int, notes: Notes) -> None:
 
 def remark_on_constant_eta(analysis: Analysis, measure: str, notes: Notes) -> None:
     """Say that a measure of ranking cannot move much while eta is the same for everyone."""
-    if measure in ("auc", "calibration_slope") and analysis.models.offset is None:
+    is_constant = analysis.models.offset is None and not analysis.study.facts.is_ordinary
+    if measure in ("auc", "calibration_slope") and is_constant:
         way = "model.bounds() or eta_slope" if analysis.study.table is None else "eta_offset"
         notes.add(
             "One eta for everyone hardly changes who ranks above whom, so it tests the AUC and "

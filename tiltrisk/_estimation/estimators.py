@@ -47,6 +47,8 @@ UNTRANSPORTED = Estimator(regression=False, odds=None, includes_source=True)
 def find_estimator(name: str, study: Study) -> Estimator:
     """Return the named estimator for the study's design, if the working models allow it."""
     estimator = ESTIMATORS[choice("estimator", name, ESTIMATORS)]
+    if study.facts.is_ordinary:
+        return UNTRANSPORTED
     if study.table is not None:
         if estimator.odds != "gmm":
             raise InputError(

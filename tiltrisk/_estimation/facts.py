@@ -57,3 +57,8 @@ class ModelFacts:
     eta_offset: str | None
     imputation: ImputationFacts | None
     table: tuple[str, ...] | None
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether there is one sample alone, and nothing is transported."""
+        return self.n_target == 0 and self.design != "nested"

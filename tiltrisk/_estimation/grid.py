@@ -51,15 +51,19 @@ def require_moderate(option: str, offset: Floats, spread: float) -> Floats:
     return offset
 
 
-def slope_offset(study: Study, slope: float) -> Floats:
-    """Return k (logit h - m), where m is the mean of logit h in the rows without an outcome."""
+def centred_log_odds(study: Study) -> Floats:
+    """Return logit h - m, where m is the mean of logit h in the rows without an outcome."""
     study.outcome.require_masses("eta_slope")
     study.require_target_rows(
         "eta_slope", "Write the slope into eta_offset, with a centre of your own."
     )
     log_odds, rows = study.predicted_log_odds("eta_slope"), study.target_rows
-    centred = log_odds - np.average(log_odds[rows], weights=study.weights[rows])
-    return require_moderate("eta_slope", slope * centred, study.outcome.spread)
+    return log_odds - np.average(log_odds[rows], weights=study.weights[rows])
+
+
+def slope_offset(study: Study, slope: float) -> Floats:
+    """Return k (logit h - m)."""
+    return require_moderate("eta_slope", slope * centred_log_odds(study), study.outcome.spread)
 
 
 def default_grid(models: WorkingModels) -> Floats:

@@ -82,12 +82,12 @@ class Study(Forgetful):
     @property
     def described_samples(self) -> dict[str, slice]:
         """The samples for which estimates are given."""
-        has_own = not self.nested and self.table is None
+        has_own = not self.nested and self.n_rows > self.n_source
         return {"source": self.source_rows} | ({"target": self.target_rows} if has_own else {})
 
     def require_target_rows(self, purpose: str, advice: str = "") -> None:
         """Raise an error if the target is only a table."""
-        if self.table is not None:
+        if self.n_rows == self.n_source:
             raise InputError(
                 f"{purpose} needs the target's rows, which a TargetSummary lacks. {advice}".strip()
             )

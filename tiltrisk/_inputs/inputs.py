@@ -106,7 +106,11 @@ def read_inputs(scope: Scope, options: Options, notes: Notes, keep_gaps: bool = 
         has_gaps = missing == "drop" and any(c.name in rows.blamed for c in covariates)
         rows.warn_of_drops(notes, " To keep those people, use missing='impute'." * has_gaps)
     if n_ignored := int((rows.used["target"] & ~missing_in(response, table.n_rows)).sum()):
-        notes.add(f"Outcomes are present in {count(n_ignored, 'target row')}, and are ignored.")
+        notes.add(
+            f"Outcomes are present in {count(n_ignored, 'target row')}, and are ignored.",
+            "learn_eta() uses them.",
+            "pilot",
+        )
 
     survey = None
     if samples.strata is not None or samples.cluster is not None:

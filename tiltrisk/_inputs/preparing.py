@@ -68,9 +68,10 @@ def prepare_study(
             raise limiting_prediction("loss='log'")
     else:
         predicted, description, limiting = inputs.predicted[analysed], given.description, False
-        warn_of_absent_inputs(
-            given, inputs.terms.get("outcome_model", inputs.terms["formula"]), notes
-        )
+        if inputs.rows.has_target or summary is not None:
+            warn_of_absent_inputs(
+                given, inputs.terms.get("outcome_model", inputs.terms["formula"]), notes
+            )
     if not outcome.has_masses:
         warn_of_other_scale(coding.name, outcome.values, predicted[:n_source], loss, notes)
     row_loss = outcome.loss(loss or outcome.default_loss, predicted)
@@ -78,9 +79,9 @@ def prepare_study(
         models.outcome_model, models.selection_model, classify=outcome.family == "logistic"
     )
     table = None
-    if summary is None:
+    if inputs.rows.has_target:
         warn_of_scales(inputs.covariates, analysed[:n_source], analysed[n_source:], notes)
-    else:
+    elif summary is not None:
         columns = {key: entry.column(layout.rows, notes) for key, entry in inputs.entries.items()}
         entries = match_entries(summary, columns, layout.order[:n_source])
         balanced, table = table_design(summary.n, entries, outcome.weights, notes)

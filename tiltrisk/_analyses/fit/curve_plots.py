@@ -184,6 +184,7 @@ def _by_eta(
     for eta, part in frame.groupby("eta", sort=False):
         dashes, marker = STYLES[0] if eta == 0 else next(others)
         label = signed(f"{ETA} = {eta:.3g}, {mean_name} {part['outcome_mean'].iloc[0]:.1%}")
+        label = label.partition(", ")[2].capitalize() if frame.attrs["ordinary"] else label
         label += f", ICI {part['ici'].iloc[0]:.3f}" if "ici" in part else ""
         yield (
             part,
@@ -223,7 +224,7 @@ def draw_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes |
         x, lower, upper, share = frame.loc[
             frame["eta"] == eta, ["predicted", "ci_lower", "ci_upper", "share"]
         ].T.to_numpy()
-        label = signed(f"{level} band at {ETA} = {eta:.3g}")
+        label = signed(f"{level} band" + f" at {ETA} = {eta:.3g}" * (not frame.attrs["ordinary"]))
         ax.fill_between(x, lower, upper, color="0.87", linewidth=0, label=label, zorder=0)
         ax.set_ylim(0, max(top, upper.max()))
         beneath = ax.inset_axes((0, -0.15, 1, 0.12), sharex=ax)
@@ -242,7 +243,12 @@ def draw_decision_curve(frame: pd.DataFrame, mean_name: str, ax: Axes | None) ->
         ax.plot(part["threshold"], part["net_benefit"], **style)
         style.update(color="0.65", label=None, zorder=1)
         ax.plot(part["threshold"], part["treat_all"], **style)
-    ax.plot([], [], color="0.65", label=f"Treat all (dashed as its {ETA})")
+    ax.plot(
+        [],
+        [],
+        color="0.65",
+        label="Treat all" + f" (dashed as its {ETA})" * (frame["eta"].nunique() > 1),
+    )
     ax.axhline(0, color="black", linewidth=0.6, label="Treat none")
     top = max(frame["outcome_mean"].max(), frame["net_benefit"].max())
     ax.set_ylim(min(-0.15 * top, 1.1 * frame["net_benefit"].min()), min(1.05 * top, 1.0))

@@ -40,7 +40,7 @@ def describe_groups(groups: Sequence[Findings], sources: Sequence[str] = ()) -> 
     columns["source rows"] = [f"{model.n_source:,}" for model in models]
     if models[0].n_events is not None:
         columns["events"] = [f"{model.n_events:,}" for model in models]
-    if models[0].table is None:
+    if models[0].table is None and not models[0].is_ordinary:
         columns["target rows"] = [f"{model.n_target:,}" for model in models]
     if sources:
         columns["in the source"] = list(sources)
@@ -111,6 +111,9 @@ def describe(
         "Std. errors": describe_errors(shown or [findings]),
         "Intervals": interval,
     }
+    if model.is_ordinary:
+        facts = {"Outcome": model.outcome, "Sample": facts["Source"]} | facts
+        facts |= dict.fromkeys(["Formula", "Design", "Estimator", "Tilt", "Source", "Target"])
     return [(label, value) for label, value in facts.items() if value is not None]
 
 
@@ -162,6 +165,8 @@ def describe_imputation(facts: ImputationFacts, shown: Sequence[Findings]) -> st
 def explain(findings: Findings) -> list[str]:
     """Return the lines that say what eta and the mean outcome are."""
     model, fit = findings.model, findings.fit
+    if model.is_ordinary:
+        return []
     meaning = findings.kind.explain_eta(model)
     lines = [f"{meaning} at equal covariates. eta = 0 is the usual transport assumption."]
     if fit.eta_slope or model.eta_offset:

@@ -21,6 +21,7 @@ from ..._display.summaries import Printable, Summary, grid_labels, summary_of
 from ..._display.text_table import TextTable
 from ..._estimation.estimating import population_at
 from ..._estimation.study import Study
+from ...exceptions import NotAvailableError
 from .findings import Findings
 
 _FURTHEST = 14.0  # log odds; a learner's certainties are gathered there
@@ -50,6 +51,8 @@ class Diagnostics(Printable):
     """
 
     def __init__(self, findings: Findings) -> None:
+        if findings.model.is_ordinary:
+            raise NotAvailableError("An ordinary validation has no second sample to weight for.")
         weights, balance, outside = [], [], []
         for analysis in (contrast.analysis for contrast in findings.rows("diagnostics()")):
             models, estimator, population = analysis.models, analysis.estimator, analysis.population

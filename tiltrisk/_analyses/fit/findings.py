@@ -110,7 +110,8 @@ class Findings:
     @property
     def population(self) -> str:
         """The word for the population that the estimates describe."""
-        return "cohort" if self.model.design == "nested" else "target"
+        other = "sample" if self.model.is_ordinary else "target"
+        return "cohort" if self.model.design == "nested" else other
 
     @property
     def place(self) -> str:

@@ -199,7 +199,7 @@ def _remark_on_size(group: str, n_rows: int, n_events: int | None, notes: Notes)
         size = f"few source rows ({n_rows})"
     else:
         return
-    sentence = f"The group {group} has {size}, so its estimate leans on the other groups."
+    sentence = f"The group {group} has {size}."
     notes.doubt(sentence, "Consider merging it with another.", "small group", is_warning=False)
 
 

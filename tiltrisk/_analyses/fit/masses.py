@@ -159,6 +159,7 @@ def curve_frame(
             "targeted masses",
         )
     frame = pd.concat(frames, ignore_index=True)
+    frame.attrs["ordinary"] = findings.model.is_ordinary
     frame.attrs["targeted"] = estimator.targeted
     return frame
 

@@ -219,12 +219,7 @@ class Forecast(Printable):
 
 def forecast_notes(fits: TiltedFits) -> list[Note]:
     """Return the notes of the fit at the centre, as they bear on a forecast."""
-    notes = Notes(
-        note
-        for each in fits.findings.values()
-        for note in each.notes
-        if note.kind != "constant eta"
-    )
+    notes = Notes(fits.notes)
     if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():
         notes.add(
             "The slope of eta has no spread, so the forecasts of the AUC and the calibration "

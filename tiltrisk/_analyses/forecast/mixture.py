@@ -89,6 +89,12 @@ class TiltedFits:
         request = replace(request, tilts=Tilts(eta=self.centre[0]), method=method)
         self.fitting = Fitting(sets, names, request, quiet)
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
+        self.notes = Notes(
+            note
+            for each in self.findings.values()
+            for note in each.notes
+            if note.kind != "constant eta" and not (note.kind == "pilot" and "pilot" in eta.origin)
+        )
         points = held(even_points(eta), self.gap)
         ends = np.quantile(points, [_TAIL, 1 - _TAIL], axis=1)
         self.points = np.clip(points.T, *ends).T

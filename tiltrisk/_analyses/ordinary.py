@@ -1,0 +1,99 @@
+"""The ordinary validation of one sample that has outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from types import SimpleNamespace
+from typing import Any, overload
+
+from numpy.typing import ArrayLike
+
+from .._common.checks import Seed
+from .._common.workers import computing
+from .._formula.expressions import caller_names
+from .._formula.tokens import split_formula
+from .._inputs.gathering import gather
+from .._inputs.options import DEFAULT_N_IMPUTATIONS, Options
+from ..exceptions import InputError
+from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request
+from .validation import SubgroupTables, ValidationTable, table_of
+
+# The constructor's options that need a second sample, or that this call leaves at their defaults.
+_FIXED: dict[str, Any] = dict.fromkeys(
+    ["outcome_model", "selection_model", "instruments", "eta_offset", "auxiliary"]
+)
+_FIXED |= {"design": "non-nested", "tilt": "identity", "engine": "patsy", "train_size": 0.5}
+_FIXED |= {"n_imputations": DEFAULT_N_IMPUTATIONS, "eta": 0, "estimator": AUGMENTED, "n_folds": 5}
+
+
+@overload
+def validate(outcome: str, data: Any, *, by: None = None, **options: Any) -> ValidationTable: ...
+@overload
+def validate(outcome: str, data: Any, *, by: ArrayLike, **options: Any) -> SubgroupTables: ...
+def validate(  # type: ignore[misc]
+    outcome: str,
+    data: Any,
+    *,
+    prediction: Any,
+    loss: str | Callable | None = None,
+    event: Any = None,
+    horizon: float | None = None,
+    censoring_model: str | None = None,
+    weights: str | ArrayLike | None = None,
+    strata: str | ArrayLike | None = None,
+    cluster: str | ArrayLike | None = None,
+    subset: str | ArrayLike | None = None,
+    missing: str = "drop",
+    measures: Sequence[str] | None = None,
+    method: str = "wald",
+    threshold: float | None = None,
+    by: str | ArrayLike | None = None,
+    cov_type: str = "auto",
+    n_boot: int = DEFAULT_N_BOOT,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> ValidationTable | SubgroupTables:
+    """Validate a prediction in one sample that has outcomes. Nothing is transported.
+
+    Parameters
+    ----------
+    outcome : str
+        A column, a condition, or ``Surv(time, status)``.
+    data : DataFrame
+        The sample.
+    prediction, loss, event, horizon, censoring_model, weights, strata, cluster, subset, missing
+        As in `TiltRisk.from_formula`.
+    measures, method, threshold, by, cov_type, n_boot, rng, n_jobs, progress
+        As in `TiltRisk.validation_table`.
+
+    Returns
+    -------
+    ValidationTable
+        With the source's column alone, and the curves. Or, with ``by``, `SubgroupTables`.
+
+    Examples
+    --------
+    >>> import tiltrisk
+    >>> hospital = tiltrisk.datasets.load_stays().query("s == 0")
+    >>> table = tiltrisk.validate("long_stay_true", hospital, prediction="risk")
+    >>> round(table.results["auc"].source_estimate, 3)
+    0.858
+    """
+    given = _FIXED | locals()
+    if not isinstance(outcome, str) or "~" in outcome or prediction is None:
+        raise InputError(
+            "validate takes the outcome alone, such as 'y' or 'Surv(time, status)', and a "
+            "prediction."
+        )
+    with computing(progress):
+        name = (
+            f"`{outcome}`"
+            if outcome in getattr(data, "columns", ()) and not outcome.isidentifier()
+            else outcome
+        )
+        options = Options.read(split_formula(f"{name} ~ 1", has_target=True), given)
+        sets, recipe = gather(options, caller_names(), data)
+        return table_of(
+            SimpleNamespace(_sets=sets, _recipe=recipe), Request.read(given), measures, method, by
+        )
