@@ -11,11 +11,14 @@ def cost(name: str, n_rows: int) -> tuple[float, float]:
     """Return the seconds of a call, and the GiB that it allocates at its peak."""
     work = Workload.simulate(n_rows // 5, 4 * n_rows // 5)
     model, eta = work.model(), tiltrisk.EtaDistribution(sd=0.5, slope_sd=0.15)
+    rivals = {f"rival {k}": f"expit(0.0{k} * (age - 75) - ef / 100)" for k in range(2, 7)}
     call = {
         "sandwich": lambda: model.fit(ETA),
         "auto": lambda: model.fit(ETA, cov_type="auto"),
         "table": lambda: model.validation_table(),
         "forecast": lambda: model.forecast(eta),
+        "one": lambda: work.model().validation_table(),
+        "rivals": lambda: model.compare(rivals),
     }[name]
     seconds, _ = timed(call, 3)
     tracemalloc.start()
@@ -29,6 +32,7 @@ PAIRS = {
     '`fit(cov_type="auto")` against the sandwich, 10,000 rows': ("auto", "sandwich", 10_000),
     "The same, a million rows": ("auto", "sandwich", 1_000_000),
     "`forecast` against `validation_table`, 200,000 rows": ("forecast", "table", 200_000),
+    "`compare` with five rivals against building and tabulating one": ("rivals", "one", 200_000),
 }
 
 

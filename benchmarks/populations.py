@@ -162,9 +162,10 @@ def true_value(
         return np.average(variance + (mean - h) ** 2, weights=weights)
     if measure == "observed_expected":
         return np.average(mean, weights=weights) / np.average(h, weights=weights)
-    if measure == "net_benefit":
-        cut = fit["threshold"]
-        return np.average((h >= cut) * (mean - cut) / (1 - cut), weights=weights)
+    if measure.startswith("net_benefit"):
+        benefit = (mean - fit["threshold"]) / (1 - fit["threshold"])
+        default = max(np.average(benefit, weights=weights), 0) * measure.endswith("gain")
+        return np.average((h >= fit["threshold"]) * benefit, weights=weights) - default
     # Each row appears as a case and as a non-case, weighted by the chance of each.
     y, h = np.repeat([1, 0], len(h)), np.tile(h, 2)
     weights = np.append(weights * mean, weights * (1 - mean))

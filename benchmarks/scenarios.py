@@ -110,6 +110,15 @@ def measures() -> list[Scenario]:
     ]
 
 
+def gain() -> list[Scenario]:
+    # At eta = 0 the prevalence is 0.329, which is the corner for the last threshold.
+    fit = {"eta": [-1.0, 0, 1.0], "measure": "net_benefit_gain", "cov_type": "auto"}
+    return [
+        Scenario(f"threshold {cut}", Population(), LINEAR, fit | {"threshold": cut}, promised=at)
+        for cut, at in {0.25: None, 0.42: None, 0.329: [-1.0, 1.0]}.items()
+    ]
+
+
 def surveys() -> list[Scenario]:
     survey, fit = Population(survey=True), {"eta": [0, 1.0]}
     design = {"weights": "weight", "strata": "stratum", "cluster": "psu"}
@@ -353,6 +362,7 @@ TABLES = {
         wrong_models,
         flexible_models,
         measures,
+        gain,
         surveys,
         resampling,
         conclusions,

@@ -11,6 +11,7 @@ from ._analyses.forecast.forecasting import Forecast
 from ._analyses.forecast.recalibration import Recalibration
 from ._analyses.ordinary import validate
 from ._analyses.report.page import Report
+from ._analyses.rivals import Comparison
 from ._analyses.sites import SiteBenchmarks
 from ._analyses.subgroups import SubgroupResults
 from ._analyses.table_one import TableOne
@@ -32,6 +33,7 @@ from .model import TiltRisk
 __all__ = [
     "Backtest",
     "Bounds",
+    "Comparison",
     "Diagnostics",
     "EstimationError",
     "EtaDistribution",

@@ -16,6 +16,7 @@ from ._analyses.forecast.forecasting import forecast
 from ._analyses.forecast.recalibration import recalibrate
 from ._analyses.pilot import learn_eta
 from ._analyses.report.compose import report
+from ._analyses.rivals import compare
 from ._analyses.sample_size import sample_size
 from ._analyses.sites import benchmark_sites
 from ._analyses.table_one import table_one
@@ -83,6 +84,7 @@ class TiltRisk:
     learn_eta = learn_eta
     recalibrate = recalibrate
     sample_size = sample_size
+    compare = compare
     bounds = bounds
     plot_contour = plot_contour
     table_one = table_one
@@ -154,6 +156,7 @@ class TiltRisk:
         rng: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        labels: Mapping[str, str] | None = None,
         eval_env: int | Mapping[str, Any] = 0,
     ) -> TiltRisk:
         """Build a model from a formula and a data frame.
@@ -223,6 +226,9 @@ class TiltRisk:
             The seed of that split, and of the imputations.
         n_jobs, progress
             As in `fit`, for the imputations.
+        labels : mapping of str to str, optional
+            Words for a reader, in summaries, figures and the report: by column, and under the keys
+            "outcome", "prediction", "source", "target" and "time" (its unit).
         eval_env : int or mapping, default 0
             Where the formula finds names that are not columns: that many calls above the caller,
             or in this mapping.

@@ -1,60 +1,36 @@
 # %% [markdown]
-# # Which of two models is better?
+# # Is the model worth using, and is it better than its rivals?
 #
-# Two rules predict relapse of Wilms tumour within a year. One is a logistic model on age, stage and
-# histology. The other, invented for this example, is simple and cautious: 45% for unfavourable
-# histology and 12% otherwise. We have outcomes from the third National Wilms Tumor Study, and must
-# choose a rule for the children of the fourth.
+# A logistic model predicts relapse of Wilms tumour within a year. Its rivals are two simple rules,
+# invented for this example. We have outcomes from the third National Wilms Tumor Study, and must
+# choose for the children of the fourth, who would get more treatment from a risk of 15%.
 
 # %%
-import numpy as np
-
 import tiltrisk
 
-data = tiltrisk.datasets.load_wilms()
-data["cautious"] = np.where(data["histology"] == "unfavourable", 0.45, 0.12)
-
-formula = "relapse ~ age + C(stage) + histology | s"
-logistic = tiltrisk.TiltRisk.from_formula(formula, data, prediction="risk")
-cautious = tiltrisk.TiltRisk.from_formula(formula, data, prediction="cautious")
-
-# %% [markdown]
-# Both get the same formula, with the inputs of both rules, so η means the same for each.
-
-# %%
-grid = np.arange(-1, 1.55, 0.25)
-new, old = logistic.fit(grid), cautious.fit(grid)
-print(new.summary_frame().loc[[0]].round(4))
-print(old.summary_frame().loc[[0]].round(4))
-
-# %% [markdown]
-# Their intervals overlap widely, but that says little: both errors come from the same children.
-# `compare` pairs them.
-
-# %%
-difference = new.compare(old)
-print(difference.summary())
-print(difference.tipping_point(0))
-
-# %%
-figure = difference.plot(tipping_point=0)
-figure.savefig("compare_brier.png", dpi=150)
+model = tiltrisk.TiltRisk.from_formula(
+    "relapse ~ age + C(stage) + histology | s",
+    tiltrisk.datasets.load_wilms(),
+    prediction="risk",
+    labels={
+        "outcome": "relapse",
+        "prediction": "logistic",
+        "source": "trial 3",
+        "target": "trial 4",
+    },
+)
+rivals = {"histology": "0.06 + 0.3 * (histology == 'unfavourable')", "stage": "0.045 * stage"}
+comparison = model.compare(
+    rivals, [-0.5, 0, 0.5], measures=["auc", "net_benefit_gain"], threshold=0.15
+)
+print(comparison)
+comparison.plot_decision_curve().savefig("compare_models.png", dpi=150)
 
 # %% [markdown]
-# A negative difference favours the logistic model. The Brier score mixes calibration with
-# discrimination; the AUC shows discrimination alone. A simultaneous band lets us speak of all the
-# values of η at once.
-
-# %%
-auc = logistic.fit(grid, measure="auc").compare(cautious.fit(grid, measure="auc"))
-figure = auc.plot(simultaneous=True)
-figure.savefig("compare_auc.png", dpi=150)
-print(auc.conf_int(simultaneous=True).loc[[-1, 0, 1.5]].round(3))
-
-# %% [markdown]
+# The gain is the net benefit beyond the better of treating all and treating none. The differences
+# are paired, so their intervals are narrower than the overlap of two intervals suggests.
+#
 # ## Conclusion
 #
-# The logistic model ranks children better at every η. Its Brier score is clearly lower up to
-# η = 0.3, and the ranking flips only at η = 0.7, where the fourth trial's children would have twice
-# the odds of relapse and the cautious rule's high risks would come true. An analyst who expects no
-# such rise would choose the logistic model.
+# The logistic model gains a little at every η, and more than the rule on stage. At this threshold
+# it gains no more than the rule on histology alone, although it ranks children better.

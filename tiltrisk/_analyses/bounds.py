@@ -410,7 +410,7 @@ class Bounds(Printable):
             "runs from the lower bound's lower limit to the upper bound's upper limit."
         )
         notes = [*explain(plain), meaning, *self.notes, self.sentence(limit)]
-        title = f"Bounds on the {in_sentence(plain.label)} in the {plain.population}"
+        title = f"Bounds on the {in_sentence(plain.label)} in {plain.population}"
         return summary_of(title, facts, [TextTable(header, rows)], notes)
 
     def plot(

@@ -14,10 +14,9 @@ from .._diagnostics.overlap import effective_size
 from .._estimation.grid import centred_log_odds
 from .._estimation.outcomes import BinaryOutcome, CensoredOutcome, Outcome
 from .._estimation.study import Study
-from .._formula.expressions import Scope, compile_expression
-from .._formula.tokens import split_outcome
+from .._formula.expressions import Scope
 from .._inputs.gathering import Model, recipe_of
-from .._inputs.inputs import read_coding
+from .._inputs.inputs import outcome_parts, read_coding
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value
 from .._working_models.censoring import FollowUp
@@ -90,10 +89,7 @@ def _as_normal(prior: EtaDistribution) -> tuple[Floats, Floats]:
 def _read_pilot(self: Model) -> Sample:
     """Read the target's outcomes together with the source's, so that both are coded alike."""
     (study, records), recipe = self._sets[0], recipe_of(self)
-    scope = Scope(records.table.unread(), recipe.names)
-    parts = [
-        compile_expression(part, scope) for part in split_outcome(recipe.options.formula.outcome)
-    ]
+    parts = outcome_parts(recipe.options, Scope(records.table.unread(), recipe.names))
     known = np.flatnonzero(~np.any([part.missing() for part in parts], axis=0)[records.rows])
     if not len(rows := known[known >= study.n_source]):
         raise InputError(

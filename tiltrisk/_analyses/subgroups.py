@@ -19,6 +19,7 @@ from .._data import text
 from .._display.canvas import STYLES, Axes, Figure, axes_for, finish, keep_in_range, literal
 from .._display.summaries import Printable, Summary, in_sentence, level, summary_of
 from .._display.text_table import TextTable
+from .._estimation.facts import ROLES
 from .._estimation.study import Study
 from .._formula.expressions import Scope, caller_names, read_option
 from .._inputs.gathering import Model, rebuild, recipe_of
@@ -80,7 +81,8 @@ def read_grouping(
             )
         label = str(getattr(value, "name", None) or expression.label)
         joint = " = " if expression.bare else ": "
-        own = {f"{label}{joint}{text.label(v)}": _key(v) for v in found}
+        word = label if label in ROLES else study.facts.word(label)
+        own = {f"{word}{joint}{text.label(v)}": _key(v) for v in found}
         levels |= own
         members.append({group: codes[rows] == k for k, group in enumerate(own)})
     n_missing = len(rows) - len(known)

@@ -15,6 +15,7 @@ from .._data import text
 from .._data.table import Records
 from .._diagnostics.overlap import balancing_weights
 from .._display.markup import html_table, latex_table
+from .._estimation.facts import ROLES
 from .._estimation.study import Study
 from .._inputs.gathering import Model
 from .fit.requests import AUGMENTED, Method
@@ -63,7 +64,9 @@ def table_one(
             _characteristics(study, records, balancing_weights(*method.start(study)))
             for study, records in self._sets
         ]
-    return TableOne(pd.concat(frames).groupby(level=[0, 1], sort=False).mean())
+    table = TableOne(pd.concat(frames).groupby(level=[0, 1], sort=False).mean())
+    table.attrs["labels"] = self._sets[0].study.facts.labels
+    return table
 
 
 def _characteristics(study: Study, records: Records, weighted: Floats) -> pd.DataFrame:
@@ -156,7 +159,7 @@ class TableOne(pd.DataFrame):
         rows : list of list of str
         """
         rows: list[list[str]] = []
-        previous = None
+        previous, labels = None, self.attrs.get("labels", {})
         for (name, statistic), values in zip(self.index, self.to_numpy(), strict=True):
             is_share = not (
                 statistic in ("mean", "sd", "median") or statistic.endswith(" quantile")
@@ -164,9 +167,10 @@ class TableOne(pd.DataFrame):
             main = ",.0f" if not rows else ".1%" if is_share else "#.4g"
             formats = [main] * 3 + [".2f"] * 2 + [",.0f"] * 2
             cells = [_write(value, spec) for value, spec in zip(values, formats, strict=False)]
-            rows.append(["" if name == previous else name, statistic, *cells])
+            word = name if name in ROLES else labels.get(name, name)
+            rows.append(["" if name == previous else word, statistic, *cells])
             previous = name
-        return list(_HEADER), rows
+        return [labels.get(name, name) for name in _HEADER], rows
 
     def to_html(self, *args: Any, **options: Any) -> Any:
         """Return the table as HTML."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._common.checks import Seed, choice
 from .._common.notes import Note
 from .._common.workers import computing
-from .._display.summaries import Printable, Summary, brief, grid_labels, summary_of
+from .._display.summaries import Printable, Summary, brief, capital, grid_labels, summary_of
 from .._display.text_table import TextTable
 from .._inputs.gathering import Model
 from .._measures.catalogue import MEASURES, default_measures, read_measures
@@ -258,41 +258,39 @@ class SubgroupTables(Groups[ValidationTable]):
 
 def performance_table(measures: Sequence[Findings], alpha: float, method: str) -> TextTable:
     """Return a row for each measure, with each interval below its estimate."""
-    first = measures[0]
-    found, is_anchored = first.estimates, first.fit.index != "eta"
+    first, names = measures[0], {findings.fit.measure for findings in measures}
+    found, rows = first.estimates, []
     word = {"prevalence": "prev."}.get(first.index_name, first.index_name)
-    header = ["source", *(f"{word} = {label}" for label in grid_labels(found.grid))]
-    rows = []
-    if not first.fit.difference:
-        rows.append(
-            [
-                first.mean_name.capitalize(),
-                *map(brief, [first.model.source_mean, *found.outcome_mean]),
-            ]
-        )
-    if is_anchored:
+    header = [
+        first.model.word("source"),
+        *(f"{word} = {label}" for label in grid_labels(found.grid)),
+    ]
+    means = np.array([first.model.source_mean, *found.outcome_mean])
+    if not first.fit.difference and "prevalence" not in names:
+        rows.append([capital(first.mean_name), *map(brief, means)])
+    if first.fit.index != "eta":
         rows.append(["eta", "", *(f"{eta:.3g}" for eta in found.eta)])
     for findings in measures:
-        values = [findings.estimates.source_estimate, *findings.estimates.estimate]
-        limits = [findings.source_limits(alpha, method), *findings.limits(alpha, method)]
-        cells = [
-            f"{brief(value)}\n" + ("(none)" if np.isnan(low) else f"({brief(low)}, {brief(high)})")
-            for value, (low, high) in zip(values, limits, strict=True)
-        ]
-        is_plain = findings.fit.threshold is None and not findings.fit.difference
-        rows.append([findings.label if is_plain else _short_label(findings), *cells])
+        rows.append([findings.name, *cells_of(findings, alpha, method)])
+        is_alone = not (first.fit.difference or "net_benefit_all" in names)
+        if findings.fit.measure == "net_benefit" and is_alone and (cut := findings.fit.threshold):
+            rows.append([MEASURES["net_benefit_all"].label, *map(brief, (means - cut) / (1 - cut))])
     corner = "" if first.fit.difference else first.fit.group or ""
     # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
     width = 20 if first.label.startswith("Mean") else 11
     if first.model.is_ordinary:
-        header, rows = ["estimate"], [row[:2] for row in rows]
+        header, rows, width = ["estimate"], [row[:2] for row in rows], 40
     return TextTable([corner, *header], rows, label=0, label_width=width)
 
 
-def _short_label(findings: Findings) -> str:
-    if findings.fit.measure == "risk":
-        return findings.label.removeprefix("Difference in ").capitalize()
-    return MEASURES[findings.fit.measure].label
+def cells_of(findings: Findings, alpha: float, method: str) -> list[str]:
+    """Write a measure in the source and at each eta, with its interval on a second line."""
+    values = [findings.estimates.source_estimate, *findings.estimates.estimate]
+    limits = [findings.source_limits(alpha, method), *findings.limits(alpha, method)]
+    return [
+        f"{brief(value)}\n" + ("(none)" if np.isnan(low) else f"({brief(low)}, {brief(high)})")
+        for value, (low, high) in zip(values, limits, strict=True)
+    ]
 
 
 def summarise_tables(
@@ -313,5 +311,5 @@ def summarise_tables(
     grids = [describe_groups([measures[0] for measures in groups])] if whole else []
     grids += [performance_table(measures, alpha, method) for measures in groups]
     title = "Difference in performance" if first.fit.difference else "Performance"
-    title += " in the source and" * (not first.model.is_ordinary) + f" in the {first.place}"
+    title += f" in {first.source} and" * (not first.model.is_ordinary) + f" in {first.place}"
     return summary_of(title, facts, grids, notes)

@@ -60,6 +60,11 @@ class OutcomeCoding:
                 behind = dict(zip(map(fold_class, levels), is_event.tolist(), strict=True))
         return replace(self, behind=behind, columns=names, rows=rows)
 
+    def among(self, rows: Ints) -> "OutcomeCoding":
+        """Return the outcome of those of its rows that are among some others."""
+        seen = np.isin(self.rows, rows)
+        return replace(self, rows=self.rows[seen], values=self.values[seen])
+
     @property
     def binary(self) -> bool:
         """Whether the values are 0 and 1."""

@@ -1,6 +1,7 @@
 """Checks of the prediction against the source's outcomes."""
 
 import re
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,6 @@ from .._estimation.anchoring import solve_eta
 from .._estimation.estimating import population_at
 from .._estimation.grid import few_values
 from .._estimation.study import Study
-from .._formula.terms import Terms
 from .._predictions.reading import Prediction
 from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.intervals import critical_value
@@ -28,12 +28,12 @@ _IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained
 _LIKE_A_PREDICTION = re.compile("risk|pred|prob|surv|score|^lp$|^p$|hat|fit", re.IGNORECASE)
 
 
-def warn_of_absent_inputs(prediction: Prediction, terms: Terms, notes: Notes) -> None:
-    """Warn of an equation's inputs that are not covariates, unless it rescales a prediction."""
+def warn_of_absent_inputs(prediction: Prediction, covariates: Container[str], notes: Notes) -> None:
+    """Warn of a prediction's inputs that are not covariates, unless it rescales a prediction."""
     names = list(dict.fromkeys(column.name for column in prediction.needs))
-    absent = [name for name in names if name not in {column.name for column in terms.columns}]
+    absent = [name for name in names if name not in covariates]
     only_rescales = len(names) == 1 and _LIKE_A_PREDICTION.search(names[0])
-    if prediction.kind == "equation" and absent and not only_rescales:
+    if absent and not only_rescales:
         notes.warn(
             f"The prediction reads {show(absent, 10)}, which the formula's covariates lack. That "
             "biases the estimate: add every input of the prediction to the formula.",

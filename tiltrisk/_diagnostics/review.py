@@ -28,7 +28,6 @@ _MANY_EVENTS = 300  # effective ones, above which the two are not compared
 def review_models(
     analysis: Analysis,
     records: Records,
-    found: dict[Item, Estimates],
     bias_correction: bool,
     notes: Notes,
 ) -> None:
@@ -37,8 +36,6 @@ def review_models(
     _review_rows(study, notes)
     if isinstance(analysis.population, ContinuousPopulation):
         _review_tilt(analysis.population, notes)
-    else:
-        warn_of_miscoding(study, notes)
     if study.table is not None:
         _review_table_weights(models, notes)
     if study.n_rows == study.n_source:
@@ -52,9 +49,6 @@ def review_models(
     if "outcome" in vars(models):
         _review_separation("outcome", models.outcome, notes)
     _review_sample_size(study, bias_correction, notes)
-    whole = {item: e for item, e in found.items() if item.group is None} or found
-    errors = {item: np.sqrt(each.covariance.diagonal()) for item, each in whole.items()}
-    warn_of_missing_inputs(analysis, errors, study.facts.prediction, notes)
     for name in ("outcome", "selection"):
         if edf := study.smoothing[name].edf:
             described = ", ".join(f"{smooth} {value:.1f}" for smooth, value in edf.items())
@@ -78,6 +72,17 @@ def review_models(
                 f"probability is {typical:.2g}: set trim well below that, or leave it out.",
                 kind="fit",
             )
+
+
+def review_prediction(analysis: Analysis, found: dict[Item, Estimates], notes: Notes) -> None:
+    """Look over the prediction."""
+    study = analysis.study
+    if study.outcome.has_masses:
+        warn_of_miscoding(study, notes)
+    if study.n_rows > study.n_source:
+        whole = {item: e for item, e in found.items() if item.group is None} or found
+        errors = {item: np.sqrt(each.covariance.diagonal()) for item, each in whole.items()}
+        warn_of_missing_inputs(analysis, errors, study.facts.prediction, notes)
 
 
 def _review_rows(study: Study, notes: Notes) -> None:
@@ -135,7 +140,7 @@ def review_sandwich(
         return
     for item, contrast in contrasts.items():
         analysis = contrast.analysis
-        if not analysis.has_model_variance or _effective_events(analysis, item) > _MANY_EVENTS:
+        if not analysis.has_model_variance or analysis.effective_events(item) > _MANY_EVENTS:
             continue
         places = np.isin(analysis.eta, few_values(analysis.eta))
         own = found[item].covariance.diagonal()[places]
@@ -150,13 +155,6 @@ def review_sandwich(
                 "small error",
             )
             return
-
-
-def _effective_events(analysis: Analysis, item: Item) -> float:
-    study, mean = analysis.study, analysis.study.outcome.mean
-    members = analysis.members(item)[study.source_rows]
-    mass = study.outcome.weights * analysis.models.selection_odds[0] * members
-    return effective_size(mass) * min(mean, 1 - mean)
 
 
 def _review_tilt(population: ContinuousPopulation, notes: Notes) -> None:

@@ -18,6 +18,8 @@ _SHOWN = "\u200b"  # before a leading underscore, which would hide a label
 ETA = r"$\eta$"
 # Dashes and markers that tell curves apart in black. The first is solid.
 STYLES = [("-", "o"), ("--", "v"), ("-.", "^"), (":", "s"), ((0, (6, 2, 1, 2, 1, 2)), "D")]
+# Of Okabe and Ito's colours, those that also differ in lightness. Each goes with its own dashes.
+COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"]
 
 
 def axes_for(ax: Axes | None, size: tuple[float, float] = (6.4, 4.6)) -> Axes:

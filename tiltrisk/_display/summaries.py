@@ -91,3 +91,13 @@ def limit_names(alpha: float) -> list[str]:
 def listed(words: Sequence[str]) -> str:
     """Write 'a, b and c'."""
     return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def capital(text: str) -> str:
+    """Return text as it begins a sentence."""
+    return text[:1].upper() + text[1:]
+
+
+def in_percent(chance: float) -> str:
+    """Write a probability, which is never rounded to a certainty."""
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"

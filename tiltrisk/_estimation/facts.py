@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+ROLES = ["outcome", "prediction", "source", "target", "time"]  # the labels that are of no column
+
 
 @dataclass(frozen=True)
 class FollowUpFacts:
@@ -57,6 +59,18 @@ class ModelFacts:
     eta_offset: str | None
     imputation: ImputationFacts | None
     table: tuple[str, ...] | None
+    labels: dict[str, str]
+
+    def word(self, key: str, default: str | None = None) -> str:
+        """Return the reader's word for a column, or for the outcome, a sample and the like."""
+        return self.labels.get(key, key if default is None else default)
+
+    @property
+    def horizon(self) -> str:
+        """Any horizon, with its unit."""
+        return (
+            f"{self.follow_up.horizon:g} {self.word('time', '')}".strip() if self.follow_up else ""
+        )
 
     @property
     def is_ordinary(self) -> bool:

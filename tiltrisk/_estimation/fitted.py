@@ -59,8 +59,20 @@ class WorkingModels(Forgetful):
 
     def shifted(self, offset: Floats) -> "WorkingModels":
         """Return the same fits with a further offset to eta."""
-        other = replace(self, offset=offset if self.offset is None else self.offset + offset)
-        kept = ("censoring", "outcome_weights", "outcome", "selection", "log_odds", "moments")
+        return self.sharing(offset=offset if self.offset is None else self.offset + offset)
+
+    def sharing(self, **changes: Any) -> "WorkingModels":
+        """Return the same fits with changes that do not bear on them."""
+        other = replace(self, **changes)
+        kept = (
+            "censoring",
+            "outcome_weights",
+            "outcome",
+            "selection",
+            "log_odds",
+            "moments",
+            "selection_odds",
+        )
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return other
 

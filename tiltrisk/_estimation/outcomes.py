@@ -145,7 +145,8 @@ class Outcome(Forgetful):
     @classmethod
     def mean_label(cls, facts: ModelFacts) -> str:
         """Return that word as it stands on an axis."""
-        return cls.mean_name(facts) if cls.has_masses else f"mean of {facts.outcome}"
+        name = facts.word("outcome", "" if cls.has_masses else facts.word(facts.outcome))
+        return cls.mean_name(facts) + f" of {name}" * bool(name and not facts.follow_up)
 
     @staticmethod
     def describe_source(facts: ModelFacts) -> str:
@@ -242,17 +243,13 @@ class CensoredOutcome(BinaryOutcome):
 
     @classmethod
     def mean_name(cls, facts: ModelFacts) -> str:
-        assert facts.follow_up is not None
-        return f"risk by {facts.follow_up.horizon:g}"
+        name = facts.word("outcome", "")
+        return f"risk{f' of {name}' * bool(name)} by {facts.horizon}"
 
     @staticmethod
     def describe_source(facts: ModelFacts) -> str:
-        assert facts.follow_up is not None
         event = "" if facts.event == "1" else f"cause {facts.event}; "
-        return (
-            f"{facts.n_events:,} events by {facts.follow_up.horizon:g} "
-            f"({event}risk {facts.source_mean:.1%})"
-        )
+        return f"{facts.n_events:,} events by {facts.horizon} ({event}risk {facts.source_mean:.1%})"
 
 
 def kind_of(event: str | None, censored: bool = False) -> type[Outcome]:

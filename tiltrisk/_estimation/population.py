@@ -30,6 +30,9 @@ class Population(ABC):
         self.study, self.weights = models.study, models.outcome_weights
         self.batch = max(len(self.weights), len(eta))
         self._totals: dict[Quantity, Floats] = {}
+        self.solved: dict[
+            object, tuple[Floats, Floats]
+        ] = {}  # by the measures that solve for a fit
 
     def totals(self, quantities: Sequence[Quantity]) -> list[Floats]:
         """Return the total of each quantity, for each member of the batch."""

@@ -11,11 +11,13 @@ import numpy as np
 from joblib import wrap_non_picklable_objects
 
 from .._common.arrays import Bools
+from .._common.checks import show, suggest
 from .._common.notes import Notes
 from .._common.progress import track
 from .._data.completed import is_long, read_sets, warn_of_stacked_sets
 from .._data.stacking import stack
 from .._data.table import Table, as_pandas
+from .._estimation.facts import ROLES
 from .._formula.expressions import Scope
 from .._formula.tokens import quoted, spell
 from ..exceptions import InputError, NotAvailableError
@@ -95,6 +97,11 @@ def gather(
     """Check the data against the formula and the options, and build each completed data set."""
     notes, written = Notes(), _spell(options)
     tables, options = _read_tables(options, data, target, imputation, notes)
+    known = [*ROLES, *tables[0].names]
+    for key in (key for key in options.labels if key not in known and suggest(key, ROLES)):
+        raise InputError(f"labels has the key {key!r}, which is no column.{suggest(key, known)}")
+    if unused := [key for key in options.labels if key not in known]:
+        notes.add(f"The labels for {show(unused)} belong to no column.{suggest(unused[0], known)}")
     groups = options.scoring, options.modelling, options.samples
     texts = [written, *(v for group in groups for v in vars(group).values() if isinstance(v, str))]
     words = set(re.findall(r"(?<![\w.])\w+", " ".join(texts)))

@@ -66,7 +66,7 @@ def read_inputs(scope: Scope, options: Options, notes: Notes, keep_gaps: bool = 
     )
     sides, missing, nested = options.modelling.sides, options.gaps.missing, samples.nested
     prediction, eta_offset = scoring.prediction, scoring.eta_offset
-    parts = [compile_expression(part, scope) for part in split_outcome(formula.outcome)]
+    parts = outcome_parts(options, scope)
     response = [column for part in parts for column in part.columns]
     indicator = compile_expression(formula.indicator, scope) if formula.indicator else None
     # An option may be a column's name, or the column itself.
@@ -96,7 +96,7 @@ def read_inputs(scope: Scope, options: Options, notes: Notes, keep_gaps: bool = 
     row_weights = read_weights(table, samples.weights, rows.used, nested, notes)
     rows.drop_weightless(row_weights == 0, notes)
     source = np.flatnonzero(rows.used["source"])
-    coding = read_coding(parts, options, source, notes).traced_to(response, source)
+    coding = read_coding(parts, options, source, notes)
     outcome = np.full(table.n_rows, np.nan)
     outcome[source] = coding.values
     predicted = None
@@ -137,14 +137,22 @@ def _distinct(columns: list[Column]) -> list[Column]:
     return list(dict.fromkeys(columns))
 
 
+def outcome_parts(options: Options, scope: Scope) -> list[Expression]:
+    """Compile the outcome, or its time and status."""
+    return [compile_expression(part, scope) for part in split_outcome(options.formula.outcome)]
+
+
 def read_coding(
     parts: list[Expression], options: Options, rows: Ints, notes: Notes
 ) -> OutcomeCoding:
     """Read the outcome, or its time and status, in some rows."""
     event, horizon, loss = options.scoring.event, options.scoring.horizon, options.scoring.loss
+    response = [column for part in parts for column in part.columns]
     if len(parts) == 2:
         time, status = (part.column(rows, notes) for part in parts)
-        return read_survival(spell(options.formula.outcome), time, status, horizon, event, notes)
+        return read_survival(
+            spell(options.formula.outcome), time, status, horizon, event, notes
+        ).traced_to(response, rows)
     if horizon is not None or options.modelling.censoring_model is not None:
         option = "censoring_model" if horizon is None else "horizon"
         raise InputError(
@@ -152,7 +160,9 @@ def read_coding(
             f"leave {option} out."
         )
     is_numeric = loss is not None and loss not in losses.BINARY_LOSSES
-    return read_outcome(parts[0].label, parts[0].series(rows, notes), event, is_numeric)
+    return read_outcome(parts[0].label, parts[0].series(rows, notes), event, is_numeric).traced_to(
+        response, rows
+    )
 
 
 def _read_terms(

@@ -107,6 +107,7 @@ class Options:
     seed: int
     summary: TargetSummary | None
     exog: list[str] | None
+    labels: dict[str, str]
 
     @classmethod
     def read(
@@ -118,7 +119,14 @@ class Options:
         scoring, modelling, samples, gaps = groups
         summary = target if isinstance(target := given.get("target"), TargetSummary) else None
         seed = checks.seed_from(given["rng"])
-        return cls(formula, scoring, modelling, samples, gaps, seed, summary, exog)
+        labels = {} if given.get("labels") is None else given["labels"]
+        if not isinstance(labels, Mapping) or not all(
+            isinstance(text, str) and text.strip() for pair in labels.items() for text in pair
+        ):
+            raise InputError(
+                f"labels must map names to words, as in {{'outcome': 'death'}}; got {labels!r}."
+            )
+        return cls(formula, scoring, modelling, samples, gaps, seed, summary, exog, dict(labels))
 
     def __post_init__(self) -> None:
         if self.summary is not None and self.samples.nested:

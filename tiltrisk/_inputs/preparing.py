@@ -68,10 +68,9 @@ def prepare_study(
             raise limiting_prediction("loss='log'")
     else:
         predicted, description, limiting = inputs.predicted[analysed], given.description, False
-        if inputs.rows.has_target or summary is not None:
-            warn_of_absent_inputs(
-                given, inputs.terms.get("outcome_model", inputs.terms["formula"]), notes
-            )
+        if given.kind == "equation" and (inputs.rows.has_target or summary is not None):
+            terms = inputs.terms.get("outcome_model", inputs.terms["formula"])
+            warn_of_absent_inputs(given, {column.name for column in terms.columns}, notes)
     if not outcome.has_masses:
         warn_of_other_scale(coding.name, outcome.values, predicted[:n_source], loss, notes)
     row_loss = outcome.loss(loss or outcome.default_loss, predicted)
@@ -112,6 +111,7 @@ def prepare_study(
         eta_offset=inputs.offset.label if inputs.offset else None,
         imputation=imputation,
         table=tuple(entry.name for entry in table.entries) if table else None,
+        labels=options.labels,
     )
     study = Study(
         outcome=outcome,

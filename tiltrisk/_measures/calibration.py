@@ -14,6 +14,7 @@ from .._working_models.solver import Problem, minimise
 from .compression import Nodes
 from .measures import Measure
 
+_BINS = 1_000
 _MOST_CELLS = 2**22  # of the members that are solved together
 
 
@@ -58,7 +59,12 @@ class Calibration(Forgetful, Measure):
         return Nodes.for_lines(self.offset, self.columns)
 
     def _fit(self, population: Population) -> tuple[Floats, Floats]:
-        """Return the coefficients and the Hessians."""
+        """Return the coefficients and the Hessians, which the value and the gradient share."""
+        if self not in population.solved:
+            population.solved[self] = self._solve(population)
+        return population.solved[self]
+
+    def _solve(self, population: Population) -> tuple[Floats, Floats]:
         linear, least = np.column_stack(population.totals(self.quantities)), population.study.size
 
         def whole() -> Floats:
@@ -72,10 +78,11 @@ class Calibration(Forgetful, Measure):
             coef, hessian = _solve(nodes.regressors, nodes.offset, mass, linear, least)
             left = np.flatnonzero(~nodes.is_exact(coef))
         if left.size:
-            mass = np.broadcast_to(whole(), (population.batch, len(self.offset)))
+            masses = whole()
             step, regressors = max(1, _MOST_CELLS // len(self.offset)), Regressors(self.columns)
             for part in np.split(left, range(step, len(left), step)):
-                found = _solve(regressors, self.offset, mass[part], linear[part], least)
+                own = masses if len(masses) == 1 else masses[part]
+                found = _solve(regressors, self.offset, own, linear[part], least)
                 coef[part], hessian[part] = found
         return coef, hessian
 
@@ -99,9 +106,27 @@ class Calibration(Forgetful, Measure):
 def _solve(
     regressors: Regressors, offset: Floats, mass: Floats, linear: Floats, size: float
 ) -> tuple[Floats, Floats]:
-    mass = np.broadcast_to(mass, (len(linear), regressors.n_rows))
-    problem = Problem("logistic", regressors, mass, linear, offset=offset)
-    solution = minimise(problem, np.zeros_like(linear))
+    masses = np.broadcast_to(mass, (len(linear), regressors.n_rows))
+    problem = Problem("logistic", regressors, masses, linear, offset=offset)
+    solution = minimise(
+        problem, _start(problem, offset) if len(mass) == 1 else np.zeros_like(linear)
+    )
     hessian = problem.hessian_at(np.nan_to_num(solution.coef))
     is_finite = np.linalg.eigvalsh(np.nan_to_num(hessian))[:, :1] > NEGLIGIBLE * size
     return np.where(is_finite, solution.coef, np.nan), hessian
+
+
+def _start(problem: Problem, offset: Floats) -> Floats:
+    """Return zeros or, for many rows with shared masses, the solution on narrow bins of logit h."""
+    zeros = np.zeros_like(problem.linear)
+    if len(offset) < 20 * _BINS:
+        return zeros
+    bins = ((offset - offset.min()) * (_BINS / (np.ptp(offset) or 1))).astype(np.intp)
+    mass = 1.0 * np.bincount(bins, problem.mass[0])
+    means = [
+        np.bincount(bins, problem.mass[0] * x) / (mass + 1e-300)
+        for x in (offset, *problem.regressors.matrix.T)
+    ]
+    masses, columns = np.broadcast_to(mass, (len(zeros), len(mass))), np.transpose(means[1:])
+    coarse = Problem("logistic", Regressors(columns), masses, problem.linear, offset=means[0])
+    return np.nan_to_num(minimise(coarse, zeros).coef)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -54,9 +54,26 @@ def _rate(study: Study, threshold: float, positive: bool, of_verdict: bool) -> M
     return ratio(right, Quantity(called) if of_verdict else truly)
 
 
-def _net_benefit(study: Study, threshold: float) -> Measure:
-    high, harm = 1.0 * (study.prediction >= threshold), threshold / (1 - threshold)
-    return ratio(Quantity(-harm * high, (1 + harm) * high), study.one)
+def _net_benefit(study: Study, threshold: float, own: int = 1, of_all: int | None = 0) -> Measure:
+    """Return multiples of the model's net benefit and of treating all's, summed.
+
+    With ``of_all`` None it is the gain over the better of treating all and treating none.
+    """
+    high, harm = own * (study.prediction >= threshold), threshold / (1 - threshold)
+    treated = Quantity(-harm * high, (1 + harm) * high)
+    return OfTotals(partial(_benefit, threshold, of_all), treated, study.response, study.one)
+
+
+def _benefit(
+    threshold: float, of_all: int | None, own: Floats, cases: Floats, size: Floats
+) -> tuple[Floats, Floats]:
+    everyone = (cases - threshold * size) / (1 - threshold)
+    return own + everyone * (-1 * (everyone.real > 0) if of_all is None else of_all), size
+
+
+def _flagged(study: Study, threshold: float) -> Measure:
+    parts = 1.0 * (study.prediction >= threshold), study.one.base
+    return ratio(*(Quantity(part, plain=True) for part in parts))
 
 
 def _brier(study: Study) -> Quantity:
@@ -85,6 +102,12 @@ def _classifying(label: str, positive: bool, of_verdict: bool) -> Entry:
     return Entry(label, build, "logit", needs_threshold=True, sides=sides, takes_scores=True)
 
 
+def _deciding(label: str, **multiples: Any) -> Entry:
+    high = np.inf if multiples.get("of_all", 0) in (None, -1) else 1
+    return Entry(label, partial(_net_benefit, **multiples), high=high, needs_threshold=True)
+
+
+OVER_ALL = "(gain over treating all)"  # the gain's smooth side, which only a forecast asks for
 MEASURES = {
     "risk": Entry("Risk", lambda s, _: ratio(s.loss, s.one), ideal="low"),
     "brier": Entry("Brier score", lambda s, _: ratio(_brier(s), s.one), "logit", ideal="low"),
@@ -113,29 +136,31 @@ MEASURES = {
     "specificity": _classifying("Specificity", positive=False, of_verdict=False),
     "ppv": _classifying("PPV", positive=True, of_verdict=True),
     "npv": _classifying("NPV", positive=False, of_verdict=True),
-    "net_benefit": Entry("Net benefit", _net_benefit, high=1, needs_threshold=True),
+    "net_benefit": _deciding("Net benefit"),
     "prevalence": Entry(
         "Prevalence", lambda s, _: outcome_mean(s), "logit", takes_scores=True, ideal="between"
     ),
+    "flagged": Entry(
+        "Share flagged", _flagged, "logit", needs_threshold=True, takes_scores=True, ideal="between"
+    ),
+    "net_benefit_all": _deciding("Net benefit of treating all", own=0, of_all=1),
+    "net_benefit_gain": _deciding("Gain over treating all or none", of_all=None),
+    OVER_ALL: _deciding("Gain over treating all", of_all=-1),
 }
+NAMES = [name for name in MEASURES if name != OVER_ALL]
 
 
 def default_measures(study: Study, threshold: float | None) -> list[str]:
     """Return the rows of a validation table."""
-    names = [
-        n for n, entry in MEASURES.items() if threshold is not None or not entry.needs_threshold
-    ]
-    return (
-        [name for name in names if name not in ("brier", "prevalence")]
-        if study.outcome.has_masses
-        else ["risk"]
-    )
+    names = ["risk", *NAMES[NAMES.index("scaled_brier") : NAMES.index("net_benefit") + 1]]
+    names = [name for name in names if threshold is not None or not MEASURES[name].needs_threshold]
+    return names if study.outcome.has_masses else names[:1]
 
 
 def read_threshold(study: Study, names: list[str], threshold: float | None) -> float | None:
     """Check that the named measures suit the outcome, and return the threshold that they need."""
     for name in names:
-        if choice("measure", name, MEASURES) != "risk":
+        if name != OVER_ALL and choice("measure", name, NAMES) != "risk":
             advice = "For any other use measure='risk', with the loss of your choice."
             study.outcome.require_masses(f"measure={name!r}", advice)
     needing = [name for name in names if MEASURES[name].needs_threshold]
@@ -147,7 +172,7 @@ def read_threshold(study: Study, names: list[str], threshold: float | None) -> f
     if threshold is None:
         return None
     if not needing:
-        users = ", ".join(name for name, entry in MEASURES.items() if entry.needs_threshold)
+        users = ", ".join(name for name in NAMES if MEASURES[name].needs_threshold)
         raise InputError(
             f"measure={names[0]!r} has no threshold. Leave it out, or ask for one of: {users}."
         )

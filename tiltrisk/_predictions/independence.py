@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,9 +30,7 @@ def warn_of_other_rows(
         trials += list(np.array(list(dict.fromkeys(ends))[:_MOST_ALONE])[:, None])
 
     def predict(some: Ints) -> Any:
-        seen = np.isin(outcome.rows, some)
-        own = replace(outcome, rows=outcome.rows[seen], values=outcome.values[seen])
-        return given.for_rows(some, own, Notes(quiet=True)).values
+        return given.for_rows(some, outcome.among(some), Notes(quiet=True)).values
 
     if not _changes(predict, rows, values, trials):
         return

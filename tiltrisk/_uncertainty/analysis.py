@@ -1,8 +1,10 @@
 """One run of an estimator over a grid: the full sample, then the replicates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,7 @@ from .sandwich import Influence, influence, table_spread
 _BLOCK_WEIGHTS = 2**20
 _BLOCK_HESSIANS = 2**20
 _MAX_BLOCK = 500
+_MOST_REMEMBERED = 2**22
 _HALF_WIDTH = 5e-4  # of the central difference in eta
 
 
@@ -43,7 +46,7 @@ class Analysis(Forgetful):
     """An estimator and its measures at some values of eta.
 
     ``anchors`` are the mean outcomes from which eta was solved, in an anchored fit. ``groups``
-    marks the rows of each subgroup.
+    marks the rows of each subgroup. ``memory`` is in use within `remembering`.
     """
 
     models: WorkingModels
@@ -53,6 +56,7 @@ class Analysis(Forgetful):
     anchors: Floats | None
     plan: Plan | None
     groups: dict[str, Bools] = field(default_factory=dict)
+    memory: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def study(self) -> Study:
@@ -156,13 +160,28 @@ class Analysis(Forgetful):
             gradient += [(-self.slopes[item] * scale, quantity) for scale, quantity in mean]
         return gradient
 
+    def _recalled(self, key: object, prepare: Callable[[], Influence]) -> Influence:
+        if not self.memory:
+            return prepare()
+
+        def of_rows(rows: slice) -> Floats:
+            if (key, rows.start) not in self.memory:
+                self.memory[key, rows.start] = prepared()(rows)
+            return self.memory[key, rows.start]
+
+        prepared = cache(prepare)
+        return of_rows
+
     def influence(self, item: Item) -> Influence:
         """Return a measure's influence values at each eta."""
-        return influence(self.population, self._gradient(item))
+        return self._recalled(
+            (item, self.eta.tobytes()), lambda: influence(self.population, self._gradient(item))
+        )
 
     def source_influence(self, item: Item) -> Influence:
         """Return a measure's influence values in the source."""
-        return influence(self.source, self.measures[item].gradient(self.source))
+        measure = self.measures[item]
+        return self._recalled(item, lambda: influence(self.source, measure.gradient(self.source)))
 
     def table_spread(self, item: Item) -> Floats:
         """Return a root of the covariance that a target's table adds; no columns without one."""
@@ -174,12 +193,21 @@ class Analysis(Forgetful):
         study = self.study
         return study.outcome.has_masses and study.table is None and bool(self.estimator.odds)
 
+    def effective_events(self, item: Item) -> float:
+        """Return the events, or the non-events if fewer, that the weighted source is worth."""
+        outcome, members = self.study.outcome, self.members(item)[self.study.source_rows]
+        mass = outcome.weights * self.models.selection_odds[0] * members
+        return mass.sum() ** 2 / (mass @ mass) * min(outcome.mean, 1 - outcome.mean)
+
     def model_terms(self, item: Item, eta: Floats) -> Callable[[slice], Floats]:
         """Return the terms of a measure's variance under the outcome model."""
         if (key := eta.tobytes()) not in self._plain:
             estimator = replace(self.estimator, regression=True, odds=None, targeted=False)
             self._plain[key] = replace(self, estimator=estimator, eta=eta)
-        return model_terms(self._plain[key].population, self._plain[key]._gradient(item))
+        plain = self._plain[key]
+        return self._recalled(
+            (item, key, 0), lambda: model_terms(plain.population, plain._gradient(item))
+        )
 
     @cached
     def _plain(self) -> dict[bytes, "Analysis"]:
@@ -255,3 +283,16 @@ class Analysis(Forgetful):
             # Only a learner raises here, and its replicate is counted among the failures.
             values[:] = np.nan
         return values
+
+
+@contextmanager
+def remembering(analyses: list[Analysis]) -> Iterator[list[Analysis]]:
+    """Keep the analyses' influence values, if they are not too many, for several contrasts."""
+    for each in analyses:
+        if len(analyses) * len(each.eta) * each.study.n_rows <= _MOST_REMEMBERED:
+            each.memory["is on"] = True
+    try:
+        yield analyses
+    finally:
+        for each in analyses:
+            each.memory.clear()

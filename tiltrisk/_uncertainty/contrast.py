@@ -17,6 +17,7 @@ from .resampling import Bootstrap
 from .sandwich import Influence, all_blocks
 
 _LARGE = 50_000  # rows, above which the sandwich is worth interpolating
+_PLENTY = 3_000  # effective events, from which the sandwich needs no floor
 _MOST_NODES = 7  # from which the model's variance is read off for a long grid
 
 
@@ -124,7 +125,7 @@ class Contrast:
         def values(rows: slice) -> Floats:
             total = influences[0](rows)
             for (sign, _, _), influence in zip(self.parts[1:], influences[1:], strict=True):
-                total += sign * influence(rows)
+                total = total + sign * influence(rows)
             cubes.append(row_dot(total * total, total))
             return total
 
@@ -226,5 +227,7 @@ class Contrast:
         )
         if not is_auto:
             return found
-        floor = self.model_variance(first.eta) + outside.diagonal()
+        floor = outside.diagonal()
+        if any(a.has_model_variance and a.effective_events(i) < _PLENTY for _, a, i in self.parts):
+            floor = floor + self.model_variance(first.eta)
         return replace(found, cov_auto=raised_to(found.own_covariance, floor))

@@ -82,9 +82,10 @@ def fit(
     measure : str, default "risk"
         The expected loss; or, for a binary or censored outcome, "brier", "scaled_brier", "auc",
         "observed_expected", "calibration_intercept", "calibration_slope", "sensitivity",
-        "specificity", "ppv", "npv" or "net_benefit".
+        "specificity", "ppv", "npv", "net_benefit", "prevalence", "flagged", "net_benefit_all" (of
+        treating everyone) or "net_benefit_gain" (over the better of treating all and none).
     threshold : float, optional
-        For the last five measures: the predicted risk from which a person counts as positive.
+        For the measures that classify: the predicted risk from which a person counts as positive.
     by : str or array_like, optional
         A column or an expression, for results in each of its levels. The working models and any
         anchor are everyone's, so it should be among the covariates. A level that the source lacks,

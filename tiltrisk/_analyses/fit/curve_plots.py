@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._common.checks import flag, fraction, whole_number
-from ..._display.canvas import ETA, STYLES, Axes, Figure, axes_for, finish, signed
-from ..._display.summaries import level
+from ..._display.canvas import ETA, STYLES, Axes, Figure, axes_for, finish, literal, signed
+from ..._display.summaries import capital, level
 from .findings import Findings
 from .masses import VISIBLE_FALL, Columns, Masses, curve_frame, read_thresholds
 from .smooth_calibration import smooth_curve
@@ -25,6 +25,10 @@ class Curves:
     """The curves of the rows behind some findings."""
 
     _findings: Findings
+
+    @property
+    def _mean_name(self) -> str:
+        return literal(self._findings.mean_name)
 
     def roc_frame(self, eta: ArrayLike | None = None) -> pd.DataFrame:
         """Return the ROC curve at a few values of eta.
@@ -124,7 +128,7 @@ class Curves:
         -------
         matplotlib.figure.Figure
         """
-        return draw_roc(self.roc_frame(eta), self._findings.mean_name, ax)
+        return draw_roc(self.roc_frame(eta), self._mean_name, ax)
 
     def plot_calibration(
         self,
@@ -150,7 +154,7 @@ class Curves:
         matplotlib.figure.Figure
         """
         frame = self.calibration_frame(eta, bins=bins, smooth=smooth, alpha=alpha)
-        return draw_calibration(frame, self._findings.mean_name, level(alpha), ax)
+        return draw_calibration(frame, self._mean_name, level(alpha), ax)
 
     def plot_decision_curve(
         self,
@@ -173,7 +177,7 @@ class Curves:
         matplotlib.figure.Figure
         """
         frame = self.decision_curve_frame(eta, thresholds=thresholds)
-        return draw_decision_curve(frame, self._findings.mean_name, ax)
+        return draw_decision_curve(frame, self._mean_name, ax)
 
 
 def _by_eta(
@@ -183,8 +187,8 @@ def _by_eta(
     others = cycle(STYLES[1:])
     for eta, part in frame.groupby("eta", sort=False):
         dashes, marker = STYLES[0] if eta == 0 else next(others)
-        label = signed(f"{ETA} = {eta:.3g}, {mean_name} {part['outcome_mean'].iloc[0]:.1%}")
-        label = label.partition(", ")[2].capitalize() if frame.attrs["ordinary"] else label
+        label = signed(f"{ETA} = {eta:.3g}") + f", {mean_name} {part['outcome_mean'].iloc[0]:.1%}"
+        label = capital(label.partition(", ")[2]) if frame.attrs["ordinary"] else label
         label += f", ICI {part['ici'].iloc[0]:.3f}" if "ici" in part else ""
         yield (
             part,
@@ -249,8 +253,19 @@ def draw_decision_curve(frame: pd.DataFrame, mean_name: str, ax: Axes | None) ->
         color="0.65",
         label="Treat all" + f" (dashed as its {ETA})" * (frame["eta"].nunique() > 1),
     )
+    return finish_decision_curve(ax, frame, None, _masses(frame))
+
+
+def finish_decision_curve(
+    ax: Axes, frame: pd.DataFrame, threshold: float | None, title: str | None
+) -> Figure:
+    """Add the treat-none line and any chosen threshold, and return the figure."""
     ax.axhline(0, color="black", linewidth=0.6, label="Treat none")
+    if threshold is not None:
+        ax.axvline(
+            threshold, color="0.4", linestyle=":", linewidth=1, label=f"Threshold {threshold:g}"
+        )
     top = max(frame["outcome_mean"].max(), frame["net_benefit"].max())
     ax.set_ylim(min(-0.15 * top, 1.1 * frame["net_benefit"].min()), min(1.05 * top, 1.0))
     ax.margins(x=0)
-    return finish(ax, "Threshold probability", "Net benefit", _masses(frame))
+    return finish(ax, "Threshold probability", "Net benefit", title)

@@ -7,6 +7,7 @@ import numpy as np
 from ..._common.checks import count
 from ..._display.summaries import (
     Summary,
+    capital,
     grid_labels,
     in_sentence,
     level,
@@ -25,9 +26,9 @@ def summarise(findings: Findings, alpha: float, method: str, simultaneous: bool)
     value, space, error = source.partition(" ")
     facts = [
         *describe(findings, alpha, method, simultaneous),
-        ("Untransported", f"{value} in the source{space}{error}"),
+        ("Untransported", f"{value} in {findings.source}{space}{error}"),
     ]
-    title = f"Sensitivity analysis: {in_sentence(findings.label)} in the {findings.place}"
+    title = f"Sensitivity analysis: {in_sentence(findings.label)} in {findings.place}"
     grid = TextTable(list(columns), list(zip(*columns.values(), strict=True)))
     absent = findings.without_interval(findings.limits(alpha, method))
     return summary_of(title, facts, [grid], [*explain(findings), *findings.remarks, *absent])
@@ -43,7 +44,7 @@ def describe_groups(groups: Sequence[Findings], sources: Sequence[str] = ()) -> 
     if models[0].table is None and not models[0].is_ordinary:
         columns["target rows"] = [f"{model.n_target:,}" for model in models]
     if sources:
-        columns["in the source"] = list(sources)
+        columns[f"in {groups[0].source}"] = list(sources)
     return TextTable(list(columns), list(zip(*columns.values(), strict=True)), label=0)
 
 
@@ -56,7 +57,10 @@ def grid_columns(
     write = number_format(found.estimate, errors[findings.fit.cov_type])
     if findings.fit.index == "eta":
         means = list(map(number_format(found.outcome_mean), found.outcome_mean))
-        columns = {"eta": grid_labels(found.eta), findings.mean_name: means}
+        columns = {
+            "eta": grid_labels(found.eta),
+            findings.mean_name.removeprefix("risk of "): means,
+        }
     else:
         etas = list(map(number_format(found.eta), found.eta))
         columns = {findings.index_name: grid_labels(found.grid), "eta": etas}
@@ -96,7 +100,8 @@ def describe(
         "Outcome model": model.outcome_model,
         "Selection model": model.selection_model,
         "Instruments": model.instruments,
-        "Prediction": model.prediction,
+        "Outcome": model.labels.get("outcome"),
+        "Prediction": model.word("prediction", model.prediction),
         "Design": model.design,
         "Survey": model.survey,
         "Estimator": fit.estimator + folds + ", bias-corrected" * fit.bias_correction,
@@ -111,8 +116,12 @@ def describe(
         "Std. errors": describe_errors(shown or [findings]),
         "Intervals": interval,
     }
+    for key in ("source", "target"):
+        facts[capital(key)] = f"{model.word(key)}: " * (key in model.labels) + str(
+            facts[capital(key)]
+        )
     if model.is_ordinary:
-        facts = {"Outcome": model.outcome, "Sample": facts["Source"]} | facts
+        facts = facts | {"Outcome": model.word("outcome", model.outcome), "Sample": facts["Source"]}
         facts |= dict.fromkeys(["Formula", "Design", "Estimator", "Tilt", "Source", "Target"])
     return [(label, value) for label, value in facts.items() if value is not None]
 
@@ -156,7 +165,8 @@ def describe_imputation(facts: ImputationFacts, shown: Sequence[Findings]) -> st
     largest = max(0.0 if f.estimates.fmi is None else f.estimates.fmi.max() for f in shown)
     target = f" and {facts.share_target:.1%} of the target" * (shown[0].model.table is None)
     return (
-        f"m = {facts.n_sets} ({made}); {', '.join(facts.columns) or 'nothing'} imputed, in "
+        f"m = {facts.n_sets} ({made}); "
+        f"{', '.join(map(shown[0].model.word, facts.columns)) or 'nothing'} imputed, in "
         f"{facts.share_source:.1%} of the source{target}; largest fraction of missing information "
         f"{largest:.3f}"
     )

@@ -16,7 +16,7 @@ from ..._diagnostics.overlap import (
     standardised_differences,
     weight_summary,
 )
-from ..._display.canvas import Axes, Figure, axes_for, finish
+from ..._display.canvas import Axes, Figure, axes_for, finish, literal
 from ..._display.summaries import Printable, Summary, grid_labels, summary_of
 from ..._display.text_table import TextTable
 from ..._estimation.estimating import population_at
@@ -151,8 +151,20 @@ def draw_overlap(findings: Findings, ax: Axes | None) -> Figure:
         np.histogram(log_odds[r], edges, weights=weights[r])[0] / weights[r].sum()
         for r in (source, target)
     ]
-    ax.stairs(shares[0], edges, label="Source", fill=True, color="0.78")
-    ax.stairs(shares[1], edges, label="Target", color="black", linewidth=1.3)
+    ax.stairs(
+        shares[0],
+        edges,
+        label=literal(findings.model.word("source", "Source")),
+        fill=True,
+        color="0.78",
+    )
+    ax.stairs(
+        shares[1],
+        edges,
+        label=literal(findings.model.word("target", "Target")),
+        color="black",
+        linewidth=1.3,
+    )
     if (beyond := shares[1] * (edges[:-1] < lowest - width / 2)).sum() >= 0.0005:
         label = f"Target below every source row ({beyond.sum():.1%})"
         ax.stairs(

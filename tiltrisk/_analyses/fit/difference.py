@@ -50,13 +50,17 @@ def difference(first: Findings, second: Findings) -> Findings:
         name: _both(getattr(first.model, name), getattr(second.model, name))
         for name in ("formula", "outcome_model", "selection_model", "instruments")
     }
-    prediction = f"({first.model.prediction}) minus ({second.model.prediction})"
-    model, group = replace(first.model, prediction=prediction, **described), first.fit.group
+    names = [each.model.word("prediction", each.model.prediction) for each in (first, second)]
+    labels = {key: word for key, word in first.model.labels.items() if key != "prediction"}
+    model = replace(
+        first.model, prediction="({}) minus ({})".format(*names), labels=labels, **described
+    )
+    group = first.fit.group
     if group != second.fit.group:
         group = f"({group or 'everyone'}) minus ({second.fit.group or 'everyone'})"
         analysis, rows = contrasts[0].analysis, contrasts[0].members
-        if first.model.prediction == second.model.prediction:
-            model = replace(model, prediction=first.model.prediction)
+        if names[0] == names[1]:
+            model = replace(model, prediction=names[0])
         model = facts_among(model, analysis.study, rows)
     fit = replace(
         first.fit,
@@ -155,7 +159,7 @@ def _same_rows(a: Study, b: Study) -> bool:
         return False
     first, second = a.outcome_model.design, b.outcome_model.design
     places = {column.name: j for j, column in enumerate(second.columns)}
-    for i, column in enumerate(first.columns):
+    for i, column in enumerate(first.columns if first is not second else []):
         if column.name in places:
             values = first.values(i)
             tolerance = 1e-6 * values.std() + 1e-9 * np.abs(values).max()

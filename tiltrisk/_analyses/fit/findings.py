@@ -15,7 +15,7 @@ from ..._common.arrays import Bools, Floats
 from ..._common.checks import choice, flag, fraction, show
 from ..._common.notes import Note, Notes
 from ..._diagnostics.follow_up import describe_follow_up
-from ..._display.summaries import in_sentence
+from ..._display.summaries import capital, in_sentence
 from ..._estimation.facts import ModelFacts
 from ..._estimation.outcomes import Outcome, kind_of
 from ..._estimation.study import Study
@@ -98,6 +98,14 @@ class Findings:
         return pd.Index(self.estimates.grid.copy(), name=self.fit.index)
 
     @property
+    def centre(self) -> int:
+        """The place on the grid to lead with: nearest to 0, or the middle anchor."""
+        grid = self.estimates.grid
+        return int(
+            np.abs(grid).argmin() if self.fit.index == "eta" else np.argsort(grid)[len(grid) // 2]
+        )
+
+    @property
     def kind(self) -> type[Outcome]:
         """The kind of outcome, which has the labels."""
         return kind_of(self.model.event, self.model.follow_up is not None)
@@ -109,23 +117,35 @@ class Findings:
 
     @property
     def population(self) -> str:
-        """The word for the population that the estimates describe."""
-        other = "sample" if self.model.is_ordinary else "target"
-        return "cohort" if self.model.design == "nested" else other
+        """The words for the population that the estimates describe."""
+        if self.model.design == "nested":
+            return "the cohort"
+        return "the sample" if self.model.is_ordinary else self.model.word("target", "the target")
+
+    @property
+    def source(self) -> str:
+        """The words for the source."""
+        return self.model.word("source", "the source")
 
     @property
     def place(self) -> str:
-        """That word, with any subgroup."""
+        """The population, with any subgroup."""
         return self.population + (f" ({self.fit.group})" if self.fit.group else "")
 
     @property
-    def label(self) -> str:
-        """The name of what was estimated, to begin a sentence."""
-        label = MEASURES[self.fit.measure].label
+    def name(self) -> str:
+        """The name of the measure, to begin a sentence."""
         if self.fit.measure == "risk":
-            label = _RISKS.get(self.model.loss, label)
-        if self.fit.threshold is not None:
-            label += f" at threshold {self.fit.threshold:g}"
+            return _RISKS.get(self.model.loss, "Risk")
+        is_mean = self.fit.measure == "prevalence"
+        return capital(self.mean_name) if is_mean else MEASURES[self.fit.measure].label
+
+    @property
+    def label(self) -> str:
+        """That name, with any threshold or difference."""
+        label = self.name + (
+            "" if self.fit.threshold is None else f" at threshold {self.fit.threshold:g}"
+        )
         return f"Difference in {in_sentence(label)}" if self.fit.difference else label
 
     @property
@@ -256,3 +276,8 @@ def facts_among(facts: ModelFacts, study: Study, members: Bools) -> ModelFacts:
         source_mean=float(np.average(outcome.values, weights=outcome.weights * source)),
         follow_up=describe_follow_up(outcome, censoring_model, source),
     )
+
+
+def threshold_of(every: Iterable[Findings]) -> float | None:
+    """Return the threshold of those findings that have one."""
+    return next((f.fit.threshold for f in every if f.fit.threshold is not None), None)

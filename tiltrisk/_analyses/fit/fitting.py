@@ -46,7 +46,7 @@ class Fitting:
         started = [method.start(each.study) for each in sets]
         self.models, self.estimator = [models for models, _ in started], started[0][1]
         _check_combination(study, self.estimator, method.name(study), index, errors, self.notes)
-        threshold = read_threshold(study, names, request.threshold)
+        threshold, self.is_reviewed = read_threshold(study, names, request.threshold), False
         self.measures = [_build_measures(s.study, names, threshold, self.notes) for s in sets]
         self.names = [name for name in self.measures[0] if all(name in m for m in self.measures)]
         self.plan = errors.plan(study, self.estimator, method.seed)
@@ -97,9 +97,23 @@ class Fitting:
             found.append(Analysis(models, self.estimator, items, at, self.anchors, self.plan))
         return found
 
-    def run(self, groups: Sequence[dict[str, Bools]] = ()) -> dict[Item, Findings]:
+    def of_rival(self, studies: list[Study]) -> "Fitting":
+        """Return the same request and working models for another prediction, in silence."""
+        other, threshold = copy.copy(self), self.facts.threshold
+        other.notes = Notes(studies[0].notes, quiet=True)
+        other.notes.is_auto = self.notes.is_auto
+        other.models = [
+            m.sharing(study=study) for m, study in zip(self.models, studies, strict=True)
+        ]
+        other.measures = [_build_measures(s, self.names, threshold, other.notes) for s in studies]
+        other.names = [name for name in self.names if all(name in m for m in other.measures)]
+        return other
+
+    def run(
+        self, groups: Sequence[dict[str, Bools]] = (), analyses: list[Analysis] | None = None
+    ) -> dict[Item, Findings]:
         """Estimate every measure, for everyone or in each set's groups, and review the fit."""
-        analyses = self.analyses()
+        analyses = analyses or self.analyses()
         if groups:
             analyses = [each.within(own) for each, own in zip(analyses, groups, strict=True)]
         if groups or len(self.names) > 1:
@@ -108,7 +122,10 @@ class Fitting:
         first, study, gmm = analyses[0], analyses[0].study, None
         if self.estimator.odds == "gmm":
             gmm = pool_gmm([analysis.gmm for analysis in analyses])
-        review.review_models(first, self.records, found, self.facts.bias_correction, self.notes)
+        if not self.is_reviewed:
+            review.review_models(first, self.records, self.facts.bias_correction, self.notes)
+        self.is_reviewed = True
+        review.review_prediction(first, found, self.notes)
         if self.facts.cov_type == "sandwich":
             review.review_sandwich({item: contrasts[item][0] for item in found}, found, self.notes)
         largest = max(found.values(), key=lambda e: 0 if e.fmi is None else e.fmi.max())

@@ -88,7 +88,11 @@ def plot_sensitivity(
         drawn = ax.fill_between(scale.x, lower, upper, color="0.85", linewidth=0, label=band)
         ax.margins(x=0.02 if marker else 0)
     ax.axhline(
-        found.source_estimate, color="0.3", linestyle="--", linewidth=1, label="In the source"
+        found.source_estimate,
+        color="0.3",
+        linestyle="--",
+        linewidth=1,
+        label=literal(f"In {findings.source}"),
     )
     if scale.covers(0):
         label = f"{ETA} = 0" + " (usual assumption)" * (
@@ -118,13 +122,13 @@ def axis_labels(findings: Findings) -> tuple[str, str]:
     if findings.model.tilt_gap == 1:
         tilt += " (log odds ratio, target against source)"
     role = "Implied" if findings.fit.index == "eta" or findings.fit.group else "Assumed"
-    where = "group" if findings.fit.group else findings.population
-    return tilt, f"{role} {literal(findings.kind.mean_label(findings.model))} in the {where}"
+    where = "the group" if findings.fit.group else findings.population
+    return tilt, f"{role} {literal(findings.kind.mean_label(findings.model))} in {literal(where)}"
 
 
 def measure_label(findings: Findings) -> str:
     """Return the label of the measure's axis."""
-    return findings.label + f" in the {findings.population}" * (len(findings.label) <= 30)
+    return literal(findings.label + f" in {findings.population}" * (len(findings.label) <= 30))
 
 
 def _draw_tipping_point(ax: Axes, scale: _Scale, tipping: TippingPoint) -> None:

@@ -28,6 +28,7 @@ _ADDED: list[tuple[int, str, dict[str, Any]]] = [
     (2, "fit", {"eta_slope": 0.0, "group": None}),
     (2, "estimates", dict.fromkeys(["pooled_df", "fmi", "source_df"])),
     (3, "estimates", {"cov_auto": None}),
+    (3, "model", {"labels": {}}),
 ]
 
 
@@ -104,6 +105,8 @@ def _decode(kind: Any, value: Any, where: str) -> Any:
         if all(type(cell) in (float, int, type(None)) for cell in cells):
             if not np.isinf(array := np.array(value, dtype=float)).any():
                 return array
+    elif typing.get_origin(kind) is dict and isinstance(value, dict):
+        return {_decode(str, key, where): _decode(str, item, where) for key, item in value.items()}
     elif typing.get_origin(kind) is tuple and isinstance(value, list):
         return tuple(_decode(typing.get_args(kind)[0], item, where) for item in value)
     elif type(value) is kind or (kind is float and type(value) is int):

@@ -76,7 +76,7 @@ class TippingPoint:
     def __str__(self) -> str:
         findings = self._findings
         return (
-            f"The estimated {in_sentence(findings.label)} in the {findings.place} "
+            f"The estimated {in_sentence(findings.label)} in {findings.place} "
             f"{self._clause('estimate')}. Its upper {self._level} confidence limit "
             f"{self._clause('upper')}. Its lower limit {self._clause('lower')}."
         )

@@ -98,7 +98,9 @@ def try_sites(
             f"{sites.name!r} has {count(len(sites.levels), 'site')}, and a backtest needs at "
             f"least {least}{', or 2 with an eta of your own' * (eta is None)}."
         )
-    read_threshold(study, names, request.threshold)
+    read_threshold(
+        study, names + ["net_benefit"] * (request.threshold is not None), request.threshold
+    )
     codes = np.full(records.table.n_rows, np.nan)
     for k, members in enumerate(sites.members[0].values()):
         codes[records.rows[: study.n_source][members]] = k
@@ -122,7 +124,7 @@ def try_sites(
             "Try an eta of your own too.",
             "few sites",
         )
-    return Backtest(sites.name, found, study.facts, eta, notes)
+    return Backtest(study.facts.word(sites.name), found, study.facts, eta, notes)
 
 
 def _forecast_site(
@@ -260,7 +262,7 @@ class Backtest(Printable):
         )
         facts = [
             ("Formula", self._facts.formula),
-            ("Prediction", self._facts.prediction),
+            ("Prediction", self._facts.word("prediction", self._facts.prediction)),
             ("Sites", self._name),
             ("Eta", source),
         ]

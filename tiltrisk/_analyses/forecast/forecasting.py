@@ -12,7 +12,15 @@ from ..._common.checks import Seed, choice, finite_number, fraction
 from ..._common.notes import Note, Notes, texts
 from ..._common.workers import computing
 from ..._display.canvas import Axes, Figure, finish_panels, literal, panels_for
-from ..._display.summaries import Printable, Summary, brief, level, limit_names, summary_of
+from ..._display.summaries import (
+    Printable,
+    Summary,
+    brief,
+    in_percent,
+    level,
+    limit_names,
+    summary_of,
+)
 from ..._display.text_table import TextTable
 from ..._inputs.gathering import Model
 from ..._measures.catalogue import read_measures
@@ -99,8 +107,8 @@ class Forecast(Printable):
 
     def __init__(self, fits: TiltedFits, n: float | None = None) -> None:
         self.eta, self.n, self._mixtures = fits.eta, n, fits.mixtures(n)
-        self._every = {name: replace(each, contrasts=()) for name, each in fits.findings.items()}
-        self.notes = texts(forecast_notes(fits))
+        self._every = {name: replace(fits.findings[name], contrasts=()) for name in fits.names}
+        self.notes, self._threshold = texts(forecast_notes(fits)), fits.fitting.facts.threshold
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the summary's numbers.
@@ -118,11 +126,11 @@ class Forecast(Printable):
         """
         shares = 0.5, fraction("alpha", alpha) / 2, 1 - alpha / 2
         rows = [
-            [self._every[name].estimates.source_estimate, *each.quantiles(shares)]
-            for name, each in self._mixtures.items()
+            [each.estimates.source_estimate, *self._mixtures[name].quantiles(shares)]
+            for name, each in self._every.items()
         ]
         return pd.DataFrame(
-            rows, pd.Index(self._mixtures, name="measure"), ["source", "estimate", "lower", "upper"]
+            rows, pd.Index(self._every, name="measure"), ["source", "estimate", "lower", "upper"]
         )
 
     def probability(
@@ -133,7 +141,7 @@ class Forecast(Printable):
         Parameters
         ----------
         measure : str
-            One of the forecast's.
+            One of the forecast's; with a threshold, also "net_benefit_gain".
         above, below : float, optional
             At least one of them.
 
@@ -170,13 +178,24 @@ class Forecast(Printable):
             if fact[0] not in ("Varying eta", "Intervals", "Tilt")
         ]
         rows = [[f.label, *map(brief, row)] for f, row in zip(every, frame.to_numpy(), strict=True)]
-        grid = TextTable(["", "source", "median", *limit_names(alpha)], rows, label=0)
+        grid = TextTable(
+            ["", first.model.word("source"), "median", *limit_names(alpha)], rows, label=0
+        )
         caveat = (
             "The forecast is only as good as the distribution of eta. "
             f"{in_words(self.eta, first.model.tilt_gap or 1)}"
         )
-        title = f"Forecast of performance in the {first.place}"
-        return summary_of(title, [*facts, ("Forecast of", what)], [grid], [caveat, *self.notes])
+        verdict = []
+        if "net_benefit_gain" in self._mixtures:
+            chance = in_percent(self.probability("net_benefit_gain", above=0))
+            verdict = [
+                "The chance that the model beats both treating all and treating none, at the "
+                f"threshold {self._threshold:g}, is {chance}."
+            ]
+        title = f"Forecast of performance in {first.place}"
+        return summary_of(
+            title, [*facts, ("Forecast of", what)], [grid], [caveat, *self.notes, *verdict]
+        )
 
     def plot(self, ax: Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
         """Draw each measure's distribution, with its interval and the source's value.
@@ -211,7 +230,13 @@ class Forecast(Printable):
             )
             panel.plot(x, height, color="black", linewidth=1)
             panel.vlines(median, 0, np.interp(median, x, height), color="black", label="Median")
-            panel.axvline(source, color="0.3", linestyle="--", linewidth=1, label="In the source")
+            panel.axvline(
+                source,
+                color="0.3",
+                linestyle="--",
+                linewidth=1,
+                label=literal(f"In {self._every[name].source}"),
+            )
             panel.set(yticks=[], ylim=(0, None), xlabel=literal(self._every[name].label))
             panel.spines[["top", "right", "left"]].set_visible(False)
         return finish_panels(axes)

@@ -22,7 +22,7 @@ from ..._common.progress import track
 from ..._display.summaries import in_sentence
 from ..._estimation.grid import slope_offset
 from ..._inputs.preparing import DataSet
-from ..._measures.catalogue import natural_range
+from ..._measures.catalogue import OVER_ALL, natural_range
 from ..._uncertainty.analysis import Analysis, Item
 from ..._uncertainty.contrast import Estimates
 from ..._uncertainty.intervals import SCALES, critical_value
@@ -35,6 +35,7 @@ from ..fit.requests import Request, Tilts
 _TAIL = 0.002  # of the distribution, at each end, which is read at the edge of the grid
 _STEPS = np.array([0.45, 0.3])  # between nodes, in the arcsinh of eta and of the slope
 _MOST_FAILED = 0.025
+_SIDES = ["net_benefit", OVER_ALL]  # the gain is the smaller of the two
 _BATCH = 3  # values of eta that are fitted together
 
 
@@ -87,8 +88,10 @@ class TiltedFits:
         self.centre = held(np.array([[eta.eta], [eta.slope]]), self.gap)[:, 0]
         method = replace(request.method, eta_slope=self.centre[1])
         request = replace(request, tilts=Tilts(eta=self.centre[0]), method=method)
-        self.fitting = Fitting(sets, names, request, quiet)
+        sides = _SIDES if request.threshold is not None and study.is_probability else []
+        self.fitting = Fitting(sets, list(dict.fromkeys(names + sides)), request, quiet)
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
+        self.names = [name for name in names if name in self.findings]
         self.notes = Notes(
             note
             for each in self.findings.values()
@@ -198,6 +201,16 @@ class TiltedFits:
             )
             df = None if df is None else np.minimum(df * (1 + later / own * bool(n)) ** 2, 1e9)
             found[name] = Mixture(findings.scale, centres + shift, np.sqrt(own + later), df)
+        if OVER_ALL in found:  # the gain has a corner, through which no spline should run
+            none, everyone = (found[name] for name in _SIDES)
+            parts = [(getattr(none, a), getattr(everyone, a)) for a in ("centres", "spreads", "df")]
+            centres, spreads, df = (
+                np.where(none.centres < everyone.centres, *pair) for pair in parts
+            )
+            found["net_benefit_gain"] = Mixture(
+                "none", centres, spreads, None if none.df is None else df
+            )
+            del found[OVER_ALL]
         return found
 
 

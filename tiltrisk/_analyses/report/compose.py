@@ -107,7 +107,7 @@ def report(
                 body.append(sections.unless_refused(name, partial(draw, first)))
         spreads = []
         if study.outcome.has_masses and study.table is None:
-            centre: dict[str, Any] = {main.fit.index: main.estimates.grid[prose.central(main)]}
+            centre: dict[str, Any] = {main.fit.index: main.estimates.grid[main.centre]}
             at_centre = replace(request, tilts=replace(request.tilts, **centre), threshold=None)
             try:
                 bounding = Bounding(sets, "auc", at_centre)

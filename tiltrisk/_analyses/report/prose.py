@@ -18,17 +18,9 @@ def _mean(findings: Findings, value: float) -> str:
     return f"{value:.1%}" if findings.kind.has_masses else f"{value:.4g}"
 
 
-def central(findings: Findings) -> int:
-    """Return the place on the grid that a report leads with: nearest to 0, or the middle anchor."""
-    grid = findings.estimates.grid
-    return int(
-        np.abs(grid).argmin() if findings.fit.index == "eta" else np.argsort(grid)[len(grid) // 2]
-    )
-
-
 def findings_in_words(table: Sequence[Findings], curve: Findings, method: str) -> list[str]:
     """Say what the main measures are under one assumption, and how far the first one moves."""
-    first, k = table[0], central(table[0])
+    first, k = table[0], table[0].centre
     found, varies = first.estimates, first.fit.eta_slope or first.model.eta_offset
     if first.fit.index != "eta":
         lead = f"If the {first.mean_name} is {_mean(first, found.grid[k])}"
@@ -44,7 +36,7 @@ def findings_in_words(table: Sequence[Findings], curve: Findings, method: str) -
             f"the {in_sentence(each.label)} is {brief(each.estimates.estimate[k])} ({interval}; "
             f"{brief(each.estimates.source_estimate)} in the source)"
         )
-    sentences = [f"{lead}, then in the {first.population} {listed(parts)}."]
+    sentences = [f"{lead}, then in {first.population} {listed(parts)}."]
     found = curve.estimates
     if len(found.grid) > 1:
         sentences.append(
@@ -85,7 +77,7 @@ def methods_paragraph(
         target = f"a summary table of {model.n_target:,} target participants"
     sentences = [
         f"We estimated the {listed(measures)}{''.join(f' (threshold {cut:g})' for cut in cuts)} "
-        f"of the prediction ({model.prediction}) for {model.outcome} in the {curve.population}, "
+        f"of the prediction ({model.prediction}) for {model.outcome} in {curve.population}, "
         f"from {model.n_source:,} source participants with outcomes and {target}.",
         *_data(curve),
         _estimator(curve),

@@ -102,7 +102,7 @@ def sensitivity(findings: Findings, method: str) -> Section:
         f"{brief(found.estimate.min())} and {brief(found.estimate.max())}."
     )
     caption = (
-        f"The {in_sentence(findings.label)} in the {findings.population} as the assumption changes."
+        f"The {in_sentence(findings.label)} in {findings.population} as the assumption changes."
     )
     picture = Picture.draw(partial(curve.plot, method=method), _WIDE, alt, caption)
     return Section("Sensitivity to eta", pictures=[picture])

@@ -1,0 +1,364 @@
+"""Several predictions on the same rows, working models, imputations and replicates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._common.arrays import Floats
+from .._common.checks import Seed, choice, count, finite_number, show
+from .._common.notes import Note, Notes, texts
+from .._common.workers import computing, default_workers, run_each
+from .._diagnostics.prediction_checks import warn_of_absent_inputs
+from .._display.canvas import COLOURS, ETA, STYLES, Axes, Figure, axes_for, literal, signed
+from .._display.summaries import Printable, Summary, listed, summary_of
+from .._display.text_table import TextTable
+from .._estimation.study import Study
+from .._formula.expressions import Scope, caller_names, missing_in
+from .._inputs.gathering import Model, Recipe, rebuild, recipe_of
+from .._inputs.inputs import outcome_parts, read_coding
+from .._inputs.preparing import DataSet
+from .._measures.catalogue import MEASURES, default_measures, read_measures
+from .._predictions.independence import warn_of_other_rows
+from .._predictions.reading import read_prediction
+from .._uncertainty.analysis import remembering
+from ..exceptions import InputError
+from .fit.curve_plots import finish_decision_curve
+from .fit.describing import describe, explain
+from .fit.difference import difference
+from .fit.findings import INTERVALS, Findings, threshold_of
+from .fit.fitting import Fitting
+from .fit.masses import read_thresholds
+from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request
+from .validation import cells_of, performance_table, tabulate
+
+_LARGE = 50_000  # rows, above which a second thread pays
+
+
+def compare(
+    self: Model,
+    rivals: Mapping[str, Any],
+    eta: ArrayLike | None = None,
+    *,
+    prevalence: ArrayLike | None = None,
+    mean: ArrayLike | None = None,
+    anchor_se: float = 0,
+    eta_slope: float = 0,
+    estimator: str = AUGMENTED,
+    measures: Sequence[str] | None = None,
+    method: str = "wald",
+    threshold: float | None = None,
+    cov_type: str = "auto",
+    n_boot: int = DEFAULT_N_BOOT,
+    bias_correction: bool = False,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Set the model's prediction beside its rivals, with the paired differences.
+
+    The covariates must include the inputs of them all. Rows that any rival cannot predict are left
+    out for all, with a warning.
+
+    Parameters
+    ----------
+    rivals : mapping
+        From each name to a prediction, in any form that `from_formula` takes.
+    eta, prevalence, mean, anchor_se, estimator, measures, method, threshold
+        As in `validation_table`.
+    eta_slope : float, default 0
+        For all of them, it runs along the model's own prediction.
+    cov_type, n_boot, bias_correction, trim, n_folds, rng, n_jobs, progress
+        As in `fit`, but "auto" by default.
+
+    Returns
+    -------
+    Comparison
+    """
+    request, study = Request.read(locals(), brief=True), self._sets[0].study
+    names = read_measures(measures, default_measures(study, threshold))
+    with computing(progress):
+        return Comparison(
+            fit_rivals(self, rivals, names, request), choice("method", method, INTERVALS)
+        )
+
+
+class Contest(NamedTuple):
+    """Each prediction's findings, the model's own less each rival's, and all the notes."""
+
+    tables: dict[str, list[Findings]]
+    differences: dict[str, list[Findings]]
+    notes: list[Note]
+
+
+def fit_rivals(self: Model, rivals: Any, names: list[str], request: Request) -> Contest:
+    """Estimate some measures for the model and for each rival."""
+    facts, notes = self._sets[0].study.facts, Notes()
+    own = facts.word("prediction", facts.prediction if facts.prediction.isidentifier() else "model")
+    if not isinstance(rivals, Mapping) or not rivals or not all(isinstance(n, str) for n in rivals):
+        raise InputError("rivals must map names to predictions, as in {'old score': 'old_risk'}.")
+    if own in rivals:
+        raise InputError(
+            f"{own!r} is the name of the model's own prediction. Give the rival another."
+        )
+    sets, studies = _on_shared_rows(self, rivals, notes)
+    fitting = Fitting(sets, names, request)
+    with remembering(fitting.analyses()) as analyses:
+        first = {item.measure: each for item, each in fitting.run(analyses=analyses).items()}
+        first = {
+            m: replace(f, model=replace(f.model, labels=f.model.labels | {"prediction": own}))
+            for m, f in first.items()
+        }
+
+        def against(name: str) -> tuple[list[Findings], list[Findings]]:
+            rival = fitting.of_rival(studies[name])
+            with remembering(rival.analyses()) as theirs:
+                found = list(rival.run(analyses=theirs).values())
+                paired = [
+                    difference(first[f.fit.measure], f) for f in found if f.fit.measure in first
+                ]
+            return found, paired
+
+        is_large = (
+            request.errors.n_jobs is None and fitting.plan is None and sets[0].study.n_rows > _LARGE
+        )
+        results = dict(
+            zip(
+                rivals,
+                run_each(against, list(rivals), default_workers() if is_large else 1, "Rivals"),
+                strict=True,
+            )
+        )
+    notes.quiet = True
+    notes.keep(*(note for each in first.values() for note in each.remarks))
+    notes.quiet = False
+    for name, (found, _) in results.items():
+        new = [note for each in found for note in each.notes if note not in notes]
+        notes.keep(*(replace(note, sentence=f"{name}: {note.sentence}") for note in new))
+    tables = {own: list(first.values())} | {name: pair[0] for name, pair in results.items()}
+    return Contest(tables, {name: pair[1] for name, pair in results.items()}, notes)
+
+
+def _on_shared_rows(
+    self: Model, rivals: Mapping[str, Any], notes: Notes
+) -> tuple[Sequence[DataSet], dict[str, list[Study]]]:
+    """Return the model's data sets, and each rival's studies, in the rows that all can predict."""
+    recipe, sets, caller = recipe_of(self), self._sets, caller_names()
+    (study, records), blamed = sets[0], set()
+    lost, in_target = np.zeros((2, records.table.n_rows), dtype=bool)
+    in_target[records.rows[study.target_rows]] = True
+    while True:
+        predicted = {
+            name: [
+                _predict(name, value, each, recipe, caller, k == 0) for k, each in enumerate(sets)
+            ]
+            for name, value in rivals.items()
+        }
+        gaps = {
+            name: np.isnan([values for values, _ in each]).any(axis=0)
+            for name, each in predicted.items()
+        }
+        if not np.any(list(gaps.values())):
+            break
+        blamed |= {name for name, rows in gaps.items() if rows.any()}
+        lost[sets[0].records.rows[np.any(list(gaps.values()), axis=0)]] = True
+        sets = rebuild(self, ~lost, in_target & ~lost)
+    if blamed:
+        notes.warn(
+            f"{count(int((lost & ~in_target).sum()), 'source row')} and "
+            f"{count(int((lost & in_target).sum()), 'target row')} have no prediction from "
+            f"{show(sorted(blamed))}, and are left out for all.",
+            "To keep them, impute its inputs as covariates.",
+            "left out",
+        )
+    studies: dict[str, list[Study]] = {name: [] for name in rivals}
+    for name, each in predicted.items():
+        for (study, _), (values, own) in zip(sets, each, strict=True):
+            loss = study.outcome.loss(
+                recipe.options.scoring.loss or study.outcome.default_loss, values
+            )
+            facts = replace(
+                study.facts, prediction=name, labels=study.facts.labels | {"prediction": name}
+            )
+            rival = replace(
+                study,
+                prediction=values,
+                loss=loss,
+                limiting=False,
+                facts=facts,
+                notes=(*study.notes, *own),
+            )
+            if study.outcome.has_masses:  # no regression then reads the loss
+                vars(rival)["smoothing"] = study.smoothing
+            studies[name].append(rival)
+    return sets, studies
+
+
+def _predict(
+    name: str, value: Any, of: DataSet, recipe: Recipe, caller: Mapping[str, Any], is_checked: bool
+) -> tuple[Floats, Notes]:
+    """Return a rival's predictions in a study's rows, with NaN where it has none, and its notes."""
+    (study, records), notes = of, Notes(quiet=True)
+    table, values = records.table.unread(), np.full(records.table.n_rows, np.nan)
+    parts = outcome_parts(recipe.options, Scope(table, recipe.names))
+    coding = read_coding(parts, recipe.options, records.rows[study.source_rows], Notes(quiet=True))
+    try:
+        given = read_prediction(value, Scope(table, caller), recipe.options.exog)
+        rows = np.sort(records.rows[~missing_in(given.needs, table.n_rows)[records.rows]])
+        if len(rows) < 2:
+            raise InputError("It predicts nobody, because its inputs are blank.")
+        column = given.for_rows(rows, coding.among(rows), notes)
+        present = np.flatnonzero(~column.missing)
+        values[rows[present]] = column.numbers(present, "prediction")
+    except InputError as error:
+        raise InputError(f"The rival {name!r} cannot be used. {error}") from error
+    if is_checked and given.kind != "column":
+        warn_of_other_rows(given, rows[present], values[rows[present]], coding, notes)
+        warn_of_absent_inputs(given, study.outcome_model.design.variables, notes)
+    return values[records.rows], notes
+
+
+def contest_table(
+    tables: dict[str, list[Findings]], corner: str, alpha: float, method: str
+) -> TextTable:
+    """Return one table, in which each measure has a row for each prediction."""
+    every = [(name, findings) for name, table in tables.items() for findings in table]
+    plain = performance_table(next(iter(tables.values())), alpha, method)
+    measures = {findings.fit.measure: findings.name for _, findings in every}
+    shared = [row for row in plain.rows if row[0] not in measures.values()]
+    rows = [row for row in shared if row[0] != MEASURES["net_benefit_all"].label]
+    for measure, label in measures.items():
+        rows.append([f"{label}:", *[""] * (len(plain.header) - 1)])
+        rows += [
+            [name, *cells_of(f, alpha, method)] for name, f in every if f.fit.measure == measure
+        ]
+        rows += [
+            ["treating all", *row[1:]]
+            for row in shared
+            if measure == "net_benefit" and row not in rows
+        ]
+    return TextTable([corner, *plain.header[1:]], rows, label=0, label_width=12)
+
+
+class Comparison(Printable):
+    """A prediction and its rivals, from `TiltRisk.compare`. It prints as a table.
+
+    Attributes
+    ----------
+    tables : dict of str to ValidationTable
+        Each prediction's, the model's own first.
+    differences : dict of str to ValidationTable
+        The model's own less each rival's, paired.
+    notes : tuple of str
+        The remarks and warnings that stand below the summary.
+    """
+
+    def __init__(self, found: Contest, method: str) -> None:
+        self._found, self._method, self.notes = found, method, texts(found.notes)
+        self.tables = {name: tabulate(each, method) for name, each in found.tables.items()}
+        self.differences = {
+            name: tabulate(each, method) for name, each in found.differences.items()
+        }
+
+    def summary_frame(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
+        """Return the tables' frames, stacked, with the name in the first column, ``prediction``.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `ValidationTable.summary_frame`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        frames = {
+            name: each.summary_frame(alpha, method=method) for name, each in self.tables.items()
+        }
+        return pd.concat(frames, names=["prediction"]).reset_index(level=0).reset_index(drop=True)
+
+    def summary(self, alpha: float = 0.05, *, method: str | None = None) -> Summary:
+        """Lay out the predictions measure by measure, and then the differences.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `summary_frame`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        (tables, differences, _), method = self._found, method or self._method
+        every = [findings for table in tables.values() for findings in table]
+        facts = dict(describe(every[0], alpha, method, False, every)) | {
+            "Prediction": listed([*tables])
+        }
+        facts |= {"Threshold": f"{cut:g}"} if (cut := threshold_of(every)) else {}
+        grids = [
+            contest_table(tables, "", alpha, method),
+            contest_table(differences, "minus", alpha, method),
+        ]
+        meaning = f"The second table is {next(iter(tables))} minus each rival, on the same people."
+        title = f"Predictions compared in {every[0].source} and in {every[0].place}"
+        return summary_of(title, facts.items(), grids, [meaning, *explain(every[0]), *self.notes])
+
+    def plot_decision_curve(
+        self,
+        ax: Axes | None = None,
+        *,
+        eta: float | None = None,
+        thresholds: ArrayLike | None = None,
+    ) -> Figure:
+        """Draw every prediction's net benefit, beside treating all and treating none.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        eta : float, optional
+            By default the table's value that is nearest 0, or that of its middle anchor.
+        thresholds
+            As in `TiltRiskResults.decision_curve_frame`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        own = next(iter(self._found.tables.values()))
+        eta = own[0].estimates.eta[own[0].centre] if eta is None else finite_number("eta", eta)
+        thresholds = read_thresholds(own[0].contrasts[0], thresholds)
+        names = [
+            n
+            for n, each in self._found.tables.items()
+            if each[0].contrasts[0].analysis.study.is_probability
+        ]
+        frames = {
+            name: self.tables[name].decision_curve_frame(eta, thresholds=thresholds)
+            for name in names
+        }
+        ax, first = axes_for(ax, (6.4, 5.0)), next(iter(frames.values()))
+        for (name, frame), colour, (dashes, _) in zip(
+            frames.items(), cycle(COLOURS), cycle(STYLES), strict=False
+        ):
+            ax.plot(
+                frame["threshold"],
+                frame["net_benefit"],
+                color=colour,
+                linestyle=dashes,
+                label=literal(name),
+            )
+        ax.plot(first["threshold"], first["treat_all"], color="0.65", label="Treat all", zorder=1)
+        title = (
+            signed(f"At {ETA} = {eta:.3g}")
+            + f", {literal(own[0].mean_name)} {first['outcome_mean'].iloc[0]:.1%}"
+        )
+        return finish_decision_curve(ax, pd.concat(frames), threshold_of(own), title)
