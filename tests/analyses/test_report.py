@@ -29,6 +29,8 @@ from tiltrisk._display.summaries import brief
 
 pytestmark = quietly
 
+# An option, a call, a name with an underscore, a formula, or a hyphen for a minus sign.
+CODE = re.compile(r"\w=|[a-z]\(|[a-z]_[a-z]|~|`|\beta\b|\s-\d")
 CURVES = ["Calibration", "ROC curve", "Decision curve"]
 TABLE = tiltrisk.TargetSummary(300, means={"x": 0.4}, proportions={"z": 0.5})
 ANALYSES = {
@@ -52,8 +54,30 @@ ANALYSES = {
 }
 
 
+@pytest.fixture(scope="module")
+def stays():
+    data = tiltrisk.datasets.load_stays()
+    data["region"] = data.hospital.map(ord) % 6
+    formula = "long_stay ~ procedure + male + over_75 + urgent | s"
+    return model_of(formula, data, labels={"over_75": "over 75", "outcome": "a long stay"})
+
+
 def text_of(report):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", report.html)).split())
+
+
+def prose_of(report):
+    page = report.html.partition("<main>")[2].partition('<section id="analyst">')[0]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+
+def signed(text):
+    return text.replace("-", "−")
+
+
+def cells_of(table):
+    rows = table.summary_frame(method="transformed").itertuples()
+    return [signed(f"{brief(r.estimate)} ({brief(r.ci_lower)}, {brief(r.ci_upper)})") for r in rows]
 
 
 @pytest.mark.parametrize("name", ANALYSES)
@@ -61,18 +85,24 @@ def test_the_report_has_the_numbers_of_the_separate_calls(name):
     build, words = ANALYSES[name]
     model = build(simulate(500, 400))
     report = model.report(by="z")
-    text = text_of(report)
+    text, eta = text_of(report), model.validation_table().summary_frame().eta.dropna().unique()
+    cov_type = "auto" if "errors: auto" in text else "sandwich"
     for by in (None, "z"):
-        for row in model.validation_table(by=by).summary_frame(method="transformed").itertuples():
-            assert f"{brief(row.estimate)} ({brief(row.ci_lower)}, {brief(row.ci_upper)})" in text
-    assert all(" ".join(filter(None, cells)) in text for cells in model.table_one().cells()[1])
+        table = model.validation_table(eta, by=by, cov_type=cov_type)
+        assert all(cell in text for cell in cells_of(table))
+    assert all(signed(" ".join(filter(None, row))) in text for row in model.table_one().cells()[1])
     middle = {"continuous": [], "table": CURVES}.get(name, [*CURVES, "Bounds on the AUC"])
     assert re.findall("<h2>(.*)</h2>", report.html) == [
-        *["Findings", "Flow of rows", "Table 1: the two samples", "Validation table"],
-        *["Sensitivity to η", *middle, "Subgroups by z", "Overlap", "Methods", "Versions and seed"],
+        *["Findings", "The two samples", "Validation table", "Sensitivity to η", *middle],
+        *["Subgroups by z", *["Overlap"] * (name != "table"), "Methods", "For the analyst"],
     ]
     if "Bounds on the AUC" in middle:
-        assert model.bounds([0.25, 0.5], measure="auc").sentence() in report.findings[-1]
+        bounds = model.bounds(0.5, measure="auc", cov_type=cov_type)
+        assert f"from {brief(bounds.lower[0.5])} to {brief(bounds.upper[0.5])}" in text
+    assert not CODE.findall(prose_of(report))
+    for kind in ("Table", "Figure"):
+        numbers = re.findall(rf"<strong>{kind} (\d+)", report.html)
+        assert numbers == [str(k + 1) for k in range(len(numbers))]
     assert words in report.methods and report.methods in text
     assert "could not be computed" not in text and not re.search(r"\bnan\b", text)
     assert report.html.count("<img ") == len(re.findall(r'alt="[^"]{30,}"', report.html))
@@ -84,9 +114,70 @@ def test_an_anchored_report_of_a_score_with_replicates():
     report = model.report(
         prevalence=[0.3, 0.4, 0.5], anchor_se=0.01, cov_type="bootstrap", n_boot=20, rng=7
     )
-    assert report.findings[0].startswith("If the prevalence is 40.0%, then in the target the AUC")
+    assert report.findings[0].startswith("If the prevalence is 40.0%, then in the target")
+    assert "Discrimination: the AUC" in report.findings[0]
     assert "20 bootstrap replicates" in report.methods and "standard error 0.01" in report.methods
     assert "Seed 7" in report.html and "<h2>Calibration" not in report.html
+
+
+def test_it_opens_with_what_a_decision_needs_and_with_rivals_sites_and_limits(stays):
+    options = {"threshold": 0.3, "rivals": {"rule": "0.1 + 0.4 * (procedure == 'bypass')"}}
+    report = stays.report(limits={"observed_expected": 1.2, "auc": 0.7}, **options)
+    topics = re.findall("Calibration:|Discrimination:|Usefulness:", " ".join(report.findings[:3]))
+    assert topics == ["Calibration:", "Discrimination:", "Usefulness:"]
+    text = prose_of(report)
+    assert "only a default" in text and "will scatter more" in text and "predicted risk" in text
+    [eta] = stays.fit(measure="observed_expected").tipping_point(1.2).eta
+    assert f"rises above 1.2 at η = {eta:.3g}" in text
+    assert "AUC is above 0.7 over the whole range" in text
+    compared = stays.compare(measures=["auc", "net_benefit"], cov_type="sandwich", **options)
+    assert all(cell in text for cell in cells_of(compared.differences["rule"]))
+    assert not CODE.findall(text) and not report.warnings
+
+
+def test_with_a_distribution_it_opens_with_the_forecast(stays):
+    eta = tiltrisk.EtaDistribution(sd=0.4, slope_sd=0.1)
+    report = stays.report(eta, threshold=0.3, limits={"auc": 0.8}, sites="region")
+    made, text = stays.forecast(eta, threshold=0.3), prose_of(report)
+    for row in made.summary_frame().itertuples():
+        assert signed(f"{brief(row.estimate)} ({brief(row.lower)}, {brief(row.upper)})") in text
+    assert "95% forecast" in report.findings[0] and "assumed, not estimated" in text
+    assert f"AUC is above 0.8 is {made.probability('auc', above=0.8):.0%}" in text
+    assert stays.backtest("region", threshold=0.3).sentence() in text
+    assert not CODE.findall(text)
+
+
+def test_two_defaults_are_corrected_where_they_are_wrong_and_nowhere_else(wilms):
+    assert "Std. errors: sandwich" in text_of(model_of(WILMS, wilms).report())
+    model = model_of("y ~ age + x | s", simulate_apart())
+    assert "lopsided" in " ".join(model.fit().notes)
+    with pytest.warns(tiltrisk.TiltRiskWarning) as caught:
+        text = text_of(report := model.report())
+    assert "odds ratios from 1/2 to 2" in text and "Std. errors: auto" in text
+    table = model.validation_table(np.log([0.5, 1, 2]), measures="brier", cov_type="auto")
+    assert all(cell in text for cell in cells_of(table))
+    assert text.count("overlap poorly") == 1 and not CODE.findall(prose_of(report))
+    assert len(caught) == len(report.warnings)
+    assert not any("targeted estimator's masses" in str(each.message) for each in caught)
+    assert "Std. errors: sandwich" in text_of(model.report([0, 3], cov_type="sandwich"))
+
+
+def test_a_useless_prediction_and_a_tiny_group_get_no_reassurance():
+    data = simulate(600, 400).assign(risk=lambda d: d.weight / 4)
+    data["rare"] = (data.index % np.where(data.s, 3, 60) == 0).astype(int)
+    model = model_of("y ~ x + weight + rare | s", data)
+    text = prose_of(model.report(by="rare"))
+    assert "little better than chance" in text and "stays above" not in text
+    assert "few target rows (7)" in text
+    assert "where chance gives 0.5" in model.bounds(0.5, measure="auc").sentence()
+
+
+def test_labels_with_markup_appear_as_text():
+    labels = {key: f"<u>{key}</u> & $1_$" for key in ("outcome", "source", "target", "x", "z")}
+    model = model_of(SIMULATED, simulate(500, 400), labels=labels | {"prediction": "<u>p</u>"})
+    report = model.report(threshold=0.3, by="z", rivals={"<u>rival</u> $": "expit(x - 1)"})
+    assert "<u>" not in report.html
+    assert all(label in text_of(report) for label in [*labels.values(), "<u>rival</u> $"])
 
 
 def test_table_one_against_pandas(wilms):

@@ -42,6 +42,16 @@ def test_a_seventh_of_the_source_is_too_little_only_if_the_source_is_small(copie
     size = results.diagnostics().weights["effective_sample_size"].iloc[0]
     assert size == pytest.approx(copies / (0.25 / 288 + 0.25 / 12))
     assert bool(warning_about(results, "overlap poorly")) == is_warned
+    assert bool(warning_about(results, "Little is extrapolated")) == is_warned
+    assert not warning_about(results, "subset=")
+
+
+def test_no_subset_is_advised_where_it_would_not_run():
+    data = simulate_apart()
+    note = warning_about(
+        model_of(APART, data.assign(age=data.age.mask(data.index == 5))).fit(0), "overlap poorly"
+    )
+    assert "leans on extrapolation" in note and "subset=" not in note
 
 
 def test_estimates_that_disagree_are_quoted():
@@ -94,7 +104,7 @@ def test_a_measure_without_an_estimate_does_not_sink_the_table_or_the_report(mod
         table = model.validation_table(grid)
     assert "calibration_intercept" not in table.results
     assert_allclose(table.results["auc"].bse, model.fit(grid, measure="auc").bse)
-    assert "leaves out calibration_intercept" in model.report(grid, by="age > 55").html
+    assert "leaves out calibration intercept" in model.report(grid, by="age > 55").html
     assert "calibration_intercept" in model.validation_table(grid, estimator="targeted").results
 
 

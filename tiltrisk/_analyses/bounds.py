@@ -55,6 +55,7 @@ from .fit.sensitivity import measure_label
 _MAX_PASSES = 30
 _SETTLED = 1e-9
 _MANY_ROWS = 50_000  # above which the search has one start
+_NEAR_CHANCE = 0.6  # an AUC about which no sentence reassures
 _WIDEST = 8.0  # log odds ratio, beyond which a limit counts as never reached
 
 
@@ -363,10 +364,15 @@ class Bounds(Printable):
             spread = self.robustness_value(limit)
             written = f"{limit:.2f}" if round(limit, 2) == limit else f"{limit:g}"
             claim = f"{'below' if limit > self.estimate else 'above'} {written}"
+        factor = np.exp(spread * self._gap)
+        factor = np.floor(factor * (scale := 10 if factor >= 1.2 else 100) + 1e-6) / scale
+        if self._plain.fit.measure == "auc" and limit is None and self.lower[spread] < _NEAR_CHANCE:
+            return (
+                f"{subject} could be as low as {low}, where chance gives 0.5, if odds ratios vary "
+                f"by a factor of {factor:g} either way."
+            )
         if np.isinf(spread):
             return f"{subject} stays {claim} even if odds ratios vary a thousandfold either way."
-        factor = np.exp(spread * self._gap)
-        factor = floor(factor * (scale := 10 if factor >= 1.2 else 100) + 1e-6) / scale
         return (
             f"{subject} stays {claim} unless odds ratios vary by more than a factor of "
             f"{factor:g} either way."

@@ -16,7 +16,16 @@ from .._common.checks import MAX_GROUPS, count, show
 from .._common.notes import Note, Notes, texts
 from .._common.progress import track
 from .._data import text
-from .._display.canvas import STYLES, Axes, Figure, axes_for, finish, keep_in_range, literal
+from .._display.canvas import (
+    COLOURS,
+    STYLES,
+    Axes,
+    Figure,
+    axes_for,
+    finish,
+    keep_in_range,
+    literal,
+)
 from .._display.summaries import Printable, Summary, in_sentence, level, summary_of
 from .._display.text_table import TextTable
 from .._estimation.facts import ROLES
@@ -324,7 +333,7 @@ class SubgroupResults(Groups[TiltRiskResults]):
             zip(groups, cycle(STYLES), strict=False)
         ):
             at = x + 0.02 * (k - (len(groups) - 1) / 2) * (len(x) == 1) * (abs(x[0]) or 1)
-            shade = str(0.3 * (k // len(STYLES) % 3))
+            shade = COLOURS[k % len(COLOURS)]
             ax.plot(
                 at, findings.estimates.estimate[order], color=shade, linestyle=dashes, markersize=4,
                 marker=marker if len(x) <= 7 else None, label=literal(str(findings.fit.group)),
@@ -332,7 +341,7 @@ class SubgroupResults(Groups[TiltRiskResults]):
             if len(x) == 1:
                 ax.vlines(at, *limits.T, color="0.6", linewidth=3, zorder=1)
             else:
-                ax.fill_between(x, *limits[order].T, color="0.5", alpha=0.18, linewidth=0)
+                ax.fill_between(x, *limits[order].T, color=shade, alpha=0.15, linewidth=0)
         if len(x) == 1:
             ax.set_xticks(x)
         ax.margins(x=0.02 if len(x) > 1 else 0.5)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._display.markup import html_table, latex_table
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
 from .._inputs.gathering import Model
+from .._inputs.preparing import DataSet
 from .fit.requests import AUGMENTED, Method
 
 _COLUMNS = ["source", "weighted_source", "target", "smd_before", "smd_after"]
@@ -58,18 +59,26 @@ def table_one(
         before any dropping or imputing. The first row counts the people, and gives the weighted
         source's effective size.
     """
-    method = group(Method, locals())
+    return describe_samples(self._sets, group(Method, locals()))
+
+
+def describe_samples(sets: Sequence[DataSet], method: Method, with_risk: bool = False) -> TableOne:
+    """Return Table 1, and if asked a last row for the prediction."""
+    frames = []
     with computing(progress=None):
-        frames = [
-            _characteristics(study, records, balancing_weights(*method.start(study)))
-            for study, records in self._sets
-        ]
+        for study, records in sets:
+            frames.append(
+                _characteristics(study, records, balancing_weights(*method.start(study)), with_risk)
+            )
+            labels = study.facts.labels
     table = TableOne(pd.concat(frames).groupby(level=[0, 1], sort=False).mean())
-    table.attrs["labels"] = self._sets[0].study.facts.labels
+    table.attrs["labels"] = labels
     return table
 
 
-def _characteristics(study: Study, records: Records, weighted: Floats) -> pd.DataFrame:
+def _characteristics(
+    study: Study, records: Records, weighted: Floats, with_risk: bool
+) -> pd.DataFrame:
     """Return Table 1 for one data set. ``weighted`` are the source's balancing weights."""
     size = weighted.sum() ** 2 / (weighted @ weighted)
     rows: list[_Row] = [("people", "n", [study.n_source, size, study.facts.n_target])]
@@ -85,8 +94,18 @@ def _characteristics(study: Study, records: Records, weighted: Floats) -> pd.Dat
             theirs = entry.stated * (1 - entry.stated) if entry.kind == "proportion" else stated[0]
             rows[-1][2].extend(_differences(found[0], found[1], entry.stated, own + theirs))
     for name in records.covariates:
-        if name not in {entry.key for entry in entries}:
-            rows += _covariate(study, records, name, weighted)
+        if (
+            name not in {entry.key for entry in entries}
+            and records.table.column(name).kind != "dates"
+        ):
+            rows += _covariate(study, name, records.values(name), name in records.factors, weighted)
+    if with_risk:
+        name = (
+            "predicted risk"
+            if study.outcome.has_masses and study.is_probability
+            else "predicted value"
+        )
+        rows += _covariate(study, name, pd.Series(study.prediction), False, weighted)
     frame = pd.DataFrame(
         [values + [np.nan] * (len(_COLUMNS) - len(values)) for *_, values in rows],
         pd.MultiIndex.from_tuples([row[:2] for row in rows], names=["variable", "statistic"]),
@@ -114,13 +133,12 @@ def _differences(before: float, after: float, target: float, variances: float) -
     return [(target - before) / pooled, (target - after) / pooled]
 
 
-def _covariate(study: Study, records: Records, name: str, weighted: Floats) -> Iterator[_Row]:
-    values = records.values(name)
-    if records.table.column(name).kind == "dates":
-        return
+def _covariate(
+    study: Study, name: str, values: pd.Series, is_factor: bool, weighted: Floats
+) -> Iterator[_Row]:
     if values.dtype.kind in "fb" and values.dropna().isin([0, 1]).all():
         parts = {"proportion": values.to_numpy(dtype=float)}
-    elif values.dtype.kind == "f" and name not in records.factors:
+    elif values.dtype.kind == "f" and not is_factor:
         parts = {"mean": values.to_numpy()}
     else:
         codes, levels = pd.factorize(values, sort=True)

@@ -19,7 +19,7 @@ from .._measures.catalogue import MEASURES, default_measures, read_measures
 from ..exceptions import InputError
 from .fit.curve_plots import Curves
 from .fit.describing import describe, describe_groups, explain
-from .fit.findings import INTERVALS, Findings
+from .fit.findings import INTERVALS, Findings, threshold_of
 from .fit.fitting import Fitting
 from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request, Shared
 from .fit.results import TiltRiskResults, findings_of
@@ -140,7 +140,7 @@ class ValidationTable(Printable, Curves):
     def __init__(self, results: dict[str, TiltRiskResults], method: str = "wald") -> None:
         self.results, self.method = results, choice("method", method, INTERVALS)
         self._every = [findings_of(each) for each in results.values()]
-        self._findings = self._every[0]
+        self._findings, self._threshold = self._every[0], threshold_of(self._every)
 
     def compare(self, other: ValidationTable) -> ValidationTable:
         """Return the paired difference in each measure that the two tables share.

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from ..exceptions import TiltRiskWarning
 
 REMEDY = 'The intervals may cover too seldom: use cov_type="auto".'
+_ALL = "*"
 _lock = threading.RLock()
 _raised: ContextVar[set[str] | None] = ContextVar("raised", default=None)
 
@@ -58,15 +59,15 @@ class Notes(list[Note]):
         raised = _raised.get() or set()
         for note in (note for note in notes if note not in self):
             self.append(note)
-            if note.is_warning and not self.quiet and note.text not in raised:
+            if note.is_warning and not self.quiet and not raised & {note.text, _ALL}:
                 raised.add(note.text)
                 warnings.warn(note.text, TiltRiskWarning, stacklevel=_levels_to_user())
 
 
 @contextmanager
-def one_call() -> Iterator[None]:
-    """Raise each warning once within the outermost such block."""
-    token = _raised.set(_raised.get() or {""})
+def one_call(muted: bool = False) -> Iterator[None]:
+    """Raise each warning once within the outermost such block; if ``muted``, none within this."""
+    token = _raised.set({_ALL} if muted else _raised.get() or {""})
     try:
         yield
     finally:

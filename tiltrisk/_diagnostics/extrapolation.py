@@ -9,46 +9,82 @@ from .._common.checks import show
 from .._common.notes import Notes
 from .._data.columns import Column
 from .._data.table import Records
-from .._estimation.estimators import ESTIMATORS
+from .._display.summaries import capital
+from .._estimation.estimators import ESTIMATORS, Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.quantities import Combination
+from .._estimation.study import Study
 from .._measures.measures import ratio
 from .._working_models.regressions import IndexFit
 from .._working_models.solver import MAX_INDEX
-from .overlap import effective_size, share_outside, standardised_differences, untilted
+from .overlap import (
+    balancing_weights,
+    effective_size,
+    share_outside,
+    standardised_differences,
+    untilted,
+)
 
 # Two estimates disagree if they are so many standard errors apart, and by this share of the first.
 _CLEAR = ((1.96, 0.3), (3.0, 0.05))
 _MOST_ROWS = 5_000
 
 
-def review_overlap(models: WorkingModels, records: Records, notes: Notes) -> None:
-    """Warn of poor overlap, and name the covariate at fault."""
-    study = models.study
-    weights = study.weights[study.source_rows]
-    index = np.clip(models.selection.index(study.source_rows)[0], -MAX_INDEX, MAX_INDEX)
-    size, below = effective_size(weights * np.exp(-index)), share_outside(models)[0]
-    enough = np.clip(100, 0.1 * effective_size(weights), 0.2 * effective_size(weights))
-    is_poor = below > max(0.05, 25 / study.n_source) or size < enough
-    if not is_poor and below <= 0.01:
+def overlap_of(models: WorkingModels, estimator: Estimator) -> Floats:
+    """Return one set's share of the target below the source, and the source's effective size."""
+    if estimator.odds == "gmm" or models.trim is not None:
+        weights = balancing_weights(models, estimator)
+    else:
+        weights = _plain_weights(models)
+    return np.array([share_outside(models)[0], effective_size(weights)])
+
+
+def _plain_weights(models: WorkingModels) -> Floats:
+    rows = models.study.source_rows
+    index = np.clip(models.selection.index(rows)[0], -MAX_INDEX, MAX_INDEX)
+    return models.study.weights[rows] * np.exp(-index)
+
+
+def review_overlap(models: WorkingModels, records: Records, overlap: Floats, notes: Notes) -> None:
+    """Warn of extrapolation, or of a small effective size. ``overlap`` is the sets' mean."""
+    study, (below, size) = models.study, overlap
+    own, chance = effective_size(study.weights[study.source_rows]), 25 / study.n_source
+    is_small = effective_size(_plain_weights(models)) < np.clip(100, 0.1 * own, 0.2 * own)
+    if not is_small and below <= 0.01:
         return
-    share, cause = _cause(models, records)
-    if not is_poor and share <= max(0.1, 25 / study.n_source):
+    share, story, advice = _beyond_a_range(study, records)
+    left = f"eighting leaves an effective {size:,.0f} of the source's {study.n_source:,} rows"
+    if below > max(0.05, chance) or share > max(0.1, chance):
+        unlike = f"{below:.0%} of the target is less like the source than anyone in it"
+        story = f"{story or capital(unlike)}, so the estimate leans on extrapolation. W{left}."
+    elif is_small:
+        story, advice = (
+            f"Little is extrapolated, but w{left}, so a few people carry the estimate.",
+            "",
+        )
+    else:
         return
+    if not advice:
+        gaps = standardised_differences(study, study.weights[study.source_rows])
+        columns = [
+            c for m in (study.outcome_model, study.selection_model) for c in m.design.columns
+        ]
+        for name in sorted(gaps, key=lambda column: -abs(gaps[column][0]))[:1]:
+            names = sorted(next(c.variables for c in columns if c.name == name))
+            story += (
+                f" They differ most in {show(names)}, by {abs(gaps[name][0]):.1f} standard "
+                "deviations."
+            )
     notes.doubt(
-        f"The samples overlap poorly. {cause or _largest_gap(models, records)} In all, "
-        f"{below:.0%} of the target has a lower selection probability than anyone in the source, "
-        f"and weighting leaves an effective {size:,.0f} of the source's {study.n_source:,} rows, "
-        "so the estimate leans on extrapolation.",
-        "See diagnostics() and plot_overlap().",
+        f"The samples overlap poorly. {story}",
+        f"{advice}See diagnostics() and plot_overlap().",
         "overlap",
     )
 
 
-def _cause(models: WorkingModels, records: Records) -> tuple[float, str]:
-    """Return the largest share of the target beyond a covariate's range, and its story."""
-    study, found = models.study, []
-    weights = study.weights[study.target_rows] / study.weights[study.target_rows].sum()
+def _beyond_a_range(study: Study, records: Records) -> tuple[float, str, str]:
+    """Return the largest share of the target beyond a covariate's range, its story and any cure."""
+    weights, found = study.weights[study.target_rows] / study.weights[study.target_rows].sum(), []
     for name in records.covariates:
         if (values := records.values(name)).dtype.kind == "f":
             source, target = np.split(values.to_numpy(), [study.n_source])
@@ -57,24 +93,24 @@ def _cause(models: WorkingModels, records: Records) -> tuple[float, str]:
             found.append((under + over, name, low, high, under, over))
     share, name, low, high, under, over = max(found, default=(0.0, "", 0, 0, 0, 0))
     if share <= 0.02:
-        return share, ""
+        return share, "", ""
+    story = (
+        f"{name!r} runs from {low:.4g} to {high:.4g} in the source, and {share:.0%} of the target "
+        "lies beyond that"
+    )
+    # A condition fails on gaps, and would take the place of the user's own subset.
+    is_whole = all(gaps.get(name) == 0 for gaps in records.gaps.values())
+    if not is_whole or records.supplied != records.eligible or (1 - share) * len(weights) < 20:
+        return share, story, ""
     spelt = name if name.isidentifier() else f"`{name}`"
     sides = [(f"{spelt} >= {low:.10g}", under), (f"{spelt} <= {high:.10g}", over)]
     keep = " & ".join(condition for condition, part in sides if part > share / 10)
-    return share, (
-        f"{name!r} runs from {low:.4g} to {high:.4g} in the source, and {share:.0%} of the "
-        "target lies beyond that. To narrow the target and keep the whole source, use "
-        f'subset="{records.in_source} | {f"({keep})" if "&" in keep else keep}".'
-    )
-
-
-def _largest_gap(models: WorkingModels, records: Records) -> str:
-    gaps = standardised_differences(models.study, models.study.weights[models.study.source_rows])
-    name = max(gaps, key=lambda column: abs(gaps[column][0]), default="")
+    keep = f"({keep})" if "&" in keep else keep
     return (
-        f"They differ most in {name!r}, by {abs(gaps.get(name, (0,))[0]):.1f} standard deviations, "
-        "though each covariate stays within the source's range. To narrow the target and keep the "
-        f'whole source, use subset="{records.in_source} | (a condition)".'
+        share,
+        story,
+        f'To narrow the target and keep the whole source, use subset="{records.in_source} | '
+        f'{keep}". ',
     )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._common.arrays import Floats
 from .._common.checks import count, show
 from .._common.notes import Notes
 from .._data.table import Records
@@ -28,6 +29,7 @@ _MANY_EVENTS = 300  # effective ones, above which the two are not compared
 def review_models(
     analysis: Analysis,
     records: Records,
+    overlap: Floats,
     bias_correction: bool,
     notes: Notes,
 ) -> None:
@@ -40,7 +42,7 @@ def review_models(
         _review_table_weights(models, notes)
     if study.n_rows == study.n_source:
         return
-    review_overlap(models, records, notes)
+    review_overlap(models, records, overlap, notes)
     if estimator.odds == "selection" and models.trim is None:
         review_balance(models, notes)
     if estimator.regression and estimator.odds != "gmm" and not study.selection_model.learner:

@@ -1,5 +1,6 @@
 """What all the figures share. matplotlib is imported when one is drawn."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -85,20 +86,19 @@ def round_ticks(low: float, high: float, steps: list[float] | None = None) -> Fl
     return np.asarray(MaxNLocator(10, steps=steps).tick_values(low, high))
 
 
-def panels_for(given: Any, count: int, size: tuple[float, float], most: int = 3) -> list[Axes]:
-    """Return the user's axes, or those of a new figure with ``most`` panels of a size in a row."""
-    if given is not None:
-        if len(axes := list(np.ravel(given))) != count:
-            raise InputError(f"ax must hold {count} axes, one for each panel; got {len(axes)}.")
-        return axes
-    from matplotlib import pyplot
+def panels_for(given: Any, count: int, size: tuple[float, float]) -> list[Axes]:
+    """Return the user's axes, or panels of some size, three in a row, in a figure or a new one."""
+    if given is None:
+        from matplotlib import pyplot
 
-    rows = -(-count // most)
-    columns = -(-count // rows)
-    figure = pyplot.figure(
-        figsize=(max(size[0] * columns, 4.5), size[1] * rows + 0.4), layout="constrained"
-    )
-    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+        given = pyplot.figure(layout="constrained")
+    if hasattr(given, "add_subplot"):
+        columns = -(-count // (rows := -(-count // 3)))
+        given.set_size_inches(max(size[0] * columns, 4.5), size[1] * rows + 0.4)
+        return [given.add_subplot(rows, columns, k + 1) for k in range(count)]
+    if len(axes := list(np.ravel(given))) != count:
+        raise InputError(f"ax must hold {count} axes, one for each panel; got {len(axes)}.")
+    return axes
 
 
 def finish_panels(axes: Sequence[Axes]) -> Figure:
@@ -121,3 +121,8 @@ def forest(ax: Axes, names: Iterable[Any], numbers: Floats, label: str) -> None:
     ax.plot(numbers[:, 0], places, "|", color="black", markersize=7)
     ax.set_yticks(places, [literal(str(name)) for name in names], fontsize="small")
     ax.set_ylim(len(places) - 0.4, -0.6)
+
+
+def wrapped(text: str) -> str:
+    """Return a label that fits a small panel."""
+    return literal(textwrap.fill(text, 28))

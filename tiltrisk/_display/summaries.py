@@ -69,7 +69,11 @@ def brief(value: float) -> str:
     """Write a number as a paper's table would."""
     if abs(value) >= 10:
         return f"{value:.4g}"
-    return f"{value:.3f}" if abs(value) >= 0.0005 else f"{value:.1g}"
+    return (
+        f"{value:.3f}"
+        if abs(value) >= 0.0005
+        else np.format_float_positional(round(value, 9) + 0, 1, fractional=False, trim="-")
+    )
 
 
 def level(alpha: float) -> str:

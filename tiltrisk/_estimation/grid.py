@@ -112,3 +112,8 @@ def few_values(grid: Floats) -> Floats:
     if len(grid) <= 4:
         return grid
     return np.array([grid[0], 0.0 if 0 in grid[1:-1] else grid[len(grid) // 2], grid[-1]])
+
+
+def is_lopsided(grid: Floats) -> bool:
+    """Say whether one side of a grid reaches over three times as far as the other."""
+    return bool(max(-grid.min(), grid.max()) > 3 * min(-grid.min(), grid.max()) + 1e-9)

@@ -110,7 +110,8 @@ class Rows:
             notes.warn(
                 f"Dropped {count(self.dropped['source'], 'source row')} and "
                 f"{count(self.dropped['target'], 'target row')} with missing values in "
-                f"{show(self.blamed, 10)}. The results describe the complete cases.{advice}"
+                f"{show(self.blamed, 10)}. The results describe the complete cases.",
+                advice.strip(),
             )
 
     def drop_weightless(self, weightless: Bools, notes: Notes) -> None:

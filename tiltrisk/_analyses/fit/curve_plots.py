@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._common.checks import flag, fraction, whole_number
+from ..._common.notes import one_call
 from ..._display.canvas import ETA, STYLES, Axes, Figure, axes_for, finish, literal, signed
 from ..._display.summaries import capital, level
 from .findings import Findings
@@ -25,6 +26,7 @@ class Curves:
     """The curves of the rows behind some findings."""
 
     _findings: Findings
+    _threshold: float | None = None
 
     @property
     def _mean_name(self) -> str:
@@ -128,7 +130,9 @@ class Curves:
         -------
         matplotlib.figure.Figure
         """
-        return draw_roc(self.roc_frame(eta), self._mean_name, ax)
+        with one_call(muted=True):  # the legend says if the targeted masses stand in
+            frame = self.roc_frame(eta)
+        return draw_roc(frame, self._mean_name, ax)
 
     def plot_calibration(
         self,
@@ -153,7 +157,8 @@ class Curves:
         -------
         matplotlib.figure.Figure
         """
-        frame = self.calibration_frame(eta, bins=bins, smooth=smooth, alpha=alpha)
+        with one_call(muted=True):
+            frame = self.calibration_frame(eta, bins=bins, smooth=smooth, alpha=alpha)
         return draw_calibration(frame, self._mean_name, level(alpha), ax)
 
     def plot_decision_curve(
@@ -176,8 +181,9 @@ class Curves:
         -------
         matplotlib.figure.Figure
         """
-        frame = self.decision_curve_frame(eta, thresholds=thresholds)
-        return draw_decision_curve(frame, self._mean_name, ax)
+        with one_call(muted=True):
+            frame = self.decision_curve_frame(eta, thresholds=thresholds)
+        return draw_decision_curve(frame, self._mean_name, self._threshold, ax)
 
 
 def _by_eta(
@@ -187,7 +193,10 @@ def _by_eta(
     others = cycle(STYLES[1:])
     for eta, part in frame.groupby("eta", sort=False):
         dashes, marker = STYLES[0] if eta == 0 else next(others)
-        label = signed(f"{ETA} = {eta:.3g}") + f", {mean_name} {part['outcome_mean'].iloc[0]:.1%}"
+        label = signed(f"{ETA} = {eta:.3g}")
+        label += f", {mean_name} {part['outcome_mean'].iloc[0]:.1%}" * frame.attrs.get(
+            "means", True
+        )
         label = capital(label.partition(", ")[2]) if frame.attrs["ordinary"] else label
         label += f", ICI {part['ici'].iloc[0]:.3f}" if "ici" in part else ""
         yield (
@@ -240,7 +249,9 @@ def draw_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes |
     return finish(ax, x_label, f"Estimated {mean_name}", _masses(frame), 0.15 * is_smooth)
 
 
-def draw_decision_curve(frame: pd.DataFrame, mean_name: str, ax: Axes | None) -> Figure:
+def draw_decision_curve(
+    frame: pd.DataFrame, mean_name: str, threshold: float | None, ax: Axes | None
+) -> Figure:
     """Draw the net benefit for each eta, with its treat-all line and the treat-none line."""
     ax = axes_for(ax, (6.4, 5.2))
     for part, style, _ in _by_eta(frame, mean_name):
@@ -253,7 +264,7 @@ def draw_decision_curve(frame: pd.DataFrame, mean_name: str, ax: Axes | None) ->
         color="0.65",
         label="Treat all" + f" (dashed as its {ETA})" * (frame["eta"].nunique() > 1),
     )
-    return finish_decision_curve(ax, frame, None, _masses(frame))
+    return finish_decision_curve(ax, frame, threshold, _masses(frame))
 
 
 def finish_decision_curve(

@@ -166,7 +166,8 @@ def draw_overlap(findings: Findings, ax: Axes | None) -> Figure:
         linewidth=1.3,
     )
     if (beyond := shares[1] * (edges[:-1] < lowest - width / 2)).sum() >= 0.0005:
-        label = f"Target below every source row ({beyond.sum():.1%})"
+        below = np.mean([share_outside(each.analysis.models)[0] for each in contrasts])
+        label = f"Target below every source row ({below:.1%})"
         ax.stairs(
             beyond, edges, label=label, fill=True, facecolor="none", edgecolor="black", hatch="////"
         )

@@ -5,15 +5,20 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from ..._common import checks
 from ..._common.arrays import Bools, Floats
 from ..._common.notes import Notes
 from ..._common.progress import track
 from ..._diagnostics import review
+from ..._diagnostics.extrapolation import overlap_of
 from ..._diagnostics.follow_up import review_group
 from ..._estimation.anchoring import reach_anchor
 from ..._estimation.estimators import Estimator
+from ..._estimation.facts import ModelFacts
 from ..._estimation.fitted import WorkingModels
+from ..._estimation.grid import is_lopsided
 from ..._estimation.study import Study, UndefinedMeasure
 from ..._inputs.preparing import DataSet
 from ..._measures.catalogue import MEASURES, build_measure, read_threshold
@@ -57,6 +62,14 @@ class Fitting:
                 f"of {checks.MAX_REPLICATE_VALUES:,} in all. Use fewer replicates or a coarser "
                 "grid."
             )
+        if tilts.is_default and is_lopsided(self.grid):
+            sentence = (
+                f"The default range of eta, {self.grid.min():g} to {self.grid.max():g}, is "
+                "lopsided, because the case mix alone moves the prevalence far from the source's."
+            )
+            self.notes.add(
+                sentence, "Give a range of your own, such as eta=[-0.7, 0, 0.7].", "range of eta"
+            )
         self.facts = FitFacts(
             estimator=method.name(study),
             measure=names[0],
@@ -64,7 +77,7 @@ class Fitting:
             difference=False,
             index=index,
             anchor_se=float(tilts.anchor_se),
-            cov_type=errors.cov_type,
+            cov_type=str(errors.cov_type),
             n_replicates=0 if self.plan is None else self.plan.count,
             seed=method.seed,
             bias_correction=errors.corrects(study),
@@ -123,7 +136,13 @@ class Fitting:
         if self.estimator.odds == "gmm":
             gmm = pool_gmm([analysis.gmm for analysis in analyses])
         if not self.is_reviewed:
-            review.review_models(first, self.records, self.facts.bias_correction, self.notes)
+            has_rows = study.n_rows > study.n_source
+            overlap = np.mean(
+                [overlap_of(m, self.estimator) if has_rows else np.zeros(2) for m in self.models], 0
+            )
+            review.review_models(
+                first, self.records, overlap, self.facts.bias_correction, self.notes
+            )
         self.is_reviewed = True
         review.review_prediction(first, found, self.notes)
         if self.facts.cov_type == "sandwich":
@@ -141,7 +160,7 @@ class Fitting:
                 review_group(
                     study.outcome, item.group, first.members(item)[study.source_rows], notes
                 )
-                _remark_on_size(item.group, model.n_source, model.n_events, notes)
+                _remark_on_size(item.group, model, notes)
             review.review_range(estimates, item, study, notes)
             review.remark_on_constant_eta(first, item.measure, notes)
             threshold = self.facts.threshold if MEASURES[item.measure].needs_threshold else None
@@ -178,7 +197,7 @@ class Fitting:
                     kind="left out",
                 )
             elif found:
-                notes.warn(f"The table leaves out {item.measure}. {failure}", kind="left out")
+                notes.warn(f"The table leaves out {item.measure}.", str(failure), "left out")
             else:
                 raise failure
         if not found:
@@ -209,15 +228,17 @@ def _require_rows(analysis: Analysis, item: Item) -> None:
         raise EstimationError("Nobody in it was followed to the horizon")
 
 
-def _remark_on_size(group: str, n_rows: int, n_events: int | None, notes: Notes) -> None:
+def _remark_on_size(group: str, model: ModelFacts, notes: Notes) -> None:
+    n_rows, n_events, sizes = model.n_source, model.n_events, []
     if n_events is not None and min(n_events, n_rows - n_events) < _FEW_EVENTS:
-        size = f"few events or non-events in the source ({n_events} events in {n_rows} rows)"
+        sizes.append(f"few events or non-events in the source ({n_events} events in {n_rows} rows)")
     elif n_rows < 2 * _FEW_EVENTS:
-        size = f"few source rows ({n_rows})"
-    else:
-        return
-    sentence = f"The group {group} has {size}."
-    notes.doubt(sentence, "Consider merging it with another.", "small group", is_warning=False)
+        sizes.append(f"few source rows ({n_rows})")
+    if 0 < model.n_target < 2 * _FEW_EVENTS and model.design != "nested":
+        sizes.append(f"few target rows ({model.n_target})")
+    if sizes:
+        sentence = f"The group {group} has {' and '.join(sizes)}, so its estimates are unsure."
+        notes.doubt(sentence, "Consider merging it with another.", "small group", is_warning=False)
 
 
 def _build_measures(
@@ -234,7 +255,7 @@ def _build_measures(
     if not measures:
         raise InputError(next(iter(refusals)))
     for reason, left_out in refusals.items():
-        notes.add(f"The table leaves out {', '.join(left_out)}. {reason}", kind="left out")
+        notes.add(f"The table leaves out {', '.join(left_out)}.", reason, "left out")
     return measures
 
 

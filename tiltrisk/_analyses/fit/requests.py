@@ -23,7 +23,7 @@ DEFAULT_N_BOOT = 1000
 
 
 class Default(str):
-    """The name of an estimator that the user did not choose. A target's table overrides it."""
+    """An option that the user did not choose, and that the data may therefore override."""
 
 
 AUGMENTED, CONDITIONAL_LOSS, TARGETED = map(Default, ["augmented", "conditional-loss", "targeted"])
@@ -49,6 +49,11 @@ class Tilts:
             raise InputError(
                 "anchor_se is the standard error of an anchor. Give prevalence or mean too."
             )
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the user gave neither values of eta nor an anchor."""
+        return self.eta is None and self.prevalence is None and self.mean is None
 
     def index(self, study: Study) -> str:
         """Return what the grid holds: "eta", or the name of the anchor."""

@@ -48,7 +48,7 @@ class TiltRiskResults(Curves):
     """
 
     def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+        self._findings, self._threshold = findings, findings.fit.threshold
 
     def __repr__(self) -> str:
         findings = self._findings

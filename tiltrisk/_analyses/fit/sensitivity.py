@@ -56,8 +56,9 @@ class _Scale:
             ticks = ticks[(ticks >= other[0]) & (ticks <= other[-1])]
             places = PchipInterpolator(other, self.x)(ticks)
         kept: list[int] = []
+        room = max(0.07, 0.05 / ax.get_position().width)  # a narrow panel takes fewer
         for i, place in enumerate(places):
-            if not kept or place - places[kept[-1]] > 0.07 * np.ptp(self.x):
+            if not kept or place - places[kept[-1]] > room * np.ptp(self.x):
                 kept.append(i)
         top = ax.secondary_xaxis("top")
         top.set_xticks(places[kept], [f"{ticks[i]:.4g}".replace("-", "−") for i in kept])

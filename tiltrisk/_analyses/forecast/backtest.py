@@ -79,13 +79,13 @@ def backtest(
     with computing(progress):
         return try_sites(
             self, column, eta if eta is None else require_distribution("eta", eta), names, request
-        )
+        )[0]
 
 
 def try_sites(
     self: Model, column: Any, eta: EtaDistribution | None, names: list[str], request: Request
-) -> Backtest:
-    """Run a backtest."""
+) -> tuple[Backtest, Notes]:
+    """Run a backtest, and return it with its notes."""
     (study, records), notes = self._sets[0], Notes()
     sites = read_sites(column, self._sets, caller_names(), notes)
     if recipe_of(self).options.scoring.prediction is None:
@@ -124,7 +124,7 @@ def try_sites(
             "Try an eta of your own too.",
             "few sites",
         )
-    return Backtest(study.facts.word(sites.name), found, study.facts, eta, notes)
+    return Backtest(study.facts.word(sites.name), found, study.facts, eta, notes), notes
 
 
 def _forecast_site(

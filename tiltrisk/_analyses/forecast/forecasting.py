@@ -11,7 +11,7 @@ import pandas as pd
 from ..._common.checks import Seed, choice, finite_number, fraction
 from ..._common.notes import Note, Notes, texts
 from ..._common.workers import computing
-from ..._display.canvas import Axes, Figure, finish_panels, literal, panels_for
+from ..._display.canvas import Axes, Figure, finish_panels, literal, panels_for, wrapped
 from ..._display.summaries import (
     Printable,
     Summary,
@@ -237,7 +237,8 @@ class Forecast(Printable):
                 linewidth=1,
                 label=literal(f"In {self._every[name].source}"),
             )
-            panel.set(yticks=[], ylim=(0, None), xlabel=literal(self._every[name].label))
+            panel.set(yticks=[], ylim=(0, None), xlabel=wrapped(self._every[name].name))
+            panel.locator_params(axis="x", nbins=5)
             panel.spines[["top", "right", "left"]].set_visible(False)
         return finish_panels(axes)
 

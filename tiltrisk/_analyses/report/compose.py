@@ -2,33 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import chain
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._common.checks import Seed, choice
-from ..._common.notes import Note
+from ..._common.checks import Seed, choice, finite_number
+from ..._common.notes import REMEDY, Note, Notes, one_call
 from ..._common.workers import computing
+from ..._display.summaries import listed
+from ..._estimation.grid import default_grid, few_values, is_lopsided
 from ..._inputs.gathering import Model
-from ..._measures.catalogue import default_measures, read_measures
-from ...exceptions import EstimationError
+from ..._measures.catalogue import MEASURES, default_measures, read_measures
+from ...exceptions import EstimationError, InputError, TiltRiskError
 from ..bounds import Bounding, Bounds
-from ..fit.findings import INTERVALS
+from ..distribution import EtaDistribution, held, middle_range
+from ..fit.findings import INTERVALS, Findings
 from ..fit.fitting import Fitting
-from ..fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request
-from ..fit.results import TiltRiskResults
+from ..fit.requests import AUGMENTED, DEFAULT_N_BOOT, TARGETED, Default, Request, Tilts
+from ..forecast.backtest import try_sites
+from ..forecast.forecasting import Forecast, forecast_measures, forecast_notes
+from ..forecast.mixture import TiltedFits
+from ..rivals import fit_rivals
 from ..subgroups import fit_groups
-from ..table_one import table_one
+from ..table_one import describe_samples
+from ..validation import tabulate
 from . import prose, sections
 from .page import Report, Section
+
+_SANDWICH = Default("sandwich")
+_MAIN = ["observed_expected", "auc", "net_benefit_gain"]
+_SCATTER = (
+    "Each interval is for the population's own value. A later validation, in a sample of it, "
+    "will scatter more."
+)
+_QUIET = (
+    "constant eta",
+    "option",
+    "fit",
+    "small group",
+)  # kinds of note that stay out of the table's
+_REPEATING = "overlap", "range", "no interval", "small error", "replicates", "imputations"
 
 
 def report(
     self: Model,
-    eta: ArrayLike | None = None,
+    eta: ArrayLike | EtaDistribution | None = None,
     *,
     prevalence: ArrayLike | None = None,
     mean: ArrayLike | None = None,
@@ -39,9 +61,12 @@ def report(
     method: str = "transformed",
     threshold: float | None = None,
     by: str | ArrayLike | None = None,
+    rivals: Mapping[str, Any] | None = None,
+    sites: str | ArrayLike | None = None,
+    limits: Mapping[str, float] | None = None,
     spread: ArrayLike = (0.25, 0.5),
     title: str = "Performance of a prediction in a new population",
-    cov_type: str = "sandwich",
+    cov_type: str = _SANDWICH,
     n_boot: int = DEFAULT_N_BOOT,
     bias_correction: bool = False,
     trim: float | None = None,
@@ -52,13 +77,23 @@ def report(
 ) -> Report:
     """Run the whole analysis, and write it up as one self-contained HTML page.
 
-    Its numbers are those of `validation_table`, `fit`, `bounds` and `table_one` with the same
-    options. Sections that do not apply to the outcome or the prediction are left out.
+    Its numbers are those of the separate calls. Two defaults differ where they would mislead: it
+    uses ``cov_type="auto"`` if the sandwich gets a warning, and odds ratios from 1/2 to 2 if one
+    side of the default range is over three times the other.
 
     Parameters
     ----------
-    eta, prevalence, mean
-        As in `validation_table`. The sensitivity curve uses them too, or else the default grid.
+    eta : sequence of float or EtaDistribution, optional
+        With a distribution the report opens with a `forecast`, and takes that method's defaults.
+    prevalence, mean
+        As in `validation_table`.
+    rivals : mapping, optional
+        Named predictions, as in `compare`.
+    sites : str or array_like, optional
+        The column for a `backtest`.
+    limits : mapping of str to float, optional
+        Values at which a decision would change, as in ``{"auc": 0.7}``. Each gets its tipping
+        points or, with a distribution, its probability.
     spread : float or sequence of float, default (0.25, 0.5)
         For the bounds on the AUC, which are at the eta nearest 0 or at the middle anchor.
     title : str, optional
@@ -74,66 +109,255 @@ def report(
     -------
     Report
     """
-    request = Request.read(locals())
+    belief, study = eta if isinstance(eta, EtaDistribution) else None, self._sets[0].study
+    request, method = Request.read(locals()), choice("method", method, INTERVALS)
+    if not isinstance(limits := {} if limits is None else limits, Mapping):
+        raise InputError(
+            f"limits must map measures to values, as in {{'auc': 0.7}}; got {limits!r}."
+        )
     with computing(progress):
-        choice("method", method, INTERVALS)
-        sets, study = self._sets, self._sets[0].study
-        names = read_measures(measures, default_measures(study, threshold))
-        short = replace(request, tilts=replace(request.tilts, brief=True))
-        table = list(Fitting(sets, names, short).run().values())
-        main, first = table[0], TiltRiskResults(table[0])
-        alone = replace(request, threshold=main.fit.threshold)
-        [curve] = Fitting(sets, [main.fit.measure], alone).run().values()
-        findings = prose.findings_in_words(table, curve, method)
-        notes = [note for each in (*table, curve) for note in each.notes]
-        absent = [note for f in table for note in f.without_interval(f.limits(0.05, method))]
-        notes += [replace(note, is_warning=True) for note in absent]
-        seed = request.method.seed
-        body = [
-            sections.flow(main, sets[0].records),
-            sections.characteristics(
-                table_one(self, estimator=estimator, trim=trim, n_folds=n_folds, rng=seed)
-            ),
-            sections.validation(table, method),
-            sections.sensitivity(curve, method),
-        ]
+        with one_call(muted=True):
+            draft = _Draft(self, request, belief, method)
+            draft.lead(read_measures(measures, default_measures(study, threshold)), limits, by)
+            if study.outcome.has_masses:
+                draft.add_curves()
+                draft.add_bounds(spread)
+            if rivals is not None:
+                draft.add_rivals(rivals)
+            if sites is not None:
+                draft.add_sites(sites)
+            draft.add_groups()
+            page, warnings = draft.close(str(title))
+        Notes().keep(*warnings)
+    return page
+
+
+def _for_forecast(request: Request) -> Request:
+    """Return a request with a forecast's defaults for the options that were not given."""
+    chosen, errors = request.method, request.errors
+    chosen = replace(chosen, estimator=TARGETED) if chosen.estimator is AUGMENTED else chosen
+    errors = replace(errors, cov_type="auto") if errors.cov_type is _SANDWICH else errors
+    return replace(request, method=chosen, errors=errors)
+
+
+class _Draft:
+    """A report in the making: its findings, sections, notes and further sentences on methods."""
+
+    def __init__(
+        self, model: Model, request: Request, belief: EtaDistribution | None, method: str
+    ) -> None:
+        self.model, self.belief, self.method = model, belief, method
+        (self.study, self.records), self.sets = model._sets[0], model._sets
+        self.findings: list[str] = []
+        self.further: list[str] = []
+        self.body: list[Section] = []
+        self.notes = Notes(quiet=True)
+        self.request, self.origin = request, "The range of eta was chosen by the analyst."
+        self.is_given = belief is None and not request.tilts.is_default
+        if belief is not None:
+            self._follow(belief)
+        elif request.tilts.is_default:
+            self._default_range()
+        elif request.tilts.eta is None:
+            self.origin = "The range of eta follows from an outside figure that the analyst gave."
+
+    def _follow(self, belief: EtaDistribution) -> None:
+        """Take the range and the defaults from a distribution and its forecast."""
+        if self.request.method.eta_slope:
+            raise InputError("The distribution has its own slope. Leave eta_slope out.")
+        low, high = held(middle_range(belief), self.study.outcome.spread)[0].round(2)
+        grid = np.unique(np.append(np.linspace(low, high, 21), np.clip(0, low, high)).round(9))
+        self.request = replace(_for_forecast(self.request), tilts=Tilts(eta=grid))
+        self.origin = "The range of eta is the middle 95% of its distribution."
+
+    def _default_range(self) -> None:
+        grid = default_grid(self.request.method.start(self.study)[0])
+        rule = "about half to twice the source's prevalence"
+        if not self.study.outcome.has_masses:
+            rule = "a shift of up to about half a standard deviation"
+        elif is_lopsided(grid):
+            grid = np.log(2) / self.study.outcome.spread * np.linspace(-1, 1, 21)
+            rule = "odds ratios from 1/2 to 2"
+        self.request = replace(self.request, tilts=Tilts(eta=grid))
+        self.origin = (
+            f"The range of eta is only a default ({rule}), and no evidence about the target."
+        )
+
+    def _fit(self, names: list[str], request: Request) -> dict[str, Findings]:
+        needs = any(MEASURES[name].needs_threshold for name in names if name in MEASURES)
+        request = (
+            request
+            if needs or not self.study.outcome.has_masses
+            else replace(request, threshold=None)
+        )
+        found = Fitting(self.sets, list(dict.fromkeys(names)), request).run()
+        return {item.measure: findings for item, findings in found.items()}
+
+    def _keep(self, every: Iterable[Findings]) -> None:
+        for each in every:
+            absent = each.without_interval(each.limits(0.05, self.method))
+            self.notes.keep(*each.remarks, *(replace(note, is_warning=True) for note in absent))
+
+    def reader(self, notes: Iterable[Note]) -> list[str]:
+        """Return the sentences of those notes that hold no code."""
+        found = (prose.for_reader(n.sentence, self.study.facts, self.records.table) for n in notes)
+        return [sentence for sentence in dict.fromkeys(found) if sentence]
+
+    def lead(self, names: list[str], limits: Mapping[str, float], by: Any) -> None:
+        """Add the findings, Table 1, any forecast, the validation table and its figure."""
+        long, main = self.request, ["risk"]
+        if self.study.outcome.has_masses:
+            main = _MAIN[: 2 + (long.threshold is not None)]
+            extra = ["net_benefit", "net_benefit_all", _MAIN[2]] * (long.threshold is not None)
+            names = ["prevalence"] * (long.tilts.eta is not None) + names + main[:2] + extra
+        if not self.is_given:
+            self.request = replace(long, tilts=Tilts(eta=few_values(long.tilts.eta)))
+        while True:
+            table = self._fit(names, self.request)
+            self.groups = (
+                None if by is None else fit_groups(self.model, list(table), self.request, by)
+            )
+            every = chain(table.values(), *(self.groups.groups.values() if self.groups else []))
+            is_doubted = any(n.is_warning and REMEDY in n.advice for f in every for n in f.notes)
+            if not is_doubted or long.errors.cov_type is not _SANDWICH:
+                break
+            errors = replace(long.errors, cov_type="auto")
+            long, self.request = replace(long, errors=errors), replace(self.request, errors=errors)
+        self.table, self.names = list(table.values()), list(table)
+        main = [name for name in main if name in table] or self.names[:1]
+        curves = self._fit([*main, *limits], long)
+        self._keep([*self.table, *curves.values()])
+        one = describe_samples(self.sets, self.request.method, with_risk=True)
+        self.body.append(sections.samples(self.table[0], self.records, one))
+        drawn, made = [curves[name] for name in main if name in curves], None
+        if self.belief is None:
+            self.findings += prose.findings_in_words(
+                [table[name] for name in main], drawn, self.method, self.origin
+            )
+        else:
+            wanted = list(dict.fromkeys([*forecast_measures(None, long.threshold), *main, *limits]))
+            made = Forecast(fits := TiltedFits(self.sets, wanted, long, self.belief))
+            self.notes.keep(*forecast_notes(fits))
+            self.findings += prose.forecast_in_words([table[name] for name in main], made)
+            self.body.append(sections.forecast_section(made, fits.findings))
+            self.further.append(
+                "The forecast averaged the estimates and their errors over that distribution."
+            )
+        limits = {name: finite_number(f"limits[{name!r}]", value) for name, value in limits.items()}
+        self.findings += [*prose.limits_in_words(limits, curves, made, self.method), _SCATTER]
+        remarks = self.reader(n for n in self.notes if not n.is_warning and n.kind not in _QUIET)
+        self.body.append(sections.performance(self.table, self.method, remarks))
+        self.body.append(sections.sensitivity(drawn, limits, self.method))
+
+    def add_curves(self) -> None:
+        """Add the calibration, ROC and decision curves that the prediction has."""
         drawn = {
             "Calibration": sections.calibration,
             "ROC curve": sections.roc,
             "Decision curve": sections.decision,
         }
-        for name, draw in drawn.items() if study.outcome.has_masses else []:
-            if study.is_probability or draw is sections.roc:
-                body.append(sections.unless_refused(name, partial(draw, first)))
-        spreads = []
-        if study.outcome.has_masses and study.table is None:
-            centre: dict[str, Any] = {main.fit.index: main.estimates.grid[main.centre]}
-            at_centre = replace(request, tilts=replace(request.tilts, **centre), threshold=None)
-            try:
-                bounding = Bounding(sets, "auc", at_centre)
-                bounds = Bounds(bounding, spread)
-            except EstimationError as error:
-                body.append(
-                    Section("Bounds on the AUC", notes=[f"These could not be computed. {error}"])
-                )
-            else:
-                body.append(sections.bounded(bounds, bounding.plain, method))
-                findings.append(prose.bounds_in_words(bounds, method))
-                notes, spreads = notes + bounding.notes, list(bounds.lower.index)
-        groups = None if by is None else fit_groups(self, names, short, by)
-        if groups is not None:
-            body.append(sections.subgroups(groups, table, method))
-            notes += [note for each in groups.groups.values() for f in each for note in f.notes]
-        methods = prose.methods_paragraph(
-            table, curve, method, spreads, groups.by if groups else None
+        for title, draw in drawn.items():
+            if self.study.is_probability or draw is sections.roc:
+                try:
+                    self.body.append(
+                        Section(
+                            title, pictures=draw(tabulate(self.table, self.method), self.table[0])
+                        )
+                    )
+                except TiltRiskError as error:
+                    self._failed(title, error)
+
+    def _failed(self, title: str, error: Exception) -> None:
+        self.body.append(Section(title, notes=["This could not be computed for these data."]))
+        self.notes.add(f"{title}:", str(error), "option")
+
+    def add_bounds(self, spread: ArrayLike) -> None:
+        """Add the bounds on the AUC, at the centre of the grid."""
+        first = self.table[0]
+        centre: dict[str, Any] = {first.fit.index: first.estimates.grid[first.centre]}
+        request = replace(self.request, tilts=replace(self.request.tilts, **centre), threshold=None)
+        if self.study.table is not None:
+            return
+        try:
+            bounds = Bounds(bounding := Bounding(self.sets, "auc", request), spread)
+        except EstimationError as error:
+            self._failed("Bounds on the AUC", error)
+            return
+        self.notes.keep(*bounding.notes)
+        self.body.append(sections.bounded(bounds, bounding.plain, self.method))
+        if self.belief is None:  # a forecast lets the slope vary already
+            self.findings.append(prose.bounds_in_words(bounds, self.method))
+        spreads = listed([f"{value:g}" for value in bounds.lower.index])
+        self.further.append(
+            "We bounded the AUC over all ways in which each person's eta could differ from the "
+            f"common value by up to {spreads}."
         )
-        body += [sections.overlap(first), Section("Methods", [methods]), sections.software(main)]
-        return Report(str(title), main.model.formula, findings, _warnings(notes), methods, body)
 
+    def add_rivals(self, rivals: Mapping[str, Any]) -> None:
+        """Add the comparison with other predictions."""
+        names = [n for n in self.names if n in ("risk", *_MAIN[:2], "net_benefit")] or self.names
+        threshold = self.request.threshold if "net_benefit" in names else None
+        contest = fit_rivals(self.model, rivals, names, replace(self.request, threshold=threshold))
+        self.notes.keep(*contest.notes)
+        self.findings.append(" ".join(prose.rivals_in_words(contest, self.method)))
+        self.body.append(sections.rival_section(contest, self.method))
+        self.further.append(
+            "Rival predictions were compared on the same people, by paired differences."
+        )
 
-def _warnings(notes: list[Note]) -> list[Note]:
-    """Return each warning once, whatever its values of eta, with poor overlap first."""
-    found: dict[str, Note] = {}
-    for note in (note for note in notes if note.is_warning):
-        found.setdefault(note.text.partition(" at eta = ")[0], note)
-    return sorted(found.values(), key=lambda note: note.kind != "overlap")
+    def add_sites(self, column: Any) -> None:
+        """Add the backtest, with its own defaults."""
+        request = _for_forecast(self.request)
+        tested, notes = try_sites(
+            self.model, column, None, forecast_measures(None, request.threshold), request
+        )
+        self.notes.keep(*notes)
+        self.findings.append(
+            f"Each of the source's sites was forecast from the others. {tested.sentence()}"
+        )
+        self.body.append(sections.site_section(tested))
+        self.further.append(
+            "We tested forecasts by making each site in turn the target of the others."
+        )
+
+    def add_groups(self) -> None:
+        """Add any subgroups' tables."""
+        if (groups := self.groups) is None:
+            return
+        self._keep(findings for table in groups.groups.values() for findings in table)
+        self.body.append(sections.subgroups(groups, self.method, self.reader))
+        self.further.append(f"We also give results by {self.study.facts.word(groups.by)}.")
+
+    def close(self, title: str) -> tuple[Report, list[Note]]:
+        """Return the page, and its warnings: each once, with poor overlap first."""
+        once: dict[str, Note] = {}
+        for note in sorted(self.notes, key=lambda note: note.kind != "overlap"):
+            is_repeating = note.is_warning and note.kind in _REPEATING
+            once.setdefault(
+                note.kind if is_repeating else note.text.partition(" at eta = ")[0], note
+            )
+        warnings, said, advice = [note for note in once.values() if note.is_warning], [], []
+        for number, note in enumerate(warnings, 1):
+            sentence = self.reader([note])
+            said += sentence or [
+                "The analysis raised a technical warning; see the closing section."
+            ]
+            advice += [f"On warning {number}: {note.advice if sentence else note.text}"] * bool(
+                note.advice or not sentence
+            )
+        advice += [
+            n.text
+            for n in once.values()
+            if not n.is_warning
+            and n.kind != "constant eta"
+            and (n.advice or n.kind in _QUIET or not self.reader([n]))
+        ]
+        methods = prose.methods_paragraph(
+            self.table, self.study, self.method, self.origin, self.further
+        )
+        self.body += [sections.overlap(self.table[0])] if self.study.table is None else []
+        self.body += [
+            Section("Methods", [methods]),
+            sections.for_analyst(self.table, self.method, advice),
+        ]
+        return Report(title, self.findings, said, methods, self.body), warnings

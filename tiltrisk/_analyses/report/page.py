@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
 
-from ..._common.notes import Note
 from ..._display.files import write_whole
 
 _DPI = 130
@@ -20,29 +19,29 @@ _DPI = 130
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure as a PNG in base 64, with its alt text and its caption."""
+    """A figure as a PNG in base 64, with its caption."""
 
     data: str
-    alt: str
     caption: str
 
     @classmethod
     def draw(
-        cls, plot: Callable[..., Any], size: tuple[float, float], alt: str, caption: str
+        cls, plot: Callable[..., Any], caption: str, size: tuple[float, float] | None = None
     ) -> Picture:
-        """Call ``plot(ax=)`` on a figure of which pyplot knows nothing."""
+        """Call ``plot(ax=)`` on a figure of which pyplot knows nothing: with panels, if no size."""
         from matplotlib.figure import Figure
 
         figure, image = Figure(size, layout="constrained"), io.BytesIO()
-        plot(ax=figure.subplots())
+        plot(ax=figure if size is None else figure.subplots())
         figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
-        return cls(base64.b64encode(image.getvalue()).decode(), alt, caption)
+        return cls(base64.b64encode(image.getvalue()).decode(), caption)
 
 
 @dataclass(frozen=True)
 class Grid:
     """A table of text, whose first ``n_labels`` columns are set left."""
 
+    caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     n_labels: int = 1
@@ -50,17 +49,20 @@ class Grid:
 
 @dataclass(frozen=True)
 class Section:
-    """A heading, then text, tables, figures and small print."""
+    """A heading, then text, tables, figures, small print, and lines that are set as they are."""
 
     title: str
     text: list[str] = field(default_factory=list)
     tables: list[Grid] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    code: list[str] = field(default_factory=list)
 
 
 def with_symbols(text: str) -> str:
-    """Write the word eta as its letter, and a number's hyphen as a minus sign."""
+    """Write eta as its letter, a number's hyphen as a minus sign, and comparisons as in print."""
+    text = text.replace(" >= ", " ≥ ").replace(" <= ", " ≤ ").replace(" == ", " = ")
+    text = re.sub(r": (True|False)\b", lambda said: ": yes" if said[1] == "True" else ": no", text)
     text = re.sub(r"(?<![\w.'])eta(?![\w='])", "η", text)
     return re.sub(r"(?<![\w)-])-(?=\d)", "−", text)
 
@@ -83,30 +85,23 @@ class Report:
     def __init__(
         self,
         title: str,
-        formula: str,
         findings: list[str],
-        warnings: list[Note],
+        warnings: list[str],
         methods: str,
         sections: list[Section],
     ) -> None:
         from jinja2 import Environment, StrictUndefined
 
-        self.findings = tuple(map(with_symbols, findings))
-        self.warnings = tuple(note.text for note in warnings)
+        self.findings, self.warnings = (tuple(map(with_symbols, t)) for t in (findings, warnings))
         self.methods, self._title = with_symbols(methods), title
         environment = Environment(
             autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
         environment.filters["symbols"] = with_symbols
-        template = (files(__package__) / "report.html.jinja").read_text("utf-8")
-        self.html: str = environment.from_string(template).render(
-            title=title,
-            formula=formula,
-            findings=self.findings,
-            warnings=self.warnings,
-            poor_overlap=any(note.kind == "overlap" for note in warnings),
-            sections=sections,
+        template = environment.from_string(
+            (files(__package__) / "report.html.jinja").read_text("utf-8")
         )
+        self.html: str = template.render(title=title, report=self, sections=sections)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the page. The file is replaced in one step.

@@ -1,197 +1,326 @@
-"""A report's sentences: what was found, and what was done."""
+"""A report's sentences, in a reader's words: what was found, and what was done."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
-from ..._display.summaries import brief, in_sentence, level, listed
-from ..._measures.catalogue import MEASURES
+from ..._common.arrays import Floats
+from ..._display.summaries import brief, capital, in_percent, in_sentence, level, listed
+from ..._estimation.facts import ModelFacts
+from ..._estimation.outcomes import CensoredOutcome
+from ..._estimation.study import Study
+from ..._measures.catalogue import MEASURES, NAMES
 from ..._version import __version__
+from ..._working_models.design import Design
 from ..bounds import Bounds
-from ..fit.findings import Findings
+from ..distribution import in_words
+from ..fit.findings import Findings, threshold_of
+from ..fit.tipping import TippingPoint
+from ..forecast.forecasting import Forecast
+from ..rivals import Contest
 
-_HEADLINES = ("risk", "brier", "auc", "observed_expected")
 _PAPER = "Steingrimsson, Robertson and Dahabreh (arXiv:2306.08084)"
+_CODE = re.compile(r"\w=|\w\(|\w\[|`|[a-z]_[a-z]")
+
+
+def for_reader(sentence: str, facts: ModelFacts, columns: Container[str]) -> str | None:
+    """Put labels in place of names, or return None if the sentence would still hold code."""
+    names = "|".join(name for name in NAMES if name not in ("risk", "prevalence", "flagged"))
+    sentence = re.sub(
+        rf"\b({names})\b", lambda name: in_sentence(MEASURES[name[0]].label), sentence
+    )
+    sentence = sentence.replace(f"({facts.prediction}) ", "").replace("horizon=", "the horizon ")
+    sentence = sentence.replace("(risk", "(expected loss").replace(
+        "subset leaves", "The chosen subset leaves"
+    )
+    sentence = re.sub(r"\d\.\d{6,}", lambda number: f"{float(number[0]):.2f}", sentence)
+    own = re.sub(r"\w+", lambda word: "x" if word[0] in columns else word[0], sentence)
+    if _CODE.search(own):
+        return None
+    named = re.sub(
+        r"(?<!\w)'([^']+)'(?!\w)", lambda n: facts.word(n[1]) if n[1] in columns else n[0], sentence
+    )
+    return re.sub(r"(^|\. )(?!eta)([a-z])", lambda start: start[0].upper(), named)
 
 
 def _mean(findings: Findings, value: float) -> str:
     return f"{value:.1%}" if findings.kind.has_masses else f"{value:.4g}"
 
 
-def findings_in_words(table: Sequence[Findings], curve: Findings, method: str) -> list[str]:
-    """Say what the main measures are under one assumption, and how far the first one moves."""
-    first, k = table[0], table[0].centre
-    found, varies = first.estimates, first.fit.eta_slope or first.model.eta_offset
-    if first.fit.index != "eta":
-        lead = f"If the {first.mean_name} is {_mean(first, found.grid[k])}"
-    elif found.eta[k] == 0 and not varies:
-        lead = "If the outcome depends on the covariates as it does in the source (eta = 0)"
-    else:
-        lead = f"At eta = {found.eta[k]:g}" + ", with its varying part" * bool(varies)
-    parts = []
-    for each in [f for f in table if f.fit.measure in _HEADLINES] or table[:1]:
-        low, high = each.limits(0.05, method)[k]
-        interval = "no interval" if np.isnan(low) else f"95% interval {brief(low)} to {brief(high)}"
-        parts.append(
-            f"the {in_sentence(each.label)} is {brief(each.estimates.estimate[k])} ({interval}; "
-            f"{brief(each.estimates.source_estimate)} in the source)"
-        )
-    sentences = [f"{lead}, then in {first.population} {listed(parts)}."]
-    found = curve.estimates
-    if len(found.grid) > 1:
-        sentences.append(
-            f"That assumption cannot be tested. For eta from {found.eta.min():.3g} to "
-            f"{found.eta.max():.3g}, which puts the {curve.mean_name} between "
-            f"{_mean(curve, found.outcome_mean.min())} and "
-            f"{_mean(curve, found.outcome_mean.max())}, the {in_sentence(curve.label)} runs from "
-            f"{brief(found.estimate.min())} to {brief(found.estimate.max())}."
-        )
-    return sentences
+def _span(values: Floats, write: Callable[[float], str] = brief) -> str:
+    return " to ".join(dict.fromkeys(map(write, (values.min(), values.max()))))
 
 
-def bounds_in_words(bounds: Bounds, method: str) -> str:
-    """Give the bounds' sentence, and the interval that its figure leaves out."""
-    low, high = bounds.conf_int(method=method).loc[bounds.lower.index.max()]
-    if np.isnan(low + high):
-        return bounds.sentence()
-    interval = f"{brief(low)} to {brief(high)}"
-    return f"{bounds.sentence()} With sampling error too, the 95% interval is {interval}."
+def _meaning(findings: Findings, low: float, high: float) -> str:
+    """Say what a decision should make of a measure's interval."""
+    measure = findings.fit.measure
+    if measure == "observed_expected" and not low <= 1 <= high and low == low:
+        return f", so the predicted risks are too {'low' if low > 1 else 'high'}"
+    if measure == "auc" and low < 0.55:
+        return ", so the prediction may rank people little better than chance"
+    if measure == "net_benefit_gain":
+        verdict = (
+            "does better than both" if low > 0 else "does worse" if high < 0 else "may do no better"
+        )
+        return f", so using it {verdict}"
+    return ""
 
 
-def methods_paragraph(
-    table: Sequence[Findings],
-    curve: Findings,
-    method: str,
-    spreads: Sequence[float],
-    by: str | None,
-) -> str:
-    """Describe the analysis as the methods section of a paper would."""
-    model = curve.model
-    measures = [
-        in_sentence(f.label if f.fit.threshold is None else MEASURES[f.fit.measure].label)
-        for f in table
-    ]
-    cuts = {f.fit.threshold for f in table} - {None}
-    target = f"{model.n_target:,} target participants with covariates only"
-    if model.table is not None:
-        target = f"a summary table of {model.n_target:,} target participants"
-    sentences = [
-        f"We estimated the {listed(measures)}{''.join(f' (threshold {cut:g})' for cut in cuts)} "
-        f"of the prediction ({model.prediction}) for {model.outcome} in {curve.population}, "
-        f"from {model.n_source:,} source participants with outcomes and {target}.",
-        *_data(curve),
-        _estimator(curve),
-        *_tilt(curve),
-    ]
-    if len(spreads):
-        sentences.append(
-            "We bounded the AUC over all ways in which each person's eta could differ from the "
-            f"common value by up to {listed([f'{spread:g}' for spread in spreads])}."
-        )
-    if by is not None:
-        sentences.append(f"Subgroups by {by} used the working models of the whole sample.")
-    return " ".join([*sentences, _errors(curve, method), f"Analyses used tiltrisk {__version__}."])
-
-
-def _data(findings: Findings) -> list[str]:
-    model, sentences = findings.model, []
-    if model.dropped_source or model.dropped_target:
-        sentences.append(
-            f"We excluded {model.dropped_source:,} source and {model.dropped_target:,} target "
-            "participants with missing values."
-        )
-    if (follow_up := model.follow_up) is not None:
-        fitted = "the Kaplan-Meier method"
-        cause = "the event" if model.event == "1" else f"cause {model.event}"
-        if follow_up.censoring_model:
-            fitted = f"a Cox model on {follow_up.censoring_model}"
-        sentences.append(
-            f"The outcome was {cause} by time {follow_up.horizon:g}"
-            + ", with competing events counted as non-events" * bool(follow_up.n_competing)
-            + f". For the {follow_up.n_censored:,} who were censored earlier we used inverse "
-            f"probability of censoring weights, estimated by {fitted}."
-        )
-    if (imputed := model.imputation) is not None:
-        how = "outside this analysis"
-        if imputed.seed is not None:
-            how = (
-                "by chained equations with predictive mean matching, in each sample separately and "
-                "with the outcome as a predictor in the source"
-            )
-        sentences.append(
-            f"Missing values of {listed(imputed.columns or ['the covariates'])} were imputed "
-            f"{imputed.n_sets} times {how}, and the results pooled by Rubin's rules."
-        )
-    if model.survey:
-        sentences.append(f"We allowed for the sampling design ({model.survey}).")
-    return sentences
-
-
-def _estimator(findings: Findings) -> str:
-    model, fit = findings.model, findings.fit
-    if model.table is not None:
-        return (
-            "We weighted the source, by the generalised method of moments, to match the table "
-            f"({'; '.join(model.table)}); correlations between covariates were those of the source."
-        )
-    covariates = model.formula.partition(" ~ ")[2].rsplit(" | ", 1)[0]
-    family = "logistic" if findings.kind.has_masses else "regression"
-    outcome = f"a {family} model of the outcome" if not fit.n_folds else "a model of the outcome"
-    outcome += f" ({model.outcome_model or covariates})"
-    selection = f"({model.selection_model or covariates})"
-    models = [outcome] * (fit.estimator != "weighting")
-    if fit.estimator == "gmm":
-        further = f", and the instruments {model.instruments}" if model.instruments else ""
-        models.append(f"moment conditions for the selection odds {selection}{further}")
-    elif fit.estimator != "conditional-loss":
-        models.append(
-            f"a {'logistic ' * (not fit.n_folds)}model of membership of the source {selection}"
-        )
-    models += [f"{outcome} to normalise the tilt"] * (fit.estimator == "weighting")
-    origin = "of" if fit.estimator in ("augmented", "conditional-loss") else "in the framework of"
-    text = f"We used the {fit.estimator} estimator {origin} {_PAPER} for a {model.design} design, "
-    text += f"with {listed(models)}."
-    text += f" Learners were cross-fitted in {fit.n_folds} folds." * bool(fit.n_folds)
-    return text + (
-        f" Selection probabilities below {fit.trim:g} were raised to it." if fit.trim else ""
+def _headline(findings: Findings, numbers: Iterable[float], kind: str) -> str:
+    topics = {
+        "observed_expected": "Calibration: the ratio of observed to expected events (O/E)",
+        "auc": "Discrimination: the AUC",
+        "net_benefit_gain": (
+            f"Usefulness: at the threshold {findings.fit.threshold}, the gain in net benefit over "
+            "treating all or none"
+        ),
+    }
+    estimate, low, high = numbers
+    interval = "no interval" if np.isnan(low) else f"95% {kind} {brief(low)} to {brief(high)}"
+    topic = topics.get(findings.fit.measure, f"The {in_sentence(findings.label)}")
+    return (
+        f"{topic} is {brief(estimate)} ({interval}; {brief(findings.estimates.source_estimate)} "
+        f"in {findings.source}){_meaning(findings, low, high)}."
     )
 
 
-def _tilt(findings: Findings) -> list[str]:
-    model, fit, found = findings.model, findings.fit, findings.estimates
-    meaning = findings.kind.explain_eta(model)
-
-    def span(values: Sequence[str]) -> str:
-        return (
-            f"was {values[0]}"
-            if len(found.grid) == 1
-            else f"ranged from {values[0]} to {values[1]}"
-        )
-
-    eta = span([f"{value:.3g}" for value in (found.eta.min(), found.eta.max())])
-    mean = span([_mean(findings, v) for v in (found.outcome_mean.min(), found.outcome_mean.max())])
-    sentences = [
-        "The usual analysis assumes that the outcome depends on the covariates in the same way in "
-        "both populations. We relaxed that by an exponential tilt: "
-        f"{meaning[0].lower()}{meaning[1:]} at equal covariates."
+def forecast_in_words(main: Sequence[Findings], made: Forecast) -> list[str]:
+    """Give the forecast of the main measures, and what it rests on."""
+    frame, first = made.summary_frame(), main[0]
+    lines = [
+        _headline(f, frame.loc[f.fit.measure].iloc[1:], "forecast")
+        for f in main
+        if f.fit.measure in frame.index
     ]
-    if fit.index == "eta":
-        sentences.append(
-            f"The parameter eta {eta}, so that the implied {findings.mean_name} {mean}."
+    if "net_benefit_gain" in frame.index:
+        chance = in_percent(made.probability("net_benefit_gain", above=0))
+        lines[-1] += f" The chance that it beats both is {chance}."
+    basis = (
+        "A forecast is only as good as its distribution of eta, the log odds ratio of the "
+        f"outcome in {first.population} against {first.source}."
+    )
+    return [
+        f"This is what to expect in {first.population}. {lines[0]}",
+        *lines[1:],
+        f"{basis} {in_words(made.eta, first.model.tilt_gap or 1)}",
+    ]
+
+
+def findings_in_words(
+    main: Sequence[Findings], curves: Sequence[Findings], method: str, origin: str
+) -> list[str]:
+    """Say what the main measures are under one assumption, and how far they move."""
+    first, k = main[0], main[0].centre
+    found, varies = first.estimates, first.fit.eta_slope or first.model.eta_offset
+    lead = f"At eta = {found.eta[k]:g}" + ", with its varying part" * bool(varies)
+    if first.fit.index != "eta":
+        lead = f"If the {first.mean_name} is {_mean(first, found.grid[k])}"
+    elif found.eta[k] == 0 and not varies:
+        lead = f"If the outcome depends on the covariates as it does in {first.source} (eta = 0)"
+    lines = [
+        _headline(f, (f.estimates.estimate[k], *f.limits(0.05, method)[k]), "interval")
+        for f in main
+    ]
+    lines[0] = f"{lead}, then in {first.population} the results are these. {lines[0]}"
+    if len(found.grid) > 1:
+        ranges = [
+            f"the {in_sentence(f.name)} runs from {_span(f.estimates.estimate)}" for f in curves
+        ]
+        eta = _span(curves[0].estimates.eta, "{:.2g}".format)
+        lines.append(
+            f"The assumption about eta cannot be tested. {origin} For eta from {eta}, "
+            f"{listed(ranges)}."
         )
-    else:
+    return lines
+
+
+def limits_in_words(
+    limits: dict[str, float], curves: Mapping[str, Findings], made: Forecast | None, method: str
+) -> Iterator[str]:
+    """Yield the chance of passing each limit or, without a forecast, its tipping points."""
+    for name, limit in limits.items():
+        if name not in curves:
+            yield (
+                f"The {in_sentence(MEASURES[name].label)} has no estimate to set against its limit."
+            )
+        elif made is not None:
+            side = "below" if MEASURES[name].ideal == "low" else "above"
+            chance = in_percent(made.probability(name, **{side: limit}))
+            yield (
+                f"The chance that the {in_sentence(curves[name].label)} is {side} {limit:g} is "
+                f"{chance}."
+            )
+        else:
+            yield _tipping(curves[name], limit, method)
+
+
+def _tipping(curve: Findings, limit: float, method: str) -> str:
+    method = "wald" if np.isnan(curve.limits(0.05, method)).any() else method
+    if len(curve.estimates.grid) > 1 and len(
+        (point := TippingPoint(curve, limit, 0.05, method, False)).eta
+    ):
+        return str(point).partition(". Its upper")[0] + "."
+    (low, high), is_above = curve.limits(0.05, method).T, curve.estimates.estimate[0] > limit
+    reaches = (low <= limit) & (limit <= high)
+    doubt = "but its interval includes that value" + " in part of the range" * (not reaches.all())
+    return (
+        f"The estimated {in_sentence(curve.label)} is {'above' if is_above else 'below'} "
+        f"{limit:g} over the whole range of eta, "
+        f"{doubt if reaches.any() else 'and so is its whole interval'}."
+    )
+
+
+def bounds_in_words(bounds: Bounds, method: str) -> str:
+    """Give the bounds at the widest spread, with their interval."""
+    row = bounds.summary_frame(method=method).sort_index().iloc[-1]
+    interval = f" (95% interval {brief(row.ci_lower)} to {brief(row.ci_upper)})"
+    return (
+        "One eta for everyone hardly moves the AUC. If people's odds ratios differed by a factor "
+        f"of up to {row.odds_ratio:.2f} either way, it could lie anywhere from {brief(row.lower)} "
+        f"to {brief(row.upper)}{interval * ('nan' not in interval)}."
+    )
+
+
+def rivals_in_words(contest: Contest, method: str) -> Iterator[str]:
+    """Yield the paired difference from each rival, in the measures that rank models."""
+    for name, table in contest.differences.items():
+        parts = []
+        for f in [f for f in table if f.fit.measure in ("auc", "net_benefit")] or table[:1]:
+            low, high = f.limits(0.05, method)[f.centre]
+            parts.append(
+                f"{brief(f.estimates.estimate[f.centre])} ({brief(low)} to {brief(high)}) in the "
+                f"{in_sentence(f.name)}"
+            )
+        where = f"{table[0].index_name} = {table[0].estimates.grid[table[0].centre]:g}"
+        yield f"{capital(next(iter(contest.tables)))} minus {name} is {listed(parts)}, at {where}."
+
+
+def methods_paragraph(
+    table: Sequence[Findings], study: Study, method: str, origin: str, further: list[str]
+) -> str:
+    """Describe the analysis as the methods section of a paper would."""
+    first, model, cut = table[0], table[0].model, threshold_of(table)
+    target = f"{model.n_target:,} target participants with covariates only"
+    if model.table is not None:
+        target = f"a summary table of {model.n_target:,} target participants"
+    outcome = model.word(
+        "outcome", model.word(model.outcome) if model.outcome.isidentifier() else "the outcome"
+    )
+    measures = listed([in_sentence(f.name) for f in table])
+    measures += "" if cut is None else f" (threshold {cut:g})"
+    opening = (
+        "We estimated the "
+        f"{measures} "
+        f"of {model.word('prediction', 'the prediction')} for {outcome} in {first.population}, "
+        f"from {model.n_source:,} source participants with outcomes and {target}."
+    )
+    sentences = [opening, *_data(study), _estimator(first, study), *_tilt(first), origin, *further]
+    return " ".join([*sentences, _errors(first, method), f"Analyses used tiltrisk {__version__}."])
+
+
+def _covariates(study: Study, design: Design | None) -> str:
+    names = [] if design is None else [study.facts.word(name) for name in design.variables]
+    return listed(names or ["no covariates"])
+
+
+def _data(study: Study) -> Iterator[str]:
+    model = study.facts
+    if model.dropped_source or model.dropped_target:
+        yield (
+            f"We excluded {model.dropped_source:,} source and {model.dropped_target:,} target "
+            "participants with missing values."
+        )
+    if model.follow_up is not None and isinstance(study.outcome, CensoredOutcome):
+        fitted = f"a Cox model on {_covariates(study, study.outcome.follow_up.design)}"
+        fitted = fitted if model.follow_up.censoring_model else "the Kaplan-Meier method"
+        cause = model.word("outcome", "the event" if model.event == "1" else f"cause {model.event}")
+        competing = ", with competing events counted as non-events" * bool(
+            model.follow_up.n_competing
+        )
+        yield (
+            f"The outcome was {cause} by "
+            f"{'time ' * ('time' not in model.labels)}{model.horizon}{competing}. For the "
+            f"{model.follow_up.n_censored:,} who were censored earlier we used inverse "
+            f"probability of censoring weights, estimated by {fitted}."
+        )
+    if (imputed := model.imputation) is not None:
+        how = (
+            "by chained equations with predictive mean matching, in each sample separately and "
+            "with the outcome as a predictor in the source"
+        )
+        names = listed([model.word(name) for name in imputed.columns] or ["the covariates"])
+        yield (
+            f"Missing values of {names} were imputed {imputed.n_sets} times "
+            f"{'outside this analysis' if imputed.seed is None else how}, and the results pooled "
+            "by Rubin's rules."
+        )
+    if model.survey:
+        freedom = f", with {study.sampling.df} degrees of freedom" * bool(study.sampling.df)
+        yield f"We allowed for the sampling design{freedom}."
+
+
+def _estimator(findings: Findings, study: Study) -> str:
+    model, fit = findings.model, findings.fit
+    if model.table is not None:
+        return (
+            "We weighted the source, by the generalised method of moments, to match the table's "
+            "entries; correlations between covariates were those of the source."
+        )
+    kind = "flexible" if fit.n_folds else "logistic" if findings.kind.has_masses else "regression"
+    own, other = (
+        _covariates(study, m.design) for m in (study.outcome_model, study.selection_model)
+    )
+    other, models = (
+        "the same covariates" if own == other else other,
+        [f"a {kind} model of the outcome on {own}"],
+    )
+    if fit.estimator == "gmm":
+        models.append(f"moment conditions for the selection odds on {other}")
+    elif fit.estimator != "conditional-loss":
+        models.append(
+            f"a {'logistic ' * (not fit.n_folds)}model of membership of the source on {other}"
+        )
+    origin = "of" if fit.estimator in ("augmented", "conditional-loss") else "in the framework of"
+    text = (
+        f"We used the {fit.estimator.replace('gmm', 'GMM')} estimator {origin} {_PAPER} for a "
+        f"{model.design} design, with {', and '.join(models)}."
+    )
+    text += f" Learners were cross-fitted in {fit.n_folds} folds." * bool(fit.n_folds)
+    return text + f" Selection probabilities below {fit.trim} were raised to it." * bool(fit.trim)
+
+
+def _tilt(findings: Findings) -> Iterator[str]:
+    model, fit, found = findings.model, findings.fit, findings.estimates
+    meaning = "eta is the log odds ratio of the outcome, target against source,"
+    if model.tilt_gap != 1:
+        meaning = (
+            "the target's density of the outcome is the source's times the exponential of eta "
+            "times "
+            f"{'the outcome' if model.tilt == 'identity' else 'a rising function of the outcome'}, "
+            "rescaled,"
+        )
+    yield (
+        "The usual analysis assumes that the outcome depends on the covariates in the same way "
+        f"in both populations. We relaxed that by an exponential tilt, in which {meaning} at "
+        "equal covariates."
+    )
+    if fit.index != "eta":
         error = f"standard error {fit.anchor_se:g}" if fit.anchor_se else "taken as exact"
-        sentences.append(
-            f"We solved for eta from an assumed {findings.mean_name} that {mean} ({error}); eta "
-            f"{eta}."
+        yield (
+            f"We solved for eta from an assumed {findings.mean_name} of "
+            f"{_span(found.grid, partial(_mean, findings))} ({error})."
         )
+    yield (
+        f"We set eta to {'values from ' * (len(found.eta) > 1)}{_span(found.eta, '{:.2g}'.format)}."
+    )
     if fit.eta_slope:
-        sentences.append(
-            f"To eta we added {fit.eta_slope:g} times the centred logit of the prediction."
-        )
+        yield f"To eta we added {fit.eta_slope:g} times the centred logit of the prediction."
     if model.eta_offset:
-        sentences.append(f"To eta we added the offset {model.eta_offset}.")
-    return sentences
+        yield "To eta we added a fixed offset for each person."
 
 
 def _errors(findings: Findings, method: str) -> str:

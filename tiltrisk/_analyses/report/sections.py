@@ -1,225 +1,319 @@
 """The sections of a report, each from results that a user could have asked for."""
 
+from __future__ import annotations
+
 import platform
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ..._common.checks import count
+from ..._common.notes import Note
 from ..._data.table import Records
-from ..._display.summaries import brief, grid_labels, in_sentence
+from ..._display.canvas import ETA, Figure, finish_panels, literal, panels_for, wrapped
+from ..._display.summaries import brief, capital, in_sentence, listed
+from ..._display.text_table import TextTable
 from ..._version import __version__
 from ...exceptions import TiltRiskError
 from ..bounds import Bounds
 from ..fit.curve_plots import draw_calibration, draw_decision_curve, draw_roc
-from ..fit.describing import describe_groups, describe_imputation, explain, follow_up_in_words
-from ..fit.findings import Findings
+from ..fit.describing import describe, follow_up_in_words
+from ..fit.findings import Findings, threshold_of
 from ..fit.results import TiltRiskResults, findings_of
+from ..forecast.backtest import Backtest
+from ..forecast.forecasting import Forecast
+from ..rivals import Comparison, Contest, contest_table
 from ..subgroups import Grouped
 from ..table_one import TableOne
-from ..validation import performance_table
+from ..validation import ValidationTable, performance_table
 from .page import Grid, Picture, Section
 
-_WIDE = (6.4, 5.0)
+_WIDE, _SQUARE = (6.4, 4.8), (5.6, 5.6)
+_COINCIDE = 0.03  # the gap in sensitivity below which ROC curves are drawn as one
+_BRACKETS = "with 95% intervals in brackets."
 
 
-def unless_refused(title: str, build: Callable[[], Section]) -> Section:
-    """Return a section, or the reason why these data have none."""
-    try:
-        return build()
-    except TiltRiskError as error:
-        return Section(title, notes=[f"This could not be computed. {error}"])
-
-
-def flow(findings: Findings, records: Records) -> Section:
-    """Count the rows from those supplied to those analysed."""
-    model = findings.model
-    samples = ["source"] if model.table else ["source", "target"]
-    dropped = {"source": model.dropped_source, "target": model.dropped_target}
-    analysed = {"source": model.n_source, "target": model.n_target}
-    steps = {
-        "Supplied": records.supplied,
-        "Outside the subset": {s: records.supplied[s] - records.eligible[s] for s in samples},
-        "Dropped for missing values": dropped,
-        "With a weight of 0, or used to fit the prediction": {
-            s: records.eligible[s] - dropped[s] - analysed[s] for s in samples
-        },
-        "Analysed": analysed,
-    }
-    rows = [
-        [step, *(f"{counts[s]:,}" for s in samples)]
-        for step, counts in steps.items()
-        if step.startswith("Dropped") or any(counts[s] for s in samples)
-    ]
-    text = [f"Source: {findings.kind.describe_source(model)}."]
+def samples(findings: Findings, records: Records, table: TableOne) -> Section:
+    """Count the rows from those supplied to those analysed, and show Table 1."""
+    model, text = findings.model, []
+    for sample in ["source"] if model.table else ["source", "target"]:
+        analysed, dropped = (getattr(model, f"{what}_{sample}") for what in ("n", "dropped"))
+        steps = {
+            "were outside the subset": records.supplied[sample] - records.eligible[sample],
+            "were dropped for missing values": dropped,
+            "had a weight of 0 or fitted the prediction": records.eligible[sample]
+            - dropped
+            - analysed,
+        }
+        parts = [f"{n_rows:,} {step}" for step, n_rows in steps.items() if n_rows]
+        rest = listed([*parts, f"{analysed:,} were analysed"]) if parts else "all were analysed"
+        name = f"the {sample}" + f" ({model.word(sample)})" * (sample in model.labels)
+        text.append(f"Of {records.supplied[sample]:,} rows in {name}, {rest}.")
+    text += [f"The target is a table of {model.n_target:,} people."] * bool(model.table)
+    if model.n_events is not None:
+        text.append(
+            "The source has "
+            f"{count(model.n_events, 'event')}{f' by {model.horizon}' * bool(model.horizon)}."
+        )
     if model.follow_up:
         text.append(f"Follow-up: {follow_up_in_words(model.follow_up)}.")
-    if model.table:
-        text.append(f"Target: a table of {model.n_target:,} people.")
     if model.imputation:
-        text.append(f"Imputation: {describe_imputation(model.imputation, [findings])}.")
-    return Section("Flow of rows", tables=[Grid(["Rows", *samples], rows)], notes=[" ".join(text)])
-
-
-def characteristics(table: TableOne) -> Section:
-    """Show Table 1."""
-    note = (
-        "The weighted source stands in for the target at eta = 0, and its n is the effective "
-        "sample size. SMD is the standardised mean difference, target minus source, before and "
-        "after weighting. Missing values are counted before any are dropped or imputed."
+        shares = [f"{model.imputation.share_source:.0%} of the source"]
+        shares += [f"{model.imputation.share_target:.0%} of the target"] * (model.table is None)
+        text.append(f"Some values were imputed for {listed(shares)}.")
+    caption = (
+        "The two samples. The weighted source stands in for the target at eta = 0, and its n is "
+        "the effective sample size. SMD is the standardised mean difference, target minus "
+        "source, before and after weighting. Missing values are counted before any are dropped "
+        "or imputed."
     )
-    return Section("Table 1: the two samples", tables=[Grid(*table.cells(), 2)], notes=[note])
+    return Section("The two samples", [" ".join(text)], [Grid(caption, *table.cells(), 2)])
 
 
-def _performance(table: list[Findings], method: str) -> Grid:
-    laid_out = performance_table(table, 0.05, method)
-    return Grid(laid_out.header, laid_out.rows)
-
-
-def _remarks(every: list[Findings], known: list[str]) -> list[str]:
-    remarks = dict.fromkeys(note for findings in every for note in findings.remarks)
-    return [note.text for note in remarks if not note.is_warning and note.text not in known]
-
-
-def validation(every: list[Findings], method: str) -> Section:
-    """Show every measure in the source and at a few values of eta."""
-    cuts = {f" The threshold is {f.fit.threshold:g}." for f in every if f.fit.threshold is not None}
-    notes = [
-        f"Estimates, with 95% intervals in brackets.{''.join(cuts)}",
-        *explain(every[0]),
+def forecast_section(made: Forecast, every: Mapping[str, Findings]) -> Section:
+    """Tabulate and draw the forecast."""
+    first = next(iter(every.values()))
+    rows = [
+        [every[name].name, brief(source), brief(median), f"({brief(low)}, {brief(high)})"]
+        for name, source, median, low, high in made.summary_frame().itertuples()
     ]
+    header = ["", first.model.word("source"), "median", "95% forecast"]
+    caption = f"The forecast of each measure in {first.population}, over the distribution of eta"
+    return Section(
+        "Forecast",
+        tables=[Grid(f"{caption}.", header, rows)],
+        pictures=[Picture.draw(made.plot, f"{caption}, with its middle 95% shaded.")],
+    )
+
+
+def _grid(caption: str, table: TextTable) -> Grid:
+    header = [re.sub(r"0\.6931$", "0.69", cell) for cell in table.header]
+    return Grid(caption, header, table.rows)
+
+
+def performance(table: list[Findings], method: str, remarks: list[str]) -> Section:
+    """Show every measure in the source and at a few values of eta."""
+    first, cut = table[0], threshold_of(table)
+    caption = (
+        f"Performance in {first.source}, and in {first.population} under each assumption, "
+        f"{_BRACKETS}"
+    )
+    caption += "" if cut is None else f" People count as positive from a prediction of {cut:g}."
+    caption += (
+        " The odds of the outcome in the target, at equal covariates, are e to the power of eta "
+        "times the source's." * (first.model.tilt_gap == 1)
+    )
+    if any(f.name == "Brier score" for f in table):
+        remarks = [
+            "The Brier score falls as events grow rarer, so a lower one in another column is no "
+            "sign of a better prediction.",
+            *remarks,
+        ]
     return Section(
         "Validation table",
-        tables=[_performance(every, method)],
-        notes=[" ".join(notes), *_remarks(every, [])],
+        tables=[_grid(caption, performance_table(table, 0.05, method))],
+        notes=remarks,
     )
 
 
-def sensitivity(findings: Findings, method: str) -> Section:
-    """Draw the main measure along the grid."""
-    curve, found = TiltRiskResults(findings), findings.estimates
-    alt = (
-        f"The {in_sentence(findings.label)} against {findings.index_name}. It lies between "
-        f"{brief(found.estimate.min())} and {brief(found.estimate.max())}."
-    )
-    caption = (
-        f"The {in_sentence(findings.label)} in {findings.population} as the assumption changes."
-    )
-    picture = Picture.draw(partial(curve.plot, method=method), _WIDE, alt, caption)
-    return Section("Sensitivity to eta", pictures=[picture])
+def sensitivity(curves: Sequence[Findings], limits: Mapping[str, float], method: str) -> Section:
+    """Draw a panel for each of the main measures along the grid."""
+
+    def plot(ax: Figure) -> None:
+        axes = panels_for(ax, len(curves), (3.0, 3.2) if len(curves) > 1 else (5.5, 3.8))
+        for panel, each in zip(axes, curves, strict=True):
+            TiltRiskResults(each).plot(panel, method=method)
+            panel.get_legend().remove()  # type: ignore[union-attr]
+            names = [ETA, wrapped(capital(each.mean_name))][:: 1 if each.fit.index == "eta" else -1]
+            for axis, name in zip([panel, *panel.child_axes], names, strict=False):
+                axis.set_xlabel(name)
+                axis.tick_params(labelsize="small")
+            panel.set_ylabel(literal(each.name))
+            ideal = {"observed_expected": 1, "net_benefit_gain": 0}.get(each.fit.measure)
+            for value, label, style in (
+                (ideal, None, "-"),
+                (limits.get(each.fit.measure), "Limit", "-."),
+            ):
+                if value is not None:
+                    panel.axhline(value, color="0.4", linewidth=0.7, linestyle=style, label=label)
+                    low, high = panel.get_ylim()
+                    room = (high - low) / 30
+                    panel.set_ylim(min(low, value - room), max(high, value + room))
+        finish_panels(axes)
+
+    names = listed([f"the {in_sentence(each.name)}" for each in curves])
+    caption = f"{capital(names)} in {curves[0].population}, as the assumption changes."
+    return Section("Sensitivity to eta", pictures=[Picture.draw(plot, caption)])
 
 
-def _masses(results: TiltRiskResults, is_targeted: bool) -> str:
-    if not is_targeted or findings_of(results).fit.estimator == "targeted":
-        return ""
-    return " The fit's own curve would be impossible, so this is the targeted estimator's."
+def _curve(
+    frame: pd.DataFrame,
+    draw: Callable[..., Any],
+    caption: str,
+    size: tuple[float, float],
+    estimator: str,
+) -> list[Picture]:
+    if frame.attrs["targeted"] and estimator != "targeted":
+        caption += (
+            f" The {estimator} estimator's curve would be impossible, so this is the targeted "
+            "estimator's."
+        )
+    frame.attrs |= {"means": False, "targeted": False}  # the table and the caption give those
+    return [Picture.draw(partial(draw, frame), caption, size)]
 
 
-def calibration(results: TiltRiskResults) -> Section:
+def calibration(table: ValidationTable, first: Findings) -> list[Picture]:
     """Draw the smooth calibration curves or, where they do not exist, those of ten groups."""
     try:
-        frame, size = results.calibration_frame(smooth=True), (5.6, 6.8)
-        indices = ", ".join(
-            f"{value:.3f}" for value in frame.groupby("eta", sort=False)["ici"].first()
-        )
-        kind = f"as a smooth curve. The integrated calibration index of each in turn is {indices}"
+        frame, size = table.calibration_frame(smooth=True), (5.6, 6.4)
+        kind = "as a smooth curve, with its mean distance from the diagonal (ICI)"
     except TiltRiskError:
-        frame, size, kind = results.calibration_frame(), (5.6, 6.0), "in ten groups"
-    name = findings_of(results).mean_name
-    alt = f"The estimated {name} against the predicted risk, at each eta, {kind}."
-    caption = f"{alt} A perfect prediction lies on the diagonal."
-    caption += _masses(results, frame.attrs["targeted"])
-    plot = partial(draw_calibration, frame, name, "95%")
-    return Section("Calibration", pictures=[Picture.draw(plot, size, alt, caption)])
+        frame, size, kind = table.calibration_frame(), _SQUARE, "in ten groups"
+    caption = (
+        f"The estimated {first.mean_name} against the predicted risk, {kind}. A perfect "
+        "prediction lies on the diagonal."
+    )
+    draw = partial(draw_calibration, mean_name=literal(first.mean_name), level="95%")
+    return _curve(frame, draw, caption, size, first.fit.estimator)
 
 
-def roc(results: TiltRiskResults) -> Section:
-    """Draw the ROC curves."""
-    frame, alt = results.roc_frame(), "Sensitivity against one minus specificity, at each eta."
-    plot = partial(draw_roc, frame, findings_of(results).mean_name)
-    caption = alt + _masses(results, frame.attrs["targeted"])
-    return Section("ROC curve", pictures=[Picture.draw(plot, (5.6, 6.0), alt, caption)])
+def roc(table: ValidationTable, first: Findings) -> list[Picture]:
+    """Draw the ROC curves, or one for them all if they coincide."""
+    frame, caption = table.roc_frame(), "Sensitivity against one minus specificity, at each eta."
+    parts = dict(list(frame.groupby("eta")))
+    heights = [
+        np.interp(
+            np.linspace(0.02, 0.98, 49),
+            np.maximum.accumulate(1 - p["specificity"]),
+            p["sensitivity"],
+        )
+        for p in parts.values()
+    ]
+    if len(parts) > 1 and np.ptp(heights, axis=0).mean() < _COINCIDE:
+        frame = frame[frame["eta"] == min(parts, key=abs)]
+        caption = (
+            "Sensitivity against one minus specificity. The curves at the other values of eta "
+            "all but coincide with this one."
+        )
+    return _curve(frame, partial(draw_roc, mean_name=""), caption, _SQUARE, first.fit.estimator)
 
 
-def decision(results: TiltRiskResults) -> Section:
+def decision(table: ValidationTable, first: Findings) -> list[Picture]:
     """Draw the decision curves."""
-    frame = results.decision_curve_frame()
-    alt = "Net benefit against the threshold, at each eta, beside treating all and treating none."
-    plot = partial(draw_decision_curve, frame, findings_of(results).mean_name)
-    caption = alt + _masses(results, frame.attrs["targeted"])
-    return Section("Decision curve", pictures=[Picture.draw(plot, _WIDE, alt, caption)])
+    threshold = threshold_of(map(findings_of, table.results.values()))
+    draw = partial(draw_decision_curve, mean_name="", threshold=threshold)
+    caption = (
+        "Net benefit against the threshold, at each eta, beside treating all and treating none."
+    )
+    return _curve(table.decision_curve_frame(), draw, caption, _WIDE, first.fit.estimator)
 
 
 def bounded(bounds: Bounds, plain: Findings, method: str) -> Section:
-    """Tabulate and draw the bounds on the AUC."""
+    """Tabulate the bounds on the AUC."""
     rows = [
         [
-            f"{row.Index:g}",
-            f"{row.odds_ratio:.2f}",
-            brief(row.lower),
-            brief(row.upper),
-            f"({brief(row.ci_lower)}, {brief(row.ci_upper)})".replace("nan", "none"),
+            f"{spread:g}",
+            f"{ratio:.2f}",
+            brief(low),
+            brief(high),
+            f"({brief(first)}, {brief(last)})".replace("nan", "none"),
         ]
-        for row in bounds.summary_frame(method=method).itertuples()
+        for spread, ratio, low, high, *_, first, last in bounds.summary_frame(
+            method=method
+        ).itertuples()
     ]
     text = (
-        "One eta for everyone hardly changes who ranks above whom. These are the worst and the "
-        "best case when each person's eta may differ from the common one by up to the spread, at "
-        f"{plain.index_name} = {plain.estimates.grid[0]:g}."
+        "One eta for everyone hardly changes who ranks above whom, so it tests the AUC and the "
+        "calibration slope little."
     )
-    alt = f"The bounds on the AUC widen with the spread. {bounds.sentence()}"
-    picture = Picture.draw(partial(bounds.plot, method=method), _WIDE, alt, bounds.sentence())
-    header = ["Spread", "odds ratio", "lower", "upper", "95% interval"]
-    return Section("Bounds on the AUC", [text], [Grid(header, rows)], [picture])
-
-
-def subgroups(found: Grouped, whole: list[Findings], method: str) -> Section:
-    """Show each group's size and its validation table."""
-    tables = list(found.groups.values())
-    sizes = describe_groups([table[0] for table in tables])
-    every = [findings for table in tables for findings in table]
-    return Section(
-        f"Subgroups by {found.by}",
-        tables=[Grid(sizes.header, sizes.rows), *(_performance(table, method) for table in tables)],
-        notes=_remarks(every, _remarks(whole, [])),
+    caption = (
+        "The worst and the best AUC when each person's eta may differ from the common one by up "
+        f"to the spread, at {plain.index_name} = {plain.estimates.grid[0]:g}."
     )
+    header = ["Spread", "odds ratio", "worst", "best", "95% interval"]
+    return Section("Bounds on the AUC", [text], [Grid(caption, header, rows)])
 
 
-def overlap(results: TiltRiskResults) -> Section:
-    """Tabulate the weights, and draw the overlap if the target has rows."""
-    findings, found = findings_of(results), results.diagnostics()
-    rows = [
-        [label, f"{size:,.0f}", f"{share:.1%}"]
-        for label, (size, _, share) in zip(
-            grid_labels(findings.estimates.grid), found.weights.to_numpy(), strict=True
+def rival_section(contest: Contest, method: str) -> Section:
+    """Set the rivals beside the model."""
+    own, first = next(iter(contest.tables.items()))
+    tables = [
+        _grid(
+            f"The predictions on the same people, {_BRACKETS}",
+            contest_table(contest.tables, "", 0.05, method),
+        ),
+        _grid(
+            f"{capital(own)} minus each rival, {_BRACKETS}",
+            contest_table(contest.differences, "", 0.05, method),
+        ),
+    ]
+    caption, pictures = (
+        "The net benefit of each prediction, beside treating all and treating none.",
+        [],
+    )
+    if first[0].kind.has_masses:
+        with suppress(TiltRiskError):  # scores have no decision curve
+            pictures.append(
+                Picture.draw(Comparison(contest, method).plot_decision_curve, caption, _WIDE)
+            )
+    return Section("Rivals", tables=tables, pictures=pictures)
+
+
+def site_section(tested: Backtest) -> Section:
+    """Draw each site's forecast against what it observed."""
+    text = f"Each of the source's sites was forecast from the others alone. {tested.sentence()}"
+    caption = "Each site's 95% forecast, for a validation of its size, and what it then observed."
+    return Section("Sites", [text], pictures=[Picture.draw(tested.plot, caption)])
+
+
+def subgroups(
+    found: Grouped, method: str, reader: Callable[[Iterable[Note]], list[str]]
+) -> Section:
+    """Show each group's validation table, with its size and what is doubtful about it."""
+    tables = []
+    for table in found.groups.values():
+        model, group = table[0].model, table[0].fit.group
+        events = f" ({count(model.n_events, 'event')})" if model.n_events is not None else ""
+        target = f" and {model.n_target:,} in the target" * (model.table is None)
+        doubts = reader(note for note in table[0].notes if note.kind == "small group")
+        caption = (
+            f"Performance where {group}, from {model.n_source:,} people in the "
+            f"source{events}{target}, {_BRACKETS}"
         )
-    ]
-    header = [
-        findings.index_name,
-        f"effective size of {findings.model.n_source:,} source rows",
-        "largest row's share",
-    ]
-    if findings.model.table:
-        return Section("Overlap", tables=[Grid(header, rows)])
-    alt = (
-        f"Histograms of the probability of being in the source. {found.outside_range:.1%} of the "
-        "target lies outside the source's range."
+        tables.append(_grid(" ".join([caption, *doubts]), performance_table(table, 0.05, method)))
+    absent = reader(note for note in found.whole.notes if note.kind == "left out")
+    return Section(f"Subgroups by {found.whole.model.word(found.by)}", tables=tables, notes=absent)
+
+
+def overlap(first: Findings) -> Section:
+    """Draw the overlap."""
+    caption = (
+        "Each sample's probability of being in the source, given the covariates. Any part of the "
+        "target below all of the source is estimated by extrapolation."
     )
-    caption = f"{alt} The part below it is estimated by extrapolation."
     return Section(
-        "Overlap",
-        tables=[Grid(header, rows)],
-        pictures=[Picture.draw(results.plot_overlap, _WIDE, alt, caption)],
+        "Overlap", pictures=[Picture.draw(TiltRiskResults(first).plot_overlap, caption, (6.4, 4.2))]
     )
 
 
-def software(findings: Findings) -> Section:
-    """Give the versions and the seeds."""
+def for_analyst(table: list[Findings], method: str, advice: list[str]) -> Section:
+    """Give the code, the advice, the versions and the seeds."""
+    first = table[0]
+    plain = replace(first, model=replace(first.model, labels={}))
+    facts = [
+        f"{name}: {value}"
+        for name, value in describe(plain, 0.05, method, False, table)
+        if name not in ("Source", "Target", "Follow-up")
+    ]
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "patsy")
     )
-    text = f"tiltrisk {__version__}, Python {platform.python_version()}, {libraries}. "
-    text += f"Seed {findings.fit.seed}"
-    imputed = findings.model.imputation
-    if imputed is not None and imputed.seed is not None:
-        text += f"; seed of the imputations {imputed.seed}"
-    return Section("Versions and seed", [f"{text}."])
+    versions = f"tiltrisk {__version__}, Python {platform.python_version()}, {libraries}."
+    return Section("For the analyst", code=[*advice, *facts, f"{versions} Seed {first.fit.seed}."])
