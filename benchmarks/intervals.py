@@ -90,9 +90,11 @@ def _variances(rng: np.random.Generator, label: str) -> list:
 
 
 def model_variance(n_data_sets: int) -> Table:
-    rows = [["model's variance over that between data sets", "Brier", "AUC"]]
+    rows = [["analysis", "variance ratio"]]
     for label in VARIANCES:
         estimates, implied = repeat(_variances, 2 * n_data_sets, label).T
         ratios = implied.mean(axis=1) / estimates.var(axis=1, ddof=1)
-        rows.append([label, *(f"{ratio:.2f}" for ratio in ratios)])
+        rows += [
+            [f"{label}, {m}", f"{r:.2f}"] for m, r in zip(["Brier", "AUC"], ratios, strict=True)
+        ]
     return rows

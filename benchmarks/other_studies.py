@@ -47,13 +47,13 @@ def bounds(n_data_sets: int) -> Table:
         "a step down at the middle risk": -SPREAD * np.sign(centred),
         "the spread, for everyone": SPREAD + 0 * centred,
     }
-    rows = [["measure", "true offset", "truth", "bounds cover, %", "η = 0 covers, %"]]
+    rows = [["analysis", "truth", "coverage, %", "sandwich, %"]]
     for measure, label in BRIER_AND_AUC.items():
         limits = repeat(_bounds, 2 * n_data_sets, measure)
         for name, offset in offsets.items():
             truth = true_value(Population(), offset, "risk", {"measure": measure})
             hits = (limits[:, ::2] <= truth) & (truth <= limits[:, 1::2])
-            rows.append([label, name, f"{truth:.4f}", *map(share, hits.T)])
+            rows.append([f"{label}, {name}", f"{truth:.4f}", *map(share, hits.T)])
     return rows
 
 
@@ -67,10 +67,10 @@ def _sites(rng: np.random.Generator, size: int, tau: float) -> tuple[float, floa
 
 
 def sites(n_data_sets: int) -> Table:
-    rows = [["rows in each of 8 sites", "sd of η between sites", "mean width", "coverage, %"]]
+    rows = [["analysis", "mean width", "coverage, %"]]
     for size, tau in ((250, 0.3), (250, 0.6), (1_000, 0.3)):
         hits, widths = repeat(_sites, 2 * n_data_sets, size, tau).T
-        rows.append([f"{size:,}", f"{tau:g}", f"{widths.mean():.2f}", share(hits)])
+        rows.append([f"8 sites of {size:,}, sd {tau:g}", f"{widths.mean():.2f}", share(hits)])
     return rows
 
 
@@ -113,8 +113,12 @@ def warning_rates(n_data_sets: int) -> Table:
         np.nanmean(repeat(_warnings, n_data_sets, *setting), axis=0)
         for setting in settings.values()
     ]
-    rows = [[name, *(f"{100 * rate[j]:.1f}" for rate in rates)] for j, name in enumerate(WARNINGS)]
-    return [["warning, % of data sets", *settings], *rows]
+    rows = [
+        [f"{setting}: {name}", f"{100 * rate:.1f}"]
+        for setting, each in zip(settings, rates, strict=True)
+        for name, rate in zip(WARNINGS, each, strict=True)
+    ]
+    return [["analysis", "warned, %"], *rows]
 
 
 STUDIES = {study.__name__: study for study in (bounds, sites, warning_rates)}

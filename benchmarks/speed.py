@@ -148,13 +148,14 @@ def scale() -> None:
         row(label, f"{seconds:.3g} s", f"{memory:.2f} GiB")
 
 
-WORKLOADS = {work.__name__: work for work in (outside, release, scale, decisions)}
+WORKLOADS = {work.__name__: work for work in (outside, scale, decisions)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)}")
-    chosen = [WORKLOADS[name] for name in parser.parse_args().workloads or WORKLOADS]
+    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)}; or release")
+    names = parser.parse_args().workloads
+    chosen = [(WORKLOADS | {"release": release})[name] for name in names or WORKLOADS]
     warnings.simplefilter("ignore", tiltrisk.TiltRiskWarning)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "statsmodels"))
     print(f"{multiprocessing.cpu_count()} cores, Python {platform.python_version()}, {libraries}")

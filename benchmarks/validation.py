@@ -2,20 +2,21 @@
 
     python benchmarks/validation.py [table ...] [--data-sets 1000] [--write]
 
-It prints each table; with --write it also puts them into the page. Data set i has the same seed in
-every row, so rows that share a population analyse the same data.
+It prints each table. With --write it also puts them into docs/simulations.csv, and draws
+docs/coverage.png again. Data set i has the same seed in every row, so rows that share a population
+analyse the same data.
 """
 
 import argparse
 import re
 import warnings
 from functools import partial
-from pathlib import Path
 
 import forecasts
 import intervals
 import numpy as np
 import other_studies
+import tabulating
 from joblib import Parallel, delayed
 from other_studies import SEED
 from populations import true_eta, true_value
@@ -32,7 +33,6 @@ MORE = (
     forecasts.study_sizes,
 )
 STUDIES = other_studies.STUDIES | {study.__name__: study for study in MORE}
-PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 
 
 def analyse(scenario: Scenario, number: int) -> np.ndarray | None:
@@ -75,7 +75,6 @@ def percent(covered: np.ndarray, promised: bool) -> str:
     """Write coverage and its Monte Carlo error, with a dagger where theory promises nothing."""
     share = covered.mean()
     text = f"{100 * share:.1f} ({100 * np.sqrt(share * (1 - share) / len(covered)):.1f})"
-    text = text if 0.93 <= round(share, 3) <= 0.97 else f"**{text}**"
     return text if promised else f"{text} †"
 
 
@@ -93,7 +92,7 @@ def rows_of(scenario: Scenario, n_data_sets: int) -> list[list[str]]:
         return [[label, f"all {len(grid)}", *["–"] * 4, percent(covered.all(axis=1), True)]]
     return [
         [
-            label if k == 0 else "",
+            label,
             f"{value:g}" if axis == "eta" else f"{axis} {value:g}",
             f"{truth[k]:.4f}",
             f"{estimate[:, k].mean() - truth[k]:.4f} ({spread[k] / len(found) ** 0.5:.4f})",
@@ -148,12 +147,10 @@ def main() -> None:
     arguments = parser.parse_args()
     for name in arguments.tables or names:
         build = STUDIES.get(name, partial(simulation_table, name))
-        table = markdown(real_data_table() if name == "real_data" else build(arguments.data_sets))
-        print(f"{name}\n\n{table}\n", flush=True)
-        if arguments.write:
-            before, start, rest = PAGE.read_text("utf-8").partition(f"<!-- {name} -->\n")
-            after = rest[rest.index("<!-- end -->") :]
-            PAGE.write_text(f"{before}{start}\n{table}\n\n{after}", "utf-8")
+        rows = real_data_table() if name == "real_data" else build(arguments.data_sets)
+        print(f"{name}\n\n{markdown(rows)}\n", flush=True)
+        if arguments.write and name != "real_data":
+            tabulating.save(name, rows)
 
 
 if __name__ == "__main__":

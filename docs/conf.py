@@ -69,8 +69,8 @@ def _add_directives(app, name, source):
     if name == "docs/api":
         source[0] += API
     if name == root_doc:
-        # The README's tables give the order of the pages.
-        pages = re.findall(r"^\| \[.*?\]\((\S+)\.(md|py)\)", source[0], re.MULTILINE)
+        # The README's lists give the order of the pages.
+        pages = re.findall(r"\]\((\S+)\.(md|py)\)", source[0].partition("## Documentation")[2])
         for caption, suffix in (("Worked analyses", "py"), ("Manual", "md")):
             names = "\n".join(page for page, kind in pages if kind == suffix)
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{names}\n```\n"

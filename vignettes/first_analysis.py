@@ -54,5 +54,5 @@ print(f"Anywhere on the grid (95%):     {lower:.3f} to {upper:.3f}")
 # Under the usual assumption the cohort's Brier score is 0.068, close to the trial's 0.066. At η = 1
 # it would be 0.084. Three quarters of
 # this cohort have known outcomes, so the untestable assumption moves the answer about as much as
-# sampling error does. [When η = 0 misleads](pbc_anchoring.py) asks about the patients outside the
+# sampling error does. [A later vignette](usual_assumption.py) asks about the patients outside the
 # trial alone, and there it matters far more.
