@@ -94,11 +94,11 @@ def test_a_version_1_file_opens_whole():
     assert "\n\n".join(map(str, reports)) + "\n" == (REFERENCE / "results-v1.txt").read_text()
 
 
-def test_a_version_2_file_opens_whole():
-    results = load_results(REFERENCE / "results-v2.json")
-    assert (
-        f"{results.summary(method='transformed')}\n" == (REFERENCE / "results-v2.txt").read_text()
-    )
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_later_file_opens_whole(version):
+    path = REFERENCE / f"results-v{version}.json"
+    summary = load_results(path).summary(method="transformed")
+    assert f"{summary}\n" == path.with_suffix(".txt").read_text()
 
 
 def test_a_version_1_file_can_be_saved_again(tmp_path):
