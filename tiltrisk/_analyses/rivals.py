@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._common.arrays import Floats
 from .._common.checks import Seed, choice, count, finite_number, show
 from .._common.notes import Note, Notes, texts
-from .._common.workers import computing, default_workers, run_each
+from .._common.workers import computing, share
 from .._diagnostics.prediction_checks import warn_of_absent_inputs
 from .._display.canvas import COLOURS, ETA, STYLES, Axes, Figure, axes_for, literal, signed
 from .._display.summaries import Printable, Summary, listed, summary_of
@@ -127,16 +127,8 @@ def fit_rivals(self: Model, rivals: Any, names: list[str], request: Request) -> 
                 ]
             return found, paired
 
-        is_large = (
-            request.errors.n_jobs is None and fitting.plan is None and sets[0].study.n_rows > _LARGE
-        )
-        results = dict(
-            zip(
-                rivals,
-                run_each(against, list(rivals), default_workers() if is_large else 1, "Rivals"),
-                strict=True,
-            )
-        )
+        pays = fitting.n_jobs != 1 and fitting.plan is None and sets[0].study.n_rows > _LARGE
+        results = dict(zip(rivals, share(against, list(rivals), pays, "Rivals"), strict=True))
     notes.quiet = True
     notes.keep(*(note for each in first.values() for note in each.remarks))
     notes.quiet = False

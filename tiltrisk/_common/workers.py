@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -83,9 +83,22 @@ def run_each(
         return [value for part in track(parts, label, n_tasks) for value in part]
 
 
+def share(
+    work: Callable[[_Job], _Value], jobs: Sequence[_Job], pays: bool, label: str
+) -> list[_Value]:
+    """Do jobs that share their memory: on two threads if that pays and they are free, or in turn."""
+    if pays and (n_jobs := default_workers()):
+        return run_each(work, jobs, n_jobs, label)
+    return [work(job) for job in (track(jobs, label) if len(jobs) > 1 else jobs)]
+
+
+def _between(evaluate: Callable[[int, int], Floats], ends: tuple[int, int]) -> Floats:
+    return evaluate(*ends)
+
+
 def run_replicates(
     evaluate: Callable[[int, int], Floats], count: int, block: int, n_jobs: int | None, label: str
 ) -> Floats:
     """Evaluate replicates 0 to ``count`` in blocks whose bounds do not depend on the workers."""
     blocks = [(first, min(first + block, count)) for first in range(0, count, block)]
-    return np.concatenate(run_each(lambda ends: evaluate(*ends), blocks, n_jobs, label))
+    return np.concatenate(run_each(partial(_between, evaluate), blocks, n_jobs, label))
