@@ -1,84 +1,83 @@
-"""Time each measure's replicates beside an earlier commit, in turns, and compare the answers."""
+"""Time the workloads beside the last release, in turns, and compare the answers.
+
+python benchmarks/against_release.py
+"""
 
 import io
-import json
-import os
 import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
-import warnings
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from workloads import ETA, Workload, agreement, heading, row, timed
+from extensions import IMPUTED, LARGE
+from workloads import ETA, Cost, Workload, agreement, heading, in_own_process, row
 
-COMMIT = "db8db39"
+COMMIT = "0a3a1bc"
 ROOT = Path(__file__).parents[1]
-TURNS = 9
-RUNS = {
-    "215 + 337 rows, 1,000 replicates, Brier score": (215, 337, 1_000, "risk"),
-    "5,000 + 15,000 rows, 200 replicates, Brier score": (5_000, 15_000, 200, "risk"),
-    "The same, AUC": (5_000, 15_000, 200, "auc"),
-    "The same, calibration slope": (5_000, 15_000, 200, "calibration_slope"),
-    "The same, default validation table with a threshold": (5_000, 15_000, 200, None),
+
+
+def replicates(n_source: int, n_target: int, n_boot: int, measure: str | None) -> Callable:
+    work, options = (
+        Workload.simulate(n_source, n_target),
+        {"cov_type": "bootstrap", "n_boot": n_boot},
+    )
+
+    def answers() -> np.ndarray:
+        if measure is None:
+            fits = work.model().validation_table(threshold=0.2, **options).results.values()
+        else:
+            fits = [work.model().fit(ETA, measure=measure, **options)]
+        return np.hstack([[fit.params, fit.bse] for fit in fits])
+
+    return answers
+
+
+SMALL = {
+    "215 + 337 rows, 1,000 replicates, Brier score": (replicates, 215, 337, 1_000, "risk"),
+    "5,000 + 15,000 rows, 200 replicates, Brier score": (replicates, 5_000, 15_000, 200, "risk"),
+    "The same, AUC": (replicates, 5_000, 15_000, 200, "auc"),
+    "The same, calibration slope": (replicates, 5_000, 15_000, 200, "calibration_slope"),
+    "The same, validation table with a threshold": (replicates, 5_000, 15_000, 200, None),
 }
 
 
-def answers(work: Workload, n_boot: int, measure: str | None) -> list[list[float]]:
-    """Return the estimates and the errors, from the formula on."""
-    model, options = work.model(), {"cov_type": "bootstrap", "n_boot": n_boot}
-    if measure is None:
-        fits = model.validation_table(threshold=0.2, **options).results.values()
-    else:
-        fits = [model.fit(ETA, measure=measure, **options)]
-    return np.hstack([[fit.params, fit.bse] for fit in fits]).tolist()
+def run_from(path: Path | str, job: tuple, repeats: int) -> Cost:
+    """Run a job with the tiltrisk in a folder. A new process takes over this one's path."""
+    sys.path.insert(0, str(path))
+    try:
+        return in_own_process(*job, repeats=repeats)
+    finally:
+        sys.path.pop(0)
 
 
-def serve() -> None:
-    """Run the workload that each line of input names, with whichever tiltrisk is on the path."""
-    warnings.simplefilter("ignore")
-    for line in sys.stdin:
-        n_source, n_target, *options = RUNS[line.strip()]
-        work = Workload.simulate(n_source, n_target)
-        print(json.dumps(timed(partial(answers, work, *options))), flush=True)
-
-
-def release() -> None:
-    heading("workload", COMMIT, "now", "ratio", "largest gap")
-    archive = subprocess.run(
-        ["git", "archive", COMMIT, "tiltrisk"], cwd=ROOT, capture_output=True, check=True
-    )
-    with ExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        stack.enter_context(tarfile.open(fileobj=io.BytesIO(archive.stdout))).extractall(
-            folder, filter="data"
-        )
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        servers = [
-            stack.enter_context(
-                subprocess.Popen(
-                    [sys.executable, __file__], env=os.environ | {"PYTHONPATH": str(path)}, **pipes
-                )
-            )
-            for path in (folder, ROOT)
-        ]
-
-        def ask(server: subprocess.Popen, name: str) -> tuple[float, list]:
-            print(name, file=server.stdin, flush=True)
-            return json.loads(server.stdout.readline())
-
-        for name, (n_source, *_) in RUNS.items():
-            turns = [[ask(server, name) for server in servers] for _ in range(TURNS)]
-            old, new = (statistics.median(turn[j][0] for turn in turns) for j in (0, 1))
-            (_, before), (_, after) = turns[0]
-            # Some replicates of the small source are separated, and then their fit is not unique.
-            gap = agreement(after, np.array(before), 1e-8 if n_source > 1_000 else 1e-3)
-            row(name, f"{old:.3g} s", f"{new:.3g} s", f"{old / new:.2g}×", f"{gap:.0e}")
+def main() -> None:
+    heading("workload", COMMIT, "now", "ratio", "GiB of the process, then", "and now")
+    command = ["git", "archive", COMMIT, "tiltrisk"]
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+    # The release would need some 15 GiB for the larger imputations.
+    imputed = dict([next(iter(IMPUTED.items()))])
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(fileobj=io.BytesIO(archive)) as files,
+    ):
+        files.extractall(folder, filter="data")
+        # The answers' tolerance allows for separated replicates, and for other draws of the gaps.
+        for jobs, repeats, tolerance in ((SMALL, 5, 1e-3), (LARGE, 1, 1e-8), (imputed, 1, 0.01)):
+            for label, job in jobs.items():
+                turns = [
+                    [run_from(path, job, repeats) for path in (folder, ROOT)] for _ in range(3)
+                ]
+                old, new = (statistics.median(turn[j].seconds for turn in turns) for j in (0, 1))
+                before, after = turns[0]
+                if before.result is not None:
+                    agreement(after.result, before.result, tolerance)
+                memory = f"{before.whole:.2f}", f"{after.whole:.2f}"
+                row(label, f"{old:.3g} s", f"{new:.3g} s", f"{old / new:.2g}×", *memory)
 
 
 if __name__ == "__main__":
-    serve()
+    main()

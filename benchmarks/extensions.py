@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from workloads import ETA, FORMULA, Workload, agreement, timed
+from workloads import ETA, FORMULA, Workload, agreement, large_fit, timed
 
 import tiltrisk
 
@@ -18,6 +18,8 @@ EQUATION = (
     "expit(-30 + 4*log(age) + log(chol) - 0.7*log(hdl) + 2*log(sbp) + 0.4*treated + 0.3*smoker "
     "+ 0.9*diabetes)"
 )
+GAPPY = ["age", "ef", "sbp", "wall_score"]
+SCORE = "expit(0.05 * (age - 75) - ef / 100 + 0.3 * diabetes)"
 Comparison = tuple[str, str, float, float, float]
 
 
@@ -115,8 +117,8 @@ def survey_with_gaps() -> pd.DataFrame:
     return data
 
 
-def imputation(data: pd.DataFrame | None = None) -> Comparison | None:
-    data = survey_with_gaps() if data is None else data
+def imputation() -> Comparison | None:
+    data = survey_with_gaps()
     if (found := in_r("mice", data.loc[data["s"] == 0, [*INPUTS, "weight"]])) is None:
         return None
     formula = "cvd ~ log(age) + log(chol) + log(hdl) + log(sbp) + treated + smoker + diabetes | s"
@@ -131,3 +133,49 @@ def imputation(data: pd.DataFrame | None = None) -> Comparison | None:
     means = model.table_one()["target"][[(name, "mean") for name in INPUTS[1:4]]]
     name = "300 + 1,800 rows, 20 imputations and a validation table"
     return name, "R `mice`, imputing only", found[0], seconds, agreement(means, found[1:], 0.005)
+
+
+def records_with_gaps(n_rows: int) -> pd.DataFrame:
+    """Simulate two samples of equal size, in which four columns are each 15% missing."""
+    data, rng = Workload.simulate(n_rows // 2, n_rows // 2).data, np.random.default_rng(0)
+    return data.assign(**{name: data[name].where(rng.random(n_rows) > 0.15) for name in GAPPY})
+
+
+def imputed_table(n_rows: int, n_imputations: int) -> Callable[[], np.ndarray]:
+    data = records_with_gaps(n_rows)
+    options = {"prediction": SCORE, "missing": "impute", "n_imputations": n_imputations}
+
+    def work() -> np.ndarray:
+        table = tiltrisk.TiltRisk.from_formula(FORMULA, data, **options).validation_table()
+        return table.results["brier"].params.to_numpy()
+
+    return work
+
+
+def mice_on_records() -> tuple[float, float] | None:
+    """Return mice's seconds for both samples, and the largest gap in the target's means."""
+    data, covariates = records_with_gaps(200_000), FORMULA[4:].split(" + I(")[0].split(" + ")
+    found = [in_r("records", data.loc[data["s"] == s, covariates + ["y"] * s]) for s in (1, 0)]
+    if found[0] is None or found[1] is None:
+        return None
+    model = tiltrisk.TiltRisk.from_formula(FORMULA, data, prediction=SCORE, missing="impute")
+    means = model.table_one()["target"][[(name, "mean") for name in GAPPY]]
+    return found[0][0] + found[1][0], agreement(means, found[1][1:], 0.005)
+
+
+# By label: a function that prepares some work, and its arguments.
+LARGE = {
+    "Brier score": (large_fit, 200_000, "risk"),
+    "AUC": (large_fit, 200_000, "auc"),
+    "Calibration slope": (large_fit, 200_000, "calibration_slope"),
+    "AUC, default grid": (bounds, None),
+    "Bounds on the AUC, at one spread": (bounds, 0.5),
+    "Brier score, 40% censored, Kaplan–Meier": (censoring, None),
+    "The same, Cox model on two covariates": (censoring, "age + ef"),
+    "Brier score, ten million rows": (large_fit, 2_000_000),
+}
+IMPUTED = {
+    "200,000 rows, 20 imputations": (imputed_table, 200_000, 20),
+    "200,000 rows, 100 imputations": (imputed_table, 200_000, 100),
+    "A million rows, 20 imputations": (imputed_table, 1_000_000, 20),
+}

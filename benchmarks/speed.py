@@ -16,9 +16,8 @@ from typing import Any
 
 import baselines
 import numpy as np
-from against_release import release
 from decisions import decisions
-from extensions import bounds, censoring, imputation, risk_regression
+from extensions import IMPUTED, LARGE, imputation, mice_on_records, risk_regression
 from workloads import Workload, agreement, heading, in_own_process, large_fit, row, timed
 
 import tiltrisk
@@ -117,7 +116,7 @@ def continuous() -> None:
 
 
 def large() -> None:
-    fast, _, params = in_own_process(large_fit, 200_000)
+    fast, *_, params = in_own_process(large_fit, 200_000)
     y, x, h, eta = Workload.simulate(200_000, 800_000).arrays()
     in_source = np.arange(len(x)) < len(y)
     slow, _ = timed(lambda: (baselines.logistic(y, x[: len(y)]), baselines.logistic(in_source, x)))
@@ -136,26 +135,28 @@ def outside() -> None:
 
 def scale() -> None:
     heading("a million rows", "time", "peak memory beyond the data frame")
-    labels = {"risk": "Brier score", "auc": "AUC", "calibration_slope": "Calibration slope"}
-    runs = {label: (large_fit, 200_000, measure) for measure, label in labels.items()}
-    runs["AUC, default grid"] = (bounds, None)
-    runs["Bounds on the AUC, at one spread"] = (bounds, 0.5)
-    runs["Brier score, 40% censored, Kaplan–Meier"] = (censoring, None)
-    runs["The same, Cox model on two covariates"] = (censoring, "age + ef")
-    runs["Brier score, ten million rows"] = (large_fit, 2_000_000)
-    for label, arguments in runs.items():
-        seconds, memory, _ = in_own_process(*arguments)
-        row(label, f"{seconds:.3g} s", f"{memory:.2f} GiB")
+    for label, job in LARGE.items():
+        cost = in_own_process(*job)
+        row(label, f"{cost.seconds:.3g} s", f"{cost.memory:.2f} GiB")
 
 
-WORKLOADS = {work.__name__: work for work in (outside, scale, decisions)}
+def gaps() -> None:
+    heading("imputing, then a validation table", "time", "peak memory of the process")
+    for label, job in IMPUTED.items():
+        cost = in_own_process(*job, repeats=1)
+        row(label, f"{cost.seconds:.0f} s", f"{cost.whole:.2f} GiB")
+    if (found := mice_on_records()) is not None:
+        row(f"R `mice` on the first, imputing only (gap {found[1]:.0e})", f"{found[0]:.0f} s", "")
+
+
+WORKLOADS = {work.__name__: work for work in (outside, scale, gaps, decisions)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)}; or release")
+    parser.add_argument("workloads", nargs="*", help=f"any of {', '.join(WORKLOADS)}")
     names = parser.parse_args().workloads
-    chosen = [(WORKLOADS | {"release": release})[name] for name in names or WORKLOADS]
+    chosen = [WORKLOADS[name] for name in names or WORKLOADS]
     warnings.simplefilter("ignore", tiltrisk.TiltRiskWarning)
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "statsmodels"))
     print(f"{multiprocessing.cpu_count()} cores, Python {platform.python_version()}, {libraries}")

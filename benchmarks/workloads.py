@@ -12,7 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -73,23 +73,28 @@ def _memory(field: str) -> float:
     return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 2**20
 
 
-def _measure(
-    prepare: Callable[..., Callable[[], Any]], *arguments: Any
-) -> tuple[float, float, Any]:
+class Cost(NamedTuple):
+    """The seconds of some work, its peak GiB beyond the data and in all, and its result."""
+
+    seconds: float
+    memory: float
+    whole: float
+    result: Any
+
+
+def _measure(repeats: int, prepare: Callable[..., Callable[[], Any]], *arguments: Any) -> Cost:
     warnings.simplefilter("ignore", tiltrisk.TiltRiskWarning)
     work = prepare(*arguments)
     Path("/proc/self/clear_refs").write_text("5")  # resets this process's peak memory
     before = _memory("VmRSS")
-    seconds, result = timed(work, 3)
-    return seconds, _memory("VmHWM") - before, result
+    seconds, result = timed(work, repeats)
+    return Cost(seconds, _memory("VmHWM") - before, _memory("VmHWM"), result)
 
 
-def in_own_process(
-    prepare: Callable[..., Callable[[], Any]], *arguments: Any
-) -> tuple[float, float, Any]:
-    """Return the seconds, peak GiB beyond the data, and result of the prepared work."""
+def in_own_process(*job: Any, repeats: int = 3) -> Cost:
+    """Return the cost of the work that a function prepares from some arguments."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, prepare, *arguments).result()
+        return pool.submit(_measure, repeats, *job).result()
 
 
 def large_fit(n_source: int, measure: str = "risk") -> Callable[[], np.ndarray]:

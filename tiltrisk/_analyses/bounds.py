@@ -44,7 +44,7 @@ from .._inputs.gathering import Model
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES
 from .._measures.measures import Measure, Ranking
-from .._uncertainty.analysis import Item
+from .._uncertainty.analysis import Analysis, Item
 from ..exceptions import EstimationError, InputError
 from .fit.describing import describe, explain
 from .fit.findings import Findings
@@ -191,7 +191,7 @@ class Bounding:
         sets[0].study.require_target_rows(
             "bounds", "Try some offsets of your own, with eta_offset."
         )
-        self.fitting = fitting = Fitting(sets, [measure], request)
+        self.fitting = fitting = Fitting(list(sets), [measure], request)  # it returns to each often
         self.item = Item(measure)
         self.searches = [
             StepSearch(models, measures[measure], fitting.grid, fitting.anchors)
@@ -201,13 +201,14 @@ class Bounding:
         self.plain = fitting.run()[self.item]
         self.notes = Notes(quiet=True)
 
-    def _offsets(self, spread: float, direction: int) -> list[Floats]:
-        return [search.extreme(spread, direction) for search in self.searches]
+    def _analyses(self, spread: float, direction: int) -> Sequence[Analysis]:
+        offsets = [search.extreme(spread, direction) for search in self.searches]
+        return self.fitting.analyses(lambda k: self.fitting.analysis(k, offsets[k]))
 
     def value(self, spread: float, direction: int) -> float:
         """Return a bound alone, without its errors or any bias correction."""
         with computing():
-            analyses = self.fitting.analyses(self._offsets(spread, direction))
+            analyses = self._analyses(spread, direction)
             return float(np.mean([analysis.estimate(self.item)[0] for analysis in analyses]))
 
     def findings(self, spread: float, direction: int, quiet: bool = False) -> Findings:
@@ -216,8 +217,8 @@ class Bounding:
         notes.is_auto = self.fitting.notes.is_auto
         if spread > 0:
             with computing(progress=None):
-                analyses = self.fitting.analyses(self._offsets(spread, direction))
-                estimates = self.fitting.estimate(analyses)[1][self.item]
+                analyses = self._analyses(spread, direction)
+                estimates = self.fitting.estimate(analyses, notes)[0][self.item]
             review.review_replicates(estimates, self.fitting.plan, notes)
             review.review_range(estimates, self.item, analyses[0].study, notes)
         self.notes.keep(*notes)

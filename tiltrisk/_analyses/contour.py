@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -59,16 +61,17 @@ def plot_contour(
     slopes = np.sort(read_grid("eta_slope", slopes))
     limit = None if limit is None else finite_number("limit", limit)
     with computing(progress=None):
-        steepest = [slope_offset(study, np.abs(slopes).max()) for study, _ in self._sets]
+        slope_offset(self._sets[0].study, np.abs(slopes).max())  # refuses extreme slopes
         fitting = Fitting(self._sets, [measure], request)
         if min(len(slopes), len(fitting.grid)) < 2:
             raise InputError("A contour needs at least two values of eta, and two of eta_slope.")
         item, order, values = Item(measure), np.argsort(fitting.grid), []
         findings = fitting.run()[item]
-        for slope in track(slopes / np.abs(slopes).max(), "Slopes"):
-            analyses = fitting.analyses([slope * offset for offset in steepest])
-            values.append(np.mean([each.estimate(item)[order] for each in analyses], axis=0))
-    return _draw(findings, fitting.grid[order], slopes, np.array(values), limit, ax)
+        for k, slope in track(list(product(range(len(self._sets)), slopes)), "Slopes"):
+            offset = slope_offset(fitting.models[k].study, slope)
+            values.append(fitting.analysis(k, offset).estimate(item)[order])
+    surface = np.reshape(values, (-1, len(slopes), len(order))).mean(axis=0)
+    return _draw(findings, fitting.grid[order], slopes, surface, limit, ax)
 
 
 def _draw(

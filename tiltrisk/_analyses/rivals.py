@@ -143,7 +143,7 @@ def _on_shared_rows(
     self: Model, rivals: Mapping[str, Any], notes: Notes
 ) -> tuple[Sequence[DataSet], dict[str, list[Study]]]:
     """Return the model's data sets, and each rival's studies, in the rows that all can predict."""
-    recipe, sets, caller = recipe_of(self), self._sets, caller_names()
+    recipe, sets, caller = recipe_of(self), list(self._sets), caller_names()
     (study, records), blamed = sets[0], set()
     lost, in_target = np.zeros((2, records.table.n_rows), dtype=bool)
     in_target[records.rows[study.target_rows]] = True
@@ -162,7 +162,7 @@ def _on_shared_rows(
             break
         blamed |= {name for name, rows in gaps.items() if rows.any()}
         lost[sets[0].records.rows[np.any(list(gaps.values()), axis=0)]] = True
-        sets = rebuild(self, ~lost, in_target & ~lost)
+        sets = list(rebuild(self, ~lost, in_target & ~lost))
     if blamed:
         notes.warn(
             f"{count(int((lost & ~in_target).sum()), 'source row')} and "

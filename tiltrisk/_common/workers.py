@@ -86,7 +86,7 @@ def run_each(
 def share(
     work: Callable[[_Job], _Value], jobs: Sequence[_Job], pays: bool, label: str
 ) -> list[_Value]:
-    """Do jobs that share their memory: on two threads if that pays and they are free, or in turn."""
+    """Do jobs that share memory: on two threads if that pays and they are free, or in turn."""
     if pays and (n_jobs := default_workers()):
         return run_each(work, jobs, n_jobs, label)
     return [work(job) for job in (track(jobs, label) if len(jobs) > 1 else jobs)]

@@ -1,6 +1,6 @@
 """One plain form for a column, whatever type it arrived in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from . import text
 
 Kind = Literal["numbers", "True/False", "labels", "dates"]
 
+_R_MISSING = -(2.0**31)  # how reticulate hands over an integer NA
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64", "time", "period", "timedelta", "timedelta64"}
 
@@ -23,21 +24,31 @@ _DATES = {"date", "datetime", "datetime64", "time", "period", "timedelta", "time
 class Column:
     """A column as floats, booleans, a categorical or dates, with a fresh index.
 
-    ``declared`` says that it arrived as a categorical, so the user means it as a factor. Values
-    can share memory with the user's frame, and are never written to.
+    ``declared`` says that it arrived as a categorical, so the user means it as a factor. ``held``
+    can share memory with the user's frame, and is never written to. In it integers stay integers.
     """
 
     name: str
-    values: pd.Series
+    held: pd.Series
     missing: Bools
     kind: Kind
     declared: bool = False
 
+    @property
+    def values(self) -> pd.Series:
+        """All of its values."""
+        return self.held.astype(float) if self.held.dtype.kind in "iu" else self.held
+
+    def among(self, rows: Ints) -> "Column":
+        """Return the column of some rows, given in rising order."""
+        if len(rows) == len(self.held):
+            return self
+        held = pd.Series(self.held.array.take(rows), copy=False)
+        return replace(self, held=held, missing=self.missing[rows])
+
     def take(self, rows: Ints) -> pd.Series:
         """Return the values in some rows, given in rising order."""
-        if len(rows) == len(self.values):
-            return self.values
-        return pd.Series(self.values.array.take(rows), copy=False)
+        return self.among(rows).values
 
     def numbers(self, rows: Ints, role: str) -> Floats:
         """Return finite numbers for some rows, or say why the column does not hold them."""
@@ -58,9 +69,12 @@ def read_column(name: str, series: pd.Series) -> Column:
         return _labels(name, codes, levels, declared=True, ordered=series.array.ordered)
     if dtype.kind in "fiu":
         plain = isinstance(dtype, np.dtype)
+        if plain and dtype.kind != "f" and series.to_numpy().min(initial=0) > _R_MISSING:
+            held = pd.Series(series.to_numpy(), copy=False)
+            return Column(name, held, np.zeros(len(held), dtype=bool), "numbers")
         numbers = series.to_numpy(dtype=float) if plain else series.to_numpy(float, na_value=np.nan)
-        if dtype.kind == "i":  # reticulate hands over R's integer NA as the least int32
-            numbers[numbers == -(2**31)] = np.nan
+        if dtype.kind == "i":
+            numbers[numbers == _R_MISSING] = np.nan
         return _numbers(name, as_typed(numbers) if dtype.kind == "f" else numbers)
     if dtype.kind == "b":
         truth = pd.Series(series.fillna(False).to_numpy(dtype=bool))

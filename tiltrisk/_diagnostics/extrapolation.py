@@ -192,7 +192,7 @@ def warn_of_scales(columns: list[Column], source: Ints, target: Ints, notes: Not
     for column in columns:
         if column.kind != "numbers":
             continue
-        values = [column.values.to_numpy()[rows] for rows in samples]
+        values = [column.held.to_numpy()[rows].astype(float) for rows in samples]
         if min(len(np.unique(part)) for part in values) < 8 or not all(
             np.isfinite(v).all() for v in values
         ):

@@ -49,6 +49,12 @@ def read_covariate(expression: Expression, rows: Ints, notes: Notes) -> Covariat
     variables = frozenset(column.name for column in expression.columns)
     if expression.bare and expression.columns[0].kind == "labels":
         _refuse_dates(expression.columns[0])
+    if expression.bare and expression.columns[0].kind == "numbers":
+        numbers = require_finite(
+            label, expression.columns[0].among(rows).held.to_numpy(), _UNDEFINED
+        )
+        _refuse_numeric_id(label, numbers)
+        return Covariate(label, variables, numbers)
     expression.check_text(rows, notes)
     value, contrast = expression.evaluate(rows, notes), None
     if isinstance(value, Smooth):
@@ -64,8 +70,6 @@ def read_covariate(expression: Expression, rows: Ints, notes: Notes) -> Covariat
     _refuse_dates(column)
     if column.kind == "numbers":
         numbers = require_finite(label, column.values.to_numpy(), _UNDEFINED)
-        if expression.bare:
-            _refuse_numeric_id(label, numbers)
         return Covariate(label, variables, numbers)
     if column.missing.any():
         raise InputError(
@@ -94,7 +98,9 @@ def _refuse_dates(column: Column) -> None:
 
 def _refuse_numeric_id(name: str, numbers: Floats) -> None:
     """Refuse whole numbers that are mostly distinct and named as an id, or that count the rows."""
-    counts_rows = len(numbers) >= 30 and np.ptp(numbers) == len(numbers) - 1
+    counts_rows = (
+        len(numbers) >= 30 and float(numbers.max()) - float(numbers.min()) == len(numbers) - 1
+    )
     if not (counts_rows or _ID_NAME.fullmatch(name)) or (numbers % 1).any():
         return
     n_distinct = len(pd.unique(numbers))

@@ -26,7 +26,7 @@ class Coding:
 
 def _values(covariates: list[Covariate], rows: Ints) -> dict[str, Any]:
     return {
-        f"f{i}": covariate.values[rows]
+        f"f{i}": covariate.values[rows].astype(float, copy=False)
         if covariate.levels is None
         else pd.Categorical.from_codes(covariate.values[rows], range(len(covariate.levels)))
         for i, covariate in enumerate(covariates)

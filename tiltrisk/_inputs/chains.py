@@ -16,6 +16,7 @@ from .._common.cached import Forgetful, cached
 N_SWEEPS = 10
 N_DONORS = 5
 _TWINS = 0.6  # the squared partial correlation above which a pair mixes too slowly
+_TIED = 1e-10  # the distance below which two standardised means are the same
 _RIDGE = 1e-5  # per row, on standardised columns
 
 
@@ -90,17 +91,18 @@ class Chain(Forgetful):
         donors = [rng.choice(known, len(gaps)) for *_, known, gaps in self._plan]
         for (own, _, _, gaps), rows in zip(self._plan, donors, strict=True):
             matrix[own, gaps] = matrix[own, rows]
+        gram = matrix @ matrix.T
         for sweep in range(N_SWEEPS if len(donors) > 1 else 1):
-            gram = matrix @ matrix.T
             for j, (own, others, known, gaps) in enumerate(self._plan):
                 if own.start == own.stop:
                     continue
                 if len(donors) > 1 and sweep < N_SWEEPS // 2:
                     others = self._opening[j]
-                before = matrix[:, gaps]
+                before = matrix.take(gaps, axis=1)
                 gram -= before @ before.T
                 fitted, drawn = _regress(gram, own, others, len(known), rng)
-                donors[j] = known[_match((fitted.T @ matrix)[:, known], drawn.T @ before, rng)]
+                means = (fitted.T @ matrix).take(known, axis=1)
+                donors[j] = known[_match(means, drawn.T @ before, rng)]
                 matrix[own, gaps] = before[own] = matrix[own, donors[j]]
                 gram += before @ before.T
         return donors
@@ -121,26 +123,39 @@ def _regress(
     return fitted, drawn
 
 
+def _sort(values: Floats) -> tuple[Floats, Ints]:
+    """Return values in rising order, rounded so that near ties are ties, and their places.
+
+    Each value is packed with its place into one integer, which sorts several times as fast.
+    """
+    bits, low = len(values).bit_length(), values.min()
+    step = max(np.ptp(values) * 2.0 ** (bits - 62), _TIED)
+    packed = ((values - low) / step + 0.5).astype(np.int64) << bits | np.arange(len(values))
+    packed.sort()
+    return low + step * (packed >> bits), packed & (1 << bits) - 1
+
+
 def _match(known: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
     """Pick, for each wanted mean, one of the rows whose fitted means are nearest.
 
     Rows with the same mean share its turns by a Bayesian bootstrap. Otherwise a few categorical
     predictors would hand every gap to the same five donors.
     """
-    key = known[0].round(10)
-    order = np.argsort(key)
-    ordered, count, n_wanted = key[order], min(N_DONORS, len(key)), wanted.shape[1]
-    if len(known) == 1:
-        width = min(2 * count, len(key))
-        first = np.clip(np.searchsorted(ordered, wanted[0]) - count, 0, len(key) - width)
-        window = first[:, None] + np.arange(width)
-        nearest = first[:, None] + np.argsort(np.abs(ordered[window] - wanted.T), axis=1)
+    (ordered, order), (sought, places) = _sort(known[0]), _sort(wanted[0])
+    count = min(N_DONORS, len(order))
+    turn = rng.integers(count, size=len(places))
+    if len(known) == 1:  # the nearest form a run, which moves on as its ends' midpoint is passed
+        chosen = np.searchsorted(ordered[count:] + ordered[:-count], 2 * sought) + turn
     else:
-        nearest = KDTree(known.T[order]).query(wanted.T, list(range(1, count + 1)))[1]
-    chosen = ordered[nearest[np.arange(n_wanted), rng.integers(count, size=n_wanted)]]
-    first, stop = np.searchsorted(ordered, chosen), np.searchsorted(ordered, chosen, "right")
-    if (stop - first > 1).any():
-        running = np.append(0.0, np.cumsum(rng.standard_exponential(len(key))))
-        points = running[first] + rng.random(n_wanted) * (running[stop] - running[first])
-        first = np.clip(np.searchsorted(running, points) - 1, first, stop - 1)
-    return order[first]
+        nearest = KDTree(known.T[order]).query(wanted.T[places], list(range(1, count + 1)))[1]
+        chosen = nearest[np.arange(len(places)), turn]
+    is_repeat = np.append(False, ordered[1:] == ordered[:-1])
+    if (tied := (is_repeat | np.roll(is_repeat, -1))[chosen]).any():
+        shared = ordered[chosen[tied]]
+        first, stop = np.searchsorted(ordered, shared), np.searchsorted(ordered, shared, "right")
+        running = np.append(0.0, np.cumsum(rng.standard_exponential(len(order))))
+        points = running[first] + rng.random(len(first)) * (running[stop] - running[first])
+        chosen[tied] = np.clip(np.searchsorted(running, points) - 1, first, stop - 1)
+    donors = np.empty_like(places)
+    donors[places] = order[chosen]
+    return donors

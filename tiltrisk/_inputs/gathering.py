@@ -5,13 +5,17 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from numbers import Number
+from types import BuiltinFunctionType, ModuleType
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 from joblib import wrap_non_picklable_objects
 
 from .._common.arrays import Bools
 from .._common.checks import show, suggest
+from .._common.lazy import Lazy, mapped
 from .._common.notes import Notes
 from .._common.progress import track
 from .._data.completed import is_long, read_sets, warn_of_stacked_sets
@@ -25,6 +29,9 @@ from .imputation import describe_sets, impute
 from .inputs import Inputs, read_inputs
 from .options import Options, snapshot
 from .preparing import DataSet, prepare_study
+
+MOST_HELD = 2**25  # design cells over all the sets, above which each is built when it is needed
+_FIXED = Number, str, tuple, list, np.ndarray, pd.Series, np.ufunc, BuiltinFunctionType, ModuleType
 
 
 def _read_tables(
@@ -62,6 +69,13 @@ class Recipe:
     names: Mapping[str, Any]
     tables: list[Table]
     formula: str
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it holds no object or function of the user's, apart from the prediction."""
+        scoring, modelling = self.options.scoring, vars(self.options.modelling)
+        held = scoring.loss, scoring.tilt, *modelling.values(), *self.names.values()
+        return all(value is None or isinstance(value, _FIXED) for value in held)
 
     def __reduce__(self) -> tuple[Any, ...]:
         held = None
@@ -104,6 +118,8 @@ def gather(
         notes.add(f"The labels for {show(unused)} belong to no column.{suggest(unused[0], known)}")
     groups = options.scoring, options.modelling, options.samples
     texts = [written, *(v for group in groups for v in vars(group).values() if isinstance(v, str))]
+    if summary := options.summary:
+        texts += map(str, [*summary.means, *summary.proportions, *summary.quantiles])
     words = set(re.findall(r"(?<![\w.])\w+", " ".join(texts)))
     names = {
         word: snapshot(caller[word])
@@ -111,7 +127,7 @@ def gather(
         if word in caller and (word not in tables[0] or callable(caller[word]))
     }
     recipe = Recipe(options, names, tables, written)
-    return _build(replace(recipe, names=caller), notes), recipe
+    return _build(recipe, caller, notes), recipe
 
 
 def rebuild(self: Model, source: Bools, target: Bools, **changes: Any) -> Sequence[DataSet]:
@@ -119,7 +135,7 @@ def rebuild(self: Model, source: Bools, target: Bools, **changes: Any) -> Sequen
     recipe, (study, records) = recipe_of(self), self._sets[0]
     options = replace(recipe.options, **changes)
     options = replace(options, samples=replace(options.samples, only=(source, target)))
-    sets = _build(replace(recipe, options=options), Notes(quiet=True))
+    sets = _build(replace(recipe, options=options), recipe.names, Notes(quiet=True))
     before = np.full(records.table.n_rows, np.nan)
     before[records.rows] = study.prediction
     same = np.isclose(before[sets[0].records.rows], sets[0].study.prediction, rtol=1e-4)
@@ -133,26 +149,44 @@ def rebuild(self: Model, source: Bools, target: Bools, **changes: Any) -> Sequen
     return sets
 
 
-def _build(recipe: Recipe, notes: Notes) -> Sequence[DataSet]:
-    options, caller, written = recipe.options, recipe.names, recipe.formula
-    tables = [table.unread() for table in recipe.tables]
-    imputed = original = None
+def _build(recipe: Recipe, caller: Mapping[str, Any], notes: Notes) -> Sequence[DataSet]:
+    options, imputed, original = recipe.options, None, None
+    tables: Sequence[Table] = [table.unread() for table in recipe.tables]
     if options.gaps.missing == "impute":
         if len(tables) > 1:
             raise InputError("The data are completed sets already. Leave missing='impute' out.")
         original = read_inputs(Scope(tables[0], caller), options, notes, keep_gaps=True)
         tables, imputed = impute(original, options, notes)
     # The sets differ only in a few values, so the first speaks for them all.
-    pairs = list(zip(tables, [notes, *(Notes(quiet=True) for _ in tables[1:])], strict=True))
-    sets = [read_inputs(Scope(table, caller), options, own) for table, own in pairs]
-    if len(sets) > 1 and original is None:
-        imputed = describe_sets(sets)
-    _review_stacking(original or sets[0], notes)
-    each = list(zip(sets, pairs, strict=True))
-    return [
-        prepare_study(inputs, original or inputs, options, written, imputed, own)
-        for inputs, (_, own) in (track(each, "Building each set") if imputed else each)
-    ]
+    heard = [notes, *(Notes(quiet=True) for _ in range(1, len(tables)))]
+    inputs = mapped(
+        lambda table, own: read_inputs(Scope(table, caller), options, own), tables, heard
+    )
+    if len(tables) > 1 and original is None:
+        imputed = describe_sets(inputs)
+    _review_stacking(original or inputs[0], notes)
+    first = prepare_study(inputs[0], original or inputs[0], options, recipe.formula, imputed, notes)
+
+    def prepare(own: Inputs) -> DataSet:
+        study, records = prepare_study(
+            own, own, options, recipe.formula, imputed, Notes(quiet=True)
+        )
+        return DataSet(study, replace(first.records, table=records.table))
+
+    later = track(range(1, len(tables)), "Building each set") if imputed else []
+    n_cells = len(tables) * first.study.outcome_model.design.basis.size
+    if not imputed or n_cells <= MOST_HELD or not recipe.is_fixed:
+        return [first, *(prepare(inputs[k]) for k in later)]
+    # A model or a function may be slow, or change afterwards, so its answers are kept.
+    given, kept = inputs[0].prediction, {}
+    if given is not None and given.kind in ("model", "function"):
+        kept = {k: given.recorded(inputs[k].predicted) for k in later}
+
+    def build(k: int) -> DataSet:
+        scope = Scope(tables[k], recipe.names)
+        return prepare(read_inputs(scope, options, Notes(quiet=True), given=kept.get(k)))
+
+    return Lazy(lambda k: build(k) if k else first, len(tables))
 
 
 def _spell(options: Options) -> str:

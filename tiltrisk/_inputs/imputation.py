@@ -1,7 +1,7 @@
 """From data with gaps to completed data sets, and the facts about such sets."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 
 from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import count, random_stream, show, workers
+from .._common.lazy import Lazy
 from .._common.notes import Notes
-from .._common.workers import run_replicates
+from .._common.workers import default_workers, run_each
 from .._data import text
 from .._data.columns import Column
 from .._data.completed import differences, require_same_people
@@ -22,33 +23,24 @@ from .chains import N_DONORS, Chain, Variable
 from .inputs import Inputs
 from .options import Options
 
+_LARGE = 20_000  # rows, above which a second thread pays
 
-@dataclass(frozen=True, eq=False)
-class _Imputer:
-    """Each sample's chain, and its rows in the table."""
 
-    chains: Sequence[tuple[Chain, Ints]]
-    seed: int
-
-    def __call__(self, first: int, stop: int) -> Floats:
-        """Return the donors of all the gaps, with a row for each of some sets."""
-        streams = [random_stream(self.seed, f"imputation {k}") for k in range(first, stop)]
-        donors = [
-            [rows[d] for chain, rows in self.chains for d in chain.draw(rng)] for rng in streams
-        ]
-        return np.array([np.concatenate(each) for each in donors])
+def _draw(chains: Sequence[tuple[Chain, Ints]], seed: int, k: int) -> Ints:
+    """Return the donors of all of one set's gaps, given each sample's chain and rows."""
+    rng = random_stream(seed, f"imputation {k}")
+    donors = np.concatenate([rows[d] for chain, rows in chains for d in chain.draw(rng)])
+    return donors.astype(np.min_scalar_type(donors.max()))
 
 
 def impute(
     inputs: Inputs, options: Options, notes: Notes
-) -> tuple[list[Table], ImputationFacts | None]:
+) -> tuple[Sequence[Table], ImputationFacts | None]:
     """Return completed tables, each sample imputed by itself; or the one table, without gaps."""
     table, extra = inputs.scope.table, _read_auxiliary(options.gaps.auxiliary, inputs)
-    n_sets, seed, n_jobs = (
-        int(options.gaps.n_imputations),
-        options.seed,
-        workers(options.gaps.n_jobs),
-    )
+    n_sets, seed = int(options.gaps.n_imputations), options.seed
+    n_jobs = workers(options.gaps.n_jobs)
+    n_jobs = default_workers() if n_jobs is None and table.n_rows > _LARGE else n_jobs
     chains, gaps, shares = [], [], {}
     is_opaque = inputs.prediction is not None and inputs.prediction.kind == "function"
     for sample, needs in inputs.needs.items():
@@ -77,15 +69,19 @@ def impute(
     _review_fills(inputs, {column.name for column, *_ in gaps}, notes)
     if not chains:
         return [table], None
-    tables, edges = [], np.cumsum([len(rows) for _, rows, _ in gaps])[:-1]
-    for drawn in run_replicates(_Imputer(chains, seed), n_sets, 1, n_jobs, "Imputing"):
+    drawn = run_each(partial(_draw, chains, seed), range(n_sets), n_jobs, "Imputing")
+    edges = np.cumsum([len(rows) for _, rows, _ in gaps])[:-1]
+
+    def complete(k: int) -> Table:
         donors: dict[str, Ints] = {}
-        for (column, rows, _), chosen in zip(gaps, np.split(drawn, edges), strict=True):
+        for (column, rows, _), chosen in zip(gaps, np.split(drawn[k], edges), strict=True):
             donors.setdefault(column.name, np.arange(table.n_rows))[rows] = chosen
-        tables.append(table.filled(donors))
+        return table.filled(donors)
+
     filled = {column.name for column, _, is_needed in gaps if is_needed}
     names = tuple(dict.fromkeys(c.name for c in inputs.needs["source"] + extra if c.name in filled))
-    return tables, ImputationFacts(n_sets, names, shares["source"], shares["target"], seed)
+    facts = ImputationFacts(n_sets, names, shares["source"], shares["target"], seed)
+    return Lazy(complete, n_sets), facts
 
 
 def _share(marks: Iterable[Bools], rows: Ints) -> float:
@@ -115,7 +111,7 @@ def _require_imputable(column: Column, rows: Ints, sample: str, inputs: Inputs) 
             f"The prediction {where}. A prediction is recomputed from imputed inputs, never "
             "imputed itself: pass the fitted model, or its equation, as prediction."
         )
-    if column.name not in table or table.column(column.name).values is not column.values:
+    if column.name not in table or table.column(column.name).held is not column.held:
         raise InputError(f"{where}, and only columns are imputed. Make it a column of the data.")
     if n_gaps == len(rows):
         raise InputError(
@@ -187,7 +183,7 @@ def _outcome_terms(inputs: Inputs) -> list[Floats]:
     return terms
 
 
-def describe_sets(sets: list[Inputs]) -> ImputationFacts:
+def describe_sets(sets: Sequence[Inputs]) -> ImputationFacts:
     """Check that sets from elsewhere hold the same people, and find what differs between them."""
     first = sets[0]
     for number, other in enumerate(sets[1:], 2):

@@ -56,14 +56,16 @@ class Inputs:
         return found + [each for each in (equation, self.offset) if each is not None]
 
 
-def read_inputs(scope: Scope, options: Options, notes: Notes, keep_gaps: bool = False) -> Inputs:
-    """Evaluate the formula and the options on a table."""
-    table, formula, scoring, samples = (
-        scope.table,
-        options.formula,
-        options.scoring,
-        options.samples,
-    )
+def read_inputs(
+    scope: Scope,
+    options: Options,
+    notes: Notes,
+    keep_gaps: bool = False,
+    given: Prediction | None = None,
+) -> Inputs:
+    """Evaluate the formula and the options on a table. ``given`` stands in for the prediction."""
+    table, formula = scope.table, options.formula
+    scoring, samples = options.scoring, options.samples
     sides, missing, nested = options.modelling.sides, options.gaps.missing, samples.nested
     prediction, eta_offset = scoring.prediction, scoring.eta_offset
     parts = outcome_parts(options, scope)
@@ -77,7 +79,8 @@ def read_inputs(scope: Scope, options: Options, notes: Notes, keep_gaps: bool = 
     terms = _read_terms(formula, sides, scope, taken, [part.columns for part in parts])
     rows = Rows.read(indicator, samples.subset, scope, missing != "raise", notes)
     rows = rows if samples.only is None else rows.only(*samples.only)
-    given = None if prediction is None else read_prediction(prediction, scope, options.exog)
+    if given is None and prediction is not None:
+        given = read_prediction(prediction, scope, options.exog)
     offset = None if eta_offset is None else read_option("eta_offset", eta_offset, scope)
     entries = read_entries(options.summary, scope, response)
 

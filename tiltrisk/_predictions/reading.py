@@ -37,6 +37,10 @@ class Prediction:
     kind: Literal["column", "equation", "model", "function"]
     equation: Expression | None = None
 
+    def recorded(self, values: Any) -> "Prediction":
+        """Return the prediction that gives these values, one for each row of the table."""
+        return Prediction(self.description, [], lambda rows, *_: values[rows], self.kind)
+
     def for_rows(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Column:
         """Return the predictions for some rows, of which a few may be missing."""
         try:

@@ -1,6 +1,6 @@
 """One run of an estimator over a grid: the full sample, then the replicates."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -85,6 +85,11 @@ class Analysis(Forgetful):
             for item, measure in self.measures.items()
         }
         return replace(self, measures=measures, groups=groups)
+
+    def without(self, items: Collection[Item]) -> "Analysis":
+        """Return the analysis of the other items."""
+        kept = {item: measure for item, measure in self.measures.items() if item not in items}
+        return replace(self, measures=kept) if items else self
 
     @property
     def gmm(self) -> GMMEstimates:
@@ -286,7 +291,7 @@ class Analysis(Forgetful):
 
 
 @contextmanager
-def remembering(analyses: list[Analysis]) -> Iterator[list[Analysis]]:
+def remembering(analyses: Sequence[Analysis]) -> Iterator[Sequence[Analysis]]:
     """Keep the analyses' influence values, if they are not too many, for several contrasts."""
     for each in analyses:
         if len(analyses) * len(each.eta) * each.study.n_rows <= _MOST_REMEMBERED:

@@ -80,7 +80,7 @@ class Contrast:
         """Run an analysis, and any replicates that its plan has."""
         estimates = {item: analysis.estimate(item) for item in analysis.measures}
         plan, replicates = analysis.plan, None
-        if plan is not None:
+        if plan is not None and estimates:
             label = type(plan).__name__
             n_jobs = default_workers() if n_jobs is None and analysis.pays_to_share else n_jobs
             replicates = run_replicates(

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..._common.arrays import Floats
+from ..._common.lazy import mapped
 from ..._common.notes import Notes
 from ..._diagnostics.review import review_replicates
 from ..._estimation.study import Study
 from ..._uncertainty.contrast import Contrast
+from ..._uncertainty.pooling import pool
 from ...exceptions import InputError
 from .findings import Findings, facts_among
 
@@ -22,11 +24,13 @@ def difference(first: Findings, second: Findings) -> Findings:
             f"The results cannot be compared: they rest on {len(first_sets)} and "
             f"{len(second_sets)} completed data sets. Give both models the same imputations."
         )
-    contrasts = []
-    for mine, theirs in zip(first_sets, second_sets, strict=True):
+
+    def subtract(mine: Contrast, theirs: Contrast) -> Contrast:
         _require_pairing(first, mine, second, theirs)
-        contrasts.append(mine - theirs)
-    estimates = first.fit.pooled(contrasts)
+        return mine - theirs
+
+    contrasts = mapped(subtract, first_sets, second_sets)
+    estimates = pool([first.fit.summarise(contrast) for contrast in contrasts])
     notes = Notes(first.notes + second.notes)
     notes.is_auto = first.fit.cov_type == "auto"
     review_replicates(estimates, contrasts[0].analysis.plan, notes)

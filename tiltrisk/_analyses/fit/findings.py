@@ -28,7 +28,6 @@ from ..._uncertainty.intervals import (
     simultaneous_value,
     skew_corrected_multiples,
 )
-from ..._uncertainty.pooling import pool
 from ...exceptions import InputError, NotAvailableError
 from ...gmm._results import GMMEstimates
 
@@ -72,10 +71,9 @@ class FitFacts:
     eta_slope: float
     group: str | None
 
-    def pooled(self, contrasts: Iterable[Contrast]) -> Estimates:
-        """Return the estimates of each completed data set's contrast, pooled."""
-        options = self.bias_correction, self.anchor_se, self.cov_type == "auto"
-        return pool([contrast.summarise(*options) for contrast in contrasts])
+    def summarise(self, contrast: Contrast) -> Estimates:
+        """Return one completed data set's estimates, with the errors that were asked for."""
+        return contrast.summarise(self.bias_correction, self.anchor_se, self.cov_type == "auto")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,23 @@
 """From a study and a request to findings."""
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._common import checks
 from ..._common.arrays import Bools, Floats
+from ..._common.lazy import Lazy, mapped
 from ..._common.notes import Notes
-from ..._common.progress import track
+from ..._common.workers import share
 from ..._diagnostics import review
 from ..._diagnostics.extrapolation import overlap_of
 from ..._diagnostics.follow_up import review_group
 from ..._estimation.anchoring import reach_anchor
-from ..._estimation.estimators import Estimator
+from ..._estimation.estimators import Estimator, find_estimator
 from ..._estimation.facts import ModelFacts
 from ..._estimation.fitted import WorkingModels
 from ..._estimation.grid import is_lopsided
@@ -25,13 +27,22 @@ from ..._measures.catalogue import MEASURES, build_measure, read_threshold
 from ..._measures.measures import Measure
 from ..._uncertainty.analysis import Analysis, Item
 from ..._uncertainty.contrast import Contrast, Estimates
+from ..._uncertainty.pooling import pool
 from ...exceptions import EstimationError, InputError
 from ...gmm._results import pool_gmm
 from .findings import Findings, FitFacts, facts_among
 from .requests import DEFAULT_N_BOOT, Errors, Request
 
 _FEW_EVENTS = 10
-_Value = TypeVar("_Value")
+
+
+class _Run(NamedTuple):
+    """What is kept of one set's analysis. None of it leads to the rows."""
+
+    contrasts: dict[Item, Contrast]
+    estimates: dict[Item, Estimates]
+    errors: dict[Item, EstimationError]
+    beside: Any
 
 
 class Fitting:
@@ -41,19 +52,14 @@ class Fitting:
         self, sets: Sequence[DataSet], names: list[str], request: Request, quiet: bool = False
     ) -> None:
         tilts, method, errors = request.tilts, request.method, request.errors
-        study = sets[0].study
-        self.records, self.notes, index = (
-            sets[0].records,
-            Notes(study.notes, quiet),
-            tilts.index(study),
-        )
+        study, self.records = sets[0]
+        self.notes, index = Notes(study.notes, quiet), tilts.index(study)
         self.notes.is_auto = errors.cov_type == "auto"
-        started = [method.start(each.study) for each in sets]
-        self.models, self.estimator = [models for models, _ in started], started[0][1]
+        self.models = mapped(lambda each: method.start(each.study)[0], sets)
+        self.estimator = find_estimator(method.name(study), study)
         _check_combination(study, self.estimator, method.name(study), index, errors, self.notes)
         threshold, self.is_reviewed = read_threshold(study, names, request.threshold), False
-        self.measures = [_build_measures(s.study, names, threshold, self.notes) for s in sets]
-        self.names = [name for name in self.measures[0] if all(name in m for m in self.measures)]
+        self.measures = _measures_of(self.models, names, threshold, self.notes)
         self.plan = errors.plan(study, self.estimator, method.seed)
         self.grid, self.n_jobs = tilts.grid(self.models[0]), checks.workers(errors.n_jobs)
         if self.plan is not None and self.plan.count * len(self.grid) > checks.MAX_REPLICATE_VALUES:
@@ -98,17 +104,16 @@ class Fitting:
             self.grid if self.anchors is None else reach_anchor(models, self.estimator, self.grid)
         )
 
-    def analyses(
-        self, offsets: Sequence[Floats] | None = None, eta: Floats | None = None
-    ) -> list[Analysis]:
-        """Return each set's analysis, with any further offset, and at any other values of eta."""
-        found = []
-        for k, (models, measures) in enumerate(zip(self.models, self.measures, strict=True)):
-            models = models if offsets is None else models.shifted(offsets[k])
-            items = {Item(name): measures[name] for name in self.names}
-            at = self.eta(models) if eta is None else eta
-            found.append(Analysis(models, self.estimator, items, at, self.anchors, self.plan))
-        return found
+    def analysis(self, k: int, offset: Floats | None = None, eta: Floats | None = None) -> Analysis:
+        """Return one set's analysis, with any further offset, and at any other values of eta."""
+        models = self.models[k] if offset is None else self.models[k].shifted(offset)
+        items = {Item(name): measure for name, measure in self.measures[k].items()}
+        at = self.eta(models) if eta is None else eta
+        return Analysis(models, self.estimator, items, at, self.anchors, self.plan)
+
+    def analyses(self, make: Callable[[int], Analysis] | None = None) -> Sequence[Analysis]:
+        """Return an analysis for each set: the plain one, or that which ``make`` gives for it."""
+        return mapped(lambda k, _: (make or self.analysis)(k), range(len(self.models)), self.models)
 
     def of_rival(self, studies: list[Study]) -> "Fitting":
         """Return the same request and working models for another prediction, in silence."""
@@ -118,31 +123,29 @@ class Fitting:
         other.models = [
             m.sharing(study=study) for m, study in zip(self.models, studies, strict=True)
         ]
-        other.measures = [_build_measures(s, self.names, threshold, other.notes) for s in studies]
-        other.names = [name for name in self.names if all(name in m for m in other.measures)]
+        other.measures = _measures_of(other.models, list(self.measures[0]), threshold, other.notes)
         return other
 
     def run(
-        self, groups: Sequence[dict[str, Bools]] = (), analyses: list[Analysis] | None = None
+        self, groups: Sequence[dict[str, Bools]] = (), analyses: Sequence[Analysis] | None = None
     ) -> dict[Item, Findings]:
         """Estimate every measure, for everyone or in each set's groups, and review the fit."""
         analyses = analyses or self.analyses()
-        if groups:
-            analyses = [each.within(own) for each, own in zip(analyses, groups, strict=True)]
-        if groups or len(self.names) > 1:
-            analyses = self._where_defined(analyses)
-        contrasts, found = self.estimate(analyses)
-        first, study, gmm = analyses[0], analyses[0].study, None
-        if self.estimator.odds == "gmm":
-            gmm = pool_gmm([analysis.gmm for analysis in analyses])
+        analyses = mapped(Analysis.within, analyses, groups) if groups else analyses
+        first, study = analyses[0], analyses[0].study
+        has_overlap = not self.is_reviewed and study.n_rows > study.n_source
+
+        def beside(each: Analysis) -> tuple[Any, Floats]:
+            overlap = overlap_of(each.models, self.estimator) if has_overlap else np.zeros(2)
+            return each.gmm if self.estimator.odds == "gmm" else None, overlap
+
+        found, runs = self.estimate(analyses, self.notes, beside)
+        contrasts = {item: _contrasts(item, analyses, runs) for item in found}
+        thetas, overlaps = zip(*(run.beside for run in runs), strict=True)
+        gmm = pool_gmm(thetas) if self.estimator.odds == "gmm" else None
         if not self.is_reviewed:
-            has_rows = study.n_rows > study.n_source
-            overlap = np.mean(
-                [overlap_of(m, self.estimator) if has_rows else np.zeros(2) for m in self.models], 0
-            )
-            review.review_models(
-                first, self.records, overlap, self.facts.bias_correction, self.notes
-            )
+            overlap, corrects = np.mean(overlaps, axis=0), self.facts.bias_correction
+            review.review_models(first, self.records, overlap, corrects, self.notes)
         self.is_reviewed = True
         review.review_prediction(first, found, self.notes)
         if self.facts.cov_type == "sandwich":
@@ -169,54 +172,66 @@ class Fitting:
         return results
 
     def estimate(
-        self, analyses: list[Analysis], notes: Notes | None = None
-    ) -> tuple[dict[Item, list[Contrast]], dict[Item, Estimates]]:
-        """Run the analyses, and pool them."""
-        each = track(analyses, "Completed data sets") if len(analyses) > 1 else analyses
-        runs = [Contrast.for_each_measure(analysis, self.n_jobs) for analysis in each]
-        contrasts = {item: [run[item] for run in runs] for item in runs[0]}
-        return contrasts, self._each(
-            contrasts, lambda item: self.facts.pooled(contrasts[item]), notes
-        )
+        self,
+        analyses: Sequence[Analysis],
+        notes: Notes,
+        beside: Callable[[Analysis], Any] = lambda _: None,
+    ) -> tuple[dict[Item, Estimates], list[_Run]]:
+        """Run each set's analysis in turn, with anything ``beside`` it, and pool the estimates.
 
-    def _each(
-        self, items: Iterable[Item], find: Callable[[Item], _Value], notes: Notes | None = None
-    ) -> dict[Item, _Value]:
-        """Find a value for each item. A subgroup or a row of a table that fails is left out."""
-        found, errors, notes = {}, {}, self.notes if notes is None else notes
-        for item in items:
-            try:
-                found[item] = find(item)
-            except EstimationError as error:
-                errors[item] = error
+        A subgroup or a row of a table that fails in any set is left out.
+        """
+
+        def run(k: int) -> _Run:
+            return self._run_one(analyses[k], beside)
+
+        pays = isinstance(analyses, Lazy) and self.plan is None and self.n_jobs != 1
+        runs = share(run, range(len(analyses)), pays, "Completed data sets")
+        errors = {item: error for each in runs[::-1] for item, error in each.errors.items()}
+        kept = [item for item in runs[0].estimates if all(item in run.estimates for run in runs)]
         for item, failure in errors.items():
             if item.group is not None:
                 reason = str(failure).split(". ")[0].rstrip(".")
-                notes.add(
-                    f"There is no estimate ({item.measure}) for {item.group}. {reason}.",
-                    kind="left out",
-                )
-            elif found:
+                sentence = f"There is no estimate ({item.measure}) for {item.group}. {reason}."
+                notes.add(sentence, kind="left out")
+            elif kept:
                 notes.warn(f"The table leaves out {item.measure}.", str(failure), "left out")
             else:
                 raise failure
-        if not found:
+        if not kept:
             raise EstimationError(f"No subgroup has an estimate. {notes[-1]}")
-        return found
+        return {item: pool([run.estimates[item] for run in runs]) for item in kept}, runs
 
-    def _where_defined(self, analyses: list[Analysis]) -> list[Analysis]:
-        """Return the analyses with only the items that exist in every set."""
-
-        def require(item: Item) -> None:
-            for analysis in analyses:
+    def _run_one(self, analysis: Analysis, beside: Callable[[Analysis], Any]) -> _Run:
+        errors: dict[Item, EstimationError] = {}
+        for item in analysis.measures:
+            with _noting_failure(item, errors):
                 _require_rows(analysis, item)
                 analysis.estimate(item)
                 analysis.outcome_mean(item)
+        parts, estimates = {}, {}
+        for item, contrast in Contrast.for_each_measure(
+            analysis.without(errors), self.n_jobs
+        ).items():
+            with _noting_failure(item, errors):
+                estimates[item] = self.facts.summarise(contrast)
+                parts[item] = replace(contrast, parts=())
+        return _Run(parts, estimates, errors, beside(analysis) if estimates else None)
 
-        kept = self._each(analyses[0].measures, require)
-        if len(kept) == len(analyses[0].measures):
-            return analyses
-        return [replace(a, measures={item: a.measures[item] for item in kept}) for a in analyses]
+
+@contextmanager
+def _noting_failure(item: Item, errors: dict[Item, EstimationError]) -> Iterator[None]:
+    try:
+        yield
+    except EstimationError as error:
+        errors[item] = error.with_traceback(None)
+
+
+def _contrasts(item: Item, analyses: Sequence[Analysis], runs: list[_Run]) -> Sequence[Contrast]:
+    """Return an item's contrast in each set, led back to that set's rows."""
+    return mapped(
+        lambda a, run: replace(run.contrasts[item], parts=((1, a, item),)), analyses, runs
+    )
 
 
 def _require_rows(analysis: Analysis, item: Item) -> None:
@@ -239,6 +254,12 @@ def _remark_on_size(group: str, model: ModelFacts, notes: Notes) -> None:
     if sizes:
         sentence = f"The group {group} has {' and '.join(sizes)}, so its estimates are unsure."
         notes.doubt(sentence, "Consider merging it with another.", "small group", is_warning=False)
+
+
+def _measures_of(
+    models: Sequence[WorkingModels], names: list[str], threshold: float | None, notes: Notes
+) -> Sequence[dict[str, Measure]]:
+    return mapped(lambda each: _build_measures(each.study, names, threshold, notes), models)
 
 
 def _build_measures(

@@ -7,6 +7,8 @@ equally likely tilts. Errors change slowly, and are found only on a cross throug
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 from math import ceil
 from typing import Any
 
@@ -105,21 +107,19 @@ class TiltedFits:
             _nodes(pair, step) for pair, step in zip(ends.T, _STEPS / self.gap, strict=True)
         ]
 
-    def _at(self, slope: float, eta: Floats) -> list[Analysis]:
-        more = slope - self.centre[1]
-        offsets = [slope_offset(m.study, more) for m in self.fitting.models] if more else None
-        return self.fitting.analyses(offsets, eta)
+    def _at(self, k: int, slope: float, eta: Floats) -> Analysis:
+        more, study = slope - self.centre[1], self.fitting.models[k].study
+        return self.fitting.analysis(k, slope_offset(study, more) if more else None, eta)
 
     def on_grid(self, read: Callable[[Analysis], Sequence[Floats]]) -> Floats:
         """Return the mean over the sets of some values, by value, eta and slope."""
         batches = np.array_split(self.nodes[0], -(-len(self.nodes[0]) // _BATCH))
+        n_sets = len(self.fitting.models)
         found = [
-            np.hstack(
-                [np.mean([read(each) for each in self._at(slope, eta)], axis=0) for eta in batches]
-            )
-            for slope in track(self.nodes[1], "Tilts")
+            np.hstack([read(self._at(k, slope, eta)) for eta in batches])
+            for k, slope in track(list(product(range(n_sets), self.nodes[1])), "Tilts")
         ]
-        return np.stack(found, axis=-1)
+        return np.moveaxis(np.mean(np.split(np.array(found), n_sets), axis=0), 0, -1)
 
     def at_points(self, values: Floats, label: str) -> Floats:
         """Interpolate one value of the grid. A fit that failed takes its nearest neighbour's."""
@@ -138,44 +138,41 @@ class TiltedFits:
         by_eta, by_slope = (_weights(*pair) for pair in zip(self.nodes, self.points, strict=True))
         return row_dot(by_eta @ values, by_slope)
 
-    def _errors(
-        self, name: str, analyses: list[Analysis], found: Estimates, n: float | None
-    ) -> Floats:
+    def _errors(self, name: str, found: Estimates, parts: list[dict[Item, Floats]]) -> Floats:
         """Return the correction for bias, and the logs of the two variances, at each eta."""
         forward, derivative, _ = SCALES[self.findings[name].scale]
-        plain = np.mean([each.estimate(Item(name))[:-1] for each in analyses], axis=0)
+        plain, later = np.mean([each[Item(name)] for each in parts], axis=0)
         shift = np.nan_to_num(forward(found.estimate) - forward(plain), posinf=0, neginf=0)
         own = found.covariance.diagonal() * derivative(np.where(shift, found.estimate, plain)) ** 2
-        later = np.zeros_like(own)
-        for each in analyses if n else []:
-            later += validation_variance(each.population, each.measures[Item(name)]) / len(analyses)
-        later *= derivative(plain) ** 2 / (n or 1)
-        return np.array([shift, np.log(own + 1e-200), np.log(later + 1e-200)])
+        return np.array([shift, *np.log(np.array([own, later * derivative(plain) ** 2]) + 1e-200)])
 
     def _errors_at_points(self, n: float | None) -> dict[str, Floats]:
         """Add what eta does to the centre's errors to what the slope does."""
-        middle = {
-            name: self._errors(name, [c.analysis for c in each.contrasts], each.estimates, n)
-            for name, each in self.findings.items()
-        }
+
+        def plain(analysis: Analysis) -> dict[Item, Floats]:
+            """Return each measure, and its variance in a later validation."""
+            found, population = {}, analysis.population
+            for item, measure in analysis.measures.items():
+                with suppress(EstimationError):
+                    value = analysis.estimate(item)[:-1]
+                    later = validation_variance(population, measure) / n if n else 0 * value
+                    found[item] = np.array([value, later])
+            return found
+
+        parts = [plain(each.analysis) for each in next(iter(self.findings.values())).contrasts]
+        middle = {name: self._errors(name, f.estimates, parts) for name, f in self.findings.items()}
         total = dict(middle)
         for axis, ends in enumerate(held(middle_range(self.eta), self.gap)):
             changes = {name: {self.centre[axis]: 0 * each[:, 0]} for name, each in middle.items()}
             for end in set(ends) - {self.centre[axis]}:
-                tilt = np.where(np.arange(2) == axis, end, self.centre)
-                analyses = self._at(tilt[1], tilt[:1])
+                eta, slope = np.where(np.arange(2) == axis, end, self.centre)
+                analyses = self.fitting.analyses(partial(self._at, slope=slope, eta=eta[None]))
                 with suppress(EstimationError):  # the nearest errors then serve
-                    for item, found in self.fitting.estimate(analyses, Notes(quiet=True))[
-                        1
-                    ].items():
-                        if item.measure in middle:
-                            change = (
-                                self._errors(item.measure, analyses, found, n)
-                                - middle[item.measure]
-                            )
-                            changes[item.measure] |= (
-                                {end: change[:, 0]} if np.isfinite(change).all() else {}
-                            )
+                    found, runs = self.fitting.estimate(analyses, Notes(quiet=True), plain)
+                    for name in (name for name in middle if Item(name) in found):
+                        errors = self._errors(name, found[Item(name)], [r.beside for r in runs])
+                        if np.isfinite(change := errors - middle[name]).all():
+                            changes[name][end] = change[:, 0]
             for name, known in changes.items():
                 nodes = np.array(sorted(known))
                 weights = _weights(nodes, np.clip(self.points[axis], nodes[0], nodes[-1]))

@@ -65,9 +65,9 @@ def recalibrate(
             return [logit(analysis.population.mean), weighted / cases]
 
         odds, among_cases = (fits.at_points(each, "prevalence") for each in fits.on_grid(totals))
-        populations = [each.analysis.population for each in fits.findings["prevalence"].contrasts]
-        mass = np.hstack([population.whole_masses() for population in populations])
-        log_odds = np.hstack([logit(population.study.prediction) for population in populations])
+        populations = (each.analysis.population for each in fits.findings["prevalence"].contrasts)
+        rows = np.hstack([[p.whole_masses()[0], logit(p.study.prediction)] for p in populations])
+        mass, log_odds = rows[:1], rows[1]
         if np.ptp(log_odds[mass[0] > 0]) == 0:
             raise InputError(
                 "The prediction never varies in the target, so it has no slope to recalibrate."
