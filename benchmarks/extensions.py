@@ -147,7 +147,7 @@ def imputed_table(n_rows: int, n_imputations: int) -> Callable[[], np.ndarray]:
 
     def work() -> np.ndarray:
         table = tiltrisk.TiltRisk.from_formula(FORMULA, data, **options).validation_table()
-        return table.results["brier"].params.to_numpy()
+        return table.results["risk"].params.to_numpy()
 
     return work
 
