@@ -156,3 +156,12 @@ def test_summaries_figures_and_comparisons_use_the_labels(tmp_path):
 def test_labels_that_are_refused(labels, message):
     with pytest.raises(InputError, match=message):
         model_of(SIMULATED, simulate(200, 200), labels=labels)
+
+
+def test_a_table_finds_the_brier_score_by_a_forecasts_name_for_it():
+    data = simulate(500, 500)
+    results = model_of(SIMULATED, data).validation_table(0).results
+    assert results["brier"] is results["risk"]
+    assert "brier" not in list(results)
+    with pytest.raises(KeyError):
+        model_of(SIMULATED, data, loss="log").validation_table(0).results["brier"]

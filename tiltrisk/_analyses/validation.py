@@ -124,6 +124,13 @@ def tabulate(findings: Iterable[Findings], method: str) -> ValidationTable:
     return ValidationTable({each.fit.measure: TiltRiskResults(each) for each in findings}, method)
 
 
+class _ByMeasure(dict[str, TiltRiskResults]):
+    def __missing__(self, name: str) -> TiltRiskResults:
+        if name == "brier" and "risk" in self and findings_of(self["risk"]).model.loss == "brier":
+            return self["risk"]
+        raise KeyError(name)
+
+
 class ValidationTable(Printable, Curves):
     """Several measures from one fit, from `TiltRisk.validation_table` or `validate`.
 
@@ -132,13 +139,15 @@ class ValidationTable(Printable, Curves):
     Attributes
     ----------
     results : dict of str to TiltRiskResults
-        The full results of each measure, which can be plotted, compared and saved.
+        The full results of each measure, which can be plotted, compared and saved. "brier" also
+        finds "risk", where that is the Brier score.
     method : str
         The kind of interval that the table shows unless it is asked for another.
     """
 
     def __init__(self, results: dict[str, TiltRiskResults], method: str = "wald") -> None:
-        self.results, self.method = results, choice("method", method, INTERVALS)
+        self.results: dict[str, TiltRiskResults] = _ByMeasure(results)
+        self.method = choice("method", method, INTERVALS)
         self._every = [findings_of(each) for each in results.values()]
         self._findings, self._threshold = self._every[0], threshold_of(self._every)
 
