@@ -165,3 +165,9 @@ def test_a_table_finds_the_brier_score_by_a_forecasts_name_for_it():
     assert "brier" not in list(results)
     with pytest.raises(KeyError):
         model_of(SIMULATED, data, loss="log").validation_table(0).results["brier"]
+
+
+@pytest.mark.parametrize(("labels", "words"), [(None, "the target"), (LABELS, "York")])
+def test_the_title_of_subgroups_names_the_population(labels, words):
+    groups = model_of(SIMULATED, simulate(500, 500), labels=labels).fit(0, by="z")
+    assert f"Brier score in subgroups of {words}\n" in str(groups.summary())

@@ -285,8 +285,7 @@ class SubgroupResults(Groups[TiltRiskResults]):
             TextTable(["", *columns], rows, label=0, label_width=16),
         ]
         title = (
-            f"Sensitivity analysis: {in_sentence(whole.label)} in subgroups of the "
-            f"{whole.population}"
+            f"Sensitivity analysis: {in_sentence(whole.label)} in subgroups of {whole.population}"
         )
         facts = describe(whole, alpha, method, simultaneous, groups)
         return summary_of(title, facts, grids, notes)
