@@ -105,3 +105,15 @@ def test_unused_columns_are_not_copied_for_each_set():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 2 * wide.memory_usage().sum()
+
+
+def test_stacked_sets_are_known_without_any_numbering():
+    long = pd.concat(completed(simulate(300, 300)), ignore_index=True)
+    with pytest.warns(TiltRiskWarning, match="4 imputed data sets .* as a list"):
+        model_of(SIMULATED, long, prediction=EQUATION)
+
+
+@pytest.mark.parametrize("order", [["s", "z", "x"], ["s", "y"]])
+def test_sorted_rows_of_few_kinds_are_not_taken_for_sets(order):
+    data = simulate(3_600, 3_600).round({"x": 0}).sort_values(order, ignore_index=True)
+    assert model_of(SIMULATED, data, prediction=EQUATION)._sets[0].study.notes == ()

@@ -45,3 +45,11 @@ def test_a_legend_shows_a_name_with_a_leading_underscore():
     model = model_of("y ~ x + _arm | s", DATA.assign(_arm=DATA.z))
     legend = model.fit([0, 1], by="_arm").plot().axes[0].get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["_arm = 0", "_arm = 1"]
+
+
+@pytest.mark.parametrize(
+    ("term", "fix"), [("sum(1, x, z)", "pmax"), ("np.min(x, 1)", "pmin"), ("e^x", r"write exp\(\)")]
+)
+def test_a_spelling_that_cannot_run_names_its_fix(term, fix):
+    with pytest.raises(InputError, match=fix):
+        model_of(SIMULATED, DATA, prediction=f"expit({term})")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .table import Table, as_pandas
 
 _IDS = (".id", "_mi_id")
 _SAME = "Completed data sets must hold the same rows, in the same order."
+_OPENING = 60  # the rows by which two blocks are first compared
 _UNLIKELY = 14.0  # minus the log of the chance that other people would agree as well
 
 
@@ -122,7 +124,8 @@ def warn_of_stacked_sets(
     notes: Notes,
 ) -> None:
     """Warn if a sample holds the same people several times, as undeclared completed sets do."""
-    for name, codes in _numberings(table, sample, {column.name for column in columns + outcome}):
+    numberings = _numberings(table, sample, {column.name for column in columns + outcome})
+    for name, codes in chain(numberings, _blocks(columns, np.flatnonzero(sample))):
         if units is not None and len(np.unique(units)) == (codes == 0).sum():
             continue  # each person is a cluster of repeated visits
         sets = [np.flatnonzero(sample)[codes == k] for k in range(codes.max() + 1)[-3:]]
@@ -132,7 +135,7 @@ def warn_of_stacked_sets(
             fix = f"Pass imputation={name!r}, with that name in each sample that is stacked."
             notes.warn(
                 f"The rows seem to be {codes.max() + 1} imputed data sets of the same people "
-                f"({f'numbered by {name!r}' if name else 'their index repeats'}). They are "
+                f"({f'numbered by {name!r}' if name else 'the same rows recur'}). They are "
                 "analysed here as one, so the standard errors are too small.",
                 fix if name in table else "Pass the sets as a list.",
             )
@@ -157,6 +160,24 @@ def _numberings(table: Table, sample: Bools, used: set[str]) -> Iterator[tuple[s
                 codes = pd.factorize(own)[0]
                 if codes.min() == 0 and (np.bincount(codes) == size // n_sets).all():
                     yield name, codes
+
+
+def _blocks(columns: list[Column], rows: Ints) -> Iterator[tuple[str, Ints]]:
+    """Yield the cuts into equal blocks of which the second opens as the first does."""
+    lengths = [len(rows) // m for m in range(MAX_IMPUTATIONS + 1, 1, -1) if not len(rows) % m]
+    if not (lengths := [length for length in lengths if length >= _OPENING]):
+        return
+    places = rows[np.add.outer([0, *lengths], np.arange(_OPENING))]
+    alike, by_chance = np.ones((2, len(lengths), _OPENING), dtype=bool)
+    for column in columns:
+        values = np.asarray(column.held.array.take(places.ravel())).reshape(places.shape)
+        alike &= values[1:] == values[0]
+        by_chance &= values[1:] == np.roll(values[0], 7)
+        if not alike.any():
+            return
+    for length, excess in zip(lengths, alike.mean(axis=1) - by_chance.mean(axis=1), strict=True):
+        if excess > 0.3:
+            yield "", np.arange(len(rows)) // length
 
 
 def _patterns(columns: list[Column], rows: Ints) -> Ints:

@@ -139,8 +139,10 @@ class Expression:
             reason = (
                 str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
             )
+            hint = " To combine one person's values, use +, pmax() or pmin()."
+            hint *= bool(re.search(r"\b(sum|a?max|a?min|prod)\([^()]*,", self.label))
             raise FormulaError(
-                f"{self.label} cannot be evaluated: {reason.rstrip('.')}."
+                f"{self.label} cannot be evaluated: {reason.rstrip('.')}.{hint}"
             ) from error
         self._warn_of_labels(unmatched, notes)
         return value
@@ -228,7 +230,7 @@ def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         reason = getattr(error, "msg", None) or str(error)
-        raise FormulaError(f"{label!r} is not a valid expression: {reason}.") from error
+        raise FormulaError(f"{label!r} is not a valid expression: {reason.rstrip('?')}.") from error
     inputs = translation.inputs
     return Expression(
         next(iter(inputs.values())).name if bare else label,
@@ -338,7 +340,8 @@ class _Translation:
                 raise FormulaError(
                     f"The function {name!r} is not known.{odd_sign(name) or suggest(name, known)}"
                 )
-            raise FormulaError(f"{table.unknown(name)}{odd_sign(name)}")
+            hint = odd_sign(name) or " For a power of e, write exp()." * (name == "e")
+            raise FormulaError(f"{table.unknown(name)}{hint}")
         if isinstance(value, pd.DataFrame):
             raise FormulaError(
                 f"The formula reads the data frame {head!r}, whose rows may not line up with those "
