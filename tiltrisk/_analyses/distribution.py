@@ -5,12 +5,11 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from .._common.arrays import Floats
 from .._common.checks import finite_number, show
 from .._display.text_table import WIDTH
-from .._uncertainty.intervals import critical_value
+from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
 
 _MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
@@ -138,9 +137,9 @@ def even_points(of: EtaDistribution) -> Floats:
     places = np.arange(_POINTS)
     first, second = (places + 0.5) / _POINTS, (places * _STRIDE % _POINTS + 0.5) / _POINTS
     if of.df is None:
-        first, second = ndtri(first), ndtri(second)
+        first, second = quantile(first, None), quantile(second, None)
     else:  # given the first, the second is a t with one more degree of freedom
-        first = stdtrit(of.df, first)
-        second = stdtrit(of.df + 1, second) * np.sqrt((of.df + first**2) / (of.df + 1))
+        first = quantile(first, of.df)
+        second = quantile(second, of.df + 1) * np.sqrt((of.df + first**2) / (of.df + 1))
     second = of.correlation * first + (1 - of.correlation**2) ** 0.5 * second
     return np.array([of.eta + of.sd * first, of.slope + of.slope_sd * second])

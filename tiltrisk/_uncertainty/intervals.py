@@ -1,5 +1,6 @@
 """Pointwise and simultaneous confidence limits."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy.special import expit, logit, ndtr, ndtri, stdtrit
 from .._common.arrays import Floats
 
 _DRAWS = 200_000
+_lock = threading.Lock()
 
 
 # For each scale of a transformed interval: the function, its derivative and its inverse.
@@ -20,9 +22,15 @@ SCALES: dict[str, tuple[Callable[[Floats], Floats], ...]] = {
 }
 
 
+def quantile(share: Any, df: Any) -> Any:
+    """Return the normal quantile, or Student's for each of some degrees of freedom."""
+    with _lock:  # older SciPy keeps the state of this search in globals
+        return ndtri(share) if df is None else stdtrit(df, share)
+
+
 def critical_value(alpha: float, df: Any) -> Any:
-    """Return the two-sided normal quantile, or Student's for each of some degrees of freedom."""
-    return ndtri(1 - alpha / 2) if df is None else stdtrit(df, 1 - alpha / 2)
+    """Return the two-sided `quantile`."""
+    return quantile(1 - alpha / 2, df)
 
 
 def limits_on_scale(estimate: Floats, half_width: Floats, scale: str) -> Floats:
