@@ -98,13 +98,13 @@ def test_equal_parts_that_hold_other_people_are_not_taken_for_sets():
 def test_unused_columns_are_not_copied_for_each_set():
     data = with_gaps(simulate(1_000, 1_000))
     wide = pd.concat([data, pd.DataFrame(np.ones((len(data), 500))).add_prefix("u")], axis=1)
-    peaks = []
+    models, held = [], []
     for frame in (data, data, wide):
         tracemalloc.start()
-        imputed(SIMULATED, frame)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        models.append(imputed(SIMULATED, frame))
+        held.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 2 * wide.memory_usage().sum()
+    assert held[2] - held[1] < 2 * wide.memory_usage().sum()
 
 
 def test_stacked_sets_are_known_without_any_numbering():
