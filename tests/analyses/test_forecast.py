@@ -283,3 +283,15 @@ def test_levels_that_the_source_lacks_are_targets_of_their_own(source):
     assert_same(groups["north"].results["auc"], alone.fit([0, 1], measure="auc"))
     assert ("Add it to the formula" in " ".join(groups.notes)) == (source == "mixed")
     assert not any("missing" in note for note in groups.notes)
+
+
+@quietly
+@pytest.mark.parametrize(("n_source", "is_small"), [(1_500, True), (60_000, False)])
+def test_sites_too_small_to_show_the_slopes_spread_say_so(n_source, is_small, stays):
+    data = simulate(n_source // 5, 400)  # five sites that do not differ at all
+    source = pd.concat([data[data.s == 1].assign(site=k) for k in range(5)])
+    data = pd.concat([source.sample(frac=1, random_state=0), data[data.s == 0]], ignore_index=True)
+    sites = model_of(SIMULATED, data).benchmark_sites("site", slope=True)
+    assert any("too small to show" in note for note in sites.notes) == is_small
+    assert ("too small to show" in " ".join(str(sites.new_site()).split())) == is_small
+    assert "too small" not in str(stays.benchmark_sites("hospital", slope=True).new_site())

@@ -45,6 +45,11 @@ _MOST_SITES = 1_000
 FEW_SITES = 5
 _FEW_EVENTS = 5
 _UNMATCHED = 0.02  # of a site's rows, above which their lack elsewhere would move its eta
+_SLIGHT = 0.05  # a spread of the slope that would hardly widen a forecast
+_UNRESOLVED = (
+    "The sites are too small to show how much the slope varies, so a forecast of the AUC or the "
+    "calibration slope may be too narrow."
+)
 _NARROW = 0.15  # of the source's spread of logit h, below which a site says nothing of the slope
 
 
@@ -226,23 +231,26 @@ class SiteBenchmarks(Printable):
     def __init__(
         self, sites: pd.DataFrame, narrow: list[Any], facts: ModelFacts, notes: Notes
     ) -> None:
-        self._sites, self._facts, self.notes = sites, facts, texts(notes)
+        self._sites, self._facts = sites, facts
         self.eta, self.bse = sites["eta"].copy(), sites["se"].copy()
         self.mean, self.tau, scale = random_effects(self.eta.to_numpy(), self.bse.to_numpy())
-        slope = slope_scale = 0.0
-        if "slope" in sites:
-            slope, _, slope_scale = random_effects(
-                *sites.drop(narrow)[["slope", "slope_se"]].T.to_numpy()
-            )
-        # It is the prediction interval of Higgins, Thompson and Spiegelhalter (2009).
-        new = EtaDistribution(
-            self.mean, sd=scale, slope=slope, slope_sd=slope_scale, df=len(sites) - 2
-        )
         origin = (
             f"This is the spread between {len(sites)} sites of the source, and suits a site like "
             "them."
         )
-        self._new = estimated(new, origin, facts.tilt_gap or 1.0)
+        slope = slope_scale = 0.0
+        if "slope" in sites:
+            slopes, errors = sites.drop(narrow)[["slope", "slope_se"]].T.to_numpy()
+            slope, spread, slope_scale = random_effects(slopes, errors)
+            # The root of the standard error of the variance between sites, where that is 0.
+            if (2 / np.sum(errors**-4)) ** 0.25 > max(spread, _SLIGHT / (facts.tilt_gap or 1)):
+                origin += f" {_UNRESOLVED}"
+                notes.add(_UNRESOLVED, "Try a larger slope_sd beside it.", "small sites")
+        # It is the prediction interval of Higgins, Thompson and Spiegelhalter (2009).
+        new = EtaDistribution(
+            self.mean, sd=scale, slope=slope, slope_sd=slope_scale, df=len(sites) - 2
+        )
+        self._new, self.notes = estimated(new, origin, facts.tilt_gap or 1.0), texts(notes)
 
     def new_site(self) -> EtaDistribution:
         """Return the distribution of the tilt of a new site that is like these, for a forecast.
