@@ -5,6 +5,7 @@ Each draws a data frame with the outcome's true mean at eta = 0 in ``mean_true``
 every eta.
 """
 
+import os
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -18,7 +19,7 @@ from sklearn.metrics import roc_auc_score
 
 from tiltrisk.datasets import simulate_cass
 
-TRUTH_ROWS = 4_000_000
+TRUTH_ROWS = int(os.environ.get("TRUTH_ROWS", 4_000_000))  # fewer only check that the study runs
 
 
 @dataclass(frozen=True)
