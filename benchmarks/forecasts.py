@@ -13,7 +13,8 @@ from tiltrisk import EtaDistribution, TiltRisk, TiltRiskError, validate
 
 MEASURES = ["observed_expected", "brier", "auc", "calibration_slope"]
 SD, SLOPE_SD = 0.4, 0.15
-SITE_ROWS, TARGET_ROWS, SHIFT = 300, 500, 0.4
+TARGET_ROWS, SHIFT = 500, 0.4
+SOURCES = [(10, 300), (30, 300), (10, 1_000), (30, 1_000)]  # sites, and the rows of each
 
 
 def people(x: np.ndarray, z: np.ndarray, centre: float, tilt: np.ndarray) -> pd.DataFrame:
@@ -60,9 +61,9 @@ def held(forecast, values: list[float]) -> np.ndarray:
     return ((frame["lower"] <= values) & (values <= frame["upper"])).to_numpy()
 
 
-def _forecasts(rng: np.random.Generator, n_sites: int, censored: bool) -> list:
+def _forecasts(rng: np.random.Generator, n_sites: int, size: int, censored: bool) -> list:
     *tilts, own = rng.normal(0, [SD, SLOPE_SD], (n_sites + 1, 2))
-    sites = [site(rng, SITE_ROWS, rng.normal(0, 0.3), tilt) for tilt in tilts]
+    sites = [site(rng, size, rng.normal(0, 0.3), tilt) for tilt in tilts]
     source = pd.concat([rows.assign(site=k) for k, rows in enumerate(sites)])
     target = site(rng, TARGET_ROWS, SHIFT, own)
     model = model_of(source, target[["x", "z", "risk"]], censored)
@@ -77,10 +78,10 @@ def _forecasts(rng: np.random.Generator, n_sites: int, censored: bool) -> list:
 def forecasts(n_data_sets: int) -> Table:
     rows = [["analysis", "coverage, %"]]
     for censored in (False, True):
-        for n_sites in (10, 30):
-            hits = repeat(_forecasts, n_data_sets // 2, n_sites, censored)
+        for n_sites, size in SOURCES:
+            hits = repeat(_forecasts, n_data_sets // 2, n_sites, size, censored)
             for kind, each in zip(("population", "observed"), hits.swapaxes(0, 1), strict=True):
-                label = f"{n_sites} sites{', censored' * censored}, {kind}"
+                label = f"{n_sites} sites of {size:,}{', censored' * censored}, {kind}"
                 rows += [[f"{label}, {m}", share(h)] for m, h in zip(MEASURES, each.T, strict=True)]
     return rows
 
