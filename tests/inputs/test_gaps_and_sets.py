@@ -98,13 +98,17 @@ def test_equal_parts_that_hold_other_people_are_not_taken_for_sets():
 def test_unused_columns_are_not_copied_for_each_set():
     data = with_gaps(simulate(1_000, 1_000))
     wide = pd.concat([data, pd.DataFrame(np.ones((len(data), 500))).add_prefix("u")], axis=1)
-    models, held = [], []
+    models, held, peaks = [], [], []
     for frame in (data, data, wide):
         tracemalloc.start()
         models.append(imputed(SIMULATED, frame))
         held.append(tracemalloc.get_traced_memory()[0])
+        peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert held[2] - held[1] < 2 * wide.memory_usage().sum()
+    # Before pandas 3, a single copy of a frame passes through three times its size.
+    copies = 2 if int(pd.__version__.split(".")[0]) >= 3 else 3
+    assert peaks[2] - peaks[1] < copies * wide.memory_usage().sum()
 
 
 def test_stacked_sets_are_known_without_any_numbering():
