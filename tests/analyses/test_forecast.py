@@ -295,3 +295,17 @@ def test_sites_too_small_to_show_the_slopes_spread_say_so(n_source, is_small, st
     assert any("too small to show" in note for note in sites.notes) == is_small
     assert ("too small to show" in " ".join(str(sites.new_site()).split())) == is_small
     assert "too small" not in str(stays.benchmark_sites("hospital", slope=True).new_site())
+
+
+def test_the_backtest_says_which_options_it_leaves_out():
+    def tested(**options):
+        model = model_of(SIMULATED, with_sites(), **options)
+        return model.backtest("site", eta=YARDSTICK, measures="brier")
+
+    plain, stratified = tested(), tested(strata="z")
+    with pytest.warns(TiltRiskWarning, match="leaves it out.*without eta_offset"):
+        offset = tested(eta_offset="0.3 * z")
+    assert_frame_equal(offset.summary_frame(), plain.summary_frame())
+    printed = [" ".join(str(each).split()) for each in (plain, stratified, offset)]
+    assert ["ignore the strata" in text for text in printed] == [False, True, False]
+    assert ["does not test it" in text for text in printed] == [False, False, True]

@@ -88,7 +88,8 @@ def try_sites(
     """Run a backtest, and return it with its notes."""
     (study, records), notes = self._sets[0], Notes()
     sites = read_sites(column, self._sets, caller_names(), notes)
-    if recipe_of(self).options.scoring.prediction is None:
+    options = recipe_of(self).options
+    if options.scoring.prediction is None:
         raise InputError(
             "backtest needs a given prediction: this one was fitted to the sites' own outcomes. "
             "Pass prediction=."
@@ -101,6 +102,17 @@ def try_sites(
     read_threshold(
         study, names + ["net_benefit"] * (request.threshold is not None), request.threshold
     )
+    if options.scoring.eta_offset is not None:
+        notes.warn(
+            "The offset of eta describes the target and not the source's sites, so the backtest "
+            "leaves it out and does not test it.",
+            "To backtest without this warning, build the model without eta_offset.",
+        )
+    if options.samples.strata is not None:
+        notes.add(
+            "The backtest keeps any weights and clusters, but its errors ignore the strata.",
+            kind="option",
+        )
     codes = np.full(records.table.n_rows, np.nan)
     for k, members in enumerate(sites.members[0].values()):
         codes[records.rows[: study.n_source][members]] = k
