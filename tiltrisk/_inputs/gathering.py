@@ -110,6 +110,7 @@ def gather(
 ) -> tuple[Sequence[DataSet], Recipe]:
     """Check the data against the formula and the options, and build each completed data set."""
     notes, written = Notes(), _spell(options)
+    options = replace(options, samples=replace(options.samples, set_number=imputation))
     tables, options = _read_tables(options, data, target, imputation, notes)
     known = [*ROLES, *tables[0].names]
     for key in (key for key in options.labels if key not in known and suggest(key, ROLES)):

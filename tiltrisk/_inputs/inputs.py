@@ -74,7 +74,7 @@ def read_inputs(
     # An option may be a column's name, or the column itself.
     named = prediction, eta_offset, samples.weights, samples.strata, samples.cluster, samples.subset
     taken = {v if isinstance(v, str) else str(getattr(v, "name", "")) for v in named}
-    taken |= {".imp", ".id", "_mi_m", "_mi_id", "_mi_miss"}
+    taken |= {".imp", ".id", "_mi_m", "_mi_id", "_mi_miss", samples.set_number or ""}
     taken |= {column.name for column in (indicator.columns if indicator else [])}
     terms = _read_terms(formula, sides, scope, taken, [part.columns for part in parts])
     rows = Rows.read(indicator, samples.subset, scope, missing != "raise", notes)

@@ -60,7 +60,10 @@ class Modelling:
 
 @dataclass(frozen=True)
 class Samples:
-    """How the rows were sampled, and which are analysed. ``only`` marks other samples in them."""
+    """How the rows were sampled, and which are analysed.
+
+    ``only`` marks other samples in them. ``set_number`` is the column that numbers completed sets.
+    """
 
     design: str
     weights: Any
@@ -68,6 +71,7 @@ class Samples:
     cluster: Any
     subset: Any
     only: tuple[Bools, Bools] | None = None
+    set_number: str | None = None
 
     def __post_init__(self) -> None:
         checks.choice("design", self.design, ["non-nested", "nested"])

@@ -19,21 +19,26 @@ from ..exceptions import InputError
 
 _BLOCK = 2_000  # rows whose whole survival curves are held at once
 _NAME = re.compile(
-    r"""Q\(\s*['"](.+?)['"]\s*\)|`(.+?)`|'[^']*'|"[^"]*"|(?<![\w.])(\w+)\b(?!\s*(?:\(|=[^=]))"""
+    r"""Q\(\s*['"](.+?)['"]\s*\)|`(.+?)`|'[^']*'|"[^"]*"|"""
+    r"""(?<![\w.])(\w+(?:\.\w+)*)\b(?!\s*(?:\(|=[^=]))"""
 )
-_WHOLE_COLUMN = re.compile(r"""(?:C\(\s*)?(?:Q\(\s*['"](.+?)['"]\s*\)|`?([^`(),]+)`?)(?:[,)].*)?""")
+_QUOTED = r"""Q\(\s*['"](.+?)['"]\s*\)|`(.+?)`|([^`(),]+)"""
+_BARE_COLUMN = re.compile(_QUOTED)
+_COLUMN_AS_FACTOR = re.compile(rf"C\(\s*(?:{_QUOTED})\s*[,)].*")
 
 
 class FittedModel(ABC):
     """A model, with the names of the columns that it ``uses``.
 
     ``levels`` holds, for each column whose type the model records, the levels that it was fitted
-    on, or None for a number.
+    on, or None for a number. ``as_values`` are the factors that a formula also computes with, as
+    in ``C(k) + x:k``, and that must therefore reach it as plain values.
     """
 
     def __init__(self, model: Any, table: Table, exog: list[str] | None) -> None:
         self.model, self.table, self.exog = model, table, exog
         self.levels: dict[Any, list[Any] | None] = {}
+        self.as_values: set[Any] = set()
         self.uses = self.find_columns()
         self.needs: list[Column] = [table.column(str(name)) for name in self.uses]
 
@@ -65,29 +70,56 @@ class FittedModel(ABC):
         return self.exog
 
     def read_factors(self, factors: Iterable[tuple[str, Any]]) -> None:
-        """Fill `levels` from a formula's factors, each with its categories or None."""
+        """Fill `levels` and `as_values` from a formula's factors, each with any categories."""
+        declared = set()
         for code, categories in factors:
-            match = _WHOLE_COLUMN.fullmatch(code)
-            name = code if code in self.table or not match else (match[1] or match[2]).strip()
-            if name in self.table and (categories is not None or name not in self.levels):
-                self.levels[name] = None if categories is None else list(categories)
+            bare = code if code in self.table else self._column_in(_BARE_COLUMN, code)
+            name = bare or self._column_in(_COLUMN_AS_FACTOR, code)
+            if name is None:
+                self.as_values.update(names_in(code, self.table))
+            elif categories is None:
+                self.as_values.add(name)
+                self.levels.setdefault(name, None)
+            else:
+                self.levels[name] = list(categories)
+                # A bare column of numbers is a factor only by its type, which it must keep.
+                if bare and pd.Index(self.levels[name]).dtype.kind in "iuf":
+                    declared.add(name)
+        self.as_values -= declared
+
+    def _column_in(self, pattern: re.Pattern[str], code: str) -> str | None:
+        match = pattern.fullmatch(code)
+        name = "".join(match.groups("")).strip() if match else None
+        return name if name in self.table else None
 
     def frame(self, rows: Ints) -> pd.DataFrame:
         """Copy the columns in use, with the model's own types and levels."""
-        columns = {}
-        for name, column in zip(self.uses, self.needs, strict=True):
-            series = self.table.series(str(name)).iloc[rows].reset_index(drop=True)
-            is_text = column.kind == "labels" and _has_bytes(series)
-            if (levels := self.levels.get(name)) is not None:
-                series = self._as_factor(column, rows, levels)
-            elif name in self.levels or (column.kind == "numbers" and series.dtype.kind in "fO"):
-                series = undeclared(column.take(rows)).copy()
-            elif is_text:
-                series = column.take(rows).astype("category" if column.declared else object)
-            elif not isinstance(series.dtype, np.dtype | pd.CategoricalDtype):
-                series = series.astype(object).where(series.notna(), np.nan).infer_objects()
-            columns[name] = series
+        columns = {
+            name: self._as_fitted(name, column, rows)
+            for name, column in zip(self.uses, self.needs, strict=True)
+        }
         return pd.DataFrame(columns, index=range(len(rows)))
+
+    def _as_fitted(self, name: Any, column: Column, rows: Ints) -> pd.Series:
+        """Return some rows of one column, of the type on which the model was fitted."""
+        series = self.table.series(str(name)).iloc[rows].reset_index(drop=True)
+        levels = self.levels.get(name)
+        if levels is not None:
+            factor = self._as_factor(column, rows, levels)
+            if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.ordered:
+                factor = factor.cat.as_ordered()
+                if column.kind == "labels" and factor.cat.categories.dtype.kind not in "iufb":
+                    return factor  # comparisons of labels follow their order
+            return pd.Series(np.asarray(factor)) if name in self.as_values else factor
+        if name in self.levels and series.dtype.kind == "i" and not column.missing[rows].any():
+            return series.astype(np.int64)  # whole numbers stay whole, with room for their squares
+        if name in self.levels or (column.kind == "numbers" and series.dtype.kind in "fO"):
+            return undeclared(column.take(rows)).copy()
+        if column.kind == "labels" and _has_bytes(series):
+            return column.take(rows).astype("category" if column.declared else object)
+        if not isinstance(series.dtype, np.dtype | pd.CategoricalDtype):
+            return series.astype(object).where(series.notna(), np.nan).infer_objects()
+        return series
 
     def _as_factor(self, column: Column, rows: Ints, levels: list[Any]) -> pd.Series:
         """Return a column in the model's own levels, or refuse one that the model never saw."""
@@ -152,8 +184,13 @@ def _has_bytes(values: Any) -> bool:
 
 def names_in(formula: str, table: Table) -> list[str]:
     """Return the table's columns that another library's formula mentions."""
-    found = ("".join(groups) for groups in _NAME.findall(formula))
-    return [name for name in dict.fromkeys(found) if name and name in table]
+    names = []
+    for quoted, ticked, dotted in _NAME.findall(formula):
+        # Of "ph.ecog.values", the longest run of parts that is a column; the rest are attributes.
+        parts = dotted.split(".")
+        heads = [".".join(parts[:length]) for length in range(len(parts), 0, -1)]
+        names += [name for name in (quoted, ticked, *heads) if name and name in table][:1]
+    return list(dict.fromkeys(names))
 
 
 def factors_of(spec: Any) -> list[tuple[str, Any]]:

@@ -25,13 +25,18 @@ class LifelinesModel(SurvivalModel):
                 "Pass a function of the data frame that returns the risk by the horizon."
             )
         self.strata = list(np.atleast_1d(getattr(self.model, "strata", None) or []))
-        names = list(self.strata)
-        for term in fitted.index.get_level_values(-1).unique().drop("Intercept", errors="ignore"):
-            bare = str(term).split("[T.")[0] if ":" not in str(term) else str(term)
-            names += [term] if str(term) in self.table else names_in(bare, self.table) or [term]
+        names, factors = list(self.strata), []
         for spec in getattr(getattr(self.model, "regressors", None), "mappings", {}).values():
-            self.read_factors([(str(n), None) for n in spec] if isinstance(spec, list) else [])
-            self.read_factors(factors_of(spec))
+            factors += [(name, None) for name in spec] if isinstance(spec, list) else []
+            factors += factors_of(spec)
+        if not factors:  # it keeps no design, so its coefficients are named after the columns
+            factors = [(name, None) for name in fitted.index.get_level_values(-1).unique()]
+        for code, _ in factors:
+            if str(code) in self.table:
+                names.append(code)
+            elif code not in ("Intercept", "1"):
+                names += names_in(str(code), self.table) or [code]
+        self.read_factors((str(code), categories) for code, categories in factors)
         self.is_breslow = getattr(self.model, "baseline_estimation_method", None) == "breslow"
         self.times = pd.Series(self.model.durations)
         if self.strata and self.is_breslow:
