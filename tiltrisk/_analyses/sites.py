@@ -34,9 +34,8 @@ from .subgroups import Grouping, read_grouping
 from .tilting import (
     Sample,
     TiltEstimate,
-    clustered,
+    clusters_of,
     fit_tilt,
-    has_clusters,
     pooled_tilt,
     without_rows,
 )
@@ -146,7 +145,12 @@ def _site_tilt(models: WorkingModels, site: Bools, log_odds: Floats | None) -> T
     study = models.study
     if site.all() or not site.any():
         return "has no other site beside it"
-    own, rest = Sample.of_source(study, site), Sample.of_source(study, ~site)
+    # Where the sites are themselves the clusters, their differences are what is being estimated.
+    by_cluster = clusters_of(study, np.flatnonzero(site)) is not None
+    own, rest = (
+        Sample.of_source(study, site, by_cluster),
+        Sample.of_source(study, ~site, by_cluster),
+    )
     if not own.outcome.is_followed:
         return "is not followed to the horizon"
     if not 0 < own.outcome.mean < 1:
@@ -184,17 +188,18 @@ def _eta_alone(others: WorkingModels, own: Sample, rest: Sample) -> TiltEstimate
     if not excess(-30.0) < 0 < excess(30.0):
         return "is predicted with certainty by the others"
     tilted = expit(log_odds + (eta := brentq(excess, -30.0, 30.0, xtol=1e-12)))
-    values = (outcome.weights * (outcome.values - outcome.mean) / outcome.weights.sum())[None]
-    values = values if outcome.own_censoring is None else outcome.own_censoring.include(values)
-    by_cluster, slope = has_clusters(study, own.rows), share * tilted * (1 - tilted)
-    variance = clustered(study, values - share * (tilted - outcome.mean), own.rows, by_cluster)
-    if isinstance(fit := others.outcome, IndexFit):
-        values = (
-            fit.response((slope @ fit.design.basis[own.rows])[None])(study.source_rows)
-            * others.outcome_weights[:, study.source_rows]
-        )
-        values = values if others.censoring is None else others.censoring.include(values)
-        variance += clustered(study, values[:, rest.rows], rest.rows, by_cluster)
+    # The influence of the site's rows on its observed mean, less that on its expected mean.
+    observed = (outcome.weights * (outcome.values - outcome.mean) / outcome.weights.sum())[None]
+    if outcome.own_censoring is not None:
+        observed = outcome.own_censoring.include(observed)
+    variance = own.sum_covariance(observed - share * (tilted - outcome.mean))
+    slope, fit = share * tilted * (1 - tilted), others.outcome
+    if isinstance(fit, IndexFit):
+        response = fit.response((slope @ fit.design.basis[own.rows])[None])
+        through_g = response(study.source_rows) * others.outcome_weights[:, study.source_rows]
+        if others.censoring is not None:
+            through_g = others.censoring.include(through_g)
+        variance += rest.sum_covariance(through_g[:, rest.rows])
     gap = study.outcome.spread
     return TiltEstimate(np.array([eta / gap]), variance / (slope.sum() * gap) ** 2, np.nan)
 

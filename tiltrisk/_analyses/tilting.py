@@ -1,10 +1,13 @@
 """The tilt of some rows, a site's or a pilot's, by one regression.
 
-It is the outcome model with two more columns, 1 and logit h - m, which are 0 in all other rows.
+It is the outcome model with two more columns, 1 and logit h - m, which are 0 in all other rows:
+
+    logit Pr[Y = 1] = x'beta + [in those rows] (eta + k (logit h - m)).
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -24,24 +27,59 @@ _UNKNOWN = 10.0  # the standard error of a log odds ratio at which it counts as 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Some rows of a study, their outcomes and weights, and the fit of their own censoring."""
+    """Some rows of a study, with their outcomes, and any clusters that their error respects."""
 
     rows: Ints
     outcome: Outcome
+    clusters: Ints | None = None
 
     @classmethod
-    def of_source(cls, study: Study, members: Bools) -> "Sample":
+    def of_source(cls, study: Study, members: Bools, by_cluster: bool) -> "Sample":
         """Return part of the source."""
-        return cls(rows := np.flatnonzero(members), study.outcome.among(rows))
+        rows = np.flatnonzero(members)
+        return cls(
+            rows, study.outcome.among(rows), clusters_of(study, rows) if by_cluster else None
+        )
+
+    def covariance(self, influence: Floats) -> Floats:
+        """Return the covariance of some sums over its rows, from their terms at fixed G."""
+        if self.outcome.own_censoring is not None:
+            influence = self.outcome.own_censoring.include(influence)
+        return self.sum_covariance(influence)
+
+    def sum_covariance(self, influence: Floats) -> Floats:
+        """Return the covariance of some sums over its rows, from their whole influence values."""
+        if self.clusters is None:
+            return influence @ influence.T
+        sums = np.array([np.bincount(self.clusters, terms) for terms in influence])
+        n_clusters = sums.shape[1]
+        return sums @ sums.T * n_clusters / (n_clusters - 1)
+
+
+def clusters_of(study: Study, rows: Ints) -> Ints | None:
+    """Return the cluster of each of some rows; None if they count as apart."""
+    sampling = study.sampling.among(rows)
+    return sampling.unit if sampling.clustered else None
+
+
+class Prior(NamedTuple):
+    """A normal distribution of eta and its slope: their mean, and a root of their covariance."""
+
+    mean: Floats
+    root: Floats
 
 
 @dataclass(frozen=True)
 class TiltEstimate:
-    """The estimate of eta and its slope, their covariance, and the events expected at eta = 0."""
+    """The estimate of eta and its slope, their covariance, and the events expected at eta = 0.
+
+    ``df`` are the covariance's degrees of freedom, if it rests on clusters.
+    """
 
     estimate: Floats
     covariance: Floats
     expected: float
+    df: float | None = None
 
 
 def without_rows(models: WorkingModels, own: Ints) -> WorkingModels:
@@ -52,27 +90,26 @@ def without_rows(models: WorkingModels, own: Ints) -> WorkingModels:
 
 
 def fit_tilt(
-    models: WorkingModels,
-    rest: Sample,
-    own: Sample,
-    centred: Floats,
-    prior: tuple[Floats, Floats] | None = None,
+    models: WorkingModels, rest: Sample, own: Sample, centred: Floats, prior: Prior | None = None
 ) -> TiltEstimate | None:
-    """Return the tilt of ``own``, or None if it is not identified.
+    """Return the tilt of ``own`` against ``rest``, or None if it is not identified.
 
-    ``centred`` is its logit h - m. A ``prior`` is a mean, and a root of its covariance.
+    ``centred`` is logit h - m in its rows. The tilt is written as mean + root u, so that a prior
+    is a unit penalty on u, also where it has no spread.
     """
-    study, fit, n_rest = models.study, models.outcome, len(rest.rows)
-    rows, (mean, root) = np.append(rest.rows, own.rows), prior or (np.zeros(2), np.eye(2))
-    y, mass = (
-        np.append(getattr(rest.outcome, a), getattr(own.outcome, a)) for a in ("values", "weights")
-    )
-    columns = np.zeros((len(rows), 2))
-    columns[n_rest:] = study.outcome.spread * np.column_stack([np.ones_like(centred), centred])
-    offset, x, start = columns @ mean, columns @ root, np.zeros((1, 2))
-    if study.offset is not None:
-        offset += columns[:, 0] * study.offset[rows] * (rows >= study.n_source)
-    penalty = np.eye(2) * (prior is not None)
+    study, n_rest = models.study, len(rest.rows)
+    rows = np.append(rest.rows, own.rows)
+    y = np.append(rest.outcome.values, own.outcome.values)
+    weights = np.append(rest.outcome.weights, own.outcome.weights)
+    mean, root = prior or Prior(np.zeros(2), np.eye(2))
+    tilt_columns = np.zeros((len(rows), 2))
+    tilt_columns[n_rest:] = study.outcome.spread * np.column_stack([np.ones_like(centred), centred])
+
+    x, offset, start = tilt_columns @ root, tilt_columns @ mean, np.zeros((1, 2))
+    if study.offset is not None:  # it describes the target alone
+        offset += tilt_columns[:, 0] * study.offset[rows] * (rows >= study.n_source)
+    prior_penalty = np.zeros((2, 2)) if prior is None else np.eye(2)
+    fit, penalty = models.outcome, prior_penalty
     if isinstance(fit, IndexFit):
         x, start = np.hstack([x, fit.design.basis[rows]]), np.hstack([start, fit.coef])
         smooth = study.smoothing["outcome"].penalty
@@ -80,44 +117,39 @@ def fit_tilt(
     else:  # a learner's log odds are an offset
         is_site = own.rows[0] < study.n_source
         offset += (without_rows(models, own.rows) if is_site else models).log_odds[0, rows]
-    problem = Problem("logistic", Regressors(x), mass[None], (mass * y)[None] @ x, penalty, offset)
-    if not np.isfinite(coef := minimise(problem, start).coef).all():
+
+    linear = (weights * y)[None] @ x
+    problem = Problem("logistic", Regressors(x), weights[None], linear, penalty, offset)
+    coef = minimise(problem, start).coef
+    if not np.isfinite(coef).all():
         return None
     inverse = solve_linear(problem.hessian_at(coef), np.eye(2, x.shape[1]))
-    covariance, index = inverse[:, :2], x @ coef[0] + offset
+    covariance, df, log_odds = inverse[:, :2], None, x @ coef[0] + offset
     if not 0 < covariance.diagonal().min() <= covariance.diagonal().max() < _UNKNOWN**2:
         return None
-    by_cluster = has_clusters(study, own.rows)
-    if np.ptp(mass) > 0 or by_cluster:
-        values = inverse @ x.T * (mass * (y - expit(index)))
-        for part, sample in zip(np.hsplit(values, [n_rest]), (rest, own), strict=True):
-            if sample.outcome.own_censoring is not None:
-                sample.outcome.own_censoring.include(part)
-        covariance = clustered(study, values[:, :n_rest], rest.rows, by_cluster) + clustered(
-            study, values[:, n_rest:], own.rows, by_cluster
-        )
-        covariance += inverse[:, :2] @ penalty[:2, :2] @ inverse[:, :2].T
+
+    is_weighted = np.ptp(weights) > 1e-9 * weights.max()
+    if is_weighted or rest.clusters is not None or own.clusters is not None:
+        influence = inverse @ x.T * (weights * (y - expit(log_odds)))
+        covariance = covariance @ prior_penalty @ covariance.T
+        covariance += rest.covariance(influence[:, :n_rest]) + own.covariance(influence[:, n_rest:])
+        df = _degrees_of_freedom([rest, own])
     estimate = mean + root @ coef[0, :2]
-    untilted = expit((index - columns @ estimate)[n_rest:])
-    return TiltEstimate(estimate, root @ covariance @ root.T, float(untilted.sum()))
+    untilted = expit((log_odds - tilt_columns @ estimate)[n_rest:])
+    return TiltEstimate(estimate, root @ covariance @ root.T, float(untilted.sum()), df)
 
 
-def has_clusters(study: Study, rows: Ints) -> bool:
-    """Say whether some rows fall into several clusters. Within a single one they count as apart."""
-    return study.sampling.survey and 1 < len(np.unique(study.sampling.unit[rows])) < len(rows)
+def _degrees_of_freedom(samples: Sequence[Sample]) -> float | None:
+    """Return the clusters less one, of the sample that has the fewer; None without clusters.
 
-
-def clustered(study: Study, values: Floats, rows: Ints, by_cluster: bool) -> Floats:
-    """Return the covariance of some sums, from their rows' influence values."""
-    units = np.unique(study.sampling.unit[rows], return_inverse=True)[1] if by_cluster else None
-    if units is None or not units.any():
-        return values @ values.T
-    sums = np.array([np.bincount(units, each) for each in values])
-    return sums @ sums.T * sums.shape[1] / (sums.shape[1] - 1)
+    Satterthwaite's rule would give more just when a few clusters happen to agree.
+    """
+    counts = [float(sample.clusters.max()) for sample in samples if sample.clusters is not None]
+    return min(counts, default=None)
 
 
 def pooled_tilt(each: Sequence[TiltEstimate]) -> TiltEstimate:
     """Pool the tilts of the completed data sets by Rubin's rules."""
     estimates = [one.estimate for one in each]
     covariance = total_covariance(estimates, [one.covariance for one in each])
-    return TiltEstimate(np.mean(estimates, axis=0), covariance, each[0].expected)
+    return TiltEstimate(np.mean(estimates, axis=0), covariance, each[0].expected, each[0].df)

@@ -39,6 +39,16 @@ class Sampling(Forgetful):
         counts = [len(held) - len(np.unique(self.stratum[held])) for held in units if len(held)]
         return max(min(counts), 1) if counts else None
 
+    def among(self, rows: Ints) -> "Sampling":
+        """Return the design of some rows alone: their clusters, in one stratum.
+
+        Rows that all lie in one cluster count as apart, since nothing else gives them a variance.
+        """
+        units, unit = np.unique(self.unit[rows], return_inverse=True)
+        if self.survey and 1 < len(units) < len(rows):
+            return Sampling(unit, np.array([len(units)]), True, (slice(0, len(rows)),))
+        return Sampling(np.arange(len(rows)), np.array([len(rows)]))
+
     @property
     def n_units(self) -> int:
         """The number of units."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._common.arrays import Bools, Floats, Ints
-from .._common.checks import show
+from .._common.checks import count, show
 from .._common.notes import Notes
 from .._data.columns import Column
 from .._data.kinds import kinds_without
@@ -14,10 +14,10 @@ from .._estimation.facts import FollowUpFacts
 from .._estimation.outcomes import CensoredOutcome, Outcome
 from .._estimation.study import Study
 from .._working_models.censoring import Censoring, FollowUp, GroupedCox
-from .._working_models.design import Design
 
 _MOST_ROWS = 10_000  # on which censoring is tested against the covariates
 _LEVEL = 0.001
+_LOST_PER_TERM = 5
 _FAR = 4.0  # standard errors
 
 
@@ -36,29 +36,48 @@ def describe_follow_up(
 
 
 def review_follow_up(study: Study, columns: list[Column], rows: Ints, notes: Notes) -> None:
-    """Look over the horizon and the censoring weights. ``rows`` are the source's in ``columns``."""
+    """Look over the horizon and the censoring weights. ``rows`` are the study's in ``columns``."""
     outcome = study.outcome
     if not isinstance(outcome, CensoredOutcome):
         return
     _review_units(study, outcome.follow_up, notes)
-    if (fit := outcome.own_censoring) is None:
+    fit = outcome.own_censoring
+    if fit is None:
         return
+    _review_weights(outcome, fit, notes)
+    _review_kinds(outcome, study.name, columns, rows, notes)
+    if outcome.follow_up.design is None:
+        _review_dependence(outcome, study, notes)
+
+
+def _review_weights(outcome: CensoredOutcome, fit: Censoring, notes: Notes) -> None:
+    """Warn if many people had little chance of being followed to the horizon."""
     followed = np.broadcast_to(fit.at_horizon(), fit.weights.shape)[0]
-    if np.average(followed < 0.1, weights=outcome.row_weights) > 0.05:
+    if np.average(followed < 0.1, weights=outcome.row_weights) <= 0.05 and followed.min() >= 1e-6:
+        return
+    design, n_lost = outcome.follow_up.design, int(outcome.follow_up.lost.sum())
+    n_terms = 0 if design is None else design.basis.shape[1] - 1
+    if n_lost < _LOST_PER_TERM * n_terms:
+        notes.warn(
+            f"The model of censoring has {count(n_terms, 'term')} for {n_lost} censored before the "
+            "horizon. It picks those people out, so nobody is weighted up in their place.",
+            "Use fewer terms in censoring_model, or leave it out.",
+            "censoring",
+        )
+    elif np.average(followed < 0.1, weights=outcome.row_weights) > 0.05:
+        stands_for = f"one row stands for {fit.factors.max():.0f}. Few people then carry"
+        if fit.factors.max() < 2:
+            stands_for = "nobody like those people is left to stand for them. That biases"
         notes.warn(
             "The censoring weights are extreme: the chance of being followed to the horizon "
-            f"falls to {followed.min():.1%}, and one row stands for {fit.factors.max():.0f}. Few "
-            "people then carry the estimate.",
+            f"falls to {followed.min():.1%}, and {stands_for} the estimate.",
             "Use an earlier horizon.",
             "censoring",
         )
-    _review_kinds(outcome, columns, rows, notes)
-    if outcome.follow_up.design is None:
-        _review_dependence(outcome, study.outcome_model.design, notes)
 
 
 def _review_kinds(
-    outcome: CensoredOutcome, columns: list[Column], rows: Ints, notes: Notes
+    outcome: CensoredOutcome, sample: str, columns: list[Column], rows: Ints, notes: Notes
 ) -> None:
     """Warn of a kind of person of whom nobody was followed to the horizon."""
     follow_up = outcome.follow_up
@@ -67,7 +86,7 @@ def _review_kinds(
         excess = (outcome.weights - outcome.row_weights)[members]
         if excess.sum() < -3 * (excess @ excess) ** 0.5:
             notes.warn(
-                f"Nobody with {kind} ({members.mean():.0%} of the source) was followed to the "
+                f"Nobody with {kind} ({members.mean():.0%} of the {sample}) was followed to the "
                 "horizon, so their risk by then is not known, and the estimate is biased.",
                 "Use an earlier horizon, or leave them out of both samples.",
                 "censoring",
@@ -105,8 +124,9 @@ def _review_units(study: Study, follow_up: FollowUp, notes: Notes) -> None:
         )
 
 
-def _review_dependence(outcome: CensoredOutcome, design: Design, notes: Notes) -> None:
+def _review_dependence(outcome: CensoredOutcome, study: Study, notes: Notes) -> None:
     """Warn if the covariates predict censoring, by a score test, and enough to move the weights."""
+    design = study.outcome_model.design
     rows = slice(0, len(outcome.values), -(-len(outcome.values) // _MOST_ROWS))
     whole, weights, x = outcome.follow_up, outcome.row_weights[None, rows], design.basis[rows]
     part = FollowUp(
@@ -125,9 +145,12 @@ def _review_dependence(outcome: CensoredOutcome, design: Design, notes: Notes) -
         names = dict.fromkeys(
             v for c in design.columns if c.name in leading for v in sorted(c.variables)
         )
+        advice = f"Model it, as with censoring_model={' + '.join(names)!r}."
+        if study.name == "pilot":
+            advice = "A pilot has no other weights, so use an earlier horizon."
         notes.warn(
             f"Censoring depends on the covariates, chiefly {show(names)} (score test, p < "
             f"{_LEVEL}), and Kaplan-Meier weights assume that it does not.",
-            f"Model it, as with censoring_model={' + '.join(names)!r}.",
+            advice,
             "censoring",
         )

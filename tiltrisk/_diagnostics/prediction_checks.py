@@ -1,6 +1,5 @@
 """Checks of the prediction against the source's outcomes."""
 
-import re
 from collections.abc import Container
 from dataclasses import replace
 
@@ -25,15 +24,17 @@ _AROUND_ZERO = ("calibration_intercept", "scaled_brier")  # their size is no yar
 _LEVEL = 0.001
 _FAR_OFF = 8  # the odds ratio between the mean prediction and the risk that no mere drift explains
 _IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained
-_LIKE_A_PREDICTION = re.compile("risk|pred|prob|surv|score|^lp$|^p$|hat|fit", re.IGNORECASE)
 
 
 def warn_of_absent_inputs(prediction: Prediction, covariates: Container[str], notes: Notes) -> None:
-    """Warn of a prediction's inputs that are not covariates, unless it rescales a prediction."""
+    """Warn of a prediction's inputs that are not covariates.
+
+    A function of one column that is no covariate only rescales a prediction made elsewhere. Like
+    that column itself, it is left to `warn_of_missing_inputs`, which asks the outcomes.
+    """
     names = list(dict.fromkeys(column.name for column in prediction.needs))
     absent = [name for name in names if name not in covariates]
-    only_rescales = len(names) == 1 and _LIKE_A_PREDICTION.search(names[0])
-    if absent and not only_rescales:
+    if absent and len(names) > 1:
         notes.warn(
             f"The prediction reads {show(absent, 10)}, which the formula's covariates lack. That "
             "biases the estimate: add every input of the prediction to the formula.",
@@ -148,37 +149,58 @@ def warn_of_other_scale(
         )
 
 
-def warn_of_miscoding(study: Study, notes: Notes) -> None:
-    """Warn if the predicted risk falls as the outcome rises, or is far too high or low."""
-    rows = study.source_rows
-    weights, prediction = study.outcome.weights, study.prediction[rows]
-    mean = np.average(prediction, weights=weights)
-    terms = weights * (prediction - mean) * (study.outcome.values - study.outcome.mean)
-    z = _z_score(terms, study.sampling) if np.ptp(prediction) > 0 else 0.0
-    risk, is_censored = study.outcome.mean, study.facts.follow_up is not None
-    if is_censored and (z < -1 or (z < 0 and 3 * abs(mean - (1 - risk)) < abs(mean - risk) - 0.1)):
+def warn_of_miscoding(
+    study: Study, notes: Notes, usual: tuple[float, float] = (1 / _FAR_OFF, _FAR_OFF)
+) -> None:
+    """Warn if the predicted risk falls as the outcome rises, or is far too high or low.
+
+    ``usual`` is the range of the odds ratio between the risk and the mean prediction.
+    """
+    outcome, prediction = study.outcome, study.prediction[study.source_rows]
+    mean, risk = np.average(prediction, weights=outcome.weights), outcome.mean
+    covariance = outcome.weights * (prediction - mean) * (outcome.values - risk)
+    z = _z_score(covariance, study.sampling) if np.ptp(prediction) > 0 else 0.0
+    is_censored = study.facts.follow_up is not None
+    is_complement = 3 * abs(mean - (1 - risk)) < abs(mean - risk) - 0.1
+    if is_censored and study.is_probability and (z < -1 or (z < 0 and is_complement)):
         notes.warn(
             "The prediction looks like a survival probability: it is lower for those with the "
-            f"event, and its mean is {mean:.3g} against a risk of {risk:.3g}.",
+            f"event in the {study.name}, and its mean is {mean:.3g} against a risk of {risk:.3g}.",
             "Pass 1 - survival.",
             "miscoding",
         )
     elif z < -1:
+        guess = "the probability of the other outcome"
+        if is_censored:
+            guess = "a predicted time, where a risk or a score that rises with it is needed"
         notes.warn(
-            "The prediction is lower for events than for non-events in the source. It may be the "
-            "probability of the other outcome: check its direction, and event=.",
-            kind="miscoding",
+            f"The prediction is lower for events than for non-events in the {study.name}. It may "
+            f"be {guess}.",
+            "Check its direction, and which outcome is the event.",
+            "miscoding",
         )
-    elif study.is_probability and abs(logit(mean) - logit(risk)) > np.log(_FAR_OFF):
-        residuals = weights * (study.outcome.values - prediction)
-        least = float(weights**2 @ (prediction * (1 - prediction)))
-        causes = ["If the risks are in percent, divide them by 100."] * int(mean > 20 * risk)
-        causes += ["Check that the model's times are in the horizon's units."] * is_censored
-        if abs(_z_score(residuals, study.sampling, least)) > 1:
-            notes.warn(
-                f"The mean prediction in the source, {mean:.3g}, is far "
-                f"{'above' if mean > risk else 'below'} the "
-                f"{'risk by the horizon' if is_censored else 'prevalence'}, {risk:.3g}.",
-                " ".join(causes) or "Check its units, and that it is of this outcome.",
-                kind="miscoding",
-            )
+    elif study.is_probability and not usual[0] <= np.exp(logit(risk) - logit(mean)) <= usual[1]:
+        _warn_of_far_mean(study, mean, notes)
+
+
+def _warn_of_far_mean(study: Study, mean: float, notes: Notes) -> None:
+    """Warn of a mean prediction that is far from the risk, unless chance explains that."""
+    outcome, prediction = study.outcome, study.prediction[study.source_rows]
+    residuals = outcome.weights * (outcome.values - prediction)
+    if_calibrated = float(outcome.weights**2 @ (prediction * (1 - prediction)))
+    if abs(_z_score(residuals, study.sampling, if_calibrated)) <= 1:
+        return
+    risk, is_censored, causes = outcome.mean, study.facts.follow_up is not None, []
+    if mean > risk:
+        causes.append("An outcome that is not known must be blank, and not 0.")
+    if mean > 20 * risk:
+        causes.append("If the risks are in percent, divide them by 100.")
+    if is_censored:
+        causes.append("Check that the model's times are in the horizon's units.")
+    notes.warn(
+        f"The mean prediction in the {study.name}, {mean:.3g}, is far "
+        f"{'above' if mean > risk else 'below'} the "
+        f"{'risk by the horizon' if is_censored else 'prevalence'}, {risk:.3g}.",
+        " ".join([*causes, "Check its units, and that it is of this outcome."]),
+        "miscoding",
+    )

@@ -1,11 +1,11 @@
 """The checked data of an analysis, as arrays with the source rows first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
 
-from .._common.arrays import Floats
+from .._common.arrays import Floats, Ints
 from .._common.cached import Forgetful, cached
 from .._common.checks import count
 from .._common.notes import Note
@@ -41,7 +41,8 @@ class Study(Forgetful):
 
     ``outcome`` covers the source; ``prediction`` (h) and ``weights`` cover both samples.
     ``limiting`` says that the prediction was fitted here and is 0 or 1 in the limit for some rows.
-    ``offset`` is added to eta in each row. With a ``table`` there are no target rows.
+    ``offset`` is added to eta in each row. With a ``table`` there are no target rows. ``name`` is
+    what messages call the rows that have an outcome.
     """
 
     outcome: Outcome
@@ -58,6 +59,32 @@ class Study(Forgetful):
     notes: tuple[Note, ...]
     offset: Floats | None = None
     table: TableMeans | None = None
+    name: str = "source"
+
+    def among(self, rows: Ints, name: str, outcome: Outcome | None = None) -> "Study":
+        """Return some rows as an ordinary study: a sample with outcomes and with no partner.
+
+        They keep their weights and clusters, and get censoring weights of their own. ``outcome``
+        is theirs, if they are not the source's rows.
+        """
+        outcome = self.outcome.among(rows) if outcome is None else outcome
+        model = Specification(self.outcome_model.design.among(rows))
+        facts = replace(self.facts, design="non-nested", n_source=len(rows), n_target=0, table=None)
+        return Study(
+            outcome=outcome,
+            prediction=self.prediction[rows],
+            loss=self.loss.among(rows),
+            weights=outcome.row_weights,
+            nested=False,
+            outcome_model=model,
+            selection_model=model,
+            instruments=None,
+            sampling=self.sampling.among(rows),
+            limiting=self.limiting,
+            facts=facts,
+            notes=(),
+            name=name,
+        )
 
     @property
     def n_source(self) -> int:
@@ -83,7 +110,7 @@ class Study(Forgetful):
     def described_samples(self) -> dict[str, slice]:
         """The samples for which estimates are given."""
         has_own = not self.nested and self.n_rows > self.n_source
-        return {"source": self.source_rows} | ({"target": self.target_rows} if has_own else {})
+        return {self.name: self.source_rows} | ({"target": self.target_rows} if has_own else {})
 
     def require_target_rows(self, purpose: str, advice: str = "") -> None:
         """Raise an error if the target is only a table."""

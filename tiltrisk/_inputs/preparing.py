@@ -128,6 +128,7 @@ def prepare_study(
         notes=(),
         offset=offset,
         table=table,
+        name="sample" if facts.is_ordinary else "source",
     )
     if not notes.quiet:
         review_follow_up(study, inputs.needs["source"], analysed[:n_source], notes)

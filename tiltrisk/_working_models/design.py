@@ -1,6 +1,6 @@
 """A design matrix on an orthonormal basis, with its aliased columns found and set aside."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh, solve_triangular
@@ -114,6 +114,10 @@ class Design(Forgetful):
         """Return the variance of some values, one for each row, that the design does not span."""
         centred = values - values.mean()
         return float(np.mean(centred**2) - np.sum((centred @ self.basis / len(values)) ** 2))
+
+    def among(self, rows: Ints) -> "Design":
+        """Return some rows as a sample of their own, on the same basis."""
+        return replace(self, basis=self.basis[rows], n_source=len(rows))
 
     def select(self, chosen: list[int]) -> "Design":
         """Return the design that has only the ``chosen`` columns."""
