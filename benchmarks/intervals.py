@@ -3,11 +3,13 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 from other_studies import Table, repeat, share
-from populations import Cass, Censored, Population, true_value
+from populations import TRUTH_ROWS, Cass, Censored, Population, true_value
 from scenarios import APART, LINEAR
+from scipy.special import expit
 
-from tiltrisk import TiltRisk, TiltRiskError
+from tiltrisk import TiltRisk, TiltRiskError, validate
 from tiltrisk._analyses.fit.results import findings_of
 from tiltrisk.datasets import CASS_FORMULA
 
@@ -97,4 +99,49 @@ def model_variance(n_data_sets: int) -> Table:
         rows += [
             [f"{label}, {m}", f"{r:.2f}"] for m, r in zip(["Brier", "AUC"], ratios, strict=True)
         ]
+    return rows
+
+
+def _few_events(rng: np.random.Generator, setting: dict, truth: pd.Series) -> np.ndarray:
+    try:
+        found = _validated(_validation_sample(rng, **setting), setting)
+    except TiltRiskError:
+        return np.full(len(truth), np.nan)
+    found = found.reindex(truth.index)
+    return truth.between(found["ci_lower"], found["ci_upper"]).where(found["estimate"].notna())
+
+
+def _validation_sample(
+    rng: np.random.Generator, size: int, centre: float, spread: float, censored: bool, **_: float
+) -> pd.DataFrame:
+    """Draw people whose prediction is a little too high and too steep."""
+    log_odds = rng.normal(centre, spread, size)
+    y = 1 * (rng.random(size) < expit(log_odds))
+    ends, leaves = rng.random(size) + 1 - y, rng.exponential(2.2 if censored else 1e9, size)
+    risk = expit(1.1 * (log_odds - centre) + centre + 0.1)
+    return pd.DataFrame({"risk": risk, "time": np.minimum(ends, leaves), "status": ends <= leaves})
+
+
+def _validated(data: pd.DataFrame, setting: dict) -> pd.DataFrame:
+    options = {"prediction": "risk", "horizon": 1, "threshold": setting["cut"]}
+    return validate("Surv(time, status)", data, **options).summary_frame().set_index("measure")
+
+
+def few_events(n_data_sets: int) -> Table:
+    """Return the coverage of validate's default interval, for each default measure."""
+    base = {"size": 100, "centre": -3.4, "spread": 1.0, "cut": 0.05, "censored": False}
+    settings = {f"{k} events": base | {"size": 20 * k} for k in (5, 10, 20, 40, 60, 100)}
+    settings["5 events, a high AUC"] = base | {"centre": -4.5, "spread": 2.0}
+    settings["20 events, a high AUC"] = base | {"size": 400, "centre": -4.5, "spread": 2.0}
+    settings["5 events in 15 people"] = base | {"size": 15, "centre": -0.8, "cut": 0.3}
+    settings["10 events, few flagged"] = base | {"size": 200, "cut": 0.2}
+    settings["60 events, most flagged"] = base | {"size": 1_200, "cut": 0.012}
+    settings["8 events, censored"] = base | {"size": 200, "censored": True}
+    rows = [["analysis", "coverage, %"]]
+    for label, setting in settings.items():
+        everyone = setting | {"size": min(TRUTH_ROWS, 1_000_000), "censored": False}
+        truth = _validated(_validation_sample(np.random.default_rng(0), **everyone), setting)
+        held = repeat(_few_events, n_data_sets, setting, truth["estimate"]).astype(float)
+        for name, each in zip(truth.index, held.T, strict=True):
+            rows.append([f"{label}, {name}", share(each[~np.isnan(each)])])
     return rows

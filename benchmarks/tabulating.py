@@ -27,6 +27,7 @@ NAMES = {
     "targeted_small": "The same, targeted or transformed",
     "poor_overlap": "Poor overlap, by hand",
     "auto": 'cov_type="auto", six settings',
+    "few_events": "validate, from five events",
     "bounds": "Bounds",
     "sites": "A new site's η",
     "forecasts": "Forecasts from sites",

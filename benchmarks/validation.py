@@ -28,6 +28,7 @@ import tiltrisk
 MORE = (
     intervals.auto,
     intervals.model_variance,
+    intervals.few_events,
     forecasts.forecasts,
     forecasts.pilots,
     forecasts.study_sizes,

@@ -110,7 +110,9 @@ def test_measures_need_a_binary_outcome(nhefs):
 
 def test_calibration_needs_a_logit(wilms):
     with pytest.raises(InputError, match="exactly 0 or 1"):
-        model_of(WILMS, wilms.assign(risk=wilms.risk.round(1))).fit(0, measure="calibration_slope")
+        model_of(WILMS, wilms.assign(risk=1 * (wilms.risk > 0.1))).fit(
+            0, measure="calibration_slope"
+        )
 
 
 @pytest.mark.parametrize("measure", ["auc", "sensitivity", "specificity", "ppv", "npv"])
@@ -123,10 +125,9 @@ def test_a_score_has_the_measures_of_its_order(wilms, measure):
         found.plot_calibration()
 
 
+@quietly
 def test_the_table_leaves_out_what_cannot_be_computed(wilms):
-    table = model_of(
-        WILMS, wilms.assign(risk=wilms.risk.mask(wilms.index == 0, 0))
-    ).validation_table(0)
+    table = model_of(WILMS, wilms.assign(risk=1 * (wilms.stage > 2))).validation_table(0)
     assert list(table.results) == ["risk", "scaled_brier", "auc", "observed_expected"]
     assert "leaves out calibration_intercept, calibration_slope" in str(table)
     score = model_of(WILMS, wilms, prediction=100 * wilms.risk).validation_table(0, threshold=10)

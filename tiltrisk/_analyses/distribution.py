@@ -8,6 +8,7 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.checks import finite_number, show
+from .._common.notes import Notes
 from .._display.text_table import WIDTH
 from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
@@ -130,6 +131,27 @@ def held(tilts: Floats, gap: float) -> Floats:
     """Keep a row of values of eta, and one of slopes, within what can be fitted."""
     most = np.array([[_MOST_ETA], [_MOST_SLOPE]]) / gap
     return np.clip(tilts, -most, most)
+
+
+def review_reach(of: EtaDistribution, gap: float, notes: Notes) -> None:
+    """Refuse a centre beyond what can be fitted, and say if the middle 95% reaches beyond it."""
+    limits = (
+        f"eta is held within {_MOST_ETA / gap:g} of 0, and its slope within {_MOST_SLOPE / gap:g}"
+    )
+    centre, ends = np.array([[of.eta], [of.slope]]), middle_range(of)
+    if (held(centre, gap) != centre).any():
+        raise InputError(
+            f"The distribution's centre, an eta of {of.eta:g} with a slope of {of.slope:g}, is "
+            f"beyond the limit: {limits}. Both are on the scale of log odds. For one such tilt, "
+            "use fit()."
+        )
+    if (held(ends, gap) != ends).any():
+        notes.warn(
+            f"The distribution reaches beyond what can be fitted: {limits}. The forecast's ends "
+            "are therefore too near.",
+            "Use a narrower distribution.",
+            "held",
+        )
 
 
 def even_points(of: EtaDistribution) -> Floats:

@@ -57,6 +57,7 @@ def learn_eta(
         pilot = read_pilot(self._sets[0], recipe_of(self), notes)
         expected = expit(method.start(study)[0].log_odds[0, pilot.rows])
         review_time_units(study, pilot.study, expected, notes)
+        study.remark_on_certainties(notes)
         if prior is None:
             _require_events(pilot.study.outcome, expected)
         tilt = _pooled_tilt(self._sets, method, pilot, normal)

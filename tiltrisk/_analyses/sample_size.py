@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from .._common.checks import finite_number
+from .._common.notes import Notes
 from .._common.workers import computing
 from .._estimation.estimating import population_at
 from .._estimation.grid import read_eta
 from .._inputs.gathering import Model
-from .._measures.catalogue import build_measure, read_threshold
+from .._measures.catalogue import MEASURES, build_measure, read_threshold
 from .._uncertainty.intervals import critical_value
 from .._uncertainty.model_variance import validation_variance
 from ..exceptions import EstimationError, InputError
 from .distribution import EtaDistribution, as_distribution
 from .fit.requests import CONDITIONAL_LOSS, Method
+
+_FEW_EVENTS = 20
 
 
 def sample_size(
@@ -45,27 +48,55 @@ def sample_size(
     Series
         The number of people, by measure.
     """
-    if (
-        not isinstance(width, Mapping)
-        or not width
-        or min(finite_number("width", w) for w in width.values()) <= 0
-    ):
+    is_usable = isinstance(width, Mapping) and len(width) > 0
+    if not is_usable or min(finite_number("width", w) for w in width.values()) <= 0:
         raise InputError(
             f"width must give measures a width above 0, as in {{'auc': 0.1}}; got {width!r}."
         )
-    centre, first, variances = as_distribution(eta), self._sets[0].study, []
+    centre, first = as_distribution(eta), self._sets[0].study
     first.outcome.require_masses("sample_size")
     threshold, grid = read_threshold(first, list(width), threshold), read_eta(first, centre.eta)
     method = Method(estimator=CONDITIONAL_LOSS, n_folds=5, rng=0, eta_slope=centre.slope)
+    values, variances, prevalences = [], [], []
     with computing(progress=None):
         for study, _ in self._sets:
             population = population_at(*method.start(study), grid)
             measures = [build_measure(study, name, threshold) for name in width]
+            values.append([measure.value(population)[0] for measure in measures])
             variances.append([validation_variance(population, each)[0] for each in measures])
-    sizes = (
-        np.mean(variances, axis=0)
-        * (2 * critical_value(0.05, None) / np.array([*width.values()])) ** 2
-    )
-    if not np.isfinite(sizes).all():
+            prevalences.append(population.mean[0])
+    if not np.isfinite(variances).all():
         raise EstimationError("A measure has no value at this eta. Use one nearer 0.")
-    return pd.Series(np.ceil(sizes).astype(int), pd.Index(list(width), name="measure"), name="n")
+    by_measure = zip(width, np.mean(values, axis=0), np.mean(variances, axis=0), strict=True)
+    people = [_people(name, value, variance, width[name]) for name, value, variance in by_measure]
+    sizes = pd.Series(np.ceil(people).astype(int), pd.Index(list(width), name="measure"), name="n")
+    _review_events(int(sizes.max()), float(np.mean(prevalences)))
+    return sizes
+
+
+def _people(name: str, value: float, variance: float, width: float) -> float:
+    """Return the size at which an interval has some width. ``variance`` is that of one person."""
+    z = critical_value(0.05, None)
+    wald = variance * (2 * z / width) ** 2
+    if MEASURES[name].scale != "logit" or width >= 1:
+        return wald
+    # Near 0 or 1 Wald's interval is too short, and Wilson's serves. For a share p of m people its
+    # width is w = 2 z sqrt(p (1 - p) m + z^2 / 4) / (m + z^2), a quadratic in m.
+    binomial = max(value * (1 - value), 0.0)
+    middle = 2 * binomial - width**2
+    m = z**2 * (middle + np.sqrt(middle**2 + width**2 * (1 - width**2))) / width**2
+    # The measure is as precise as a share of this part of the people, such as the cases.
+    part = binomial / variance if min(binomial, variance) > 1e-12 else 1.0
+    return max(wald, m / part)
+
+
+def _review_events(size: int, prevalence: float) -> None:
+    n_rarer = size * min(prevalence, 1 - prevalence)
+    if n_rarer < _FEW_EVENTS:
+        Notes().warn(
+            f"{size:,} people would have only about {n_rarer:.0f} "
+            f"{'events' if prevalence < 0.5 else 'non-events'}, and an interval from so few is "
+            "wider than the formula says.",
+            f"Plan for at least {_FEW_EVENTS}.",
+            "few events",
+        )

@@ -105,6 +105,8 @@ def fit_sites(
     """Estimate each site's tilt, pooled over any completed data sets."""
     study, rows, narrow = sets[0].study, {}, []
     by_set = []
+    if slope:
+        study.remark_on_certainties(notes)
     for (each, _), members in zip(sets, sites.members, strict=True):
         models = WorkingModels.of(each, method.n_folds, method.seed)
         log_odds = each.predicted_log_odds("A slope of eta")[each.source_rows] if slope else None

@@ -315,7 +315,7 @@ def summarise_tables(
         *(note for findings in every for note in findings.remarks),
     ]
     notes += [note for f in every for note in f.without_interval(f.limits(alpha, method))]
-    if method not in ("wald", "transformed"):
+    if method not in ("wald", "transformed") and not first.model.is_ordinary:
         notes.append("The source's intervals are Wald's.")
     grids = [describe_groups([measures[0] for measures in groups])] if whole else []
     grids += [performance_table(measures, alpha, method) for measures in groups]

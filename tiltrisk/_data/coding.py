@@ -151,12 +151,12 @@ def _find_event(name: str, labels: list[str], event: Any) -> int:
     return labels.index(text.fold(event))
 
 
-def require_variation(name: str, distinct: Any, where: str = "the source") -> None:
+def require_variation(name: str, distinct: Any, where: str = "the rows that have one") -> None:
     """Raise an error unless the outcome has at least two ``distinct`` values."""
     if len(distinct) < 2:
         raise InputError(
             f"The outcome {name!r} never varies in {where}: it is always {show(distinct)}. "
-            "Check its coding and the source indicator."
+            "Check its coding, and which rows are analysed."
         )
 
 

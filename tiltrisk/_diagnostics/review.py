@@ -13,7 +13,7 @@ from .._estimation.estimators import FROM_TABLE
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import few_values
 from .._estimation.study import Study
-from .._measures.catalogue import MEASURES, natural_range
+from .._measures.catalogue import MEASURES, NAMES, range_of
 from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.contrast import Contrast, Estimates
 from .._uncertainty.resampling import Jackknife, Plan
@@ -208,14 +208,10 @@ def review_replicates(estimates: Estimates, plan: Plan | None, notes: Notes) -> 
 
 def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -> None:
     """Warn of an estimate that negative masses have pushed out of its natural range."""
-    entry, loss = MEASURES[item.measure], study.loss
+    if item.measure not in NAMES:  # it only serves another measure
+        return
     measure = item.measure if item.group is None else f"{item.measure}, {item.group}"
-    low, high = natural_range(entry.scale, entry.high)
-    if item.measure == "risk":
-        ends = [loss.base] if loss.gain is None else [loss.base, loss.base + loss.gain]
-        low = 0.0 if min(end.min() for end in ends) >= 0 else low
-        high = 1.0 if loss.gain is not None and max(end.max() for end in ends) <= 1 else high
-    checked = [(f"The estimate ({measure})", estimates.estimate, low, high)]
+    checked = [(f"The estimate ({measure})", estimates.estimate, *range_of(study, item.measure))]
     checked += [(f"The {study.outcome.anchor}", estimates.outcome_mean, *study.outcome.mean_range)]
     errors = np.sqrt(estimates.covariance.diagonal())
     if (

@@ -119,6 +119,8 @@ class BinaryPopulation(Population):
 
 def combine(combination: Combination, rows: slice) -> tuple[Floats, Floats]:
     """Return the base and the gain of a weighted sum of quantities."""
+    if not combination:
+        return np.zeros((1, 1)), np.zeros((1, 1))
     parts = [(scale, *quantity.parts(rows)) for scale, quantity in combination]
     gains = [(scale, gain) for scale, _, gain in parts if gain is not None]
     base = _weighted_sum([(scale, base) for scale, base, _ in parts])

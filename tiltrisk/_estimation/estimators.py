@@ -22,6 +22,11 @@ class Estimator:
     includes_source: bool = False
     targeted: bool = False
 
+    @property
+    def keeps_range(self) -> bool:
+        """Whether all its masses are positive, so that every measure lies in its range."""
+        return self.targeted or not (self.regression and self.odds is not None)
+
     def uses_learner(self, study: Study) -> bool:
         """Say whether the estimate reads a cross-fitted learner."""
         if self.odds == "selection":

@@ -188,7 +188,8 @@ class BinaryOutcome(Outcome):
         if loss == "log" and (certain := int(np.isin(prediction, (0, 1)).sum())):
             raise InputError(
                 f"The prediction is exactly 0 or 1 in {count(certain, 'row')}, where the log loss "
-                "can be infinite. Use loss='brier', or predictions that have not been rounded."
+                "can be infinite. Use loss='brier', or bound the risks, as with "
+                "prediction='pmin(pmax(risk, 0.001), 0.999)'."
             )
         base = evaluate_loss(loss, np.zeros_like(prediction), prediction)
         return Quantity(base, evaluate_loss(loss, np.ones_like(prediction), prediction) - base)

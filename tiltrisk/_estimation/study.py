@@ -8,7 +8,7 @@ from scipy.special import logit
 from .._common.arrays import Floats, Ints
 from .._common.cached import Forgetful, cached
 from .._common.checks import count
-from .._common.notes import Note
+from .._common.notes import Note, Notes
 from .._data.sampling import Sampling
 from .._formula.matrix import ColumnInfo
 from .._working_models.design import Design
@@ -21,6 +21,7 @@ from .outcomes import Outcome
 from .quantities import Quantity
 
 MAX_LOG_TILT = 100.0
+_MOST_FOR_CERTAINTY = 0.005  # the furthest that a risk of 0 or 1 is moved
 
 
 class UndefinedMeasure(InputError):
@@ -133,17 +134,46 @@ class Study(Forgetful):
             "specificity, a PPV and an NPV."
         )
 
-    def predicted_log_odds(self, purpose: str, advice: str = "") -> Floats:
-        """Return logit h, or say why it is not finite."""
+    def predicted_log_odds(self, purpose: str) -> Floats:
+        """Return logit h, with risks of exactly 0 or 1 moved to `risk_limits`."""
         self.require_probabilities(purpose[0].lower() + purpose[1:])
         if self.limiting:
             raise limiting_prediction(purpose)
-        if certain := int(np.isin(self.prediction, (0, 1)).sum()):
+        if self.risk_limits is None:
             raise UndefinedMeasure(
-                f"{purpose} needs the logit of the prediction, which is exactly 0 or 1 in "
-                f"{count(certain, 'row')}. Use unrounded predictions{advice}."
+                f"{purpose} needs the logit of the prediction, which is exactly 0 or 1 in every "
+                "row. Pass predicted probabilities, not classes."
             )
-        return logit(self.prediction)
+        return logit(np.clip(self.prediction, *self.risk_limits))
+
+    @cached
+    def risk_limits(self) -> tuple[float, float] | None:
+        """What stands for a risk of 0, and for one of 1, in a logit; None if no other risk occurs.
+
+        They lie beyond every other risk, so the order stays. A limit that nobody needs is 0 or 1.
+        """
+        h = self.prediction
+        if h.min() > 0 and h.max() < 1:
+            return 0.0, 1.0
+        inner = h[(h > 0) & (h < 1)]
+        if not inner.size:
+            return None
+        low = min(inner.min() / 2, _MOST_FOR_CERTAINTY) if h.min() == 0 else 0.0
+        high = 1 - min((1 - inner.max()) / 2, _MOST_FOR_CERTAINTY) if h.max() == 1 else 1.0
+        return float(low), float(min(high, np.nextafter(1, 0)) if h.max() == 1 else high)
+
+    def remark_on_certainties(self, notes: Notes) -> None:
+        """Say what a logit makes of risks of exactly 0 or 1, if there are any."""
+        limits = self.risk_limits if self.is_probability and not self.limiting else None
+        if limits is None or limits == (0, 1) or not self.outcome.has_masses:
+            return
+        n_rows = int(np.isin(self.prediction, (0, 1)).sum())
+        notes.add(
+            f"The prediction is exactly 0 or 1 in {count(n_rows, 'row')}. Where its logit is "
+            f"needed it is bounded to lie from {limits[0]:.3g} to {limits[1]:.6g}.",
+            "To bound it otherwise, give a prediction such as 'pmin(pmax(risk, 0.01), 0.99)'.",
+            "bounded",
+        )
 
     @cached
     def size(self) -> float:

@@ -42,6 +42,17 @@ def natural_range(scale: str, high: float = np.inf) -> tuple[float, float]:
     return {"logit": (0, 1), "log": (0, np.inf)}.get(scale, (-np.inf, high))
 
 
+def range_of(study: Study, name: str) -> tuple[float, float]:
+    """Return the range of a measure. That of the expected loss follows from the rows' losses."""
+    if name != "risk":
+        return natural_range(MEASURES[name].scale, MEASURES[name].high)
+    loss = study.loss
+    ends = [loss.base] if loss.gain is None else [loss.base, loss.base + loss.gain]
+    low = 0.0 if min(end.min() for end in ends) >= 0 else -np.inf
+    high = 1.0 if loss.gain is not None and max(end.max() for end in ends) <= 1 else np.inf
+    return low, high
+
+
 def outcome_mean(study: Study) -> Measure:
     """Return the mean outcome, which for a binary outcome is the prevalence."""
     return ratio(study.response, study.one)
@@ -86,11 +97,11 @@ def _scaled_brier(brier: Floats, cases: Floats, size: Floats) -> tuple[Floats, F
 
 
 def _calibration(study: Study, slope: bool) -> Measure:
-    log_odds = study.predicted_log_odds("Logistic calibration", ", or measure='observed_expected'")
+    log_odds = study.predicted_log_odds("Logistic calibration")
     if slope and np.ptp(study.prediction) == 0:
         raise UndefinedMeasure(
             "The prediction never varies, so it has no calibration slope. "
-            "Use measure='calibration_intercept'."
+            "Ask for 'calibration_intercept' instead."
         )
     return Calibration.slope(log_odds) if slope else Calibration.intercept(log_odds)
 

@@ -10,8 +10,10 @@ from .._common.arrays import Bools, Floats, row_blocks, row_dot
 from .._common.checks import random_stream
 from .._common.progress import track
 from .._common.workers import default_workers, run_replicates
+from .._measures.catalogue import MEASURES, range_of
 from ..exceptions import EstimationError
 from .analysis import Analysis, Item
+from .few_events import redrawn_variance, smallest_group
 from .model_variance import model_variance, raised_to
 from .resampling import Bootstrap
 from .sandwich import Influence, all_blocks
@@ -27,8 +29,8 @@ class Estimates:
 
     ``draws`` are the bootstrap's replicates, for percentile intervals. ``skewness`` is that of the
     estimate, from its influence values. ``df`` is the degrees of freedom of a clustered design.
-    After imputation, ``pooled_df`` and ``fmi`` give each estimate's own degrees of freedom and
-    fraction of missing information, and ``source_df`` those of the source's estimate.
+    ``source_df`` are those of the source's estimate. After imputation, ``pooled_df`` and ``fmi``
+    give each estimate's own degrees of freedom and fraction of missing information.
     ``cov_auto`` is the other covariance, raised to the outcome model's variance.
     """
 
@@ -176,58 +178,123 @@ class Contrast:
             study, terms, blocks + row_blocks(study.n_source, study.n_rows, len(eta))
         )
 
-    def summarise(self, bias_correction: bool, anchor_se: float, is_auto: bool) -> Estimates:
+    def summarise(
+        self, bias_correction: bool, anchor_se: float, is_auto: bool, threshold: float | None
+    ) -> Estimates:
         """Return the estimates with every covariance that is valid for them."""
-        first, plan = self.analysis, self.analysis.plan
+        first, sampling = self.analysis, self.analysis.study.sampling
+        # An anchor and a target's table are known apart from the rows, and add their own error.
         table = np.sum([sign * a.table_spread(item) for sign, a, item in self.parts], axis=0)
-        root = np.column_stack([anchor_se * self.slope, table])
-        outside = root @ root.T
-        estimate, sandwich, resampling, draws, n_failed = self.estimate[:-1], None, None, None, 0
-        skewness: Floats | None = None
-        if all(a.estimator.has_sandwich(a.study) for _, a, _ in self.parts):
-            sandwich, cubes = self._sandwich_on_grid()
-            sandwich = sandwich + outside
-            variance = sandwich.diagonal()
-            skewness = np.where(variance > 0, cubes / variance**1.5, 0.0)
-            if first.study.sampling.survey or not np.isfinite(skewness).all():
-                skewness = None
-        if plan is None or self.replicates is None:
-            influences = [analysis.source_influence(item) for _, analysis, item in self.parts]
-            source_variance = self._sandwich(influences, first.source.source_blocks())[0][0, 0]
-        else:
-            replicates, covariance = self.replicates[:, :-1], plan.covariance(self.replicates)
-            resampling, source_variance = covariance[:-1, :-1] + outside, covariance[-1, -1]
-            n_failed = int(np.isnan(replicates).any(axis=1).sum())
-            if 2 * n_failed > plan.count or not np.isfinite(resampling).all():
-                raise EstimationError(
-                    f"{n_failed:,} of {plan.count:,} replicates have no solution, too many for a "
-                    "standard error. Use fewer terms, a less extreme grid, or another estimator."
-                )
-            bias = plan.bias(replicates, estimate) if bias_correction else 0.0
-            estimate = estimate - bias
-            if isinstance(plan, Bootstrap):
-                # The replicates lie one bias above the estimate, and its correction one below.
-                noise = random_stream(plan.seed, "anchor").standard_normal(
-                    (plan.count, root.shape[1])
-                )
-                draws = replicates - 2 * bias + noise @ root.T
+        outside_root = np.column_stack([anchor_se * self.slope, table])
+        outside = outside_root @ outside_root.T
+        sandwich, skewness = self._sandwich_and_skewness(outside)
+        in_source = self.members & (first.study.in_source == 1)
         found = Estimates(
-            first.eta if first.anchors is None else first.anchors,
-            first.eta,
-            first.outcome_mean(self.item),
-            estimate,
-            sandwich,
-            resampling,
-            draws,
-            skewness,
-            n_failed,
-            float(self.estimate[-1]),
-            float(source_variance**0.5) if np.isfinite(source_variance) else None,
-            first.study.sampling.df_among(self.members),
+            grid=first.eta if first.anchors is None else first.anchors,
+            eta=first.eta,
+            outcome_mean=first.outcome_mean(self.item),
+            estimate=self.estimate[:-1],
+            cov_sandwich=sandwich,
+            cov_resampling=None,
+            draws=None,
+            skewness=skewness,
+            n_failed=0,
+            source_estimate=float(self.estimate[-1]),
+            source_se=None,
+            df=sampling.df_among(self.members),
+            source_df=sampling.df_among(in_source),
         )
+        if self.replicates is None:
+            found = replace(found, source_se=self._source_se())
+        else:
+            found = self._with_replicates(found, outside_root, bias_correction)
         if not is_auto:
             return found
         floor = outside.diagonal()
         if any(a.has_model_variance and a.effective_events(i) < _PLENTY for _, a, i in self.parts):
             floor = floor + self.model_variance(first.eta)
-        return replace(found, cov_auto=raised_to(found.own_covariance, floor))
+        found = replace(found, cov_auto=raised_to(found.own_covariance, floor))
+        return self._allowing_for_few_events(found, threshold)
+
+    def _sandwich_and_skewness(self, outside: Floats) -> tuple[Floats | None, Floats | None]:
+        """Return the sandwich, and the skewness of independent rows, where each is valid."""
+        if not all(a.estimator.has_sandwich(a.study) for _, a, _ in self.parts):
+            return None, None
+        sandwich, cubes = self._sandwich_on_grid()
+        sandwich = sandwich + outside
+        variance = sandwich.diagonal()
+        skewness = np.where(variance > 0, cubes / variance**1.5, 0.0)
+        if self.analysis.study.sampling.survey or not np.isfinite(skewness).all():
+            return sandwich, None
+        return sandwich, skewness
+
+    def _source_se(self) -> float:
+        """Return the sandwich error of the source's own value."""
+        influences = [analysis.source_influence(item) for _, analysis, item in self.parts]
+        covariance, _ = self._sandwich(influences, self.analysis.source.source_blocks())
+        return float(covariance[0, 0] ** 0.5)
+
+    def _with_replicates(
+        self, found: Estimates, outside_root: Floats, bias_correction: bool
+    ) -> Estimates:
+        """Add the replicates' covariance, any correction for bias, and the bootstrap's draws."""
+        plan = self.analysis.plan
+        assert plan is not None and self.replicates is not None
+        replicates, covariance = self.replicates[:, :-1], plan.covariance(self.replicates)
+        resampling = covariance[:-1, :-1] + outside_root @ outside_root.T
+        n_failed = int(np.isnan(replicates).any(axis=1).sum())
+        if 2 * n_failed > plan.count or not np.isfinite(resampling).all():
+            raise EstimationError(
+                f"{n_failed:,} of {plan.count:,} replicates have no solution, too many for a "
+                "standard error. Use fewer terms, a less extreme grid, or another estimator."
+            )
+        bias = np.zeros_like(found.estimate)
+        if bias_correction:
+            bias = self._within_range(plan.bias(replicates, found.estimate))
+        draws = None
+        if isinstance(plan, Bootstrap):
+            shape = plan.count, outside_root.shape[1]
+            noise = random_stream(plan.seed, "anchor").standard_normal(shape) @ outside_root.T
+            # The replicates lie one bias above the estimate, and its correction one below.
+            draws = replicates - 2 * bias + noise
+        source_variance = covariance[-1, -1]
+        return replace(
+            found,
+            estimate=found.estimate - bias,
+            cov_resampling=resampling,
+            draws=draws,
+            n_failed=n_failed,
+            source_se=float(source_variance**0.5) if np.isfinite(source_variance) else None,
+        )
+
+    def _within_range(self, bias: Floats) -> Floats:
+        """Shorten a correction that would take an estimate out of a range that its estimator keeps.
+
+        It is then made on the log of the distance to that edge, which can never reach it.
+        """
+        if len(self.parts) > 1 or not self.analysis.estimator.keeps_range:
+            return bias
+        low, high = range_of(self.analysis.study, self.item.measure)
+        estimate = self.estimate[:-1]
+        room = np.where(bias > 0, estimate - low, high - estimate)
+        shortened = -np.sign(bias) * room * np.expm1(-np.abs(bias) / room)
+        return np.where((np.abs(bias) >= room) & (room >= 0), np.nan_to_num(shortened), bias)
+
+    def _allowing_for_few_events(self, found: Estimates, threshold: float | None) -> Estimates:
+        """Widen the source's interval, which is a validation's only one, if it rests on few."""
+        study = self.analysis.study
+        if not study.outcome.has_masses or found.source_se is None:
+            return found
+        threshold = threshold if MEASURES[self.item.measure].needs_threshold else None
+        counts = [smallest_group(a.study, a.members(item), threshold) for _, a, item in self.parts]
+        fewest = min((size for size in counts if size is not None), default=None)
+        if fewest is None:
+            return found
+        df, variance = int(min(max(fewest - 1, 1), found.source_df or np.inf)), found.source_se**2
+        if len(self.parts) == 1:  # two predictions have no one calibration line
+            measure = self.analysis.measures[self.item]
+            variance = np.fmax(variance, redrawn_variance(study, measure, self.members))
+        found = replace(found, source_se=float(variance**0.5), source_df=df)
+        if not study.facts.is_ordinary:
+            return found
+        return replace(found, cov_auto=raised_to(found.covariance, np.array([variance])), df=df)

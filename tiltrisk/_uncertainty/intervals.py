@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri, stdtrit
@@ -13,12 +13,19 @@ _DRAWS = 200_000
 _lock = threading.Lock()
 
 
-# For each scale of a transformed interval: the function, its derivative and its inverse.
-SCALES: dict[str, tuple[Callable[[Floats], Floats], ...]] = {
-    "none": (lambda x: x, np.ones_like, lambda x: x),
-    "log": (np.log, lambda x: 1 / x, np.exp),
-    "logit": (logit, lambda x: 1 / (x * (1 - x)), expit),
-    "log(1 - x)": (lambda x: -np.log1p(-x), lambda x: 1 / (1 - x), lambda x: -np.expm1(-x)),
+class Scale(NamedTuple):
+    """The scale of a transformed interval: a function, its derivative and its inverse."""
+
+    forward: Callable[[Floats], Floats]
+    derivative: Callable[[Floats], Floats]
+    back: Callable[[Floats], Floats]
+
+
+SCALES = {
+    "none": Scale(np.positive, np.ones_like, np.positive),
+    "log": Scale(np.log, lambda x: 1 / x, np.exp),
+    "logit": Scale(logit, lambda x: 1 / (x * (1 - x)), expit),
+    "log(1 - x)": Scale(lambda x: -np.log1p(-x), lambda x: 1 / (1 - x), lambda x: -np.expm1(-x)),
 }
 
 

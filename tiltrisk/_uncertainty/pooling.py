@@ -23,7 +23,7 @@ def total_covariance(values: Sequence[Floats], within: Sequence[Floats]) -> Floa
     return mean if len(values) == 1 else mean + _between(np.array(values))
 
 
-def _freedom(total: Floats, between: Floats, m: int, df: int | None) -> tuple[Floats, Floats]:
+def _freedom(total: Floats, between: Floats, m: int, df: float | None) -> tuple[Floats, Floats]:
     """Return Barnard and Rubin's degrees of freedom, and the fraction of missing information."""
     share = np.where(total > 0, between / total, 0.0)
     floored = np.maximum(share, _LEAST_SHARE)
@@ -51,14 +51,12 @@ def pool(sets: Sequence[Estimates]) -> Estimates:
         for name in ("cov_sandwich", "cov_resampling", "cov_auto")
     )
     sources = np.array([[each.source_estimate] for each in sets])
-    source_se = source_df = None
+    source_se, source_df = None, first.source_df
     if mean("source_se") is not None:
         apart = _between(sources)[0]
         total = np.mean([(each.source_se or 0.0) ** 2 for each in sets]) + apart
-        source_se, source_df = (
-            float(total[0] ** 0.5),
-            float(_freedom(total, apart, m, first.df)[0][0]),
-        )
+        source_se = float(total[0] ** 0.5)
+        source_df = float(_freedom(total, apart, m, first.source_df)[0][0])
     draws = None
     if first.draws is not None:
         # The sets share their replicates. Replicate b is taken from set b mod m, whose distance

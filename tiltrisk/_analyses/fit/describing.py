@@ -132,15 +132,22 @@ def describe_errors(shown: Sequence[Findings]) -> str:
     errors = fit.cov_type.replace("auto", "jackknife" if fit.n_replicates else "sandwich")
     if fit.n_replicates:
         errors += f", {fit.n_replicates:,} replicates ({found[0].n_failed:,} failed)"
-        errors += f", seed {fit.seed}" * (fit.cov_type == "bootstrap")
     elif fit.n_folds:
         errors += " (with a learner, the influence function alone)"
+    if fit.cov_type == "bootstrap":
+        errors += f", seed {fit.seed}"
     if fit.cov_type != "auto":
         return errors
+    if fit.bias_correction:
+        errors += ", with bias correction"
     raised = np.hstack([e.covariance.diagonal() > e.own_covariance.diagonal() for e in found])
-    errors += ", with bias correction" * fit.bias_correction
-    where = f"in {raised.sum()} of {count(raised.size, 'estimate')}"
-    return f"auto: {errors}" + f"; raised to the outcome model's error {where}" * bool(raised.any())
+    is_ordinary = shown[0].model.is_ordinary
+    if raised.any():
+        floor = "that under a calibration line" if is_ordinary else "the outcome model's error"
+        errors += f"; raised to {floor} in {raised.sum()} of {count(raised.size, 'estimate')}"
+    if is_ordinary and any(e.df is not None for e in found):
+        errors += f"; t on as few as {min(e.df for e in found if e.df)} degrees of freedom"
+    return f"auto: {errors}"
 
 
 def follow_up_in_words(facts: FollowUpFacts) -> str:

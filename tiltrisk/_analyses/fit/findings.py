@@ -73,7 +73,8 @@ class FitFacts:
 
     def summarise(self, contrast: Contrast) -> Estimates:
         """Return one completed data set's estimates, with the errors that were asked for."""
-        return contrast.summarise(self.bias_correction, self.anchor_se, self.cov_type == "auto")
+        is_auto = self.cov_type == "auto"
+        return contrast.summarise(self.bias_correction, self.anchor_se, is_auto, self.threshold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,10 +222,15 @@ class Findings:
         return self.scale if method == "transformed" else "none"
 
     def source_limits(self, alpha: float, method: str) -> Floats:
-        """Return the limits of the source's estimate: transformed ones, or else Wald's."""
+        """Return the limits of the source's estimate: transformed ones, or else Wald's.
+
+        In an ordinary validation it is the estimate, and has every kind of interval.
+        """
         found = self.estimates
+        if self.model.is_ordinary:
+            return self.limits(alpha, method)[0]
         se = np.nan if found.source_se is None else found.source_se
-        half = critical_value(alpha, found.source_df or found.df) * np.array([se])
+        half = critical_value(alpha, found.source_df) * np.array([se])
         return limits_on_scale(np.array([found.source_estimate]), half, self._scale_of(method))[0]
 
     def without_interval(self, limits: Floats) -> list[Note]:

@@ -59,6 +59,7 @@ class Fitting:
         self.estimator = find_estimator(method.name(study), study)
         _check_combination(study, self.estimator, method.name(study), index, errors, self.notes)
         threshold, self.is_reviewed = read_threshold(study, names, request.threshold), False
+        study.remark_on_certainties(self.notes)
         self.measures = _measures_of(self.models, names, threshold, self.notes)
         self.plan = errors.plan(study, self.estimator, method.seed)
         self.grid, self.n_jobs = tilts.grid(self.models[0]), checks.workers(errors.n_jobs)
@@ -123,6 +124,7 @@ class Fitting:
         other.models = [
             m.sharing(study=study) for m, study in zip(self.models, studies, strict=True)
         ]
+        studies[0].remark_on_certainties(other.notes)
         other.measures = _measures_of(other.models, list(self.measures[0]), threshold, other.notes)
         return other
 

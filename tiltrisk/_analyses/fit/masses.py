@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._common.arrays import Floats
-from ..._common.checks import fraction, number_list
+from ..._common.checks import number_list, show
 from ..._common.notes import Notes
 from ..._common.workers import computing
 from ..._estimation.estimating import population_at
@@ -17,7 +17,7 @@ from ..._estimation.fitted import WorkingModels
 from ..._estimation.grid import few_values, read_eta
 from ..._measures.measures import Ranking
 from ..._uncertainty.contrast import Contrast
-from ...exceptions import EstimationError, NotAvailableError
+from ...exceptions import EstimationError, InputError, NotAvailableError
 from .findings import Findings
 
 Columns = dict[str, Floats]
@@ -135,7 +135,7 @@ def curve_frame(
         study.require_probabilities("this curve")
     values = few_values(grid) if eta is None else read_eta(study, eta)
     ranking = Ranking(np.concatenate([c.analysis.study.prediction for c in contrasts]))
-    is_signed = estimator.regression and estimator.odds is not None and not estimator.targeted
+    is_signed = not estimator.keeps_range
     frames = []
     with computing():
         every = (Masses.at(contrasts, estimator, value, ranking) for value in values)
@@ -167,9 +167,13 @@ def curve_frame(
 def read_thresholds(contrast: Contrast, thresholds: Any) -> Floats:
     """Read a decision curve's thresholds. By default they cover nearly all the predictions."""
     if thresholds is not None:
-        return np.array(
-            [fraction("thresholds", t) for t in number_list("thresholds", thresholds).tolist()]
-        )
+        cuts = number_list("thresholds", thresholds)
+        if cuts.min() < 0 or cuts.max() >= 1:
+            raise InputError(
+                "thresholds must lie from 0 to below 1 (not percentages); got "
+                f"{show(cuts[(cuts < 0) | (cuts >= 1)])}."
+            )
+        return cuts
     prediction = contrast.analysis.study.prediction[contrast.analysis.members(contrast.item)]
     top = float(np.clip(np.quantile(prediction, 0.99), 1e-4, 0.9))
     step = 10.0 ** np.floor(np.log10(top / 10))

@@ -20,7 +20,7 @@ from ...exceptions import InputError
 from .findings import COV_TYPES, Findings
 
 FORMAT = "tiltrisk-results"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # The keys that a version added to a part, with what they are for an earlier file.
 _ADDED: list[tuple[int, str, dict[str, Any]]] = [
@@ -73,14 +73,22 @@ def load(path: str | os.PathLike[str]) -> Findings:
     try:
         if type(version) is not int or version < 1:
             raise ValueError("format_version is not a version")
-        for since, part, added in _ADDED:
-            if version < since and isinstance(content.get(part), dict):
-                content[part] |= added
+        _migrate(content, version)
         findings = _decode(Findings, content, "the file")
         _check(findings)
     except (ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}. Copy or save it again.") from error
     return findings
+
+
+def _migrate(content: dict[str, Any], version: int) -> None:
+    """Bring the content of an earlier version up to this one."""
+    for since, part, added in _ADDED:
+        if version < since and isinstance(content.get(part), dict):
+            content[part] |= added
+    estimates = content.get("estimates")
+    if version < 4 and isinstance(estimates, dict) and estimates.get("source_df", 0) is None:
+        estimates["source_df"] = estimates.get("df")  # which the source's interval then used
 
 
 def _refuse_constant(name: str) -> None:

@@ -36,7 +36,7 @@ from ..fit.requests import DEFAULT_N_BOOT, TARGETED, Request
 from ..sites import FEW_SITES, fit_sites, read_sites
 from ..subgroups import Grouping
 from .forecasting import Forecast, forecast_measures
-from .mixture import TiltedFits
+from .tilted_fits import TiltedFits
 
 
 def backtest(
@@ -191,6 +191,11 @@ def _observed(
     return pd.Series(found.mean(axis=0), names)
 
 
+def _holds(frame: pd.DataFrame) -> pd.Series:
+    """Say which forecasts hold what was observed. A point holds itself, whatever the rounding."""
+    return frame["observed"].between(frame["lower"] - 1e-9, frame["upper"] + 1e-9)
+
+
 class Backtest(Printable):
     """Each site's forecast beside what it observed, from `TiltRisk.backtest`. It prints as a table.
 
@@ -244,8 +249,7 @@ class Backtest(Printable):
 
     def _held(self, alpha: float) -> Any:
         frame = self.summary_frame(alpha).dropna(subset="observed")
-        held = frame["observed"].between(frame["lower"], frame["upper"])
-        return held.groupby(frame["measure"], sort=False)
+        return _holds(frame).groupby(frame["measure"], sort=False)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Count the sites in which each forecast held, and name the others.
@@ -336,7 +340,7 @@ class Backtest(Printable):
                 own[["estimate", "lower", "upper"]].to_numpy(),
                 f"{level(alpha)} forecast",
             )
-            held = own["observed"].between(own["lower"], own["upper"]).to_numpy()
+            held = _holds(own).to_numpy()
             for rows, mark, label in ((held, "ko", "Observed"), (~held, "rX", "Observed, outside")):
                 panel.plot(
                     own["observed"][rows],

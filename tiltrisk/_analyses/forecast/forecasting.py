@@ -28,7 +28,7 @@ from ...exceptions import InputError
 from ..distribution import EtaDistribution, in_words, require_distribution
 from ..fit.describing import describe
 from ..fit.requests import DEFAULT_N_BOOT, TARGETED, Request
-from .mixture import TiltedFits
+from .tilted_fits import TiltedFits
 
 DEFAULT_MEASURES = ["prevalence", "observed_expected", "brier", "auc", "calibration_slope"]
 
@@ -154,7 +154,7 @@ class Forecast(Printable):
         high = np.inf if below is None else finite_number("below", below)
         if (above is None and below is None) or low >= high:
             raise InputError("Give above=, below=, or both with above as the smaller.")
-        return mixture.below(high) - mixture.below(low)
+        return max(mixture.below(high) - mixture.up_to(low), 0.0)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Tabulate each measure's median and interval.
@@ -218,6 +218,8 @@ class Forecast(Printable):
         ):
             mixture = self._mixtures[name]
             first, last = mixture.quantiles([alpha / 8, 1 - alpha / 8])
+            if first == last:  # a point
+                first, last = first - 0.01, last + 0.01
             edges = np.linspace(first, last, 61)
             x, height = (edges[1:] + edges[:-1]) / 2, np.diff([mixture.below(e) for e in edges])
             inside = np.linspace(lower, upper, 100)

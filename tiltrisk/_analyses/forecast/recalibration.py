@@ -24,7 +24,7 @@ from ..._working_models.solver import Problem, minimise
 from ...exceptions import EstimationError, InputError
 from ..distribution import EtaDistribution, as_distribution, in_words
 from ..fit.requests import TARGETED, Request
-from .mixture import TiltedFits
+from .tilted_fits import TiltedFits
 
 
 def recalibrate(
@@ -57,29 +57,7 @@ def recalibrate(
         fits = TiltedFits(self._sets, ["prevalence"], request, as_distribution(eta), quiet=True)
         if not fits.fitting.estimator.regression:
             raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
-
-        def totals(analysis: Analysis) -> list[Floats]:
-            own = analysis.study
-            among_cases = Quantity(own.response.base, own.predicted_log_odds("Recalibration"))
-            cases, weighted = analysis.population.totals([own.response, among_cases])
-            return [logit(analysis.population.mean), weighted / cases]
-
-        odds, among_cases = (fits.at_points(each, "prevalence") for each in fits.on_grid(totals))
-        populations = (each.analysis.population for each in fits.findings["prevalence"].contrasts)
-        rows = np.hstack([[p.whole_masses()[0], logit(p.study.prediction)] for p in populations])
-        mass, log_odds = rows[:1], rows[1]
-        if np.ptp(log_odds[mass[0] > 0]) == 0:
-            raise InputError(
-                "The prediction never varies in the target, so it has no slope to recalibrate."
-            )
-        linear = mass.sum() * np.mean(expit(odds) * [np.ones_like(odds), among_cases], axis=1)
-        line = Regressors(np.column_stack([np.ones_like(log_odds), log_odds]))
-        coef = minimise(Problem("logistic", line, mass, linear[None]), np.array([[0, 1.0]])).coef[0]
-        if not coef[1] > 0:
-            raise EstimationError(
-                "At this tilt the risk does not rise with the prediction, so recalibration would "
-                "reverse it. Check the prediction, and the slope of eta."
-            )
+        intercept, slope = _calibration_line(fits)
         notes = Notes()  # less those about intervals, of which a recalibration has none
         notes.keep(
             *(
@@ -88,7 +66,42 @@ def recalibrate(
                 if note.kind != "small error"
             )
         )
-    return Recalibration(coef, _old_risk(recipe_of(self)), fits, notes)
+    old = _old_risk(recipe_of(self))
+    return Recalibration(intercept, slope, old, study.risk_limits or (0, 1), fits, notes)
+
+
+def _calibration_line(fits: TiltedFits) -> tuple[float, float]:
+    """Regress the case masses, averaged over the tilt, on logit h.
+
+    The regression reads the cases only through their number and their total of logit h.
+    """
+
+    def summaries(analysis: Analysis) -> list[Floats]:
+        """Return the logit of the prevalence, and the cases' mean of logit h."""
+        study, population = analysis.study, analysis.population
+        among_cases = Quantity(study.response.base, study.predicted_log_odds("Recalibration"))
+        cases, total = population.totals([study.response, among_cases])
+        return [logit(population.mean), total / cases]
+
+    log_odds, case_mean = (fits.grid.at_points(v, "prevalence") for v in fits.on_grid(summaries))
+    populations = [each.analysis.population for each in fits.findings["prevalence"].contrasts]
+    mass = np.hstack([population.whole_masses()[0] for population in populations])
+    logit_h = np.hstack([each.study.predicted_log_odds("Recalibration") for each in populations])
+    if np.ptp(logit_h[mass > 0]) == 0:
+        raise InputError(
+            "The prediction never varies in the target, so it has no slope to recalibrate."
+        )
+    prevalence = expit(log_odds)
+    case_totals = mass.sum() * np.array([prevalence.mean(), (prevalence * case_mean).mean()])
+    line = Regressors(np.column_stack([np.ones_like(logit_h), logit_h]))
+    problem = Problem("logistic", line, mass[None], case_totals[None])
+    intercept, slope = minimise(problem, np.array([[0, 1.0]])).coef[0].tolist()
+    if not slope > 0:
+        raise EstimationError(
+            "At this tilt the risk does not rise with the prediction, so recalibration would "
+            "reverse it. Check the prediction, and the slope of eta."
+        )
+    return intercept, slope
 
 
 def _old_risk(recipe: Recipe) -> str:
@@ -114,9 +127,21 @@ class Recalibration(Printable):
         The remarks and warnings that stand below the summary.
     """
 
-    def __init__(self, coef: Floats, old: str, fits: TiltedFits, notes: Notes) -> None:
-        self.intercept, self.slope = coef.tolist()
-        self.equation = f"expit({self.intercept:.8g} + {self.slope:.8g} * logit({old}))"
+    def __init__(
+        self,
+        intercept: float,
+        slope: float,
+        old: str,
+        limits: tuple[float, float],
+        fits: TiltedFits,
+        notes: Notes,
+    ) -> None:
+        self.intercept, self.slope, self._limits = intercept, slope, limits
+        if limits[0] > 0:
+            old = f"pmax({old}, {limits[0]:.8g})"
+        if limits[1] < 1:
+            old = f"pmin({old}, {limits[1]!r})"
+        self.equation = f"expit({intercept:.8g} + {slope:.8g} * logit({old}))"
         self.notes, self._basis = texts(notes), in_words(fits.eta, fits.gap)
 
     def __call__(self, risk: ArrayLike) -> Any:
@@ -125,7 +150,7 @@ class Recalibration(Printable):
             raise InputError(
                 "A recalibration takes old risks, from 0 to 1. As prediction=, pass its .equation."
             )
-        return special.expit(self.intercept + self.slope * logit(risk))
+        return special.expit(self.intercept + self.slope * logit(np.clip(risk, *self._limits)))
 
     def summary(self) -> Summary:
         """Give the equation, and what it makes of some risks.

@@ -25,7 +25,7 @@ from ..fit.fitting import Fitting
 from ..fit.requests import AUGMENTED, DEFAULT_N_BOOT, TARGETED, Default, Request, Tilts
 from ..forecast.backtest import try_sites
 from ..forecast.forecasting import Forecast, forecast_measures, forecast_notes
-from ..forecast.mixture import TiltedFits
+from ..forecast.tilted_fits import TiltedFits
 from ..rivals import fit_rivals
 from ..subgroups import fit_groups
 from ..table_one import describe_samples
