@@ -49,6 +49,7 @@ _UNRESOLVED = (
     "The sites are too small to show how much the slope varies, so a forecast of the AUC or the "
     "calibration slope may be too narrow."
 )
+_OF_THE_SPREAD = "left out", "one outcome"  # the kinds of note that a forecast repeats
 _NARROW = 0.15  # of the source's spread of logit h, below which a site says nothing of the slope
 
 
@@ -103,43 +104,63 @@ def fit_sites(
     sets: Sequence[DataSet], sites: Grouping, method: Method, slope: bool, notes: Notes
 ) -> SiteBenchmarks:
     """Estimate each site's tilt, pooled over any completed data sets."""
-    study, rows, narrow = sets[0].study, {}, []
-    by_set = []
+    study, rows, without_slope = sets[0].study, {}, []
     if slope:
         study.remark_on_certainties(notes)
+    by_set = []
     for (each, _), members in zip(sets, sites.members, strict=True):
         models = WorkingModels.of(each, method.n_folds, method.seed)
         log_odds = each.predicted_log_odds("A slope of eta")[each.source_rows] if slope else None
         by_set.append(
             [_site_tilt(models, site, log_odds) for site in track(members.values(), "Sites")]
         )
-    for (site, key), found in zip(sites.levels.items(), zip(*by_set, strict=True), strict=True):
-        if reasons := [reason for reason in found if isinstance(reason, str)]:
+    for (site, key), tilts in zip(sites.levels.items(), zip(*by_set, strict=True), strict=True):
+        reasons = [reason for reason in tilts if isinstance(reason, str)]
+        if reasons:
             sentence = f"{site} {reasons[0]}, so it has no eta and is left out."
             notes.keep(Note(sentence, "Merge it with another site.", "left out", not slope))
             continue
-        tilt, own = pooled_tilt(found), sites.members[0][site]
+        tilt, members = pooled_tilt(tilts), sites.members[0][site]
+        n_rows, n_events = int(members.sum()), int(study.outcome.values[members].sum())
         numbers = np.column_stack([tilt.estimate, tilt.covariance.diagonal() ** 0.5])
-        rows[key] = int(own.sum()), int(study.outcome.values[own].sum()), *numbers.ravel()
-        if log_odds is not None and log_odds[own].std() < _NARROW * log_odds.std():
-            narrow.append(key)
+        rows[key] = n_rows, n_events, *numbers.ravel()
+        if not 0 < study.outcome.among(np.flatnonzero(members)).mean < 1:
+            without_slope.append(key)
+            _warn_of_one_outcome(site, n_events, tilt.expected, notes)
+        elif log_odds is not None and log_odds[members].std() < _NARROW * log_odds.std():
+            without_slope.append(key)
             notes.add(f"The prediction hardly varies in {site}, so it says nothing of the slope.")
-    if len(rows) - len(narrow) * (len(rows) - len(narrow) < 2) < 3:
+    _require_sites(len(rows), len(rows) - len(without_slope) if slope else None, notes)
+    columns = ["rows", "events", "eta", "se", *(["slope", "slope_se"] if slope else [])]
+    frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=sites.name), columns)
+    return SiteBenchmarks(frame, without_slope, study.facts, notes)
+
+
+def _warn_of_one_outcome(site: str, n_events: int, expected: float, notes: Notes) -> None:
+    notes.warn(
+        f"{site} has {'only' if n_events else 'no'} events, where {expected:.0f} are expected. It "
+        f"counts as having half {'a non-event' if n_events else 'an event'}, which keeps its eta "
+        "finite.",
+        "Check that its outcomes were recorded.",
+        "one outcome",
+    )
+
+
+def _require_sites(n_sites: int, n_slopes: int | None, notes: Notes) -> None:
+    if n_slopes is not None and n_slopes < 2:
+        n_sites = n_slopes
+    if n_sites < 3:
         raise EstimationError(
-            f"The source has {count(len(rows) - len(narrow), 'site')} with an eta, and a "
-            "prediction interval needs at least 3. Use benchmark_eta(), or an EtaDistribution of "
-            "your own."
+            f"The source has {count(n_sites, 'site')} with an eta, and a prediction interval "
+            "needs at least 3. Use benchmark_eta(), or an EtaDistribution of your own."
         )
-    if len(rows) < FEW_SITES:
+    if n_sites < FEW_SITES:
         notes.warn(
-            f"With only {len(rows)} sites, their spread is poorly known, so a new site's range is "
+            f"With only {n_sites} sites, their spread is poorly known, so a new site's range is "
             "wide and unsure.",
             "Try an EtaDistribution of your own beside it.",
             "few sites",
         )
-    columns = ["rows", "events", "eta", "se"] + ["slope", "slope_se"] * slope
-    frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=sites.name), columns)
-    return SiteBenchmarks(frame, narrow, study.facts, notes)
 
 
 def _site_tilt(models: WorkingModels, site: Bools, log_odds: Floats | None) -> TiltEstimate | str:
@@ -155,15 +176,19 @@ def _site_tilt(models: WorkingModels, site: Bools, log_odds: Floats | None) -> T
     )
     if not own.outcome.is_followed:
         return "is not followed to the horizon"
+    if not 0 < rest.outcome.mean < 1:
+        return "has all the events, or all the non-events"
     if not 0 < own.outcome.mean < 1:
-        return "has no events, or nothing else"
+        own = own.with_half_an_event(expit(models.log_odds[0, own.rows]))
     if _unmatched_share(study, site) > _UNMATCHED:
         return "has levels of the covariates that no other site has"
     if log_odds is None:
-        return _eta_alone(without_rows(models, own.rows), own, rest)
-    centred = log_odds[site] - np.average(log_odds[site], weights=own.outcome.row_weights)
-    if (tilt := fit_tilt(models, rest, own, centred)) is None:
-        return "cannot tell eta from its slope"
+        tilt = _eta_alone(without_rows(models, own.rows), own, rest)
+    else:
+        centred = log_odds[site] - np.average(log_odds[site], weights=own.outcome.row_weights)
+        tilt = fit_tilt(models, rest, own, centred) or "cannot tell eta from its slope"
+    if isinstance(tilt, str) or (log_odds is None and not own.has_half_an_event):
+        return tilt
     # Choosing on the observed count would bias eta.
     if min(tilt.expected, site.sum() - tilt.expected) < _FEW_EVENTS:
         return f"expects under {_FEW_EVENTS} events or non-events"
@@ -202,8 +227,11 @@ def _eta_alone(others: WorkingModels, own: Sample, rest: Sample) -> TiltEstimate
         if others.censoring is not None:
             through_g = others.censoring.include(through_g)
         variance += rest.sum_covariance(through_g[:, rest.rows])
+    variance = variance / slope.sum() ** 2
+    if own.has_half_an_event:
+        variance = np.full((1, 1), 1 / 0.5)  # that of the log of a count of one half
     gap = study.outcome.spread
-    return TiltEstimate(np.array([eta / gap]), variance / (slope.sum() * gap) ** 2, np.nan)
+    return TiltEstimate(np.array([eta / gap]), variance / gap**2, float(expit(log_odds).sum()))
 
 
 def random_effects(values: Floats, errors: Floats) -> tuple[float, float, float]:
@@ -245,6 +273,7 @@ class SiteBenchmarks(Printable):
             f"This is the spread between {len(sites)} sites of the source, and suits a site like "
             "them."
         )
+        origin = " ".join([origin, *(n.sentence for n in notes if n.kind in _OF_THE_SPREAD)])
         slope = slope_scale = 0.0
         if "slope" in sites:
             slopes, errors = sites.drop(narrow)[["slope", "slope_se"]].T.to_numpy()

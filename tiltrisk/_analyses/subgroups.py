@@ -11,11 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._common.arrays import Bools
+from .._common.arrays import Bools, Ints
 from .._common.checks import MAX_GROUPS, count, show
 from .._common.notes import Note, Notes, texts
 from .._common.progress import track
 from .._data import text
+from .._data.identities import number_ids
 from .._display.canvas import (
     COLOURS,
     STYLES,
@@ -30,7 +31,7 @@ from .._display.summaries import Printable, Summary, in_sentence, level, summary
 from .._display.text_table import TextTable
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
-from .._formula.expressions import Scope, caller_names, read_option
+from .._formula.expressions import Expression, Scope, caller_names, read_option
 from .._inputs.gathering import Model, rebuild, recipe_of
 from .._inputs.preparing import DataSet
 from ..exceptions import EstimationError, InputError
@@ -43,7 +44,16 @@ from .fit.sensitivity import axis_labels, measure_label
 
 _Each = TypeVar("_Each")
 # The kinds of note that depend on who is in the target.
-_OF_TARGET = "overlap", "balance", "agreement", "small sample", "small error", "range", "left out"
+_OF_TARGET = (
+    "one cluster",
+    "overlap",
+    "balance",
+    "agreement",
+    "small sample",
+    "small error",
+    "range",
+    "left out",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +85,8 @@ def read_grouping(
     members = []
     for study, records in sets:
         expression = read_option(option, value, Scope(records.table, caller))
-        rows = records.rows[: study.n_source] if source_only else records.rows
-        known = np.sort(rows[~expression.missing()[rows]])
-        column, codes = expression.column(known, notes), np.full(records.table.n_rows, -1)
-        if column.kind == "labels":
-            text.refuse_missing_codes(column.name, pd.unique(column.values))
-            text.warn_of_twins(column.name, pd.unique(column.values), notes)
-        codes[known], found = pd.factorize(column.values, sort=True)
+        rows = records.rows[study.source_rows] if source_only else records.rows
+        codes, found = _number_groups(expression, rows, study.n_source, notes)
         if not 1 <= len(found) <= most:
             raise InputError(
                 f"{option}={expression.label!r} has {count(len(found), 'level')} "
@@ -91,27 +96,50 @@ def read_grouping(
         label = str(getattr(value, "name", None) or expression.label)
         joint = " = " if expression.bare else ": "
         word = label if label in ROLES else study.facts.word(label)
-        own = {f"{word}{joint}{text.label(v)}": _key(v) for v in found}
-        levels |= own
-        members.append({group: codes[rows] == k for k, group in enumerate(own)})
-    n_missing = len(rows) - len(known)
-    if n_missing and whole:
-        raise InputError(
-            f"{option}={label!r} is missing in {count(n_missing, 'source row')}. Fill it in, or "
-            "leave those rows out with subset=."
-        )
-    if not source_only and (codes[rows[: study.n_source]] < 0).all():
-        n_missing -= study.n_source  # it is a column of the target alone
-    if n_missing:
-        notes.warn(
-            f"{option}={expression.label!r} is missing in {count(n_missing, 'row')}, which belong "
-            "to no group.",
-            "Give them a level of their own to see them.",
-        )
+        described = {f"{word}{joint}{text.label(level)}": _key(level) for level in found}
+        levels |= described
+        members.append({group: codes == k for k, group in enumerate(described)})
+    _review_gaps(f"{option}={label!r}", codes < 0, study.n_source, whole, notes)
     nobody = np.zeros(len(rows), dtype=bool)
     members = [{group: each.get(group, nobody) for group in levels} for each in members]
     names = [column.name for column in expression.columns]
     return Grouping(label, names if isinstance(value, str) else [label], levels, members)
+
+
+def _number_groups(
+    expression: Expression, rows: Ints, n_source: int, notes: Notes
+) -> tuple[Ints, pd.Index]:
+    """Return each row's group, or -1, and the groups' levels. The source's rows come first."""
+    known = np.sort(rows[~expression.missing()[rows]])
+    in_table = np.full(expression.n_rows, -1)
+    in_table[known], levels = number_ids(
+        expression.column(known, notes), np.arange(len(known)), True, notes
+    )
+    codes = in_table[rows]
+    in_target = np.setdiff1d(codes[n_source:], [-1])
+    if not len(in_target) or np.isin(in_target, codes[:n_source]).any():
+        return codes, levels
+    # The samples share no level, so the source's own are no part of the question.
+    return np.where(np.isin(codes, in_target), np.searchsorted(in_target, codes), -1), levels[
+        in_target
+    ]
+
+
+def _review_gaps(given: str, missing: Bools, n_source: int, whole: bool, notes: Notes) -> None:
+    """Refuse rows without a group, or warn of them."""
+    if missing[:n_source].all():  # it is a column of the target alone
+        missing = missing[n_source:]
+    n_rows = int(missing.sum())
+    if n_rows and whole:
+        raise InputError(
+            f"{given} is missing in {count(n_rows, 'source row')}. Fill it in, or leave those rows "
+            "out with from_formula(subset=)."
+        )
+    if n_rows:
+        notes.warn(
+            f"{given} is missing in {count(n_rows, 'row')}, which belong to no group.",
+            "Give them a level of their own to see them.",
+        )
 
 
 def _key(level: Any) -> Any:
@@ -134,11 +162,10 @@ def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grou
     """Estimate some measures in each level of ``by``."""
     fitting, study = Fitting(self._sets, names, request), self._sets[0].study
     grouping = read_grouping("by", by, self._sets, caller_names(), fitting.notes)
-    members, described = grouping.members[0], study.target_rows
+    members = grouping.members[0]
     apart = [group for group, rows in members.items() if not rows[study.source_rows].any()]
     shared = [group for group in members if group not in apart]
-    if apart and not any(members[group][described].any() for group in shared):
-        shared = []  # the source's own levels are no part of the question
+
     groups: dict[Any, list[Findings]] = {}
     if shared:
         _review_grouping(study, grouping, fitting.notes)
@@ -195,6 +222,10 @@ def _as_target(
         return []
     for k, found in enumerate(every):
         own = [note for note in found.notes if note not in sets[0].study.notes]
+        if len(sets[0].study.sampling.clustered) < len(study.sampling.clustered):
+            own.append(
+                Note("It is a single cluster, so its people count as apart.", kind="one cluster")
+            )
         own = [
             replace(n, sentence=f"{group}: {n.sentence}") if n.kind in _OF_TARGET else n
             for n in own

@@ -6,7 +6,7 @@ It is the outcome model with two more columns, 1 and logit h - m, which are 0 in
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ class Sample:
     rows: Ints
     outcome: Outcome
     clusters: Ints | None = None
+    has_half_an_event: bool = False
 
     @classmethod
     def of_source(cls, study: Study, members: Bools, by_cluster: bool) -> "Sample":
@@ -40,6 +41,20 @@ class Sample:
         return cls(
             rows, study.outcome.among(rows), clusters_of(study, rows) if by_cluster else None
         )
+
+    def with_half_an_event(self, risk: Floats) -> "Sample":
+        """Return a sample without events with half of one, shared out by ``risk``; or the reverse.
+
+        It is the correction that a meta-analysis makes to an empty cell. Such fractions have no
+        residuals, so the sandwich cannot give their error.
+        """
+        outcome = self.outcome
+        chance = risk if outcome.mean == 0 else 1 - risk
+        # Half of a typical row's weight, so that the weights' scale does not matter.
+        half = 0.5 * (outcome.weights @ outcome.weights) / outcome.weights.sum()
+        shares = half * chance / (outcome.weights @ chance)
+        values = shares if outcome.mean == 0 else 1 - shares
+        return replace(self, outcome=replace(outcome, values=values), has_half_an_event=True)
 
     def covariance(self, influence: Floats) -> Floats:
         """Return the covariance of some sums over its rows, from their terms at fixed G."""
@@ -129,7 +144,8 @@ def fit_tilt(
         return None
 
     is_weighted = np.ptp(weights) > 1e-9 * weights.max()
-    if is_weighted or rest.clusters is not None or own.clusters is not None:
+    is_clustered = rest.clusters is not None or own.clusters is not None
+    if (is_weighted or is_clustered) and not own.has_half_an_event:
         influence = inverse @ x.T * (weights * (y - expit(log_odds)))
         covariance = covariance @ prior_penalty @ covariance.T
         covariance += rest.covariance(influence[:, :n_rest]) + own.covariance(influence[:, n_rest:])

@@ -26,6 +26,7 @@ class Column:
 
     ``declared`` says that it arrived as a categorical, so the user means it as a factor. ``held``
     can share memory with the user's frame, and is never written to. In it integers stay integers.
+    ``exact`` holds whole numbers that are too long for floats to tell apart, such as ids.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Column:
     missing: Bools
     kind: Kind
     declared: bool = False
+    exact: pd.Series | None = None
 
     @property
     def values(self) -> pd.Series:
@@ -44,11 +46,19 @@ class Column:
         if len(rows) == len(self.held):
             return self
         held = pd.Series(self.held.array.take(rows), copy=False)
-        return replace(self, held=held, missing=self.missing[rows])
+        exact = None if self.exact is None else self.exact.take(rows).reset_index(drop=True)
+        return replace(self, held=held, missing=self.missing[rows], exact=exact)
 
     def take(self, rows: Ints) -> pd.Series:
         """Return the values in some rows, given in rising order."""
         return self.among(rows).values
+
+    def identities(self, rows: Ints) -> pd.Series:
+        """Return the values in some rows, with every digit of a long whole number."""
+        part = self.among(rows)
+        if part.exact is None:
+            return part.values
+        return part.exact if part.missing.any() else pd.Series(part.exact.tolist())
 
     def numbers(self, rows: Ints, role: str) -> Floats:
         """Return finite numbers for some rows, or say why the column does not hold them."""
@@ -63,6 +73,18 @@ class Column:
 
 def read_column(name: str, series: pd.Series) -> Column:
     """Bring a series into plain form. None, NaN, NA, blank text and Stata's codes are missing."""
+    column = _in_plain_form(name, series)
+    if column.kind == "numbers" and series.dtype.kind != "f" and is_too_long(column.held):
+        return replace(column, exact=series.astype(object).reset_index(drop=True))
+    return column
+
+
+def is_too_long(numbers: pd.Series) -> bool:
+    """Say whether some numbers reach where floats skip whole numbers."""
+    return bool(len(numbers) and max(float(numbers.max()), -float(numbers.min())) >= 2**53)
+
+
+def _in_plain_form(name: str, series: pd.Series) -> Column:
     dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         codes, levels = _plain_levels(series.array.codes, series.array.categories)

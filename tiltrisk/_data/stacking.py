@@ -11,7 +11,7 @@ import pandas as pd
 from .._common.checks import show, suggest
 from .._common.notes import Notes
 from ..exceptions import InputError
-from .columns import read_column, undeclared
+from .columns import is_too_long, read_column, undeclared
 from .table import STACKED, as_pandas, fingerprint
 
 _TIME = re.compile("time|days|months|years|duration|follow", re.IGNORECASE)
@@ -165,4 +165,6 @@ def _join(pair: list[pd.Series | None], n_source: int, index: pd.Index) -> pd.Se
             read_column("", p).values.astype(float).set_axis(p.index).where(p.notna())
             for p in parts
         ]
+    elif any(part.dtype.kind in "iu" and is_too_long(part.dropna()) for part in parts):
+        parts = [part.astype(object) for part in parts]  # a blank would turn them into floats
     return pd.concat(parts).reindex(index)

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import count, show
 from .._common.notes import Notes
 from ..exceptions import InputError
 from . import text
-from .columns import Column, levels_of
+from .columns import Column
+from .identities import number_ids
 from .sampling import Sampling
 from .table import Table
 
@@ -80,11 +80,19 @@ class Survey:
         everyone: BySample,
         used: BySample,
         nested: bool,
+        is_part: bool,
         notes: Notes,
     ) -> "Survey":
-        """Read ``options["strata"]`` and ``options["cluster"]``; either may be None."""
+        """Read ``options["strata"]`` and ``options["cluster"]``; either may be None.
+
+        If the samples are only a part of the user's, one that lies in a single cluster counts its
+        rows as apart, as in `Sampling.among`.
+        """
         strata, names = _codes(table, "strata", options["strata"], everyone, used, notes)
         cluster, _ = _codes(table, "cluster", options["cluster"], everyone, used, notes)
+        for rows in used.values():
+            if is_part and rows.any() and np.ptp(cluster[rows]) == 0 and np.ptp(strata[rows]) == 0:
+                cluster[rows] = -1
         designed = (strata >= 0) | (cluster >= 0)
         member = (used["source"] | used["target"] | designed) & (strata > -2) & (cluster > -2)
         names = ["the {}", *(f"stratum {text.label(name)!r} of the {{}}" for name in names)]
@@ -141,15 +149,8 @@ def _codes(
     if value is None:
         return codes, []
     column = table.option(option, value)
-    if column.kind == "labels":
-        text.refuse_missing_codes(column.name, levels_of(column.values))
-        text.warn_of_twins(column.name, levels_of(column.values), notes)
-    # The raw values, because long numeric ids do not survive the change to floats.
-    raw = table.series(value) if isinstance(value, str) else table.lined_up(option, value)
-    numbered, names = pd.factorize(
-        column.values if column.kind == "labels" else raw.mask(column.missing)
-    )
+    numbered, known = np.full(table.n_rows, -2), np.flatnonzero(~column.missing)
+    numbered[known], names = number_ids(column, known, False, notes)
     for sample in _samples_with(option, column, used):
-        rows = everyone[sample]
-        codes[rows] = np.where(column.missing, -2, numbered)[rows]
+        codes[everyone[sample]] = numbered[everyone[sample]]
     return codes, list(names) if option == "strata" else []

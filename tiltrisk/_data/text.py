@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ MAX_INSPECTED = 10_000
 _MISSING_CODE = re.compile(r"\.[a-z_]?|na|n/a|nan|<na>|#n/a|null|#null!|#div/0!|#value!")
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 _WRITTEN_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?\s*%?")
+_WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0+)?")
 _BOUND = re.compile(r"[<>≤≥]=?\s*[-+]?[\d.,]+")
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})|\d\d?[- ]?[a-z]{3}[- ]?\d{2,4})"
@@ -87,16 +88,33 @@ def are_dates(levels: Sequence[Any]) -> bool:
 
 
 def warn_of_twins(name: str, levels: Sequence[Any], notes: Notes) -> None:
-    """Warn of labels that differ only in case or spaces."""
+    """Warn of labels that differ only in case, spaces or leading zeros."""
+    levels = list(levels[:MAX_INSPECTED])
+    unseen = _twins(levels, fold)
+    padded = [twins for twins in _twins(levels, _unpadded) if twins not in unseen]
+    for twins, difference, cure in (
+        (unseen, "case or spaces", ".str.strip().str.lower()"),
+        (padded, "zeros", "pandas.to_numeric"),
+    ):
+        if twins:
+            notes.warn(
+                f"Column {name!r} has levels that differ only in {difference}, and they are being "
+                f"kept apart: {'; '.join(twins[:10])}.",
+                f"If they are the same, clean them with {cure}.",
+            )
+
+
+def _twins(levels: Sequence[Any], spelling: Callable[[Any], str]) -> list[str]:
     groups: dict[str, list[Any]] = {}
-    for level in levels[:MAX_INSPECTED]:
-        groups.setdefault(fold(level), []).append(level)
-    if twins := [show(group) for group in groups.values() if len(group) > 1]:
-        notes.warn(
-            f"Column {name!r} has levels that differ only in case or spaces, and they are being "
-            f"kept apart: {'; '.join(twins[:10])}.",
-            "If they are the same, clean them with .str.strip().str.lower().",
-        )
+    for level in levels:
+        groups.setdefault(spelling(level), []).append(level)
+    return [show(group) for group in groups.values() if len(group) > 1]
+
+
+def _unpadded(value: Any) -> str:
+    """Fold a label, and write a whole number without the zeros of 001 or of 1.0."""
+    whole = _WHOLE_NUMBER.fullmatch(fold(value))
+    return whole[1] if whole else fold(value)
 
 
 def warn_of_measurement(name: str, levels: Sequence[Any], notes: Notes) -> None:

@@ -34,6 +34,7 @@ from .tokens import Token, as_typed_signs, bracket_r_operators, closing, odd_sig
 
 # Python's words bind as loosely as R's signs do, which its own & and | do not.
 _R_OPERATORS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
+_MATCHES = re.compile("==|!=|%in%")
 _ASKS_OF_GAPS = re.compile(r"\b(fillna|nan_to_num|combine_first|fm(ax|in)|(is|not)(na|nan|null))\(")
 
 
@@ -83,7 +84,8 @@ class Expression:
         for name, each in self.inputs.items():
             filled = np.where(each.missing, each.missing.argmin(), np.arange(self.n_rows))
             values = each.values.take(filled).reset_index(drop=True)
-            inputs[name] = replace(each, held=values.mask(blank) if each is column else values)
+            held = values.mask(blank) if each is column else values
+            inputs[name] = replace(each, held=held, exact=None)
         try:
             value = replace(self, inputs=inputs).evaluate(np.arange(self.n_rows), Notes(quiet=True))
             return ~self.plain(value, self.n_rows).missing
@@ -126,7 +128,9 @@ class Expression:
         """Return its value in some rows, given in rising order."""
         if self.bare:
             return self.columns[0].take(rows)
-        names = {name: column.take(rows).copy() for name, column in self.inputs.items()}
+        # What matches values or makes them levels needs every digit of a long id.
+        read = Column.identities if self.wants_text or _MATCHES.search(self.label) else Column.take
+        names = {name: read(column, rows).copy() for name, column in self.inputs.items()}
         for name, value in self.objects.items():
             by_row = isinstance(value, np.ndarray) and value.ndim == 2 and len(value) == self.n_rows
             names[name] = value[rows] if by_row else value
@@ -190,6 +194,8 @@ class Expression:
 
     def column(self, rows: Ints, notes: Notes) -> Column:
         """Return `series` as a plain column."""
+        if self.bare and self.columns[0].exact is not None:
+            return self.columns[0].among(rows)
         return read_column(self.label, self.series(rows, notes))
 
 

@@ -37,7 +37,8 @@ def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False
     """Treat values as categories, as R's factor does. An ordered one spans the same columns."""
     if ordered:
         return factor(x, levels, labels).cat.as_ordered()
-    values = read_column("factor", pd.Series(x)).values.astype("category")
+    column = read_column("factor", pd.Series(x))
+    values = column.identities(np.arange(len(column.missing))).astype("category")
     if levels is not None:
         levels, known = list(np.atleast_1d(levels)), values.cat.remove_unused_categories().array
         places = np.array([*(_place(levels, level) for level in known.categories), -1])

@@ -117,7 +117,8 @@ def read_inputs(
 
     survey = None
     if samples.strata is not None or samples.cluster is not None:
-        survey = Survey.read(table, vars(samples), rows.everyone, rows.used, nested, notes)
+        is_part = samples.only is not None
+        survey = Survey.read(table, vars(samples), rows.everyone, rows.used, nested, is_part, notes)
     return Inputs(
         scope=scope,
         terms=terms,

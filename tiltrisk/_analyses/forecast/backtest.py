@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._common.arrays import Floats
+from ..._common.arrays import Bools, Floats
 from ..._common.checks import Seed, count, fraction, workers
 from ..._common.notes import Notes, texts
 from ..._common.workers import computing, run_each
@@ -25,7 +25,8 @@ from ..._estimation.estimating import population_at
 from ..._estimation.estimators import UNTRANSPORTED
 from ..._estimation.facts import ModelFacts
 from ..._estimation.fitted import WorkingModels
-from ..._estimation.study import UndefinedMeasure
+from ..._estimation.outcomes import CensoredOutcome
+from ..._estimation.study import Study, UndefinedMeasure
 from ..._formula.expressions import caller_names
 from ..._inputs.gathering import Model, rebuild, recipe_of
 from ..._inputs.preparing import DataSet
@@ -58,7 +59,7 @@ def backtest(
     """Forecast each of the source's sites from the others, and see whether the forecast held.
 
     Nothing of a site's outcomes enters its forecast: the model is built, and imputed, again without
-    them. The forecast is for a validation of the site's size, with no ``eta_offset``.
+    them. The forecast is for a validation of the site's size and censoring, with no ``eta_offset``.
 
     Parameters
     ----------
@@ -113,6 +114,7 @@ def try_sites(
             "The backtest keeps any weights and clusters, but its errors ignore the strata.",
             kind="option",
         )
+
     codes = np.full(records.table.n_rows, np.nan)
     for k, members in enumerate(sites.members[0].values()):
         codes[records.rows[: study.n_source][members]] = k
@@ -162,10 +164,21 @@ def _forecast_site(
             eta = fit_sites(
                 sets, read_sites(codes, sets, {}, quiet), request.method, True, quiet
             ).new_site()
-        n = effective_size(sets[0].study.weights[sets[0].study.target_rows])
+        n = _effective_size(study, site[records.rows[study.source_rows]])
         return Forecast(TiltedFits(sets, names, request, eta, quiet=True), n)
     except (InputError, EstimationError) as error:
         return str(error)
+
+
+def _effective_size(study: Study, members: Bools) -> float:
+    """Return the people with complete follow-up whom a site's weighted, censored rows are worth.
+
+    Kaplan-Meier's weights read only when people leave, and not who had which prediction.
+    """
+    outcome = study.outcome.among(np.flatnonzero(members))
+    if isinstance(outcome, CensoredOutcome):
+        outcome = replace(outcome, follow_up=replace(outcome.follow_up, design=None))
+    return effective_size(outcome.weights if outcome.is_followed else outcome.row_weights)
 
 
 def _observed(
