@@ -60,6 +60,7 @@ class Fitting:
         _check_combination(study, self.estimator, method.name(study), index, errors, self.notes)
         threshold, self.is_reviewed = read_threshold(study, names, request.threshold), False
         study.remark_on_certainties(self.notes)
+        _review_threshold(study, threshold, self.notes)
         self.measures = _measures_of(self.models, names, threshold, self.notes)
         self.plan = errors.plan(study, self.estimator, method.seed)
         self.grid, self.n_jobs = tilts.grid(self.models[0]), checks.workers(errors.n_jobs)
@@ -125,7 +126,10 @@ class Fitting:
             m.sharing(study=study) for m, study in zip(self.models, studies, strict=True)
         ]
         studies[0].remark_on_certainties(other.notes)
-        other.measures = _measures_of(other.models, list(self.measures[0]), threshold, other.notes)
+        names = list(self.measures[0])
+        if studies[0].is_probability != self.models[0].study.is_probability:
+            names = _without_threshold(names, other.notes)
+        other.measures = _measures_of(other.models, names, threshold, other.notes)
         return other
 
     def run(
@@ -256,6 +260,32 @@ def _remark_on_size(group: str, model: ModelFacts, notes: Notes) -> None:
     if sizes:
         sentence = f"The group {group} has {' and '.join(sizes)}, so its estimates are unsure."
         notes.doubt(sentence, "Consider merging it with another.", "small group", is_warning=False)
+
+
+def _without_threshold(names: list[str], notes: Notes) -> list[str]:
+    """Return the measures that a rival on another scale than the model's can be given."""
+    sentence = "One threshold cannot serve both a risk and a score"
+    advice = "Give the rival as a risk, or as a rule at its own cut, such as '1 * (points >= 4)'."
+    kept = [name for name in names if not MEASURES[name].needs_threshold]
+    if not kept:
+        raise InputError(f"{sentence}. {advice}")
+    if len(kept) < len(names):
+        notes.warn(f"{sentence}, so the measures that need it are left out.", advice, "left out")
+    return kept
+
+
+def _review_threshold(study: Study, threshold: float | None, notes: Notes) -> None:
+    """Warn of what looks like a risk as the threshold of a score in whole points."""
+    if threshold is None or study.is_probability or not 0 < threshold < 1 or threshold == 0.5:
+        return
+    if not (study.prediction % 1).any():
+        notes.warn(
+            f"The threshold {threshold:g} looks like a risk, but the prediction is in whole "
+            f"points, from {study.prediction.min():g} to {study.prediction.max():g}. Everyone with "
+            "1 point or more counts as positive.",
+            "Give the threshold in points.",
+            "units",
+        )
 
 
 def _measures_of(

@@ -18,6 +18,7 @@ from ..._display.summaries import Printable, Summary, summary_of
 from ..._display.text_table import TextTable
 from ..._estimation.quantities import Quantity
 from ..._inputs.gathering import Model, Recipe, recipe_of
+from ..._inputs.preparing import DataSet
 from ..._uncertainty.analysis import Analysis
 from ..._working_models.regressors import Regressors
 from ..._working_models.solver import Problem, minimise
@@ -66,7 +67,7 @@ def recalibrate(
                 if note.kind != "small error"
             )
         )
-    old = _old_risk(recipe_of(self))
+    old = _old_risk(self._sets[0], recipe_of(self), notes)
     return Recalibration(intercept, slope, old, study.risk_limits or (0, 1), fits, notes)
 
 
@@ -104,13 +105,27 @@ def _calibration_line(fits: TiltedFits) -> tuple[float, float]:
     return intercept, slope
 
 
-def _old_risk(recipe: Recipe) -> str:
-    """Return the prediction as an equation writes it."""
-    given = recipe.options.scoring.prediction
-    if not isinstance(given, str):
-        return "risk"
-    is_plain = given not in recipe.tables[0] or given.isidentifier()
-    return " ".join(given.split()) if is_plain else f"`{given}`"
+def _old_risk(data: DataSet, recipe: Recipe, notes: Notes) -> str:
+    """Return the prediction as an equation writes it.
+
+    A model, a function or an array has no name. It gets one that no other column has, so that the
+    equation cannot read another model's risks.
+    """
+    given, (study, records) = recipe.options.scoring.prediction, data
+    if isinstance(given, str):
+        is_plain = given not in records.table or given.isidentifier()
+        return " ".join(given.split()) if is_plain else f"`{given}`"
+    name = "risk"
+    while name in records.table:
+        values = records.values(name)
+        if values.dtype.kind == "f" and np.allclose(values, study.prediction, rtol=1e-9, atol=0):
+            return name
+        name = f"old_{name}"
+    notes.add(
+        f"In the equation, {name!r} stands for the old prediction ({study.facts.prediction}).",
+        "Make that a column of this name, or call the recalibration on the old risks.",
+    )
+    return name
 
 
 class Recalibration(Printable):
@@ -122,7 +137,7 @@ class Recalibration(Printable):
         a and b.
     equation : str
         The new risk, for ``prediction=``. If the old one was no column or equation, it is called
-        ``risk`` there.
+        ``risk`` there, or ``old_risk`` if the data have another ``risk``.
     notes : tuple of str
         The remarks and warnings that stand below the summary.
     """

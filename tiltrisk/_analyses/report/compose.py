@@ -149,6 +149,7 @@ class _Draft:
         self.model, self.belief, self.method = model, belief, method
         (self.study, self.records), self.sets = model._sets[0], model._sets
         self.findings: list[str] = []
+        self.rival_names: list[str] = []
         self.further: list[str] = []
         self.body: list[Section] = []
         self.notes = Notes(quiet=True)
@@ -167,7 +168,9 @@ class _Draft:
             raise InputError("The distribution has its own slope. Leave eta_slope out.")
         low, high = held(middle_range(belief), self.study.outcome.spread)[0].round(2)
         grid = np.unique(np.append(np.linspace(low, high, 21), np.clip(0, low, high)).round(9))
-        self.request = replace(_for_forecast(self.request), tilts=Tilts(eta=grid))
+        request = _for_forecast(self.request)
+        method = replace(request.method, eta_slope=belief.slope)
+        self.request = replace(request, tilts=Tilts(eta=grid), method=method)
         self.origin = "The range of eta is the middle 95% of its distribution."
 
     def _default_range(self) -> None:
@@ -197,6 +200,10 @@ class _Draft:
         for each in every:
             absent = each.without_interval(each.limits(0.05, self.method))
             self.notes.keep(*each.remarks, *(replace(note, is_warning=True) for note in absent))
+
+    def _drop_pilot_note(self) -> None:
+        if self.belief is not None and "pilot" in self.belief.origin:
+            self.notes[:] = [note for note in self.notes if note.kind != "pilot"]
 
     def reader(self, notes: Iterable[Note]) -> list[str]:
         """Return the sentences of those notes that hold no code."""
@@ -245,6 +252,7 @@ class _Draft:
             )
         limits = {name: finite_number(f"limits[{name!r}]", value) for name, value in limits.items()}
         self.findings += [*prose.limits_in_words(limits, curves, made, self.method), _SCATTER]
+        self._drop_pilot_note()
         remarks = self.reader(n for n in self.notes if not n.is_warning and n.kind not in _QUIET)
         self.body.append(sections.performance(self.table, self.method, remarks))
         self.body.append(sections.sensitivity(drawn, limits, self.method))
@@ -299,6 +307,7 @@ class _Draft:
         threshold = self.request.threshold if "net_benefit" in names else None
         contest = fit_rivals(self.model, rivals, names, replace(self.request, threshold=threshold))
         self.notes.keep(*contest.notes)
+        self.rival_names = list(rivals)
         self.findings.append(" ".join(prose.rivals_in_words(contest, self.method)))
         self.body.append(sections.rival_section(contest, self.method))
         self.further.append(
@@ -308,6 +317,7 @@ class _Draft:
     def add_sites(self, column: Any) -> None:
         """Add the backtest, with its own defaults."""
         request = _for_forecast(self.request)
+        request = replace(request, method=replace(request.method, eta_slope=0))
         tested, notes = try_sites(
             self.model, column, None, forecast_measures(None, request.threshold), request
         )
@@ -330,6 +340,7 @@ class _Draft:
 
     def close(self, title: str) -> tuple[Report, list[Note]]:
         """Return the page, and its warnings: each once, with poor overlap first."""
+        self._drop_pilot_note()
         once: dict[str, Note] = {}
         for note in sorted(self.notes, key=lambda note: note.kind != "overlap"):
             is_repeating = note.is_warning and note.kind in _REPEATING
@@ -360,4 +371,11 @@ class _Draft:
             Section("Methods", [methods]),
             sections.for_analyst(self.table, self.method, advice),
         ]
-        return Report(title, self.findings, said, methods, self.body), warnings
+        return Report(title, self.findings, said, methods, self.body, self._own_words()), warnings
+
+    def _own_words(self) -> list[str]:
+        """Return the user's words that the page holds."""
+        words = [*self.study.facts.labels.values(), *self.records.table.names, *self.rival_names]
+        for table in self.groups.groups.values() if self.groups else []:
+            words.append(str(table[0].fit.group).rpartition(" = ")[2])
+        return words
