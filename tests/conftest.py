@@ -1,8 +1,12 @@
+import inspect
+
+import advice
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
 import tiltrisk
+from tiltrisk._common.notes import Notes
 
 matplotlib.use("Agg")
 pytest.register_assert_rewrite("support")
@@ -47,3 +51,30 @@ def close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def advice_can_be_followed():
+    """Check every error and every note that any test brings about."""
+    start = tiltrisk.TiltRiskError.__init__
+
+    def append(self, note):
+        if not self.quiet and inspect.currentframe().f_back.f_code.co_name == "keep":
+            advice.check(note.text, advice.options_of_the_call())
+        list.append(self, note)
+
+    def remember_the_call(self, *arguments):
+        start(self, *arguments)
+        self.options = advice.options_of_the_call()
+
+    def read(self):
+        text = Exception.__str__(self)
+        if advice.options_of_the_call() is None:  # it has reached the user
+            advice.check(text, getattr(self, "options", None))
+        return text
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Notes, "append", append, raising=False)
+        patch.setattr(tiltrisk.TiltRiskError, "__init__", remember_the_call)
+        patch.setattr(tiltrisk.TiltRiskError, "__str__", read, raising=False)
+        yield

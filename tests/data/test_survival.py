@@ -16,6 +16,7 @@ from support import (
     assert_recovers,
     assert_same,
     censor,
+    cohort,
     model_of,
     quietly,
     simulate,
@@ -262,3 +263,19 @@ def test_what_a_survival_model_cannot_give(data):
         model_of(SIMULATED, data, prediction=fitted)
     with pytest.raises(InputError, match="same units"):
         model_at_1(data.assign(time=12 * data.time), prediction=fitted, horizon=12)
+
+
+def test_predicted_times_are_not_called_a_survival_probability():
+    data = cohort().assign(median=lambda d: np.log(0.5) * 4 / np.log1p(-d.risk))
+    model = model_of(
+        "Surv(time, status) ~ x + arm + C(grade) | s", data, prediction="median", horizon=4
+    )
+    with pytest.warns(TiltRiskWarning, match="may be a predicted time"):
+        model.fit(0, measure="auc")
+
+
+def test_a_censoring_model_with_more_terms_than_the_censored_can_bear():
+    data = cohort(300, 100).assign(time=lambda d: d.onset, status=1)
+    data.loc[data[data.s == 1].nlargest(2, "x").index, ["time", "status"]] = 0.01, 0
+    with pytest.warns(TiltRiskWarning, match="2 terms for 2 censored"):
+        model_of("Surv(time, status) ~ x | s", data, horizon=4, censoring_model="x + grade")

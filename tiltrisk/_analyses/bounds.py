@@ -40,6 +40,7 @@ from .._estimation.estimating import population_at
 from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import read_grid, require_moderate
+from .._estimation.study import Study
 from .._inputs.gathering import Model
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES
@@ -114,8 +115,20 @@ def bounds(
     common = None if finite_number("eta", eta) == 0 and prevalence is not None else eta
     anchor = None if prevalence is None else finite_number("prevalence", prevalence)
     request = Request.read(locals(), eta=common, prevalence=anchor)
+    spreads = read_spreads(spread, self._sets[0].study)
     with computing(progress):
-        return Bounds(Bounding(self._sets, measure, request), spread)
+        return Bounds(Bounding(self._sets, measure, request), spreads)
+
+
+def read_spreads(spread: ArrayLike, study: Study) -> Floats:
+    """Read how far each person's eta may lie from the common one."""
+    gap = study.facts.tilt_gap or 1.0
+    spreads = require_moderate("spread", read_grid("spread", spread), gap)
+    if (spreads < 0).any():
+        raise InputError(
+            f"spread is a distance, and cannot be negative; got {show(spreads[spreads < 0])}."
+        )
+    return spreads
 
 
 class StepSearch:
@@ -189,7 +202,7 @@ class Bounding:
     def __init__(self, sets: Sequence[DataSet], measure: str, request: Request) -> None:
         sets[0].study.outcome.require_masses("bounds")
         sets[0].study.require_target_rows(
-            "bounds", "Try some offsets of your own, with eta_offset."
+            "bounds", "Try some offsets of your own, with from_formula(eta_offset=)."
         )
         self.fitting = fitting = Fitting(list(sets), [measure], request)  # it returns to each often
         self.item = Item(measure)
@@ -238,13 +251,8 @@ class Bounds(Printable):
         The remarks and warnings that stand below the summary.
     """
 
-    def __init__(self, refitter: Bounding, spreads: ArrayLike) -> None:
-        gap = refitter.plain.model.tilt_gap or 1.0
-        spread, self._gap = require_moderate("spread", read_grid("spread", spreads), gap), gap
-        if (spread < 0).any():
-            raise InputError(
-                f"spread is a distance, and cannot be negative; got {show(spread[spread < 0])}."
-            )
+    def __init__(self, refitter: Bounding, spread: Floats) -> None:
+        self._gap = refitter.plain.model.tilt_gap or 1.0
         self._refitter, self._plain = refitter, refitter.plain
         self._sides = [[refitter.findings(s, direction) for s in spread] for direction in (-1, 1)]
         index = pd.Index(spread, name="spread")

@@ -8,22 +8,23 @@ from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
-from .._common.checks import Seed
+from .._common.checks import Seed, choice
 from .._common.workers import computing
 from .._formula.expressions import caller_names
 from .._formula.tokens import split_formula
 from .._inputs.gathering import gather
 from .._inputs.options import DEFAULT_N_IMPUTATIONS, Options
 from ..exceptions import InputError
+from .fit.findings import INTERVALS
 from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request
 from .validation import SubgroupTables, ValidationTable, table_of
 
 # The constructor's options that need a second sample, or that this call leaves at their defaults.
 _FIXED: dict[str, Any] = dict.fromkeys(
-    ["outcome_model", "selection_model", "instruments", "eta_offset", "auxiliary"]
+    ["outcome_model", "selection_model", "instruments", "eta_offset"]
 )
 _FIXED |= {"design": "non-nested", "tilt": "identity", "engine": "patsy", "train_size": 0.5}
-_FIXED |= {"n_imputations": DEFAULT_N_IMPUTATIONS, "eta": 0, "estimator": AUGMENTED, "n_folds": 5}
+_FIXED |= {"eta": 0, "estimator": AUGMENTED, "n_folds": 5}
 
 
 @overload
@@ -44,6 +45,9 @@ def validate(  # type: ignore[misc]
     cluster: str | ArrayLike | None = None,
     subset: str | ArrayLike | None = None,
     missing: str = "drop",
+    imputation: str | None = None,
+    n_imputations: int = DEFAULT_N_IMPUTATIONS,
+    auxiliary: Sequence[str] | None = None,
     measures: Sequence[str] | None = None,
     method: str = "wald",
     threshold: float | None = None,
@@ -64,6 +68,8 @@ def validate(  # type: ignore[misc]
         The sample.
     prediction, loss, event, horizon, censoring_model, weights, strata, cluster, subset, missing
         As in `TiltRisk.from_formula`.
+    imputation, n_imputations, auxiliary
+        Likewise.
     measures, method, threshold, by, cov_type, n_boot, rng, n_jobs, progress
         As in `TiltRisk.validation_table`.
 
@@ -86,6 +92,8 @@ def validate(  # type: ignore[misc]
             "validate takes the outcome alone, such as 'y' or 'Surv(time, status)', and a "
             "prediction."
         )
+    request = Request.read(given)
+    choice("method", method, INTERVALS)
     with computing(progress):
         name = (
             f"`{outcome}`"
@@ -93,7 +101,5 @@ def validate(  # type: ignore[misc]
             else outcome
         )
         options = Options.read(split_formula(f"{name} ~ 1", has_target=True), given)
-        sets, recipe = gather(options, caller_names(), data)
-        return table_of(
-            SimpleNamespace(_sets=sets, _recipe=recipe), Request.read(given), measures, method, by
-        )
+        sets, recipe = gather(options, caller_names(), data, None, imputation)
+        return table_of(SimpleNamespace(_sets=sets, _recipe=recipe), request, measures, method, by)

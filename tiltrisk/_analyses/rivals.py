@@ -85,10 +85,9 @@ def compare(
     """
     request, study = Request.read(locals(), brief=True), self._sets[0].study
     names = read_measures(measures, default_measures(study, threshold))
+    choice("method", method, INTERVALS)
     with computing(progress):
-        return Comparison(
-            fit_rivals(self, rivals, names, request), choice("method", method, INTERVALS)
-        )
+        return Comparison(fit_rivals(self, rivals, names, request), method)
 
 
 class Contest(NamedTuple):

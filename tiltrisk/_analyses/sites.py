@@ -108,11 +108,11 @@ def fit_sites(
     if slope:
         study.remark_on_certainties(notes)
     by_set = []
-    for (each, _), members in zip(sets, sites.members, strict=True):
+    for (each, _), by_site in zip(sets, sites.members, strict=True):
         models = WorkingModels.of(each, method.n_folds, method.seed)
         log_odds = each.predicted_log_odds("A slope of eta")[each.source_rows] if slope else None
         by_set.append(
-            [_site_tilt(models, site, log_odds) for site in track(members.values(), "Sites")]
+            [_site_tilt(models, site, log_odds) for site in track(by_site.values(), "Sites")]
         )
     for (site, key), tilts in zip(sites.levels.items(), zip(*by_set, strict=True), strict=True):
         reasons = [reason for reason in tilts if isinstance(reason, str)]
@@ -281,7 +281,9 @@ class SiteBenchmarks(Printable):
             # The root of the standard error of the variance between sites, where that is 0.
             if (2 / np.sum(errors**-4)) ** 0.25 > max(spread, _SLIGHT / (facts.tilt_gap or 1)):
                 origin += f" {_UNRESOLVED}"
-                notes.add(_UNRESOLVED, "Try a larger slope_sd beside it.", "small sites")
+                notes.add(
+                    _UNRESOLVED, "Try a larger EtaDistribution(slope_sd=) beside it.", "small sites"
+                )
         # It is the prediction interval of Higgins, Thompson and Spiegelhalter (2009).
         new = EtaDistribution(
             self.mean, sd=scale, slope=slope, slope_sd=slope_scale, df=len(sites) - 2

@@ -109,7 +109,8 @@ def _beyond_a_range(study: Study, records: Records) -> tuple[float, str, str]:
     return (
         share,
         story,
-        f'To narrow the target and keep the whole source, use subset="{records.in_source} | '
+        f"To narrow the target and keep the whole source, give from_formula "
+        f'subset="{records.in_source} | '
         f'{keep}". ',
     )
 
@@ -137,8 +138,8 @@ def review_balance(models: WorkingModels, notes: Notes) -> None:
             f"Weighting makes the balance of {show(worse)} worse: the gap in {worse[0]!r} goes "
             f"from {start:.2f} to {end:.2f} standard deviations. A few large weights or a wrong "
             "selection model do that.",
-            "Narrow the target, add terms to selection_model, or use estimator='gmm', which "
-            "balances them exactly.",
+            "Narrow the target, add terms to from_formula's selection_model, or use "
+            "estimator='gmm', which balances them exactly.",
             "balance",
         )
 

@@ -94,8 +94,9 @@ def _review_kinds(
             return
 
 
-def review_group(outcome: Outcome, group: str, members: Bools, notes: Notes) -> None:
+def review_group(study: Study, group: str, members: Bools, notes: Notes) -> None:
     """Warn if the censoring weights of a subgroup plainly do not add up to its size."""
+    outcome = study.outcome
     excess = (outcome.weights - outcome.row_weights)[members]
     share = excess.sum() / outcome.row_weights[members].sum()
     if abs(share) > 0.1 and excess.sum() ** 2 > _FAR**2 * (excess @ excess):
@@ -103,7 +104,7 @@ def review_group(outcome: Outcome, group: str, members: Bools, notes: Notes) -> 
             f"The group {group} was followed for {'longer' if share > 0 else 'less long'} than "
             f"the censoring weights assume: they stand for {1 + share:.0%} of it, which biases "
             "its estimate.",
-            "Put the grouping variable in censoring_model.",
+            f"Put the grouping variable in {study.facts.built_with('censoring_model')}.",
             "censoring",
         )
 
@@ -115,9 +116,10 @@ def _review_units(study: Study, follow_up: FollowUp, notes: Notes) -> None:
     predicted = np.average(study.prediction[study.source_rows], weights=study.outcome.row_weights)
     is_far_above = study.is_probability and predicted > 3 * risk
     if horizon < typical / 200 or (horizon < late / 10 and is_far_above):
-        against = f", against a mean prediction of {predicted:.1%}" * study.is_probability
+        against = f", against a mean prediction of {predicted:.1%}" if study.is_probability else ""
+        given = f"The horizon {horizon:g}" if study.name == "pilot" else f"horizon={horizon:g}"
         notes.warn(
-            f"horizon={horizon:g} may be in other units than the times, whose median is "
+            f"{given} may be in other units than the times, whose median is "
             f"{typical:g}: the risk by then is only {risk:.1%}{against}.",
             "Give both in the same units.",
             "units",

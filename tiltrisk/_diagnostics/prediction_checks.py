@@ -157,7 +157,7 @@ def warn_of_miscoding(
     ``usual`` is the range of the odds ratio between the risk and the mean prediction.
     """
     outcome, prediction = study.outcome, study.prediction[study.source_rows]
-    mean, risk = np.average(prediction, weights=outcome.weights), outcome.mean
+    mean, risk = float(np.average(prediction, weights=outcome.weights)), outcome.mean
     covariance = outcome.weights * (prediction - mean) * (outcome.values - risk)
     z = _z_score(covariance, study.sampling) if np.ptp(prediction) > 0 else 0.0
     is_censored = study.facts.follow_up is not None

@@ -10,6 +10,7 @@ from .._display.summaries import in_sentence
 from .._estimation.continuous import ContinuousPopulation
 from .._estimation.estimating import population_at
 from .._estimation.estimators import FROM_TABLE
+from .._estimation.facts import ModelFacts
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import few_values
 from .._estimation.study import Study
@@ -214,6 +215,7 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
     checked = [(f"The estimate ({measure})", estimates.estimate, *range_of(study, item.measure))]
     checked += [(f"The {study.outcome.anchor}", estimates.outcome_mean, *study.outcome.mean_range)]
     errors = np.sqrt(estimates.covariance.diagonal())
+    is_anchored = not np.array_equal(estimates.grid, estimates.eta)
     if (
         flat := errors <= 1e-7 * np.abs(estimates.estimate) + 1e-12 * study.outcome.has_masses
     ).any():
@@ -221,7 +223,7 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
             f"The interval ({measure}) has no width at eta = {show(estimates.eta[flat])}: the "
             "rows that decide it are all alike, or the anchor fixes it. That is no sign of "
             "certainty.",
-            "Use another threshold or estimator, or give anchor_se.",
+            "Give anchor_se." if is_anchored else "Use another threshold, or more rows.",
             "range",
         )
     for label, values, low, high in checked:
@@ -234,7 +236,7 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
             )
 
 
-def review_imputation(estimates: Estimates, n_sets: int, notes: Notes) -> None:
+def review_imputation(estimates: Estimates, facts: ModelFacts, n_sets: int, notes: Notes) -> None:
     """Warn if other imputations would move a standard error by over 5% (von Hippel 2020)."""
     if estimates.fmi is None or estimates.pooled_df is None:
         return
@@ -244,16 +246,17 @@ def review_imputation(estimates: Estimates, n_sets: int, notes: Notes) -> None:
         notes.warn(
             f"{n_sets} imputations are too few for a fraction of missing information of "
             f"{estimates.fmi.max():.2f}: others would give visibly different standard errors.",
-            f"Use at least {10 * np.ceil(needed / 10):.0f} (n_imputations=).",
+            f"Use at least {10 * np.ceil(needed / 10):.0f} ({facts.built_with('n_imputations')}).",
             "imputations",
         )
 
 
 def remark_on_constant_eta(analysis: Analysis, measure: str, notes: Notes) -> None:
     """Say that a measure of ranking cannot move much while eta is the same for everyone."""
+    has_rows = analysis.study.table is None
     is_constant = analysis.models.offset is None and not analysis.study.facts.is_ordinary
     if measure in ("auc", "calibration_slope") and is_constant:
-        way = "model.bounds() or eta_slope" if analysis.study.table is None else "eta_offset"
+        way = "model.bounds() or eta_slope" if has_rows else "from_formula(eta_offset=)"
         notes.add(
             "One eta for everyone hardly changes who ranks above whom, so it tests the AUC and "
             "the calibration slope little.",

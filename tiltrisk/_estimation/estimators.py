@@ -68,8 +68,8 @@ def find_estimator(name: str, study: Study) -> Estimator:
         flexible = [model.learner.name] if model.learner else list(model.design.smooths)
         if flexible:
             raise InputError(
-                f"estimator='gmm' needs a parametric a(X, theta; eta), but the selection model "
-                f"holds {show(flexible)}. Give selection_model a right-hand side with fixed "
-                "splines, such as 'bs(age, df=4) + ef', or use estimator='augmented'."
+                "estimator='gmm' needs a parametric a(X, theta; eta), but the selection model "
+                f"holds {show(flexible)}. Give from_formula's selection_model a right-hand side "
+                "with fixed splines, such as 'bs(age, df=4) + ef', or use estimator='augmented'."
             )
     return replace(estimator, includes_source=study.nested)

@@ -65,6 +65,10 @@ class ModelFacts:
         """Return the reader's word for a column, or for the outcome, a sample and the like."""
         return self.labels.get(key, key if default is None else default)
 
+    def built_with(self, option: str) -> str:
+        """Write an option of the data for a later call's advice, with the call that takes it."""
+        return f"{option}=" if self.is_ordinary else f"from_formula({option}=)"
+
     @property
     def horizon(self) -> str:
         """Any horizon, with its unit."""

@@ -128,9 +128,10 @@ class WorkingModels(Forgetful):
             return np.minimum(equations.inverse_odds(index), self.odds_ceiling)
         if impossible := int(((index == -MAX_INDEX) & (self.weights[:, rows] > 0)).sum()):
             raise EstimationError(
-                f"selection_model gives a probability of 0 to {count(impossible, 'source row')}, "
-                "which makes the weight infinite. Use a smoother learner (for example, a larger "
-                "min_samples_leaf), or set a floor with fit(trim=0.01)."
+                "from_formula's selection_model gives a probability of 0 to "
+                f"{count(impossible, 'source row')}, which makes the weight infinite. Use a "
+                "smoother learner (for example, a larger min_samples_leaf), or set a floor with "
+                "fit(trim=0.01)."
             )
         return equations.inverse_odds(index)
 

@@ -55,7 +55,7 @@ def centred_log_odds(study: Study) -> Floats:
     """Return logit h - m, where m is the mean of logit h in the rows without an outcome."""
     study.outcome.require_masses("eta_slope")
     study.require_target_rows(
-        "eta_slope", "Write the slope into eta_offset, with a centre of your own."
+        "eta_slope", "Write the slope into from_formula(eta_offset=), with a centre of your own."
     )
     log_odds, rows = study.predicted_log_odds("eta_slope"), study.target_rows
     return log_odds - np.average(log_odds[rows], weights=study.weights[rows])

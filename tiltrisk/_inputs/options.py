@@ -124,6 +124,8 @@ class Options:
         summary = target if isinstance(target := given.get("target"), TargetSummary) else None
         seed = checks.seed_from(given["rng"])
         labels = {} if given.get("labels") is None else given["labels"]
+        if isinstance(labels, Mapping):  # other programs give None or "" for no label
+            labels = {name: word for name, word in labels.items() if word not in (None, "")}
         if not isinstance(labels, Mapping) or not all(
             isinstance(text, str) and text.strip() for pair in labels.items() for text in pair
         ):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from .._common.arrays import Ints
 from .._common.checks import count, show
@@ -50,13 +51,22 @@ def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Pilot:
     pilot = study.among(rows, "pilot", outcome)
     covariates = [records.table.column(name) for name in records.covariates]
     review_follow_up(pilot, covariates, in_table, notes)
-    # A pilot is there to find a tilt, so many events need no remark. Few events in a target
-    # without a single blank are what blanks that became 0 look like.
-    has_blanks = len(rows) < study.n_rows - study.n_source
-    warn_of_miscoding(pilot, notes, usual=(1 / 8 if has_blanks else 1 / 3, 20))
+    warn_of_miscoding(pilot, notes, _usual_odds_ratios(study, rows))
     review_clusters(study, pilot, rows, notes)
     review_likeness(study, rows, notes)
     return Pilot(rows, pilot)
+
+
+def _usual_odds_ratios(study: Study, rows: Ints) -> tuple[float, float]:
+    """Return how far a pilot's risk may lie from its mean prediction without a remark.
+
+    It is judged against the source's. A pilot is there to find a tilt, so the range is wide. But
+    few events in a target without a single blank are what blanks that became 0 look like.
+    """
+    predicted = np.average(study.prediction[study.source_rows], weights=study.outcome.weights)
+    in_source = float(np.exp(logit(study.outcome.mean) - logit(predicted)))
+    has_blanks = len(rows) < study.n_rows - study.n_source
+    return in_source / (8 if has_blanks else 3), in_source * 20
 
 
 def _rows_with_outcomes(parts: list[Expression], target: Ints, notes: Notes) -> Ints:

@@ -172,12 +172,12 @@ def read_threshold(study: Study, names: list[str], threshold: float | None) -> f
     """Check that the named measures suit the outcome, and return the threshold that they need."""
     for name in names:
         if name != OVER_ALL and choice("measure", name, NAMES) != "risk":
-            advice = "For any other use measure='risk', with the loss of your choice."
-            study.outcome.require_masses(f"measure={name!r}", advice)
+            advice = "For any other use the measure 'risk', with the loss of your choice."
+            study.outcome.require_masses(f"The measure {name!r}", advice)
     needing = [name for name in names if MEASURES[name].needs_threshold]
     if needing and threshold is None:
         raise InputError(
-            f"measure={needing[0]!r} needs a threshold: the predicted risk from which a person "
+            f"The measure {needing[0]!r} needs a threshold: the predicted risk from which a person "
             "counts as positive, such as threshold=0.1."
         )
     if threshold is None:
@@ -185,7 +185,7 @@ def read_threshold(study: Study, names: list[str], threshold: float | None) -> f
     if not needing:
         users = ", ".join(name for name in NAMES if MEASURES[name].needs_threshold)
         raise InputError(
-            f"measure={names[0]!r} has no threshold. Leave it out, or ask for one of: {users}."
+            f"The measure {names[0]!r} has no threshold. Leave it out, or ask for one of: {users}."
         )
     return (fraction if study.is_probability else finite_number)("threshold", threshold)
 

@@ -129,7 +129,7 @@ class Analysis(Forgetful):
                 "no non-cases where the measure needs them, or the prediction separates them or "
                 "never varies. Use another measure."
             )
-        return np.append(self._checked(measure, f"measure={item.measure!r}"), source)
+        return np.append(self._checked(measure, f"The measure {item.measure!r}"), source)
 
     @cached
     def _quantities(self) -> list[Quantity]:

@@ -96,7 +96,7 @@ class Learner:
         if (outside := (probability < 0) | (probability > 1)).any():
             raise EstimationError(
                 f"{self.option}={self.name} predicted {show(probability[outside], 3)}, which are "
-                "not probabilities. Use a classifier."
+                "not probabilities. Give from_formula a classifier."
             )
         return np.clip(logit(probability), -MAX_INDEX, MAX_INDEX)
 
@@ -111,7 +111,8 @@ class Learner:
             if train.size == 0 or (classify and np.ptp(outcome[train]) == 0):
                 raise EstimationError(
                     f"Without one of its folds, {self.option} has no rows, or only one class, to "
-                    "learn from. There are too few events or clusters: use a formula instead."
+                    "learn from. There are too few events or clusters: give from_formula a "
+                    "right-hand side instead."
                 )
             if not held_out.any():
                 continue
@@ -158,9 +159,9 @@ class Learner:
     def _unweighted(self) -> InputError:
         return InputError(
             f"{self.option}={self.name} takes no sample_weight, or does not pass it on to the "
-            "model inside it, and this analysis weights its rows (by survey weights, censoring, a "
-            "training split or the tilt of an outcome that is not binary). Use a learner whose "
-            "fit() accepts sample_weight, with any pipeline outermost."
+            "model inside it, and this analysis weights its rows (by survey weights, censoring, "
+            "a training split or the tilt of an outcome that is not binary). Give from_formula a "
+            "learner whose fit() accepts sample_weight, with any pipeline outermost."
         )
 
     def _keep_copies_together(
@@ -182,9 +183,10 @@ class Learner:
                 hasattr(part, "cv") or getattr(part, "early_stopping", False) is True
             ):
                 raise InputError(
-                    f"{self.option}={self.name} takes no sample_weight, so rows would be repeated, "
-                    f"and their copies would leak across the folds of its {type(part).__name__}. "
-                    "Use a learner whose fit() accepts sample_weight, or cov_type='sandwich'."
+                    f"{self.option}={self.name} takes no sample_weight, so rows would be "
+                    "repeated, and their copies would leak across the folds of its "
+                    f"{type(part).__name__}. Give from_formula a learner whose fit() accepts "
+                    "sample_weight, or use cov_type='sandwich'."
                 )
         if hasattr(last, "cv"):
             last.cv = folds

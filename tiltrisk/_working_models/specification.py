@@ -121,9 +121,9 @@ class Matrices:
             problem = "constant" if is_constant else "determined by the other columns"
             raise PositivityError(
                 f"The column {design.columns[j].name!r} is {problem} in the source but not in the "
-                f"target (the source has {layout.n_source:,} rows, the design "
-                f"{len(design.kept)} columns). Positivity fails: the source cannot show how the "
-                "outcome varies with it. Leave the term out, or restrict the target with "
-                f"subset=.{layout.split_advice}"
+                f"target (the source has {layout.n_source:,} rows, the design {len(design.kept)} "
+                "columns). Positivity fails: the source cannot show how the outcome varies with "
+                "it. Leave the term out, or restrict the target with "
+                "from_formula(subset=).{layout.split_advice}"
             )
         return design

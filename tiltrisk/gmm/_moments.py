@@ -43,9 +43,9 @@ def require_solution(balancer: Balancer) -> None:
     if terms := terms_at_fault(balancer):
         raise EstimationError(
             "The GMM moments have no solution: no positive weights on the source rows give the "
-            f"target's mean of {show(terms)}, which lies at or beyond the edge of what the "
-            "source holds. Take those terms out of selection_model, merge rare levels, restrict "
-            "the samples with subset=, or use estimator='augmented'."
+            f"target's mean of {show(terms)}, which lies at or beyond the edge of what the source "
+            "holds. Take those terms out of selection_model, merge rare levels, restrict the "
+            "samples with from_formula(subset=), or use estimator='augmented'."
         )
 
 

@@ -32,13 +32,13 @@ def difference(first: Findings, second: Findings) -> Findings:
     contrasts = mapped(subtract, first_sets, second_sets)
     estimates = pool([first.fit.summarise(contrast) for contrast in contrasts])
     notes = Notes(first.notes + second.notes)
-    notes.is_auto = first.fit.cov_type == "auto"
+    notes.is_auto = True  # the fits' own notes advise on that
     review_replicates(estimates, contrasts[0].analysis.plan, notes)
     if not _same(first_sets[0].analysis.models.offset, second_sets[0].analysis.models.offset):
         notes.warn(
-            "eta_slope tilts along each model's own prediction, so the two fits assume different "
-            "targets.",
-            "For one target, give both models the same eta_offset instead.",
+            "fit(eta_slope=) tilts along each model's own prediction, so the two fits assume "
+            "different targets.",
+            "For one target, give both models the same from_formula(eta_offset=) instead.",
             "comparison",
         )
     if first.fit.index == "eta" and not np.allclose(
@@ -105,7 +105,7 @@ def _require_pairing(
             what = "grid" if name == "index" else name
             raise InputError(
                 f"The results cannot be compared: they differ in {what} ({mine!r} against "
-                f"{theirs!r}). Fit both in the same way."
+                f"{theirs!r}). Fit both in the same way: give fit() the same options."
             )
     left, right = first_contrast.analysis, second_contrast.analysis
     if not _same_rows(left.study, right.study):
@@ -114,21 +114,21 @@ def _require_pairing(
             f"order and with the same weights and design ({first.model.n_source:,} + "
             f"{first.model.n_target:,} rows against {second.model.n_source:,} + "
             f"{second.model.n_target:,}). Drop rows with missing values beforehand, and fit both "
-            "models to the one data frame. With missing='impute', give both the same formula and "
-            "rng, and name any prediction columns in both models' auxiliary."
+            "models to the one data frame. With from_formula(missing='impute'), give both the "
+            "same formula and rng, and name any prediction columns in both models' auxiliary."
         )
     if not (
         _same(left.study.outcome.scores, right.study.outcome.scores)
         and _same(left.study.offset, right.study.offset)
     ):
         raise InputError(
-            "The results cannot be compared: their tilts differ. Give both the same tilt and "
-            "eta_offset."
+            "The results cannot be compared: their tilts differ. Give from_formula the same tilt "
+            "and eta_offset for both."
         )
     if not np.array_equal(first.estimates.grid, second.estimates.grid):
         raise InputError(
             f"The results cannot be compared: their grids differ. Give both the same "
-            f"{first.fit.index}=."
+            f"fit({first.fit.index}=)."
         )
     plans = [
         curve.analysis.plan and curve.analysis.plan.identity
@@ -136,9 +136,9 @@ def _require_pairing(
     ]
     if plans[0] != plans[1]:
         raise InputError(
-            "The results cannot be compared: their replicates differ. Give both fits the same "
-            "n_boot, and the same whole number as rng. For a jackknife, use a learner in both or "
-            "in neither."
+            "The results cannot be compared: their replicates differ. Give both the same "
+            "fit(n_boot=), and the same whole number as rng. For a jackknife, use a learner in "
+            "both or in neither."
         )
 
 

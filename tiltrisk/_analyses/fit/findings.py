@@ -201,13 +201,15 @@ class Findings:
             )
         if method == "percentile":
             if found.draws is None:
-                raise InputError("Percentile intervals need a fit with cov_type='bootstrap'.")
+                raise InputError(
+                    "Percentile intervals need a fit with cov_type='bootstrap'. Give fit() that."
+                )
             return percentile_limits(found.draws, alpha, found.df)
         if method == "skew-corrected":
             if found.skewness is None:
                 raise InputError(
                     "Skew-corrected intervals need a valid sandwich, and no strata or clusters. "
-                    "Use cov_type='bootstrap' with method='percentile'."
+                    "Use fit(cov_type='bootstrap') with conf_int(method='percentile')."
                 )
             multiples = skew_corrected_multiples(alpha, found.pooled_df, found.skewness)
             return found.estimate[:, None] + multiples * errors[:, None]
@@ -242,7 +244,7 @@ class Findings:
             f"{self.fit.index} = {show(self.estimates.grid[absent])}, so it has no transformed "
             "interval there."
         )
-        advice = "Use estimator='targeted', which stays in range, or method='wald'."
+        advice = "Use fit(estimator='targeted'), which stays in range, or conf_int(method='wald')."
         return [Note(sentence, advice, "no interval")]
 
     def rows(self, purpose: str) -> Sequence[Contrast]:

@@ -157,7 +157,7 @@ class Fitting:
         if self.facts.cov_type == "sandwich":
             review.review_sandwich({item: contrasts[item][0] for item in found}, found, self.notes)
         largest = max(found.values(), key=lambda e: 0 if e.fmi is None else e.fmi.max())
-        review.review_imputation(largest, len(analyses), self.notes)
+        review.review_imputation(largest, study.facts, len(analyses), self.notes)
         review.review_replicates(
             max(found.values(), key=lambda e: e.n_failed), self.plan, self.notes
         )
@@ -166,9 +166,7 @@ class Fitting:
             notes, model = copy.copy(self.notes), study.facts
             if item.group is not None:
                 model = facts_among(model, study, first.members(item))
-                review_group(
-                    study.outcome, item.group, first.members(item)[study.source_rows], notes
-                )
+                review_group(study, item.group, first.members(item)[study.source_rows], notes)
                 _remark_on_size(item.group, model, notes)
             review.review_range(estimates, item, study, notes)
             review.remark_on_constant_eta(first, item.measure, notes)
@@ -319,11 +317,11 @@ def _check_combination(
     if errors.cov_type == "sandwich" and not estimator.has_sandwich(study):
         raise InputError(
             f"With a learner, estimator={name!r} has no valid sandwich standard error. Use "
-            "estimator='augmented', or cov_type='bootstrap'."
+            "estimator='augmented', or fit(cov_type='bootstrap')."
         )
     if index == "mean" and study.outcome_model.learner:
         raise InputError(
-            "mean= cannot anchor a fit whose outcome_model is a learner: the learner is refitted "
+            "mean= cannot anchor a fit whose outcome model is a learner: the learner is refitted "
             "at each eta, so the mean is not smooth in eta. Use s() terms, or fit at "
             "eta=model.eta_for(mean=...)."
         )
@@ -333,7 +331,8 @@ def _check_combination(
         notes.add("instruments has no effect without estimator='gmm'.", kind="option")
     if study.facts.selection_model is not None and estimator.odds is None:
         notes.add(
-            "With this estimator, selection_model serves only the diagnostics.", kind="option"
+            "With this estimator, from_formula's selection_model serves only the diagnostics.",
+            kind="option",
         )
     if not estimator.has_sandwich(study):
         notes.add(

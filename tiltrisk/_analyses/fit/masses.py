@@ -155,7 +155,7 @@ def curve_frame(
         Notes().warn(
             "This fit's negative masses would give a curve that leaves its range or turns back, "
             "so the curve uses the targeted estimator's masses.",
-            "Fit with estimator='targeted' for numbers that match it.",
+            "Use fit(estimator='targeted') for numbers that match it.",
             "targeted masses",
         )
     frame = pd.concat(frames, ignore_index=True)

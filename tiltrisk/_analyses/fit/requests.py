@@ -17,7 +17,7 @@ from ..._estimation.study import Study
 from ..._uncertainty import resampling
 from ...exceptions import InputError
 from ...gmm._moments import require_solution
-from .findings import COV_TYPES
+from .findings import COV_TYPES, INTERVALS
 
 DEFAULT_N_BOOT = 1000
 
@@ -83,6 +83,7 @@ class Method:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rng", checks.seed_from(self.rng))
+        checks.choice("estimator", self.estimator, ESTIMATORS)
         checks.whole_number("n_folds", self.n_folds, 2, 100)
         checks.finite_number("eta_slope", self.eta_slope)
         if self.trim is not None:
@@ -100,14 +101,18 @@ class Method:
             "gmm" if is_overridden else str(checks.choice("estimator", self.estimator, ESTIMATORS))
         )
 
+    def require_trim_of(self, estimator: Estimator) -> None:
+        """Raise an error if there is a ``trim`` on which the estimator does not act."""
+        if self.trim is not None and estimator.odds != "selection":
+            raise InputError(
+                "trim acts on the selection probability, which this estimator does not use. Leave "
+                "it out, or use estimator='augmented' or 'weighting'."
+            )
+
     def start(self, study: Study) -> tuple[WorkingModels, Estimator]:
         """Return the working models, not yet fitted, and the estimator."""
         estimator = find_estimator(self.name(study), study)
-        if self.trim is not None and estimator.odds != "selection":
-            raise InputError(
-                f"trim acts on the selection probability, which estimator={self.name(study)!r} "
-                "does not use. Leave it out, or use estimator='augmented' or 'weighting'."
-            )
+        self.require_trim_of(estimator)
         models = WorkingModels.of(study, int(self.n_folds), self.seed, self.trim)
         if estimator.odds == "gmm":
             require_solution(models.moments)
@@ -133,6 +138,12 @@ class Errors:
             raise InputError(
                 "bias_correction needs replicates. Add cov_type='jackknife' or 'bootstrap'."
             )
+
+    def require_for(self, method: str) -> None:
+        """Raise an error unless these errors can give that kind of interval."""
+        checks.choice("method", method, INTERVALS)
+        if method == "percentile" and self.cov_type != "bootstrap":
+            raise InputError("Percentile intervals need a fit with cov_type='bootstrap'.")
 
     def corrects(self, study: Study) -> bool:
         """Say whether the bias is corrected: as asked, or by "auto" for a small source."""

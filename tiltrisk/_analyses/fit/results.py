@@ -129,14 +129,14 @@ class TiltRiskResults(Curves):
             return self._series(errors[kind], f"se_{kind}")
         if kind == "sandwich":
             raise NotAvailableError("With a learner this estimator has no valid sandwich. Use bse.")
-        raise NotAvailableError(f"These results have no {kind} errors. Fit with cov_type={kind!r}.")
+        raise NotAvailableError(f"These results have no {kind} errors. Use fit(cov_type={kind!r}).")
 
     @property
     def gmm(self) -> GMMResults:
         """GMMResults: theta, its errors and Hansen's J, after ``estimator="gmm"``."""
         if self._findings.gmm is None:
             raise NotAvailableError(
-                "Only a fit with estimator='gmm' has GMM results; a comparison leaves them with "
+                "Only fit(estimator='gmm') has GMM results; a comparison leaves them with "
                 "each of its fits, and imputed sets have none if their terms differ."
             )
         return GMMResults(self._findings.gmm, self._findings.index)

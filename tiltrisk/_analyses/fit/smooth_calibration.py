@@ -53,7 +53,7 @@ def smooth_curve(masses: Masses, alpha: float, df: int | None) -> Columns:
         if not masses.estimator.has_sandwich(models.study):
             raise InputError(
                 "The band of a smooth curve needs a sandwich, which this estimator lacks with a "
-                "learner. Fit with estimator='augmented' or 'targeted'."
+                "learner. Use fit(estimator='augmented') or 'targeted'."
             )
         # A batch of one eta, repeated, in which each member picks its own coefficient.
         columns = basis(log_odds)

@@ -22,7 +22,7 @@ from ..._display.canvas import Axes, Figure, finish_panels, forest, panels_for
 from ..._display.summaries import Printable, Summary, brief, in_sentence, level, listed, summary_of
 from ..._display.text_table import TextTable
 from ..._estimation.estimating import population_at
-from ..._estimation.estimators import UNTRANSPORTED
+from ..._estimation.estimators import ESTIMATORS, UNTRANSPORTED
 from ..._estimation.facts import ModelFacts
 from ..._estimation.fitted import WorkingModels
 from ..._estimation.outcomes import CensoredOutcome
@@ -32,7 +32,7 @@ from ..._inputs.gathering import Model, rebuild, recipe_of
 from ..._inputs.preparing import DataSet
 from ..._measures.catalogue import MEASURES, read_threshold
 from ...exceptions import EstimationError, InputError
-from ..distribution import EtaDistribution, in_words, require_distribution
+from ..distribution import EtaDistribution, in_words, require_distribution, review_reach
 from ..fit.requests import DEFAULT_N_BOOT, TARGETED, Request
 from ..sites import FEW_SITES, fit_sites, read_sites
 from ..subgroups import Grouping
@@ -93,21 +93,23 @@ def try_sites(
     if options.scoring.prediction is None:
         raise InputError(
             "backtest needs a given prediction: this one was fitted to the sites' own outcomes. "
-            "Pass prediction=."
+            "Pass from_formula(prediction=)."
         )
     if len(sites.levels) < (least := 4 if eta is None else 2):
         raise InputError(
             f"{sites.name!r} has {count(len(sites.levels), 'site')}, and a backtest needs at "
             f"least {least}{', or 2 with an eta of your own' * (eta is None)}."
         )
-    read_threshold(
-        study, names + ["net_benefit"] * (request.threshold is not None), request.threshold
-    )
+    sides = [] if request.threshold is None else ["net_benefit"]
+    read_threshold(study, names + sides, request.threshold)
+    request.method.require_trim_of(ESTIMATORS[request.method.estimator])
+    if eta is not None:
+        review_reach(eta, study.outcome.spread, notes)
     if options.scoring.eta_offset is not None:
         notes.warn(
             "The offset of eta describes the target and not the source's sites, so the backtest "
             "leaves it out and does not test it.",
-            "To backtest without this warning, build the model without eta_offset.",
+            "To backtest without this warning, call from_formula without eta_offset.",
         )
     if options.samples.strata is not None:
         notes.add(

@@ -252,7 +252,7 @@ def forecast_notes(fits: TiltedFits) -> list[Note]:
         notes.add(
             "The slope of eta has no spread, so the forecasts of the AUC and the calibration "
             "slope are too narrow.",
-            "Give slope_sd, or use benchmark_sites(slope=True).",
+            "Give EtaDistribution(slope_sd=), or use benchmark_sites(slope=True).",
             "constant eta",
         )
     return notes

@@ -163,7 +163,8 @@ class Recalibration(Printable):
         """Return the new risks, as a number, an array or a Series like the old."""
         if np.ndim(risk) > 1 or np.any(np.abs(np.asarray(risk, dtype=float) - 0.5) > 0.5):
             raise InputError(
-                "A recalibration takes old risks, from 0 to 1. As prediction=, pass its .equation."
+                "A recalibration takes old risks, from 0 to 1. As from_formula(prediction=), "
+                "pass its .equation."
             )
         return special.expit(self.intercept + self.slope * logit(np.clip(risk, *self._limits)))
 

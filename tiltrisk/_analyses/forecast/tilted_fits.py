@@ -51,12 +51,16 @@ class _AtTilt(NamedTuple):
     def errors(self, scale: str) -> Floats:
         """Return the correction for bias and the logs of the two variances, on some scale."""
         forward, derivative, _ = SCALES[scale]
-        estimate, plain = self.estimates.estimate[0], np.float64(self.plain.value)
-        correction = np.nan_to_num(forward(estimate) - forward(plain), posinf=0, neginf=0)
+        estimate, plain = self.estimates.estimate, np.array([self.plain.value])
+        correction = np.nan_to_num(
+            np.subtract(forward(estimate), forward(plain)), posinf=0, neginf=0
+        )
         # The delta method, at the corrected estimate unless that has left the scale.
         fit = self.estimates.covariance[0, 0] * derivative(estimate if correction else plain) ** 2
         validation = self.plain.validation_variance * derivative(plain) ** 2
-        return np.array([correction, np.log(fit + _NO_VARIANCE), np.log(validation + _NO_VARIANCE)])
+        return np.hstack(
+            [correction, np.log(fit + _NO_VARIANCE), np.log(validation + _NO_VARIANCE)]
+        )
 
 
 class TiltedFits:
@@ -150,7 +154,9 @@ class TiltedFits:
         for middle, ends, points in zip(middles, arms, self.grid.points, strict=True):
             changes = {middle: np.zeros(3)}
             for end, fits in ends.items():
-                change = fits[name].errors(scale) - at_centre if name in fits else np.nan
+                change = (
+                    fits[name].errors(scale) - at_centre if name in fits else np.full(3, np.nan)
+                )
                 if np.isfinite(change).all():
                     changes[end] = change
             nodes = np.array(sorted(changes))

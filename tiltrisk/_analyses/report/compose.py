@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._common.arrays import Floats
 from ..._common.checks import Seed, choice, finite_number
 from ..._common.notes import REMEDY, Note, Notes, one_call
 from ..._common.workers import computing
 from ..._display.summaries import listed
 from ..._estimation.grid import default_grid, few_values, is_lopsided
 from ..._inputs.gathering import Model
-from ..._measures.catalogue import MEASURES, default_measures, read_measures
+from ..._measures.catalogue import MEASURES, NAMES, default_measures, read_measures
 from ...exceptions import EstimationError, InputError, TiltRiskError
-from ..bounds import Bounding, Bounds
+from ..bounds import Bounding, Bounds, read_spreads
 from ..distribution import EtaDistribution, held, middle_range
 from ..fit.findings import INTERVALS, Findings
 from ..fit.fitting import Fitting
@@ -115,13 +116,17 @@ def report(
         raise InputError(
             f"limits must map measures to values, as in {{'auc': 0.7}}; got {limits!r}."
         )
+    request.errors.require_for(method)
+    spreads = read_spreads(spread, study)
+    for name, limit in limits.items():
+        finite_number(f"limits[{choice('measure', name, NAMES)!r}]", limit)
     with computing(progress):
         with one_call(muted=True):
             draft = _Draft(self, request, belief, method)
             draft.lead(read_measures(measures, default_measures(study, threshold)), limits, by)
             if study.outcome.has_masses:
                 draft.add_curves()
-                draft.add_bounds(spread)
+                draft.add_bounds(spreads)
             if rivals is not None:
                 draft.add_rivals(rivals)
             if sites is not None:
@@ -279,7 +284,7 @@ class _Draft:
         self.body.append(Section(title, notes=["This could not be computed for these data."]))
         self.notes.add(f"{title}:", str(error), "option")
 
-    def add_bounds(self, spread: ArrayLike) -> None:
+    def add_bounds(self, spread: Floats) -> None:
         """Add the bounds on the AUC, at the centre of the grid."""
         first = self.table[0]
         centre: dict[str, Any] = {first.fit.index: first.estimates.grid[first.centre]}
