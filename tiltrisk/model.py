@@ -21,19 +21,27 @@ from ._analyses.sample_size import sample_size
 from ._analyses.sites import benchmark_sites
 from ._analyses.table_one import table_one
 from ._analyses.validation import validation_table
-from ._common.checks import Seed
+from ._common.checks import Seed, seed_from
 from ._common.workers import computing
 from ._formula.expressions import caller_names
 from ._formula.tokens import split_formula
 from ._inputs.array_input import frame_and_formula
-from ._inputs.gathering import Recipe, gather
-from ._inputs.options import DEFAULT_N_IMPUTATIONS, Options
-from ._inputs.preparing import DataSet
+from ._inputs.gathering import Model, gather, study_of
+from ._inputs.options import (
+    DEFAULT_N_IMPUTATIONS,
+    Gaps,
+    Modelling,
+    Options,
+    Samples,
+    Scoring,
+    read_labels,
+)
+from ._inputs.target_summary import TargetSummary
 
 __all__ = ["TiltRisk"]
 
 
-class TiltRisk:
+class TiltRisk(Model):
     """A prediction's performance in a target population, under an exponential tilt.
 
     Most users build it with `from_formula`. This constructor takes arrays.
@@ -70,9 +78,6 @@ class TiltRisk:
     >>> model.fit([-0.02, 0, 0.02]).params.round(1).tolist()
     [216.9, 255.2, 349.8]
     """
-
-    _sets: Sequence[DataSet]
-    _recipe: Recipe | None
 
     fit = fit
     validation_table = validation_table
@@ -121,9 +126,35 @@ class TiltRisk:
         progress: bool | None = None,
     ) -> None:
         frame, formula, names = frame_and_formula(endog, exog, source)
-        options = Options.read(formula, locals(), names)
+        options = Options(
+            formula=formula,
+            scoring=Scoring(
+                prediction=prediction,
+                event=event,
+                horizon=horizon,
+                loss=loss,
+                tilt=tilt,
+                eta_offset=eta_offset,
+                train_size=train_size,
+            ),
+            modelling=Modelling(
+                outcome_model=outcome_model,
+                selection_model=selection_model,
+                instruments=instruments,
+                censoring_model=censoring_model,
+                engine=engine,
+            ),
+            samples=Samples(
+                design=design, weights=weights, strata=strata, cluster=cluster, subset=subset
+            ),
+            gaps=Gaps(
+                missing=missing, n_imputations=n_imputations, auxiliary=auxiliary, n_jobs=n_jobs
+            ),
+            seed=seed_from(rng),
+            exog=names,
+        )
         with computing(progress):
-            self._sets, self._recipe = gather(options, caller_names(), frame)
+            super().__init__(*gather(options, caller_names(), frame))
 
     @classmethod
     def from_formula(
@@ -249,17 +280,47 @@ class TiltRisk:
         >>> model.fit([-1, 0, 1]).params.round(4).tolist()
         [0.0604, 0.0679, 0.0838]
         """
-        options = Options.read(split_formula(formula, has_target=target is not None), locals())
+        options = Options(
+            formula=split_formula(formula, has_target=target is not None),
+            scoring=Scoring(
+                prediction=prediction,
+                event=event,
+                horizon=horizon,
+                loss=loss,
+                tilt=tilt,
+                eta_offset=eta_offset,
+                train_size=train_size,
+            ),
+            modelling=Modelling(
+                outcome_model=outcome_model,
+                selection_model=selection_model,
+                instruments=instruments,
+                censoring_model=censoring_model,
+                engine=engine,
+            ),
+            samples=Samples(
+                design=design,
+                weights=weights,
+                strata=strata,
+                cluster=cluster,
+                subset=subset,
+                set_number=imputation,
+            ),
+            gaps=Gaps(
+                missing=missing, n_imputations=n_imputations, auxiliary=auxiliary, n_jobs=n_jobs
+            ),
+            seed=seed_from(rng),
+            summary=target if isinstance(target, TargetSummary) else None,
+            labels=read_labels(labels),
+        )
         model = cls.__new__(cls)
         with computing(progress):
-            model._sets, model._recipe = gather(
-                options, caller_names(eval_env), data, target, imputation
-            )
+            Model.__init__(model, *gather(options, caller_names(eval_env), data, target))
         return model
 
     def __repr__(self) -> str:
-        facts = self._sets[0].study.facts
+        facts = study_of(self).facts
         return (
             f"<TiltRisk: {facts.formula}; {facts.design}, {facts.n_source:,} source and "
-            f"{facts.n_target:,} target rows{' in a table' * bool(facts.table)}>"
+            f"{facts.n_target:,} target rows{' in a table' if facts.table else ''}>"
         )

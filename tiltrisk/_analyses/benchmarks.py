@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._common.arrays import Floats
-from .._common.checks import Seed, group, number_list, show, suggest
+from .._common.checks import Seed, number_list, seed_from, show, suggest
 from .._common.progress import track
 from .._common.workers import computing
 from .._estimation.anchoring import anchor_name, reach_anchor, solve_eta
@@ -19,9 +19,9 @@ from .._estimation.estimating import population_at
 from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
-from .._inputs.gathering import Model
+from .._inputs.gathering import Model, sets_of, study_of
 from ..exceptions import EstimationError, InputError
-from .fit.requests import CONDITIONAL_LOSS, Method
+from .fit.requests import Method
 
 
 def eta_for(
@@ -29,7 +29,7 @@ def eta_for(
     *,
     prevalence: ArrayLike | None = None,
     mean: ArrayLike | None = None,
-    estimator: str = CONDITIONAL_LOSS,
+    estimator: str | None = None,
     eta_slope: float = 0,
     n_folds: int = 5,
     rng: Seed = 0,
@@ -44,8 +44,8 @@ def eta_for(
     prevalence, mean : float or sequence of float
         One of them: ``prevalence`` for a binary outcome, ``mean`` for any other. In a nested
         design it is the value in the whole cohort.
-    estimator : str, default "conditional-loss"
-        As in `fit`. The default solves the paper's equation.
+    estimator : str, optional
+        As in `fit`. The default, "conditional-loss", solves the paper's equation.
     eta_slope, n_folds, rng
         As in `fit`.
 
@@ -63,13 +63,22 @@ def eta_for(
     >>> round(model.eta_for(prevalence=0.18), 3)
     0.905
     """
-    method, name = group(Method, locals()), anchor_name(self._sets[0].study, prevalence, mean)
+    method = Method(
+        estimator=estimator,
+        default="conditional-loss",
+        eta_slope=eta_slope,
+        n_folds=n_folds,
+        seed=seed_from(rng),
+    )
+    name = anchor_name(study_of(self), prevalence, mean)
     if name is None:
         raise InputError("eta_for needs prevalence= for a binary outcome, or else mean=.")
     value: Any = prevalence if mean is None else mean
     with computing(progress=None):
         goal = number_list(name, value)
-        eta = np.mean([reach_anchor(*method.start(study), goal) for study, _ in self._sets], axis=0)
+        eta = np.mean(
+            [reach_anchor(*method.start(study), goal) for study, _ in sets_of(self)], axis=0
+        )
     return float(eta[0]) if np.ndim(value) == 0 else eta
 
 
@@ -105,11 +114,14 @@ def benchmark_eta(
         the mean outcome at eta = 0 among the rows without outcomes, in ``mean_without`` and
         ``mean_with``.
     """
-    method, study = group(Method, locals()), self._sets[0].study
+    method, study = (
+        Method(estimator=estimator, n_folds=n_folds, seed=seed_from(rng)),
+        study_of(self),
+    )
     study.require_target_rows("benchmark_eta", "Use benchmark_sites, or an anchor.")
     chosen = _read_groups(study, groups)
     with computing(progress=None):
-        started = (method.start(replace(study, offset=None)) for study, _ in self._sets)
+        started = (method.start(replace(study, offset=None)) for study, _ in sets_of(self))
         found = [_benchmark(m, replace(e, includes_source=False), chosen) for m, e in started]
     index = pd.Index(list(chosen), name="covariate")
     frame = pd.DataFrame(np.mean(found, axis=0), index, ["eta", "mean_without", "mean_with"])

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._common.arrays import Floats, row_blocks
-from .._common.checks import Seed, finite_number, show
+from .._common.checks import Seed, finite_number, seed_from, show
 from .._common.notes import Notes, texts
 from .._common.workers import computing
 from .._diagnostics import review
@@ -41,7 +41,7 @@ from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import read_grid, require_moderate
 from .._estimation.study import Study
-from .._inputs.gathering import Model
+from .._inputs.gathering import Model, sets_of, study_of
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES
 from .._measures.measures import Measure, Ranking
@@ -50,7 +50,7 @@ from ..exceptions import EstimationError, InputError
 from .fit.describing import describe, explain
 from .fit.findings import Findings
 from .fit.fitting import Fitting
-from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request
+from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .fit.sensitivity import measure_label
 
 _MAX_PASSES = 30
@@ -68,7 +68,7 @@ def bounds(
     prevalence: float | None = None,
     anchor_se: float = 0,
     eta_slope: float = 0,
-    estimator: str = AUGMENTED,
+    estimator: str | None = None,
     measure: str = "risk",
     threshold: float | None = None,
     cov_type: str = "sandwich",
@@ -114,10 +114,21 @@ def bounds(
     """
     common = None if finite_number("eta", eta) == 0 and prevalence is not None else eta
     anchor = None if prevalence is None else finite_number("prevalence", prevalence)
-    request = Request.read(locals(), eta=common, prevalence=anchor)
-    spreads = read_spreads(spread, self._sets[0].study)
+    request = Request(
+        Tilts(eta=common, prevalence=anchor, anchor_se=anchor_se),
+        Method(
+            estimator=estimator,
+            trim=trim,
+            eta_slope=eta_slope,
+            n_folds=n_folds,
+            seed=seed_from(rng),
+        ),
+        Errors(cov_type=cov_type, n_boot=n_boot, bias_correction=bias_correction, n_jobs=n_jobs),
+        threshold,
+    )
+    spreads = read_spreads(spread, study_of(self))
     with computing(progress):
-        return Bounds(Bounding(self._sets, measure, request), spreads)
+        return Bounds(Bounding(sets_of(self), measure, request), spreads)
 
 
 def read_spreads(spread: ArrayLike, study: Study) -> Floats:

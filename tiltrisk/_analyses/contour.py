@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.arrays import Floats
-from .._common.checks import Seed, finite_number
+from .._common.checks import Seed, finite_number, seed_from
 from .._common.notes import Notes
 from .._common.progress import track
 from .._common.workers import computing
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, round_ticks, signed
 from .._estimation.grid import read_grid, slope_offset
-from .._inputs.gathering import Model
+from .._inputs.gathering import Model, sets_of, study_of
 from .._uncertainty.analysis import Item
 from ..exceptions import InputError
 from .fit.findings import Findings
 from .fit.fitting import Fitting
-from .fit.requests import AUGMENTED, Request
+from .fit.requests import Errors, Method, Request, Tilts
 from .fit.sensitivity import axis_labels, measure_label
 
 
@@ -31,7 +31,7 @@ def plot_contour(
     measure: str = "risk",
     threshold: float | None = None,
     limit: float | None = None,
-    estimator: str = AUGMENTED,
+    estimator: str | None = None,
     trim: float | None = None,
     n_folds: int = 5,
     rng: Seed = 0,
@@ -56,18 +56,19 @@ def plot_contour(
     -------
     matplotlib.figure.Figure
     """
-    request = Request.read(locals(), eta_slope=0)
+    method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
+    request = Request(Tilts(eta=eta), method, Errors(), threshold)
     slopes = np.linspace(-0.5, 0.5, 21) if eta_slope is None else eta_slope
     slopes = np.sort(read_grid("eta_slope", slopes))
     limit = None if limit is None else finite_number("limit", limit)
     with computing(progress=None):
-        slope_offset(self._sets[0].study, np.abs(slopes).max())  # refuses extreme slopes
-        fitting = Fitting(self._sets, [measure], request)
+        slope_offset(study_of(self), np.abs(slopes).max())  # refuses extreme slopes
+        fitting = Fitting(sets_of(self), [measure], request)
         if min(len(slopes), len(fitting.grid)) < 2:
             raise InputError("A contour needs at least two values of eta, and two of eta_slope.")
         item, order, values = Item(measure), np.argsort(fitting.grid), []
         findings = fitting.run()[item]
-        for k, slope in track(list(product(range(len(self._sets)), slopes)), "Slopes"):
+        for k, slope in track(list(product(range(len(sets_of(self))), slopes)), "Slopes"):
             offset = slope_offset(fitting.models[k].study, slope)
             values.append(fitting.analysis(k, offset).estimate(item)[order])
     surface = np.reshape(values, (-1, len(slopes), len(order))).mean(axis=0)

@@ -1,8 +1,8 @@
 """A distribution of the tilt: of eta, and of its slope in the logit of the prediction."""
 
 import textwrap
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,20 @@ from ..exceptions import InputError
 
 _MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
 _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Basis:
+    """What a distribution rests on. Each kind of evidence has a subclass with its own facts.
+
+    ``gap`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
+    """
+
+    sentence: str = "This was assumed, not estimated."
+    gap: float = 1.0
+    numbers: tuple[float | None, ...] = ()
+
+    uses_pilot: ClassVar[bool] = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,10 +50,7 @@ class EtaDistribution:
     df : float, optional
         The degrees of freedom of a t distribution, whose scales ``sd`` and ``slope_sd`` then are.
 
-    Attributes
-    ----------
-    origin : str
-        Where it came from.
+
 
     Examples
     --------
@@ -56,14 +67,11 @@ class EtaDistribution:
     slope_sd: float = 0
     correlation: float = 0
     df: float | None = None
-    origin: str = field(default="This was assumed, not estimated.", init=False, compare=False)
-    _gap: float = field(default=1.0, init=False, compare=False)
+    _basis: Basis = field(default=Basis(), compare=False)
 
     def __post_init__(self) -> None:
-        for name in ["eta", "sd", "slope", "slope_sd", "correlation"] + ["df"] * (
-            self.df is not None
-        ):
-            object.__setattr__(self, name, finite_number(name, getattr(self, name)))
+        for name in ("eta", "sd", "slope", "slope_sd", "correlation"):
+            finite_number(name, getattr(self, name))
         if min(self.sd, self.slope_sd) < 0:
             raise InputError(
                 f"sd and slope_sd are spreads, and cannot be negative; got {self.sd:g} and "
@@ -71,17 +79,31 @@ class EtaDistribution:
             )
         if abs(self.correlation) > 1:
             raise InputError(f"correlation must lie from -1 to 1; got {self.correlation:g}.")
-        if self.df is not None and self.df < 1:
+        if self.df is not None and finite_number("df", self.df) < 1:
             raise InputError(f"df must be at least 1, or None for a normal; got {self.df:g}.")
 
+    @property
+    def origin(self) -> str:
+        """str: where it came from."""
+        return basis_of(self).sentence
+
     def __repr__(self) -> str:
-        return textwrap.fill(in_words(self, self._gap), WIDTH)
+        return textwrap.fill(in_words(self, self._basis.gap), WIDTH)
 
 
-def estimated(distribution: EtaDistribution, origin: str, gap: float) -> EtaDistribution:
-    """Record where a new distribution came from, and q(1) - q(0) there."""
-    vars(distribution).update(origin=origin, _gap=gap)
-    return distribution
+def _numbers(of: EtaDistribution) -> tuple[float | None, ...]:
+    return of.eta, of.sd, of.slope, of.slope_sd, of.correlation, of.df
+
+
+def resting_on(basis: Basis, distribution: EtaDistribution) -> EtaDistribution:
+    """Return a distribution with the record of where it came from."""
+    return replace(distribution, _basis=replace(basis, numbers=_numbers(distribution)))
+
+
+def basis_of(distribution: EtaDistribution) -> Basis:
+    """Return what a distribution rests on. A copy with other numbers is an assumption."""
+    basis = distribution._basis
+    return basis if basis.numbers == _numbers(distribution) else Basis()
 
 
 def require_distribution(option: str, value: Any) -> EtaDistribution:

@@ -3,28 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from types import SimpleNamespace
 from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
-from .._common.checks import Seed, choice
+from .._common.checks import Seed, choice, seed_from
 from .._common.workers import computing
 from .._formula.expressions import caller_names
-from .._formula.tokens import split_formula
-from .._inputs.gathering import gather
-from .._inputs.options import DEFAULT_N_IMPUTATIONS, Options
+from .._formula.tokens import Formula, split_formula
+from .._inputs.gathering import Model, gather
+from .._inputs.options import DEFAULT_N_IMPUTATIONS, Gaps, Modelling, Options, Samples, Scoring
 from ..exceptions import InputError
 from .fit.findings import INTERVALS
-from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request
+from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .validation import SubgroupTables, ValidationTable, table_of
-
-# The constructor's options that need a second sample, or that this call leaves at their defaults.
-_FIXED: dict[str, Any] = dict.fromkeys(
-    ["outcome_model", "selection_model", "instruments", "eta_offset"]
-)
-_FIXED |= {"design": "non-nested", "tilt": "identity", "engine": "patsy", "train_size": 0.5}
-_FIXED |= {"eta": 0, "estimator": AUGMENTED, "n_folds": 5}
 
 
 @overload
@@ -86,20 +78,32 @@ def validate(  # type: ignore[misc]
     >>> round(table.results["auc"].source_estimate, 3)
     0.858
     """
-    given = _FIXED | locals()
     if not isinstance(outcome, str) or "~" in outcome or prediction is None:
         raise InputError(
             "validate takes the outcome alone, such as 'y' or 'Surv(time, status)', and a "
             "prediction."
         )
-    request = Request.read(given)
+    seed = seed_from(rng)
+    options = Options(
+        formula=outcome_alone(outcome, data),
+        scoring=Scoring(prediction=prediction, event=event, horizon=horizon, loss=loss),
+        modelling=Modelling(censoring_model=censoring_model),
+        samples=Samples(
+            weights=weights, strata=strata, cluster=cluster, subset=subset, set_number=imputation
+        ),
+        gaps=Gaps(missing=missing, n_imputations=n_imputations, auxiliary=auxiliary, n_jobs=n_jobs),
+        seed=seed,
+    )
+    errors = Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs)
+    request = Request(Tilts(eta=0), Method(seed=seed), errors, threshold)
     choice("method", method, INTERVALS)
     with computing(progress):
-        name = (
-            f"`{outcome}`"
-            if outcome in getattr(data, "columns", ()) and not outcome.isidentifier()
-            else outcome
-        )
-        options = Options.read(split_formula(f"{name} ~ 1", has_target=True), given)
-        sets, recipe = gather(options, caller_names(), data, None, imputation)
-        return table_of(SimpleNamespace(_sets=sets, _recipe=recipe), request, measures, method, by)
+        sample = Model(*gather(options, caller_names(), data))
+        return table_of(sample, request, measures, method, by)
+
+
+def outcome_alone(outcome: str, data: Any) -> Formula:
+    """Return the formula of one sample without covariates. A column's name needs no quotes."""
+    if outcome in getattr(data, "columns", ()) and not outcome.isidentifier():
+        outcome = f"`{outcome}`"
+    return split_formula(f"{outcome} ~ 1", has_target=True)

@@ -1,29 +1,42 @@
 """The target's tilt, learned from the few of its rows that have an outcome."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from .._common.arrays import Floats, expit
-from .._common.checks import Seed, count
+from .._common.checks import Seed, count, seed_from
 from .._common.notes import Notes
 from .._common.workers import computing
 from .._diagnostics.pilot_checks import review_time_units
 from .._estimation.grid import centred_log_odds
 from .._estimation.outcomes import Outcome
-from .._inputs.gathering import Model, recipe_of
+from .._inputs.gathering import Model, recipe_of, sets_of, study_of
 from .._inputs.pilot_rows import Pilot, read_pilot
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value
 from ..exceptions import EstimationError, InputError
-from .distribution import EtaDistribution, estimated, middle_range, require_distribution
-from .fit.requests import CONDITIONAL_LOSS, Method
+from .distribution import (
+    Basis,
+    EtaDistribution,
+    middle_range,
+    require_distribution,
+    resting_on,
+)
+from .fit.requests import Method
 from .tilting import Prior, Sample, TiltEstimate, clusters_of, fit_tilt, pooled_tilt
 
 _FEW_EVENTS = 5
 _CONFLICT = 0.01  # the p-value below which a pilot is taken to contradict its prior
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PilotBasis(Basis):
+    """A pilot, and any prior."""
+
+    uses_pilot = True
 
 
 def learn_eta(
@@ -47,24 +60,25 @@ def learn_eta(
     EtaDistribution
         For `forecast` or `recalibrate`.
     """
-    method = Method(estimator=CONDITIONAL_LOSS, n_folds=n_folds, rng=rng)
-    study = self._sets[0].study
+    method = Method(default="conditional-loss", n_folds=n_folds, seed=seed_from(rng))
+    study = study_of(self)
     study.outcome.require_masses("learn_eta")
     study.require_target_rows("learn_eta", "Anchor a fit, with fit(prevalence=).")
     normal = None if prior is None else _as_normal(require_distribution("prior", prior))
     notes = Notes()
     with computing(progress=None):
-        pilot = read_pilot(self._sets[0], recipe_of(self), notes)
+        pilot = read_pilot(sets_of(self)[0], recipe_of(self), notes)
         expected = expit(method.start(study)[0].log_odds[0, pilot.rows])
         review_time_units(study, pilot.study, expected, notes)
         study.remark_on_certainties(notes)
         if prior is None:
             _require_events(pilot.study.outcome, expected)
-        tilt = _pooled_tilt(self._sets, method, pilot, normal)
+        tilt = _pooled_tilt(sets_of(self), method, pilot, normal)
         if normal is not None:
             _review_conflict(tilt, normal, notes)
-    (eta, slope), (sd, slope_sd) = tilt.estimate, tilt.covariance.diagonal() ** 0.5
-    correlation = np.clip(tilt.covariance[0, 1] / (sd * slope_sd or 1), -1, 1)
+    eta, slope = tilt.estimate.tolist()
+    sd, slope_sd = np.sqrt(tilt.covariance.diagonal()).tolist()
+    correlation = float(np.clip(tilt.covariance[0, 1] / (sd * slope_sd or 1), -1, 1))
     found = EtaDistribution(
         eta, sd=sd, slope=slope, slope_sd=slope_sd, correlation=correlation, df=tilt.df
     )
@@ -75,9 +89,8 @@ def learn_eta(
         f"{len(pilot.rows):,} people with {count(n_events, 'event')}. The usual assumption, "
         f"eta = 0, is {'still' if low <= 0 <= high else 'no longer'} tenable."
     )
-    return estimated(
-        found, " ".join([origin, *(note.sentence for note in notes)]), study.outcome.spread
-    )
+    sentence = " ".join([origin, *(note.sentence for note in notes)])
+    return resting_on(PilotBasis(sentence=sentence, gap=study.outcome.spread), found)
 
 
 def _as_normal(prior: EtaDistribution) -> Prior:

@@ -12,7 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._common.arrays import Floats
-from .._common.checks import Seed, choice, count, finite_number, show
+from .._common.cached import share_with
+from .._common.checks import Seed, choice, count, finite_number, seed_from, show
 from .._common.notes import Note, Notes, texts
 from .._common.workers import computing, share
 from .._diagnostics.prediction_checks import warn_of_absent_inputs
@@ -21,7 +22,7 @@ from .._display.summaries import Printable, Summary, listed, summary_of
 from .._display.text_table import TextTable
 from .._estimation.study import Study
 from .._formula.expressions import Scope, caller_names, missing_in
-from .._inputs.gathering import Model, Recipe, rebuild, recipe_of
+from .._inputs.gathering import Model, Recipe, rebuild, recipe_of, sets_of, study_of
 from .._inputs.inputs import outcome_parts, read_coding
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES, default_measures, read_measures
@@ -35,7 +36,7 @@ from .fit.difference import difference
 from .fit.findings import INTERVALS, Findings, threshold_of
 from .fit.fitting import Fitting
 from .fit.masses import read_thresholds
-from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request
+from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .validation import cells_of, performance_table, tabulate
 
 _LARGE = 50_000  # rows, above which a second thread pays
@@ -50,7 +51,7 @@ def compare(
     mean: ArrayLike | None = None,
     anchor_se: float = 0,
     eta_slope: float = 0,
-    estimator: str = AUGMENTED,
+    estimator: str | None = None,
     measures: Sequence[str] | None = None,
     method: str = "wald",
     threshold: float | None = None,
@@ -83,8 +84,19 @@ def compare(
     -------
     Comparison
     """
-    request, study = Request.read(locals(), brief=True), self._sets[0].study
-    names = read_measures(measures, default_measures(study, threshold))
+    request = Request(
+        Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se, brief=True),
+        Method(
+            estimator=estimator,
+            trim=trim,
+            eta_slope=eta_slope,
+            n_folds=n_folds,
+            seed=seed_from(rng),
+        ),
+        Errors(cov_type=cov_type, n_boot=n_boot, bias_correction=bias_correction, n_jobs=n_jobs),
+        threshold,
+    )
+    names = read_measures(measures, default_measures(study_of(self), threshold))
     choice("method", method, INTERVALS)
     with computing(progress):
         return Comparison(fit_rivals(self, rivals, names, request), method)
@@ -100,7 +112,7 @@ class Contest(NamedTuple):
 
 def fit_rivals(self: Model, rivals: Any, names: list[str], request: Request) -> Contest:
     """Estimate some measures for the model and for each rival."""
-    facts, notes = self._sets[0].study.facts, Notes()
+    facts, notes = study_of(self).facts, Notes()
     own = facts.word("prediction", facts.prediction if facts.prediction.isidentifier() else "model")
     if not isinstance(rivals, Mapping) or not rivals or not all(isinstance(n, str) for n in rivals):
         raise InputError("rivals must map names to predictions, as in {'old score': 'old_risk'}.")
@@ -142,7 +154,7 @@ def _on_shared_rows(
     self: Model, rivals: Mapping[str, Any], notes: Notes
 ) -> tuple[Sequence[DataSet], dict[str, list[Study]]]:
     """Return the model's data sets, and each rival's studies, in the rows that all can predict."""
-    recipe, sets, caller = recipe_of(self), list(self._sets), caller_names()
+    recipe, sets, caller = recipe_of(self), list(sets_of(self)), caller_names()
     (study, records), blamed = sets[0], set()
     lost, in_target = np.zeros((2, records.table.n_rows), dtype=bool)
     in_target[records.rows[study.target_rows]] = True
@@ -188,7 +200,7 @@ def _on_shared_rows(
                 notes=(*study.notes, *own),
             )
             if study.outcome.has_masses:  # no regression then reads the loss
-                vars(rival)["smoothing"] = study.smoothing
+                share_with(study, rival, "smoothing")
             studies[name].append(rival)
     return sets, studies
 

@@ -12,13 +12,13 @@ from .._common.notes import Notes
 from .._common.workers import computing
 from .._estimation.estimating import population_at
 from .._estimation.grid import read_eta
-from .._inputs.gathering import Model
+from .._inputs.gathering import Model, sets_of, study_of
 from .._measures.catalogue import MEASURES, build_measure, read_threshold
 from .._uncertainty.intervals import critical_value
 from .._uncertainty.model_variance import validation_variance
 from ..exceptions import EstimationError, InputError
 from .distribution import EtaDistribution, as_distribution
-from .fit.requests import CONDITIONAL_LOSS, Method
+from .fit.requests import Method
 
 _FEW_EVENTS = 20
 
@@ -53,13 +53,13 @@ def sample_size(
         raise InputError(
             f"width must give measures a width above 0, as in {{'auc': 0.1}}; got {width!r}."
         )
-    centre, first = as_distribution(eta), self._sets[0].study
+    centre, first = as_distribution(eta), study_of(self)
     first.outcome.require_masses("sample_size")
     threshold, grid = read_threshold(first, list(width), threshold), read_eta(first, centre.eta)
-    method = Method(estimator=CONDITIONAL_LOSS, n_folds=5, rng=0, eta_slope=centre.slope)
+    method = Method(default="conditional-loss", eta_slope=centre.slope)
     values, variances, prevalences = [], [], []
     with computing(progress=None):
-        for study, _ in self._sets:
+        for study, _ in sets_of(self):
             population = population_at(*method.start(study), grid)
             measures = [build_measure(study, name, threshold) for name in width]
             values.append([measure.value(population)[0] for measure in measures])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._common.arrays import Bools, Floats, expit
-from .._common.checks import Seed, count, flag, fraction, show
+from .._common.checks import Seed, count, flag, fraction, seed_from, show
 from .._common.notes import Note, Notes, texts
 from .._common.progress import track
 from .._common.workers import computing
@@ -22,14 +22,14 @@ from .._estimation.facts import ModelFacts
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
 from .._formula.expressions import caller_names
-from .._inputs.gathering import Model
+from .._inputs.gathering import Model, sets_of
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value
 from .._working_models.regressions import IndexFit
 from ..exceptions import EstimationError, InputError
-from .distribution import EtaDistribution, estimated, middle_range
+from .distribution import Basis, EtaDistribution, middle_range, resting_on
 from .fit.findings import Interval
-from .fit.requests import CONDITIONAL_LOSS, Method
+from .fit.requests import Method
 from .subgroups import Grouping, read_grouping
 from .tilting import (
     Sample,
@@ -75,10 +75,13 @@ def benchmark_sites(
     -------
     SiteBenchmarks
     """
-    method, notes = Method(estimator=CONDITIONAL_LOSS, n_folds=n_folds, rng=rng), Notes()
-    sites = read_sites(column, self._sets, caller_names(), notes, flag("slope", slope))
+    method, notes = (
+        Method(default="conditional-loss", n_folds=n_folds, seed=seed_from(rng)),
+        Notes(),
+    )
+    sites = read_sites(column, sets_of(self), caller_names(), notes, flag("slope", slope))
     with computing(progress=None):
-        return fit_sites(self._sets, sites, method, slope, notes)
+        return fit_sites(sets_of(self), sites, method, slope, notes)
 
 
 def read_sites(
@@ -288,7 +291,10 @@ class SiteBenchmarks(Printable):
         new = EtaDistribution(
             self.mean, sd=scale, slope=slope, slope_sd=slope_scale, df=len(sites) - 2
         )
-        self._new, self.notes = estimated(new, origin, facts.tilt_gap or 1.0), texts(notes)
+        self._new, self.notes = (
+            resting_on(Basis(sentence=origin, gap=facts.tilt_gap or 1.0), new),
+            texts(notes),
+        )
 
     def new_site(self) -> EtaDistribution:
         """Return the distribution of the tilt of a new site that is like these, for a forecast.

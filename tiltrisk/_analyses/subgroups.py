@@ -32,7 +32,7 @@ from .._display.text_table import TextTable
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
 from .._formula.expressions import Expression, Scope, caller_names, read_option
-from .._inputs.gathering import Model, rebuild, recipe_of
+from .._inputs.gathering import Model, rebuild, recipe_of, sets_of, study_of
 from .._inputs.preparing import DataSet
 from ..exceptions import EstimationError, InputError
 from .fit.describing import describe, describe_groups, explain, grid_columns
@@ -160,8 +160,8 @@ class Grouped(NamedTuple):
 
 def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grouped:
     """Estimate some measures in each level of ``by``."""
-    fitting, study = Fitting(self._sets, names, request), self._sets[0].study
-    grouping = read_grouping("by", by, self._sets, caller_names(), fitting.notes)
+    fitting, study = Fitting(sets_of(self), names, request), study_of(self)
+    grouping = read_grouping("by", by, sets_of(self), caller_names(), fitting.notes)
     members = grouping.members[0]
     apart = [group for group, rows in members.items() if not rows[study.source_rows].any()]
     shared = [group for group in members if group not in apart]
@@ -212,7 +212,7 @@ def _as_target(
     self: Model, members: Bools, group: str, names: list[str], request: Request, notes: Notes
 ) -> list[Findings]:
     """Fit some of the target's rows against the whole source. Their notes name the group."""
-    (study, records), samples = self._sets[0], recipe_of(self).options.samples
+    (study, records), samples = sets_of(self)[0], recipe_of(self).options.samples
     target = np.isin(np.arange(records.table.n_rows), records.rows[members])
     try:
         sets = rebuild(self, ~target, target, samples=replace(samples, design="non-nested"))

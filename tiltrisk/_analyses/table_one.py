@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.arrays import Floats
-from .._common.checks import Seed, group
+from .._common.checks import Seed, seed_from
 from .._common.workers import computing
 from .._data import text
 from .._data.table import Records
@@ -17,9 +17,9 @@ from .._diagnostics.overlap import balancing_weights
 from .._display.markup import html_table, latex_table
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
-from .._inputs.gathering import Model
+from .._inputs.gathering import Model, sets_of
 from .._inputs.preparing import DataSet
-from .fit.requests import AUGMENTED, Method
+from .fit.requests import Method
 
 _COLUMNS = ["source", "weighted_source", "target", "smd_before", "smd_after"]
 _COLUMNS += ["missing_source", "missing_target"]
@@ -35,7 +35,7 @@ _Row = tuple[str, str, list[float]]
 def table_one(
     self: Model,
     *,
-    estimator: str = AUGMENTED,
+    estimator: str | None = None,
     trim: float | None = None,
     n_folds: int = 5,
     rng: Seed = 0,
@@ -59,7 +59,8 @@ def table_one(
         before any dropping or imputing. The first row counts the people, and gives the weighted
         source's effective size.
     """
-    return describe_samples(self._sets, group(Method, locals()))
+    method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
+    return describe_samples(sets_of(self), method)
 
 
 def describe_samples(sets: Sequence[DataSet], method: Method, with_risk: bool = False) -> TableOne:

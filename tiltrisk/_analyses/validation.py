@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._common.checks import Seed, choice
+from .._common.checks import Seed, choice, seed_from
 from .._common.notes import Note
 from .._common.workers import computing
 from .._display.summaries import Printable, Summary, brief, capital, grid_labels, summary_of
 from .._display.text_table import TextTable
-from .._inputs.gathering import Model
+from .._inputs.gathering import Model, sets_of, study_of
 from .._measures.catalogue import MEASURES, default_measures, read_measures
 from ..exceptions import InputError
 from .fit.curve_plots import Curves
 from .fit.describing import describe, describe_groups, explain
 from .fit.findings import INTERVALS, Findings, threshold_of
 from .fit.fitting import Fitting
-from .fit.requests import AUGMENTED, DEFAULT_N_BOOT, Request, Shared
+from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Shared, Tilts
 from .fit.results import TiltRiskResults, findings_of
 from .subgroups import Grouped, Groups, fit_groups
 
@@ -69,7 +69,7 @@ def validation_table(
     mean: ArrayLike | None = None,
     anchor_se: float = 0,
     eta_slope: float = 0,
-    estimator: str = AUGMENTED,
+    estimator: str | None = None,
     measures: Sequence[str] | None = None,
     method: str = "wald",
     threshold: float | None = None,
@@ -104,8 +104,20 @@ def validation_table(
     ValidationTable
         Or, with ``by``, `SubgroupTables`.
     """
+    request = Request(
+        Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se, brief=True),
+        Method(
+            estimator=estimator,
+            trim=trim,
+            eta_slope=eta_slope,
+            n_folds=n_folds,
+            seed=seed_from(rng),
+        ),
+        Errors(cov_type=cov_type, n_boot=n_boot, bias_correction=bias_correction, n_jobs=n_jobs),
+        threshold,
+    )
     with computing(progress):
-        return table_of(self, Request.read(locals(), brief=True), measures, method, by)
+        return table_of(self, request, measures, method, by)
 
 
 def table_of(
@@ -113,9 +125,9 @@ def table_of(
 ) -> ValidationTable | SubgroupTables:
     """Run a request for a table."""
     choice("method", method, INTERVALS)
-    names = read_measures(measures, default_measures(self._sets[0].study, request.threshold))
+    names = read_measures(measures, default_measures(study_of(self), request.threshold))
     if by is None:
-        return tabulate(Fitting(self._sets, names, request).run().values(), method)
+        return tabulate(Fitting(sets_of(self), names, request).run().values(), method)
     return SubgroupTables(fit_groups(self, names, request, by), method)
 
 

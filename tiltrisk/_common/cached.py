@@ -33,3 +33,18 @@ class Forgetful:
             for name, value in vars(self).items()
             if not isinstance(getattr(type(self), name, None), cached)
         }
+
+
+def is_computed(instance: Any, name: str) -> bool:
+    """Say whether a cached value has been asked for yet."""
+    return name in instance.__dict__
+
+
+def hand_on(instance: Any, heir: Any, *names: str) -> None:
+    """Give an object another's cached values, where it would only compute the same again."""
+    heir.__dict__.update({n: instance.__dict__[n] for n in names if is_computed(instance, n)})
+
+
+def share_with(instance: Any, heir: Any, name: str) -> None:
+    """Compute a cached value if need be, and hand it on."""
+    heir.__dict__[name] = getattr(instance, name)

@@ -2,9 +2,9 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Sized
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +21,6 @@ MAX_REPLICATES = 100_000
 MAX_REPLICATE_VALUES = 20_000_000
 
 _MOST_SIGNS = 60
-_Group = TypeVar("_Group")
 
 Seed = int | np.random.Generator | None
 
@@ -137,8 +136,3 @@ def seed_from(rng: Any) -> int:
 def random_stream(seed: int, purpose: str) -> np.random.Generator:
     """Start a generator that is independent of those for other purposes with the same seed."""
     return np.random.Generator(np.random.PCG64([seed, *purpose.encode()]))
-
-
-def group(kind: type[_Group], given: Mapping[str, Any]) -> _Group:
-    """Build a dataclass of options from those of a public call's arguments that it names."""
-    return kind(**{name: given[name] for name in kind.__annotations__ if name in given})

@@ -76,20 +76,21 @@ class Survey:
     def read(
         cls,
         table: Table,
-        options: dict[str, Any],
+        strata_option: Any,
+        cluster_option: Any,
         everyone: BySample,
         used: BySample,
         nested: bool,
         is_part: bool,
         notes: Notes,
     ) -> "Survey":
-        """Read ``options["strata"]`` and ``options["cluster"]``; either may be None.
+        """Read the options ``strata`` and ``cluster``; either may be None.
 
         If the samples are only a part of the user's, one that lies in a single cluster counts its
         rows as apart, as in `Sampling.among`.
         """
-        strata, names = _codes(table, "strata", options["strata"], everyone, used, notes)
-        cluster, _ = _codes(table, "cluster", options["cluster"], everyone, used, notes)
+        strata, names = _codes(table, "strata", strata_option, everyone, used, notes)
+        cluster, _ = _codes(table, "cluster", cluster_option, everyone, used, notes)
         for rows in used.values():
             if is_part and rows.any() and np.ptp(cluster[rows]) == 0 and np.ptp(strata[rows]) == 0:
                 cluster[rows] = -1

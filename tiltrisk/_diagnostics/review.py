@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._common.arrays import Floats
+from .._common.cached import is_computed
 from .._common.checks import count, show
 from .._common.notes import Notes
 from .._data.table import Records
@@ -49,7 +50,7 @@ def review_models(
     if estimator.regression and estimator.odds != "gmm" and not study.selection_model.learner:
         review_agreement(models, notes)
     _review_separation("selection", models.selection, notes)
-    if "outcome" in vars(models):
+    if is_computed(models, "outcome"):
         _review_separation("outcome", models.outcome, notes)
     _review_sample_size(study, bias_correction, notes)
     for name in ("outcome", "selection"):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._common.arrays import Floats
-from .._common.cached import Forgetful, cached
+from .._common.cached import Forgetful, cached, hand_on, is_computed
 from .._common.checks import count
 from .._working_models.balancing import Balancer
 from .._working_models.censoring import Censoring
@@ -48,10 +48,8 @@ class WorkingModels(Forgetful):
         return cls(study, study.weights[None], folds, trim, offset=study.offset)
 
     def __getstate__(self) -> dict[str, object]:
-        fits: dict[str, object] = {
-            name: vars(self)[name] for name in ("outcome", "selection") if name in vars(self)
-        }
-        return {**super().__getstate__(), **fits}
+        fits = [name for name in ("outcome", "selection") if is_computed(self, name)]
+        return super().__getstate__() | {name: getattr(self, name) for name in fits}
 
     def reweighted(self, weights: Floats) -> "WorkingModels":
         """Return the same working models under other row weights."""
@@ -64,16 +62,8 @@ class WorkingModels(Forgetful):
     def sharing(self, **changes: Any) -> "WorkingModels":
         """Return the same fits with changes that do not bear on them."""
         other = replace(self, **changes)
-        kept = (
-            "censoring",
-            "outcome_weights",
-            "outcome",
-            "selection",
-            "log_odds",
-            "moments",
-            "selection_odds",
-        )
-        vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        hand_on(self, other, "censoring", "outcome_weights", "outcome", "log_odds")
+        hand_on(self, other, "selection", "selection_odds", "moments")
         return other
 
     @cached

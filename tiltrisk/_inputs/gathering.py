@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Number
 from types import BuiltinFunctionType, ModuleType
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,12 +22,13 @@ from .._data.completed import is_long, read_sets, warn_of_stacked_sets
 from .._data.stacking import stack
 from .._data.table import Table, as_pandas
 from .._estimation.facts import ROLES
+from .._estimation.study import Study
 from .._formula.expressions import Scope
 from .._formula.tokens import quoted, spell
 from ..exceptions import InputError, NotAvailableError
 from .imputation import describe_sets, impute
 from .inputs import Inputs, read_inputs
-from .options import Options, snapshot
+from .options import Options, snapshot, values_of
 from .preparing import DataSet, prepare_study
 
 MOST_HELD = 2**25  # design cells over all the sets, above which each is built when it is needed
@@ -35,13 +36,14 @@ _FIXED = Number, str, tuple, list, np.ndarray, pd.Series, np.ufunc, BuiltinFunct
 
 
 def _read_tables(
-    options: Options, data: Any, target: Any, imputation: str | None, notes: Notes
+    options: Options, data: Any, target: Any, notes: Notes
 ) -> tuple[list[Table], Options]:
     """Return a table of both samples for each completed set, and the options with its indicator."""
     if isinstance(target, Mapping) and "n" in target:
         if {"means", "proportions", "quantiles"} & set(target):
             raise InputError("target looks like a table. Pass TargetSummary(**table).")
-    rows_given = [data] + [target] * (target is not None and options.summary is None)
+    imputation = options.samples.set_number
+    rows_given = [data] if target is None or options.summary is not None else [data, target]
     _require_long_frame(rows_given, imputation)
     frames: Iterable[Any] = read_sets(data, imputation, notes)
     if len(rows_given) > 1:
@@ -54,11 +56,25 @@ def _read_tables(
     return tables, options
 
 
-class Model(Protocol):
-    """What an analysis reads of a `TiltRisk`: one data set, or one for each imputation."""
+class Model:
+    """What an analysis reads: one data set, or one for each imputation, and what they came from.
 
-    _sets: Sequence[DataSet]
-    _recipe: "Recipe | None"
+    `TiltRisk` adds the analyses as its methods. They reach the data through `sets_of`, `study_of`
+    and `recipe_of`, which keeps these out of the public names.
+    """
+
+    def __init__(self, sets: Sequence[DataSet], recipe: "Recipe | None") -> None:
+        self._sets, self._recipe = sets, recipe
+
+
+def sets_of(model: Model) -> Sequence[DataSet]:
+    """Return a model's data set, or its completed data sets."""
+    return model._sets
+
+
+def study_of(model: Model) -> Study:
+    """Return a model's first study, which has the facts and the outcomes of them all."""
+    return model._sets[0].study
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +89,8 @@ class Recipe:
     @property
     def is_fixed(self) -> bool:
         """Whether it holds no object or function of the user's, apart from the prediction."""
-        scoring, modelling = self.options.scoring, vars(self.options.modelling)
-        held = scoring.loss, scoring.tilt, *modelling.values(), *self.names.values()
+        scoring, modelling = self.options.scoring, self.options.modelling
+        held = scoring.loss, scoring.tilt, *values_of(modelling), *self.names.values()
         return all(value is None or isinstance(value, _FIXED) for value in held)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -106,19 +122,17 @@ def gather(
     caller: Mapping[str, Any],
     data: Any,
     target: Any = None,
-    imputation: str | None = None,
 ) -> tuple[Sequence[DataSet], Recipe]:
     """Check the data against the formula and the options, and build each completed data set."""
     notes, written = Notes(), _spell(options)
-    options = replace(options, samples=replace(options.samples, set_number=imputation))
-    tables, options = _read_tables(options, data, target, imputation, notes)
+    tables, options = _read_tables(options.detached(), data, target, notes)
     known = [*ROLES, *tables[0].names]
     for key in (key for key in options.labels if key not in known and suggest(key, ROLES)):
         raise InputError(f"labels has the key {key!r}, which is no column.{suggest(key, known)}")
     if unused := [key for key in options.labels if key not in known]:
         notes.add(f"The labels for {show(unused)} belong to no column.{suggest(unused[0], known)}")
     groups = options.scoring, options.modelling, options.samples
-    texts = [written, *(v for group in groups for v in vars(group).values() if isinstance(v, str))]
+    texts = [written, *(v for group in groups for v in values_of(group) if isinstance(v, str))]
     if summary := options.summary:
         texts += map(str, [*summary.means, *summary.proportions, *summary.quantiles])
     words = set(re.findall(r"(?<![\w.])\w+", " ".join(texts)))

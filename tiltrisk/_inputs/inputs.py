@@ -118,7 +118,9 @@ def read_inputs(
     survey = None
     if samples.strata is not None or samples.cluster is not None:
         is_part = samples.only is not None
-        survey = Survey.read(table, vars(samples), rows.everyone, rows.used, nested, is_part, notes)
+        survey = Survey.read(
+            table, samples.strata, samples.cluster, rows.everyone, rows.used, nested, is_part, notes
+        )
     return Inputs(
         scope=scope,
         terms=terms,

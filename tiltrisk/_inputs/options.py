@@ -1,7 +1,7 @@
 """A constructor's options, in groups that are each checked once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -18,54 +18,54 @@ from .target_summary import TargetSummary
 DEFAULT_N_IMPUTATIONS = 20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scoring:
     """What is predicted, how it is scored, and how the target's outcomes are tilted."""
 
     prediction: Any
-    train_size: float
     event: Any
     horizon: Any
-    loss: Any
-    tilt: Any
-    eta_offset: Any
+    loss: Any = None
+    tilt: Any = "identity"
+    eta_offset: Any = None
+    train_size: float = 0.5
 
     def __post_init__(self) -> None:
         losses.function_name("tilt", self.tilt, losses.TILTS)
         losses.function_name("loss", "squared" if self.loss is None else self.loss, losses.LOSSES)
-        object.__setattr__(self, "train_size", checks.fraction("train_size", self.train_size))
+        checks.fraction("train_size", self.train_size)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Modelling:
     """The working models that differ from the formula's, and the library that codes them."""
 
-    outcome_model: Any
-    selection_model: Any
-    instruments: str | None
-    censoring_model: str | None
-    engine: str
+    outcome_model: Any = None
+    selection_model: Any = None
+    instruments: str | None = None
+    censoring_model: str | None = None
+    engine: str = "patsy"
 
     def __post_init__(self) -> None:
         checks.choice("engine", self.engine, ENGINES)
 
     @property
     def sides(self) -> dict[str, Any]:
-        """The right-hand sides among them."""
-        names = ["outcome_model", "selection_model"]
-        found = {name: side for name in names if isinstance(side := getattr(self, name), str)}
-        names = ["instruments", "censoring_model"]
-        return found | {name: side for name in names if (side := getattr(self, name)) is not None}
+        """The right-hand sides among them. A working model may be a learner instead."""
+        models = {"outcome_model": self.outcome_model, "selection_model": self.selection_model}
+        others = {"instruments": self.instruments, "censoring_model": self.censoring_model}
+        sides = {name: side for name, side in models.items() if isinstance(side, str)}
+        return sides | {name: side for name, side in others.items() if side is not None}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Samples:
     """How the rows were sampled, and which are analysed.
 
     ``only`` marks other samples in them. ``set_number`` is the column that numbers completed sets.
     """
 
-    design: str
+    design: str = "non-nested"
     weights: Any
     strata: Any
     cluster: Any
@@ -82,7 +82,7 @@ class Samples:
         return self.design == "nested"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Gaps:
     """What is done about missing values."""
 
@@ -99,7 +99,7 @@ class Gaps:
             raise InputError("n_imputations and auxiliary are for missing='impute'. Add that too.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """The formula and the groups. ``exog`` names the columns of the array constructor."""
 
@@ -109,30 +109,18 @@ class Options:
     samples: Samples
     gaps: Gaps
     seed: int
-    summary: TargetSummary | None
-    exog: list[str] | None
-    labels: dict[str, str]
+    summary: TargetSummary | None = None
+    exog: list[str] | None = None
+    labels: dict[str, str] = field(default_factory=dict)
 
-    @classmethod
-    def read(
-        cls, formula: Formula, given: Mapping[str, Any], exog: list[str] | None = None
-    ) -> "Options":
-        """Sort a constructor's arguments into their groups."""
-        given = {name: snapshot(value) for name, value in given.items()}
-        groups: Any = [checks.group(kind, given) for kind in (Scoring, Modelling, Samples, Gaps)]
-        scoring, modelling, samples, gaps = groups
-        summary = target if isinstance(target := given.get("target"), TargetSummary) else None
-        seed = checks.seed_from(given["rng"])
-        labels = {} if given.get("labels") is None else given["labels"]
-        if isinstance(labels, Mapping):  # other programs give None or "" for no label
-            labels = {name: word for name, word in labels.items() if word not in (None, "")}
-        if not isinstance(labels, Mapping) or not all(
-            isinstance(text, str) and text.strip() for pair in labels.items() for text in pair
-        ):
-            raise InputError(
-                f"labels must map names to words, as in {{'outcome': 'death'}}; got {labels!r}."
-            )
-        return cls(formula, scoring, modelling, samples, gaps, seed, summary, exog, dict(labels))
+    def detached(self) -> "Options":
+        """Return the options with copies of their arrays, which the user's changes cannot reach."""
+        return replace(
+            self,
+            scoring=_with_copies(self.scoring),
+            samples=_with_copies(self.samples),
+            gaps=_with_copies(self.gaps),
+        )
 
     def __post_init__(self) -> None:
         if self.summary is not None and self.samples.nested:
@@ -152,3 +140,25 @@ class Options:
 def snapshot(value: Any) -> Any:
     """Return a value that later changes to the user's arrays do not reach."""
     return value.copy() if isinstance(value, np.ndarray | pd.Series | list) else value
+
+
+def values_of(group: Any) -> list[Any]:
+    """Return the value of every option in a group."""
+    return [getattr(group, option.name) for option in fields(group)]
+
+
+def _with_copies(group: Any) -> Any:
+    return replace(group, **{f.name: snapshot(getattr(group, f.name)) for f in fields(group)})
+
+
+def read_labels(labels: Any) -> dict[str, str]:
+    """Check the reader's words. Other programs give None or nothing for a column without one."""
+    if labels is None:
+        return {}
+    if isinstance(labels, Mapping):
+        given = {name: word for name, word in labels.items() if word not in (None, "")}
+        if all(isinstance(text, str) and text.strip() for pair in given.items() for text in pair):
+            return given
+    raise InputError(
+        f"labels must map names to words, as in {{'outcome': 'death'}}; got {labels!r}."
+    )

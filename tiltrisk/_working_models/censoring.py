@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.arrays import Bools, Floats, Ints
-from .._common.cached import Forgetful, cached
+from .._common.cached import Forgetful, cached, share_with
 from .._common.linear import solve_linear
 from .design import Design
 from .regressors import Regressors
@@ -103,7 +103,7 @@ class FollowUp(Forgetful):
     def median(self, weights: Floats) -> float | None:
         """Return the median follow-up by the reverse Kaplan-Meier method, if it is reached."""
         whole = FollowUp(self.times, self.censored, np.inf)
-        vars(whole)["_order"] = self._order
+        share_with(self, whole, "_order")
         if not self.censored.any():
             return None
         halved = np.cumprod(1 - Censoring(whole, weights[None]).hazard[0]) <= 0.5 + 1e-12

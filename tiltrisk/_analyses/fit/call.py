@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, overload
 
 from numpy.typing import ArrayLike
 
-from ..._common.checks import Seed
+from ..._common.checks import Seed, seed_from
 from ..._common.workers import computing
-from ..._inputs.gathering import Model
+from ..._inputs.gathering import Model, sets_of
 from ..._uncertainty.analysis import Item
 from ..subgroups import SubgroupResults, fit_groups
 from .fitting import Fitting
-from .requests import AUGMENTED, DEFAULT_N_BOOT, Request, Shared
+from .requests import DEFAULT_N_BOOT, Errors, Method, Request, Shared, Tilts
 from .results import TiltRiskResults
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def fit(
     mean: ArrayLike | None = None,
     anchor_se: float = 0,
     eta_slope: float = 0,
-    estimator: str = AUGMENTED,
+    estimator: str | None = None,
     measure: str = "risk",
     threshold: float | None = None,
     by: str | ArrayLike | None = None,
@@ -75,7 +75,7 @@ def fit(
     eta_slope : float, default 0
         Lets eta vary: each person's is eta plus this times the logit of their prediction, less
         its mean in the target. -0.3 weakens the prediction's log odds there by about 30%.
-    estimator : {"augmented", "targeted", "conditional-loss", "weighting", "gmm"}
+    estimator : {"augmented", "targeted", "conditional-loss", "weighting", "gmm"}, optional
         By default "augmented"; with a `TargetSummary`, "gmm", which is then the only one.
         "targeted" keeps every measure of a binary outcome in range. Only "gmm" is doubly robust
         at every eta.
@@ -115,8 +115,19 @@ def fit(
     TiltRiskResults
         Or, with ``by``, `SubgroupResults`.
     """
-    request = Request.read(locals())
+    request = Request(
+        Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se),
+        Method(
+            estimator=estimator,
+            trim=trim,
+            eta_slope=eta_slope,
+            n_folds=n_folds,
+            seed=seed_from(rng),
+        ),
+        Errors(cov_type=cov_type, n_boot=n_boot, bias_correction=bias_correction, n_jobs=n_jobs),
+        threshold,
+    )
     with computing(progress):
         if by is None:
-            return TiltRiskResults(Fitting(self._sets, [measure], request).run()[Item(measure)])
+            return TiltRiskResults(Fitting(sets_of(self), [measure], request).run()[Item(measure)])
         return SubgroupResults(fit_groups(self, [measure], request, by))

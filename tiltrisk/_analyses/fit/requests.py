@@ -1,9 +1,9 @@
 """The three things that a fit is asked: at which tilts, by which method, and with which errors."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._common import checks
@@ -20,13 +20,6 @@ from ...gmm._moments import require_solution
 from .findings import COV_TYPES, INTERVALS
 
 DEFAULT_N_BOOT = 1000
-
-
-class Default(str):
-    """An option that the user did not choose, and that the data may therefore override."""
-
-
-AUGMENTED, CONDITIONAL_LOSS, TARGETED = map(Default, ["augmented", "conditional-loss", "targeted"])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,9 +55,10 @@ class Tilts:
     def grid(self, models: WorkingModels) -> Floats:
         """Return the values of eta, or the anchors."""
         study, outcome = models.study, models.study.outcome
-        if (index := self.index(study)) != "eta":
-            unit = float(outcome.values.max() - outcome.values.min())
-            return read_grid(index, getattr(self, index), unit)
+        index = self.index(study)
+        if index != "eta":
+            anchors = self.prevalence if self.mean is None else self.mean
+            return read_grid(index, anchors, unit=float(np.ptp(outcome.values)))
         if self.eta is not None:
             return read_eta(study, self.eta)
         grid = default_grid(models)
@@ -73,33 +67,30 @@ class Tilts:
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """An estimator's name, and how its working models are fitted."""
+    """An estimator's name, and how its working models are fitted.
 
-    estimator: str
-    n_folds: int
-    rng: Seed
+    With no ``estimator`` named it is the call's ``default``, or GMM for a target's table. ``seed``
+    is that of the folds and the replicates.
+    """
+
+    estimator: str | None = None
+    default: str = "augmented"
     trim: float | None = None
     eta_slope: float = 0
+    n_folds: int = 5
+    seed: int = 0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "rng", checks.seed_from(self.rng))
-        checks.choice("estimator", self.estimator, ESTIMATORS)
-        checks.whole_number("n_folds", self.n_folds, 2, 100)
-        checks.finite_number("eta_slope", self.eta_slope)
+        if self.estimator is not None:
+            checks.choice("estimator", self.estimator, ESTIMATORS)
         if self.trim is not None:
-            object.__setattr__(self, "trim", checks.fraction("trim", self.trim))
-
-    @property
-    def seed(self) -> int:
-        """The seed of the folds and the replicates."""
-        return checks.seed_from(self.rng)
+            checks.fraction("trim", self.trim)
+        checks.finite_number("eta_slope", self.eta_slope)
+        checks.whole_number("n_folds", self.n_folds, 2, 100)
 
     def name(self, study: Study) -> str:
         """Return the name of the estimator that is used."""
-        is_overridden = study.table is not None and isinstance(self.estimator, Default)
-        return (
-            "gmm" if is_overridden else str(checks.choice("estimator", self.estimator, ESTIMATORS))
-        )
+        return self.estimator or (self.default if study.table is None else "gmm")
 
     def require_trim_of(self, estimator: Estimator) -> None:
         """Raise an error if there is a ``trim`` on which the estimator does not act."""
@@ -175,13 +166,6 @@ class Request:
     errors: Errors
     threshold: float | None
 
-    @classmethod
-    def read(cls, given: Mapping[str, Any], **changed: Any) -> "Request":
-        """Sort a public call's arguments into their groups."""
-        given = {**given, **changed}
-        groups = checks.group(Tilts, given), checks.group(Method, given)
-        return cls(*groups, checks.group(Errors, given), given.get("threshold"))
-
 
 class Shared(TypedDict, total=False):
     """The options that `fit` and `validation_table` share, for type checkers."""
@@ -190,7 +174,7 @@ class Shared(TypedDict, total=False):
     mean: ArrayLike | None
     anchor_se: float
     eta_slope: float
-    estimator: str
+    estimator: str | None
     threshold: float | None
     cov_type: str
     n_boot: int

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._common.arrays import Bools, Floats
-from ..._common.checks import Seed, count, fraction, workers
+from ..._common.checks import Seed, count, fraction, seed_from, workers
 from ..._common.notes import Notes, texts
 from ..._common.workers import computing, run_each
 from ..._diagnostics.overlap import effective_size
@@ -28,12 +28,12 @@ from ..._estimation.fitted import WorkingModels
 from ..._estimation.outcomes import CensoredOutcome
 from ..._estimation.study import Study, UndefinedMeasure
 from ..._formula.expressions import caller_names
-from ..._inputs.gathering import Model, rebuild, recipe_of
+from ..._inputs.gathering import Model, rebuild, recipe_of, sets_of
 from ..._inputs.preparing import DataSet
 from ..._measures.catalogue import MEASURES, read_threshold
 from ...exceptions import EstimationError, InputError
 from ..distribution import EtaDistribution, in_words, require_distribution, review_reach
-from ..fit.requests import DEFAULT_N_BOOT, TARGETED, Request
+from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from ..sites import FEW_SITES, fit_sites, read_sites
 from ..subgroups import Grouping
 from .forecasting import Forecast, forecast_measures
@@ -47,7 +47,7 @@ def backtest(
     eta: EtaDistribution | None = None,
     measures: Sequence[str] | None = None,
     threshold: float | None = None,
-    estimator: str = TARGETED,
+    estimator: str | None = None,
     cov_type: str = "auto",
     n_boot: int = DEFAULT_N_BOOT,
     trim: float | None = None,
@@ -76,7 +76,15 @@ def backtest(
     -------
     Backtest
     """
-    request, names = Request.read(locals()), forecast_measures(measures, threshold)
+    request = Request(
+        Tilts(),
+        Method(
+            estimator=estimator, default="targeted", trim=trim, n_folds=n_folds, seed=seed_from(rng)
+        ),
+        Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs),
+        threshold,
+    )
+    names = forecast_measures(measures, threshold)
     with computing(progress):
         return try_sites(
             self, column, eta if eta is None else require_distribution("eta", eta), names, request
@@ -87,8 +95,8 @@ def try_sites(
     self: Model, column: Any, eta: EtaDistribution | None, names: list[str], request: Request
 ) -> tuple[Backtest, Notes]:
     """Run a backtest, and return it with its notes."""
-    (study, records), notes = self._sets[0], Notes()
-    sites = read_sites(column, self._sets, caller_names(), notes)
+    (study, records), notes = sets_of(self)[0], Notes()
+    sites = read_sites(column, sets_of(self), caller_names(), notes)
     options = recipe_of(self).options
     if options.scoring.prediction is None:
         raise InputError(
@@ -102,7 +110,7 @@ def try_sites(
         )
     sides = [] if request.threshold is None else ["net_benefit"]
     read_threshold(study, names + sides, request.threshold)
-    request.method.require_trim_of(ESTIMATORS[request.method.estimator])
+    request.method.require_trim_of(ESTIMATORS[request.method.estimator or request.method.default])
     if eta is not None:
         review_reach(eta, study.outcome.spread, notes)
     if options.scoring.eta_offset is not None:
@@ -128,7 +136,7 @@ def try_sites(
         if isinstance(result, str):
             failed[site] = result
         else:
-            found[key] = result, _observed(self._sets, sites, site, names, request.threshold)
+            found[key] = result, _observed(sets_of(self), sites, site, names, request.threshold)
     if not found:
         raise EstimationError(f"No site has a forecast. {next(iter(failed.values()))}")
     for site, reason in failed.items():
@@ -152,7 +160,7 @@ def _forecast_site(
     k: int,
 ) -> Forecast | str:
     """Return the forecast of site k, or why it has none."""
-    (study, records), options, site = self._sets[0], recipe_of(self).options, codes == k
+    (study, records), options, site = sets_of(self)[0], recipe_of(self).options, codes == k
     cluster = None
     if study.sampling.clustered:  # strata would lose their clusters with the site, and are left out
         cluster = np.full(len(codes), np.nan)

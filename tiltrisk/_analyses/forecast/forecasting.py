@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..._common.checks import Seed, choice, finite_number, fraction
+from ..._common.checks import Seed, choice, finite_number, fraction, seed_from
 from ..._common.notes import Note, Notes, texts
 from ..._common.workers import computing
 from ..._display.canvas import Axes, Figure, finish_panels, literal, panels_for, wrapped
@@ -22,12 +22,12 @@ from ..._display.summaries import (
     summary_of,
 )
 from ..._display.text_table import TextTable
-from ..._inputs.gathering import Model
+from ..._inputs.gathering import Model, sets_of
 from ..._measures.catalogue import read_measures
 from ...exceptions import InputError
 from ..distribution import EtaDistribution, in_words, require_distribution
 from ..fit.describing import describe
-from ..fit.requests import DEFAULT_N_BOOT, TARGETED, Request
+from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .tilted_fits import TiltedFits
 
 DEFAULT_MEASURES = ["prevalence", "observed_expected", "brier", "auc", "calibration_slope"]
@@ -40,7 +40,7 @@ def forecast(
     measures: Sequence[str] | None = None,
     threshold: float | None = None,
     n: float | None = None,
-    estimator: str = TARGETED,
+    estimator: str | None = None,
     cov_type: str = "auto",
     n_boot: int = DEFAULT_N_BOOT,
     trim: float | None = None,
@@ -80,11 +80,21 @@ def forecast(
     >>> round(model.forecast(eta).probability("auc", above=0.75), 2)
     0.96
     """
-    request, names = Request.read(locals()), forecast_measures(measures, threshold)
+    request = Request(
+        Tilts(),
+        Method(
+            estimator=estimator, default="targeted", trim=trim, n_folds=n_folds, seed=seed_from(rng)
+        ),
+        Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs),
+        threshold,
+    )
+    names = forecast_measures(measures, threshold)
     if n is not None and finite_number("n", n) < 2:
         raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")
     with computing(progress):
-        return Forecast(TiltedFits(self._sets, names, request, require_distribution("eta", eta)), n)
+        return Forecast(
+            TiltedFits(sets_of(self), names, request, require_distribution("eta", eta)), n
+        )
 
 
 def forecast_measures(measures: Sequence[str] | None, threshold: float | None) -> list[str]:

@@ -11,20 +11,20 @@ from scipy import special
 from scipy.special import logit
 
 from ..._common.arrays import Floats, expit
-from ..._common.checks import Seed
+from ..._common.checks import Seed, seed_from
 from ..._common.notes import REMEDY, Notes, texts
 from ..._common.workers import computing
 from ..._display.summaries import Printable, Summary, summary_of
 from ..._display.text_table import TextTable
 from ..._estimation.quantities import Quantity
-from ..._inputs.gathering import Model, Recipe, recipe_of
+from ..._inputs.gathering import Model, Recipe, recipe_of, sets_of, study_of
 from ..._inputs.preparing import DataSet
 from ..._uncertainty.analysis import Analysis
 from ..._working_models.regressors import Regressors
 from ..._working_models.solver import Problem, minimise
 from ...exceptions import EstimationError, InputError
 from ..distribution import EtaDistribution, as_distribution, in_words
-from ..fit.requests import TARGETED, Request
+from ..fit.requests import Errors, Method, Request, Tilts
 from .tilted_fits import TiltedFits
 
 
@@ -32,7 +32,7 @@ def recalibrate(
     self: Model,
     eta: float | EtaDistribution = 0,
     *,
-    estimator: str = TARGETED,
+    estimator: str | None = None,
     trim: float | None = None,
     n_folds: int = 5,
     rng: Seed = 0,
@@ -52,10 +52,13 @@ def recalibrate(
     -------
     Recalibration
     """
-    request, study = Request.read(locals(), eta=None), self._sets[0].study
+    method = Method(
+        estimator=estimator, default="targeted", trim=trim, n_folds=n_folds, seed=seed_from(rng)
+    )
+    request, study = Request(Tilts(), method, Errors(), None), study_of(self)
     study.require_target_rows("recalibrate")
     with computing(progress=None):
-        fits = TiltedFits(self._sets, ["prevalence"], request, as_distribution(eta), quiet=True)
+        fits = TiltedFits(sets_of(self), ["prevalence"], request, as_distribution(eta), quiet=True)
         if not fits.fitting.estimator.regression:
             raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
         intercept, slope = _calibration_line(fits)
@@ -67,7 +70,7 @@ def recalibrate(
                 if note.kind != "small error"
             )
         )
-    old = _old_risk(self._sets[0], recipe_of(self), notes)
+    old = _old_risk(sets_of(self)[0], recipe_of(self), notes)
     return Recalibration(intercept, slope, old, study.risk_limits or (0, 1), fits, notes)
 
 

@@ -11,19 +11,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._common.arrays import Floats
-from ..._common.checks import Seed, choice, finite_number
+from ..._common.checks import Seed, choice, finite_number, seed_from
 from ..._common.notes import REMEDY, Note, Notes, one_call
 from ..._common.workers import computing
 from ..._display.summaries import listed
 from ..._estimation.grid import default_grid, few_values, is_lopsided
-from ..._inputs.gathering import Model
+from ..._inputs.gathering import Model, sets_of, study_of
 from ..._measures.catalogue import MEASURES, NAMES, default_measures, read_measures
 from ...exceptions import EstimationError, InputError, TiltRiskError
 from ..bounds import Bounding, Bounds, read_spreads
 from ..distribution import EtaDistribution, held, middle_range
-from ..fit.findings import INTERVALS, Findings
+from ..fit.findings import Findings
 from ..fit.fitting import Fitting
-from ..fit.requests import AUGMENTED, DEFAULT_N_BOOT, TARGETED, Default, Request, Tilts
+from ..fit.requests import (
+    DEFAULT_N_BOOT,
+    Errors,
+    Method,
+    Request,
+    Tilts,
+)
 from ..forecast.backtest import try_sites
 from ..forecast.forecasting import Forecast, forecast_measures, forecast_notes
 from ..forecast.tilted_fits import TiltedFits
@@ -34,7 +40,6 @@ from ..validation import tabulate
 from . import prose, sections
 from .page import Report, Section
 
-_SANDWICH = Default("sandwich")
 _MAIN = ["observed_expected", "auc", "net_benefit_gain"]
 _SCATTER = (
     "Each interval is for the population's own value. A later validation, in a sample of it, "
@@ -57,7 +62,7 @@ def report(
     mean: ArrayLike | None = None,
     anchor_se: float = 0,
     eta_slope: float = 0,
-    estimator: str = AUGMENTED,
+    estimator: str | None = None,
     measures: Sequence[str] | None = None,
     method: str = "transformed",
     threshold: float | None = None,
@@ -67,7 +72,7 @@ def report(
     limits: Mapping[str, float] | None = None,
     spread: ArrayLike = (0.25, 0.5),
     title: str = "Performance of a prediction in a new population",
-    cov_type: str = _SANDWICH,
+    cov_type: str | None = None,
     n_boot: int = DEFAULT_N_BOOT,
     bias_correction: bool = False,
     trim: float | None = None,
@@ -110,8 +115,25 @@ def report(
     -------
     Report
     """
-    belief, study = eta if isinstance(eta, EtaDistribution) else None, self._sets[0].study
-    request, method = Request.read(locals()), choice("method", method, INTERVALS)
+    belief, study = eta if isinstance(eta, EtaDistribution) else None, study_of(self)
+    usual = "sandwich" if belief is None else "auto"
+    request = Request(
+        Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se),
+        Method(
+            estimator=estimator,
+            trim=trim,
+            eta_slope=eta_slope,
+            n_folds=n_folds,
+            seed=seed_from(rng),
+        ),
+        Errors(
+            cov_type=cov_type or usual,
+            n_boot=n_boot,
+            bias_correction=bias_correction,
+            n_jobs=n_jobs,
+        ),
+        threshold,
+    )
     if not isinstance(limits := {} if limits is None else limits, Mapping):
         raise InputError(
             f"limits must map measures to values, as in {{'auc': 0.7}}; got {limits!r}."
@@ -122,7 +144,7 @@ def report(
         finite_number(f"limits[{choice('measure', name, NAMES)!r}]", limit)
     with computing(progress):
         with one_call(muted=True):
-            draft = _Draft(self, request, belief, method)
+            draft = _Draft(self, request, belief, method, cov_type)
             draft.lead(read_measures(measures, default_measures(study, threshold)), limits, by)
             if study.outcome.has_masses:
                 draft.add_curves()
@@ -137,22 +159,26 @@ def report(
     return page
 
 
-def _for_forecast(request: Request) -> Request:
+def _for_forecast(request: Request, cov_type: str | None) -> Request:
     """Return a request with a forecast's defaults for the options that were not given."""
-    chosen, errors = request.method, request.errors
-    chosen = replace(chosen, estimator=TARGETED) if chosen.estimator is AUGMENTED else chosen
-    errors = replace(errors, cov_type="auto") if errors.cov_type is _SANDWICH else errors
-    return replace(request, method=chosen, errors=errors)
+    errors = replace(request.errors, cov_type=cov_type or "auto")
+    return replace(request, method=replace(request.method, default="targeted"), errors=errors)
 
 
 class _Draft:
     """A report in the making: its findings, sections, notes and further sentences on methods."""
 
     def __init__(
-        self, model: Model, request: Request, belief: EtaDistribution | None, method: str
+        self,
+        model: Model,
+        request: Request,
+        belief: EtaDistribution | None,
+        method: str,
+        cov_type: str | None,
     ) -> None:
+        self.cov_type = cov_type
         self.model, self.belief, self.method = model, belief, method
-        (self.study, self.records), self.sets = model._sets[0], model._sets
+        (self.study, self.records), self.sets = sets_of(model)[0], sets_of(model)
         self.findings: list[str] = []
         self.rival_names: list[str] = []
         self.further: list[str] = []
@@ -173,7 +199,7 @@ class _Draft:
             raise InputError("The distribution has its own slope. Leave eta_slope out.")
         low, high = held(middle_range(belief), self.study.outcome.spread)[0].round(2)
         grid = np.unique(np.append(np.linspace(low, high, 21), np.clip(0, low, high)).round(9))
-        request = _for_forecast(self.request)
+        request = _for_forecast(self.request, self.cov_type)
         method = replace(request.method, eta_slope=belief.slope)
         self.request = replace(request, tilts=Tilts(eta=grid), method=method)
         self.origin = "The range of eta is the middle 95% of its distribution."
@@ -231,7 +257,7 @@ class _Draft:
             )
             every = chain(table.values(), *(self.groups.groups.values() if self.groups else []))
             is_doubted = any(n.is_warning and REMEDY in n.advice for f in every for n in f.notes)
-            if not is_doubted or long.errors.cov_type is not _SANDWICH:
+            if not is_doubted or self.cov_type is not None or long.errors.cov_type == "auto":
                 break
             errors = replace(long.errors, cov_type="auto")
             long, self.request = replace(long, errors=errors), replace(self.request, errors=errors)
@@ -321,7 +347,7 @@ class _Draft:
 
     def add_sites(self, column: Any) -> None:
         """Add the backtest, with its own defaults."""
-        request = _for_forecast(self.request)
+        request = _for_forecast(self.request, self.cov_type)
         request = replace(request, method=replace(request.method, eta_slope=0))
         tested, notes = try_sites(
             self.model, column, None, forecast_measures(None, request.threshold), request
