@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._common.arrays import Floats
 from .._common.checks import Seed, finite_number, seed_from
-from .._common.notes import Notes
+from .._common.notes import Notes, without_intervals
 from .._common.progress import track
 from .._common.workers import computing
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, round_ticks, signed
@@ -63,11 +63,12 @@ def plot_contour(
     limit = None if limit is None else finite_number("limit", limit)
     with computing(progress=None):
         slope_offset(study_of(self), np.abs(slopes).max())  # refuses extreme slopes
-        fitting = Fitting(sets_of(self), [measure], request)
+        fitting = Fitting(sets_of(self), [measure], request, quiet=True)
         if min(len(slopes), len(fitting.grid)) < 2:
             raise InputError("A contour needs at least two values of eta, and two of eta_slope.")
         item, order, values = Item(measure), np.argsort(fitting.grid), []
         findings = fitting.run()[item]
+        Notes(study_of(self).notes).keep(*without_intervals(findings.notes))
         for k, slope in track(list(product(range(len(sets_of(self))), slopes)), "Slopes"):
             offset = slope_offset(fitting.models[k].study, slope)
             values.append(fitting.analysis(k, offset).estimate(item)[order])

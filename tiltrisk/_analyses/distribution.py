@@ -9,6 +9,7 @@ import numpy as np
 from .._common.arrays import Floats
 from .._common.checks import finite_number, show
 from .._common.notes import Notes
+from .._common.phrases import Phrase, Term, Wording, joined, number, phrase
 from .._display.text_table import WIDTH
 from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
@@ -24,7 +25,7 @@ class Basis:
     ``gap`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
     """
 
-    sentence: str = "This was assumed, not estimated."
+    sentence: Wording = "This was assumed, not estimated."
     gap: float = 1.0
     numbers: tuple[float | None, ...] = ()
 
@@ -85,10 +86,10 @@ class EtaDistribution:
     @property
     def origin(self) -> str:
         """str: where it came from."""
-        return basis_of(self).sentence
+        return str(basis_of(self).sentence)
 
     def __repr__(self) -> str:
-        return textwrap.fill(in_words(self, self._basis.gap), WIDTH)
+        return textwrap.fill(str(in_words(self, self._basis.gap)), WIDTH)
 
 
 def _numbers(of: EtaDistribution) -> tuple[float | None, ...]:
@@ -128,25 +129,24 @@ def middle_range(of: EtaDistribution, alpha: float = 0.05) -> Floats:
     return np.array([of.eta + of.sd * half, of.slope + of.slope_sd * half])
 
 
-def in_words(of: EtaDistribution, gap: float) -> str:
-    """Describe a distribution to a reader."""
+def in_words(of: EtaDistribution, gap: float) -> Phrase:
+    """Describe a distribution, and where it came from."""
     eta, slope = middle_range(of)
-
-    def span(ends: Floats) -> str:
-        one = f"{ends[0] + 0:.3g}"
-        return (
-            one
-            if ends[0] == ends[1]
-            else " to ".join(
-                f"{e:.2f}" if not 0 < abs(e) < 0.01 and e < 1e3 else f"{e:.1g}" for e in ends
-            )
-        )
-
-    ratios = np.exp(np.clip(gap * eta, -99, 99))
-    return (
-        "With 95% probability the odds ratio of the outcome, at equal covariates, is "
-        f"{span(ratios)} (eta {span(eta)}), and the slope of eta is {span(slope)}. {of.origin}"
+    return phrase(
+        "With 95% probability the odds ratio of the outcome, at equal covariates, is {ratios} "
+        "({eta} {etas}), and the slope of {eta} is {slopes}. {origin}",
+        ratios=_span(np.exp(np.clip(gap * eta, -99, 99))),
+        etas=_span(eta),
+        slopes=_span(slope),
+        origin=basis_of(of).sentence,
     )
+
+
+def _span(ends: Floats) -> Phrase | Term:
+    if ends[0] == ends[1]:
+        return number(ends[0] + 0, ".3g")
+    specs = [".1g" if 0 < abs(end) < 0.01 or end >= 1e3 else ".2f" for end in ends]
+    return joined(map(number, ends, specs), " to ")
 
 
 def held(tilts: Floats, gap: float) -> Floats:
@@ -157,8 +157,10 @@ def held(tilts: Floats, gap: float) -> Floats:
 
 def review_reach(of: EtaDistribution, gap: float, notes: Notes) -> None:
     """Refuse a centre beyond what can be fitted, and say if the middle 95% reaches beyond it."""
-    limits = (
-        f"eta is held within {_MOST_ETA / gap:g} of 0, and its slope within {_MOST_SLOPE / gap:g}"
+    limits = phrase(
+        "{eta} is held within {most:g} of 0, and its slope within {most_slope:g}",
+        most=_MOST_ETA / gap,
+        most_slope=_MOST_SLOPE / gap,
     )
     centre, ends = np.array([[of.eta], [of.slope]]), middle_range(of)
     if (held(centre, gap) != centre).any():
@@ -169,8 +171,11 @@ def review_reach(of: EtaDistribution, gap: float, notes: Notes) -> None:
         )
     if (held(ends, gap) != ends).any():
         notes.warn(
-            f"The distribution reaches beyond what can be fitted: {limits}. The forecast's ends "
-            "are therefore too near.",
+            phrase(
+                "The distribution reaches beyond what can be fitted: {limits}. The forecast's ends "
+                "are therefore too near.",
+                limits=limits,
+            ),
             "Use a narrower distribution.",
             "held",
         )

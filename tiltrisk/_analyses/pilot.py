@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from .._common.arrays import Floats, expit
 from .._common.checks import Seed, count, seed_from
 from .._common.notes import Notes
+from .._common.phrases import joined, phrase
 from .._common.workers import computing
 from .._diagnostics.pilot_checks import review_time_units
 from .._estimation.grid import centred_log_odds
@@ -84,12 +85,15 @@ def learn_eta(
     )
     low, high = middle_range(found)[0]
     n_events = int(pilot.study.outcome.values.sum())
-    origin = (
-        f"This was learned from {'a pilot' if prior is None else 'a prior and a pilot'} of "
-        f"{len(pilot.rows):,} people with {count(n_events, 'event')}. The usual assumption, "
-        f"eta = 0, is {'still' if low <= 0 <= high else 'no longer'} tenable."
+    origin = phrase(
+        "This was learned from {what} of {size:,} people with {events}. The usual assumption, "
+        "{eta} = 0, is {still} tenable.",
+        what="a pilot" if prior is None else "a prior and a pilot",
+        size=len(pilot.rows),
+        events=count(n_events, "event"),
+        still="still" if low <= 0 <= high else "no longer",
     )
-    sentence = " ".join([origin, *(note.sentence for note in notes)])
+    sentence = joined([origin, *(note.wording for note in notes)])
     return resting_on(PilotBasis(sentence=sentence, gap=study.outcome.spread), found)
 
 

@@ -18,14 +18,14 @@ from .._common.notes import Note, Notes, texts
 from .._common.workers import computing, share
 from .._diagnostics.prediction_checks import warn_of_absent_inputs
 from .._display.canvas import COLOURS, ETA, STYLES, Axes, Figure, axes_for, literal, signed
-from .._display.summaries import Printable, Summary, listed, summary_of
+from .._display.summaries import CONSOLE, Notation, Printable, Summary, listed, summary_of
 from .._display.text_table import TextTable
 from .._estimation.study import Study
 from .._formula.expressions import Scope, caller_names, missing_in
 from .._inputs.gathering import Model, Recipe, rebuild, recipe_of, sets_of, study_of
 from .._inputs.inputs import outcome_parts, read_coding
 from .._inputs.preparing import DataSet
-from .._measures.catalogue import MEASURES, default_measures, read_measures
+from .._measures.catalogue import default_measures, read_measures
 from .._predictions.independence import warn_of_other_rows
 from .._predictions.reading import read_prediction
 from .._uncertainty.analysis import remembering
@@ -37,7 +37,13 @@ from .fit.findings import INTERVALS, Findings, threshold_of
 from .fit.fitting import Fitting
 from .fit.masses import read_thresholds
 from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
-from .validation import cells_of, performance_table, tabulate
+from .validation import (
+    cells_of,
+    column_names,
+    opening_rows,
+    tabulate,
+    treating_all,
+)
 
 _LARGE = 50_000  # rows, above which a second thread pays
 
@@ -145,7 +151,7 @@ def fit_rivals(self: Model, rivals: Any, names: list[str], request: Request) -> 
     notes.quiet = False
     for name, (found, _) in results.items():
         new = [note for each in found for note in each.notes if note not in notes]
-        notes.keep(*(replace(note, sentence=f"{name}: {note.sentence}") for note in new))
+        notes.keep(*(note.about(name) for note in new))
     tables = {own: list(first.values())} | {name: pair[0] for name, pair in results.items()}
     return Contest(tables, {name: pair[1] for name, pair in results.items()}, notes)
 
@@ -230,25 +236,25 @@ def _predict(
 
 
 def contest_table(
-    tables: dict[str, list[Findings]], corner: str, alpha: float, method: str
+    tables: dict[str, list[Findings]],
+    corner: str,
+    alpha: float,
+    method: str,
+    notation: Notation = CONSOLE,
 ) -> TextTable:
     """Return one table, in which each measure has a row for each prediction."""
+    first = next(iter(tables.values()))
+    header, rows = column_names(first[0], notation), opening_rows(first, notation)
     every = [(name, findings) for name, table in tables.items() for findings in table]
-    plain = performance_table(next(iter(tables.values())), alpha, method)
-    measures = {findings.fit.measure: findings.name for _, findings in every}
-    shared = [row for row in plain.rows if row[0] not in measures.values()]
-    rows = [row for row in shared if row[0] != MEASURES["net_benefit_all"].label]
-    for measure, label in measures.items():
-        rows.append([f"{label}:", *[""] * (len(plain.header) - 1)])
-        rows += [
-            [name, *cells_of(f, alpha, method)] for name, f in every if f.fit.measure == measure
-        ]
-        rows += [
-            ["treating all", *row[1:]]
-            for row in shared
-            if measure == "net_benefit" and row not in rows
-        ]
-    return TextTable([corner, *plain.header[1:]], rows, label=0, label_width=12)
+    labels = {findings.fit.measure: findings.name for _, findings in every}
+    for measure, label in labels.items():
+        rows.append([f"{label}:", *("" for _ in header)])
+        for name, findings in every:
+            if findings.fit.measure == measure:
+                rows.append([name, *cells_of(findings, alpha, method, notation)])
+        if measure == "net_benefit":
+            rows += treating_all(first, "treating all", notation)
+    return TextTable([corner, *header], rows, label=0, label_width=12)
 
 
 class Comparison(Printable):

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from .._common.arrays import Bools, Floats, expit
 from .._common.checks import Seed, count, flag, fraction, seed_from, show
 from .._common.notes import Note, Notes, texts
+from .._common.phrases import Wording, joined, phrase
 from .._common.progress import track
 from .._common.workers import computing
 from .._display.canvas import ETA, Axes, Figure, finish_panels, forest, panels_for
@@ -118,9 +119,11 @@ def fit_sites(
             [_site_tilt(models, site, log_odds) for site in track(by_site.values(), "Sites")]
         )
     for (site, key), tilts in zip(sites.levels.items(), zip(*by_set, strict=True), strict=True):
-        reasons = [reason for reason in tilts if isinstance(reason, str)]
+        reasons = [reason for reason in tilts if not isinstance(reason, TiltEstimate)]
         if reasons:
-            sentence = f"{site} {reasons[0]}, so it has no eta and is left out."
+            sentence = phrase(
+                "{site} {reason}, so it has no {eta} and is left out.", site=site, reason=reasons[0]
+            )
             notes.keep(Note(sentence, "Merge it with another site.", "left out", not slope))
             continue
         tilt, members = pooled_tilt(tilts), sites.members[0][site]
@@ -141,9 +144,14 @@ def fit_sites(
 
 def _warn_of_one_outcome(site: str, n_events: int, expected: float, notes: Notes) -> None:
     notes.warn(
-        f"{site} has {'only' if n_events else 'no'} events, where {expected:.0f} are expected. It "
-        f"counts as having half {'a non-event' if n_events else 'an event'}, which keeps its eta "
-        "finite.",
+        phrase(
+            "{site} has {none} events, where {expected:.0f} are expected. It counts as having half "
+            "{one}, which keeps its {eta} finite.",
+            site=site,
+            none="only" if n_events else "no",
+            expected=expected,
+            one="a non-event" if n_events else "an event",
+        ),
         "Check that its outcomes were recorded.",
         "one outcome",
     )
@@ -166,7 +174,9 @@ def _require_sites(n_sites: int, n_slopes: int | None, notes: Notes) -> None:
         )
 
 
-def _site_tilt(models: WorkingModels, site: Bools, log_odds: Floats | None) -> TiltEstimate | str:
+def _site_tilt(
+    models: WorkingModels, site: Bools, log_odds: Floats | None
+) -> TiltEstimate | Wording:
     """Return a site's tilt, with a slope if logit h is given; or why it has none."""
     study = models.study
     if site.all() or not site.any():
@@ -189,8 +199,8 @@ def _site_tilt(models: WorkingModels, site: Bools, log_odds: Floats | None) -> T
         tilt = _eta_alone(without_rows(models, own.rows), own, rest)
     else:
         centred = log_odds[site] - np.average(log_odds[site], weights=own.outcome.row_weights)
-        tilt = fit_tilt(models, rest, own, centred) or "cannot tell eta from its slope"
-    if isinstance(tilt, str) or (log_odds is None and not own.has_half_an_event):
+        tilt = fit_tilt(models, rest, own, centred) or phrase("cannot tell {eta} from its slope")
+    if not isinstance(tilt, TiltEstimate) or (log_odds is None and not own.has_half_an_event):
         return tilt
     # Choosing on the observed count would bias eta.
     if min(tilt.expected, site.sum() - tilt.expected) < _FEW_EVENTS:
@@ -207,7 +217,7 @@ def _unmatched_share(study: Study, site: Bools) -> float:
     return float((np.abs(beyond) > 1e-4).any(axis=1).mean())
 
 
-def _eta_alone(others: WorkingModels, own: Sample, rest: Sample) -> TiltEstimate | str:
+def _eta_alone(others: WorkingModels, own: Sample, rest: Sample) -> TiltEstimate | Wording:
     """Return the eta that gives a site its observed prevalence under the other sites' g."""
     study, outcome = others.study, own.outcome
     log_odds, share = others.log_odds[0, own.rows], outcome.row_weights / outcome.row_weights.sum()
@@ -276,14 +286,14 @@ class SiteBenchmarks(Printable):
             f"This is the spread between {len(sites)} sites of the source, and suits a site like "
             "them."
         )
-        origin = " ".join([origin, *(n.sentence for n in notes if n.kind in _OF_THE_SPREAD)])
+        sentences = [origin, *(note.wording for note in notes if note.kind in _OF_THE_SPREAD)]
         slope = slope_scale = 0.0
         if "slope" in sites:
             slopes, errors = sites.drop(narrow)[["slope", "slope_se"]].T.to_numpy()
             slope, spread, slope_scale = random_effects(slopes, errors)
             # The root of the standard error of the variance between sites, where that is 0.
             if (2 / np.sum(errors**-4)) ** 0.25 > max(spread, _SLIGHT / (facts.tilt_gap or 1)):
-                origin += f" {_UNRESOLVED}"
+                sentences.append(_UNRESOLVED)
                 notes.add(
                     _UNRESOLVED, "Try a larger EtaDistribution(slope_sd=) beside it.", "small sites"
                 )
@@ -292,7 +302,7 @@ class SiteBenchmarks(Printable):
             self.mean, sd=scale, slope=slope, slope_sd=slope_scale, df=len(sites) - 2
         )
         self._new, self.notes = (
-            resting_on(Basis(sentence=origin, gap=facts.tilt_gap or 1.0), new),
+            resting_on(Basis(sentence=joined(sentences), gap=facts.tilt_gap or 1.0), new),
             texts(notes),
         )
 

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._common import phrases
 from .._common.arrays import Bools, Ints
 from .._common.checks import MAX_GROUPS, count, show
 from .._common.notes import Note, Notes, texts
+from .._common.phrases import Term, phrase
 from .._common.progress import track
 from .._data import text
 from .._data.identities import number_ids
@@ -99,7 +101,13 @@ def read_grouping(
         described = {f"{word}{joint}{text.label(level)}": _key(level) for level in found}
         levels |= described
         members.append({group: codes == k for k, group in enumerate(described)})
-    _review_gaps(f"{option}={label!r}", codes < 0, study.n_source, whole, notes)
+    _review_gaps(
+        Term(f"{option}={label!r}", f"The grouping by {word}"),
+        codes < 0,
+        study.n_source,
+        whole,
+        notes,
+    )
     nobody = np.zeros(len(rows), dtype=bool)
     members = [{group: each.get(group, nobody) for group in levels} for each in members]
     names = [column.name for column in expression.columns]
@@ -125,19 +133,23 @@ def _number_groups(
     ]
 
 
-def _review_gaps(given: str, missing: Bools, n_source: int, whole: bool, notes: Notes) -> None:
+def _review_gaps(given: Term, missing: Bools, n_source: int, whole: bool, notes: Notes) -> None:
     """Refuse rows without a group, or warn of them."""
     if missing[:n_source].all():  # it is a column of the target alone
         missing = missing[n_source:]
     n_rows = int(missing.sum())
     if n_rows and whole:
         raise InputError(
-            f"{given} is missing in {count(n_rows, 'source row')}. Fill it in, or leave those rows "
-            "out with from_formula(subset=)."
+            f"{given.code} is missing in {count(n_rows, 'source row')}. Fill it in, or leave "
+            "those rows out with from_formula(subset=)."
         )
     if n_rows:
         notes.warn(
-            f"{given} is missing in {count(n_rows, 'row')}, which belong to no group.",
+            phrase(
+                "{given} is missing in {rows}, which belong to no group.",
+                given=given,
+                rows=count(n_rows, "row"),
+            ),
             "Give them a level of their own to see them.",
         )
 
@@ -202,8 +214,11 @@ def _review_grouping(study: Study, grouping: Grouping, notes: Notes) -> None:
         absent = [] if spanned else absent
     if absent and not study.facts.is_ordinary:
         notes.warn(
-            f"The groups rest on {show(absent)}, which is not among the covariates, so the "
-            "working models cannot tell the groups apart.",
+            phrase(
+                "The groups rest on {absent}, which is not among the covariates, so the working "
+                "models cannot tell the groups apart.",
+                absent=phrases.columns(absent),
+            ),
             "Add it to the formula, if the source has each of its levels.",
         )
 
@@ -226,10 +241,7 @@ def _as_target(
             own.append(
                 Note("It is a single cluster, so its people count as apart.", kind="one cluster")
             )
-        own = [
-            replace(n, sentence=f"{group}: {n.sentence}") if n.kind in _OF_TARGET else n
-            for n in own
-        ]
+        own = [n.about(group) if n.kind in _OF_TARGET else n for n in own]
         notes.keep(*own)
         every[k] = replace(found, fit=replace(found.fit, group=group), notes=(*study.notes, *own))
     return every

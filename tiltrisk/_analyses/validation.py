@@ -9,10 +9,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._common.arrays import Floats
 from .._common.checks import Seed, choice, seed_from
 from .._common.notes import Note
 from .._common.workers import computing
-from .._display.summaries import Printable, Summary, brief, capital, grid_labels, summary_of
+from .._display.summaries import (
+    CONSOLE,
+    Notation,
+    Printable,
+    Summary,
+    capital,
+    summary_of,
+)
 from .._display.text_table import TextTable
 from .._inputs.gathering import Model, sets_of, study_of
 from .._measures.catalogue import MEASURES, default_measures, read_measures
@@ -277,41 +285,64 @@ class SubgroupTables(Groups[ValidationTable]):
         return self._stacked([table.summary_frame(alpha, method=method) for table in self.values()])
 
 
-def performance_table(measures: Sequence[Findings], alpha: float, method: str) -> TextTable:
+def performance_table(
+    measures: Sequence[Findings], alpha: float, method: str, notation: Notation = CONSOLE
+) -> TextTable:
     """Return a row for each measure, with each interval below its estimate."""
-    first, names = measures[0], {findings.fit.measure for findings in measures}
-    found, rows = first.estimates, []
-    word = {"prevalence": "prev."}.get(first.index_name, first.index_name)
-    header = [
-        first.model.word("source"),
-        *(f"{word} = {label}" for label in grid_labels(found.grid)),
-    ]
-    means = np.array([first.model.source_mean, *found.outcome_mean])
-    if not first.fit.difference and "prevalence" not in names:
-        rows.append([capital(first.mean_name), *map(brief, means)])
-    if first.fit.index != "eta":
-        rows.append(["eta", "", *(f"{eta:.3g}" for eta in found.eta)])
+    first, rows = measures[0], opening_rows(measures, notation)
     for findings in measures:
-        rows.append([findings.name, *cells_of(findings, alpha, method)])
-        is_alone = not (first.fit.difference or "net_benefit_all" in names)
-        if findings.fit.measure == "net_benefit" and is_alone and (cut := findings.fit.threshold):
-            rows.append([MEASURES["net_benefit_all"].label, *map(brief, (means - cut) / (1 - cut))])
+        rows.append([findings.name, *cells_of(findings, alpha, method, notation)])
+        if findings.fit.measure == "net_benefit":
+            rows += treating_all(measures, MEASURES["net_benefit_all"].label, notation)
     corner = "" if first.fit.difference else first.fit.group or ""
-    # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
-    width = 20 if first.label.startswith("Mean") else 11
     if first.model.is_ordinary:
-        header, rows, width = ["estimate"], [row[:2] for row in rows], 40
-    return TextTable([corner, *header], rows, label=0, label_width=width)
+        return TextTable([corner, "estimate"], [row[:2] for row in rows], label=0)
+    # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
+    is_mean_error = first.fit.measure == "risk" and first.model.loss in ("squared", "absolute")
+    width = 20 if is_mean_error and not first.fit.difference else 11
+    return TextTable([corner, *column_names(first, notation)], rows, label=0, label_width=width)
 
 
-def cells_of(findings: Findings, alpha: float, method: str) -> list[str]:
+def column_names(findings: Findings, notation: Notation) -> list[str]:
+    """Return the headings of the source's column, and of one for each value of the grid."""
+    word = notation.eta if findings.fit.index == "eta" else findings.index_name
+    word = "prev." if word == "prevalence" else word
+    at = [f"{word} = {label}" for label in notation.grid(findings.estimates.grid)]
+    return [findings.model.word("source"), *at]
+
+
+def _means(findings: Findings) -> Floats:
+    return np.array([findings.model.source_mean, *findings.estimates.outcome_mean])
+
+
+def opening_rows(measures: Sequence[Findings], notation: Notation) -> list[list[str]]:
+    """Return the rows that say what each column assumes: the mean outcome, and a solved eta."""
+    first, rows = measures[0], []
+    if not first.fit.difference and all(f.fit.measure != "prevalence" for f in measures):
+        rows.append([capital(first.mean_name), *map(notation.brief, _means(first))])
+    if first.fit.index != "eta":
+        solved = [notation.signed(f"{eta:.3g}") for eta in first.estimates.eta]
+        rows.append([notation.eta, "", *solved])
+    return rows
+
+
+def treating_all(measures: Sequence[Findings], label: str, notation: Notation) -> list[list[str]]:
+    """Return the row for the net benefit of treating all, unless that is among the measures."""
+    first, cut = measures[0], threshold_of(measures)
+    if not cut or first.fit.difference or any(f.fit.measure == "net_benefit_all" for f in measures):
+        return []
+    return [[label, *map(notation.brief, (_means(first) - cut) / (1 - cut))]]
+
+
+def cells_of(findings: Findings, alpha: float, method: str, notation: Notation) -> list[str]:
     """Write a measure in the source and at each eta, with its interval on a second line."""
     values = [findings.estimates.source_estimate, *findings.estimates.estimate]
     limits = [findings.source_limits(alpha, method), *findings.limits(alpha, method)]
-    return [
-        f"{brief(value)}\n" + ("(none)" if np.isnan(low) else f"({brief(low)}, {brief(high)})")
-        for value, (low, high) in zip(values, limits, strict=True)
-    ]
+    cells, write = [], notation.brief
+    for value, (low, high) in zip(values, limits, strict=True):
+        interval = "none" if np.isnan(low) else f"{write(low)}, {write(high)}"
+        cells.append(f"{write(value)}\n({interval})")
+    return cells
 
 
 def summarise_tables(
@@ -332,5 +363,6 @@ def summarise_tables(
     grids = [describe_groups([measures[0] for measures in groups])] if whole else []
     grids += [performance_table(measures, alpha, method) for measures in groups]
     title = "Difference in performance" if first.fit.difference else "Performance"
-    title += f" in {first.source} and" * (not first.model.is_ordinary) + f" in {first.place}"
-    return summary_of(title, facts, grids, notes)
+    if not first.model.is_ordinary:
+        title += f" in {first.source} and"
+    return summary_of(f"{title} in {first.place}", facts, grids, notes)

@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..exceptions import TiltRiskWarning
+from .phrases import Wording, phrase
 
-REMEDY = 'The intervals may cover too seldom: use cov_type="auto".'
+_REMEDY = 'The intervals may cover too seldom: use cov_type="auto".'
 _ALL = "*"
 _lock = threading.RLock()
 _raised: ContextVar[set[str] | None] = ContextVar("raised", default=None)
@@ -18,20 +19,34 @@ _raised: ContextVar[set[str] | None] = ContextVar("raised", default=None)
 
 @dataclass(frozen=True)
 class Note:
-    """A ``sentence`` for a reader, and ``advice`` for the analyst, which may hold code."""
+    """What a reader should know, and ``advice`` for the analyst, which may hold code.
 
-    sentence: str
+    Code tells notes apart by their ``kind``, and never by their words. ``suggests_auto`` says that
+    the note doubts an interval that cov_type="auto" would mend.
+    """
+
+    wording: Wording
     advice: str = ""
     kind: str = "input"
     is_warning: bool = False
+    suggests_auto: bool = False
+
+    @property
+    def whole_advice(self) -> str:
+        """The advice, with any remedy for the interval."""
+        return f"{self.advice} {_REMEDY}".strip() if self.suggests_auto else self.advice
 
     @property
     def text(self) -> str:
-        """The sentence and the advice."""
-        return f"{self.sentence} {self.advice}" if self.advice else self.sentence
+        """The sentence and the advice, for the analyst."""
+        return f"{self.wording} {self.whole_advice}".strip()
+
+    def about(self, name: str) -> "Note":
+        """Return the note as one on a group, a rival or a site."""
+        return replace(self, wording=phrase("{name}: {rest}", name=name, rest=self.wording))
 
     def __str__(self) -> str:
-        return "Warning: " * self.is_warning + self.text
+        return f"Warning: {self.text}" if self.is_warning else self.text
 
 
 class Notes(list[Note]):
@@ -41,18 +56,17 @@ class Notes(list[Note]):
         super().__init__(dict.fromkeys(earlier))
         self.quiet, self.is_auto = quiet, False
 
-    def add(self, sentence: str, advice: str = "", kind: str = "input") -> None:
+    def add(self, sentence: Wording, advice: str = "", kind: str = "input") -> None:
         """Keep a remark."""
         self.keep(Note(sentence, advice, kind))
 
-    def warn(self, sentence: str, advice: str = "", kind: str = "input") -> None:
+    def warn(self, sentence: Wording, advice: str = "", kind: str = "input") -> None:
         """Keep a warning."""
         self.keep(Note(sentence, advice, kind, is_warning=True))
 
-    def doubt(self, sentence: str, advice: str, kind: str, is_warning: bool = True) -> None:
+    def doubt(self, sentence: Wording, advice: str, kind: str, is_warning: bool = True) -> None:
         """Keep a note that doubts an interval, with the remedy unless the fit has taken it."""
-        advice = advice if self.is_auto else f"{advice} {REMEDY}".strip()
-        self.keep(Note(sentence, advice, kind, is_warning))
+        self.keep(Note(sentence, advice, kind, is_warning, suggests_auto=not self.is_auto))
 
     def keep(self, *notes: Note) -> None:
         """Keep some notes, and raise the warnings that are new to this call at the user's line."""
@@ -72,6 +86,11 @@ def one_call(muted: bool = False) -> Iterator[None]:
         yield
     finally:
         _raised.reset(token)
+
+
+def without_intervals(notes: Iterable[Note]) -> list[Note]:
+    """Return a fit's notes as they bear on a result that has no interval."""
+    return [replace(note, suggests_auto=False) for note in notes if note.kind != "small error"]
 
 
 def texts(notes: Iterable[Note]) -> tuple[str, ...]:

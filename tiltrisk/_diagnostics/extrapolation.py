@@ -1,15 +1,15 @@
 """Warnings that the samples differ so much that the estimate leans on a working model."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._common.arrays import Floats, Ints, row_blocks
-from .._common.checks import show
 from .._common.notes import Notes
+from .._common.phrases import THE_COVARIATE, Wording, columns, joined, number, phrase
 from .._data.columns import Column
 from .._data.table import Records
-from .._display.summaries import capital
 from .._estimation.estimators import ESTIMATORS, Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.quantities import Combination
@@ -28,6 +28,7 @@ from .overlap import (
 # Two estimates disagree if they are so many standard errors apart, and by this share of the first.
 _CLEAR = ((1.96, 0.3), (3.0, 0.05))
 _MOST_ROWS = 5_000
+_SLIGHT = 0.02  # of the target, up to which those beyond a covariate's range are not named
 
 
 def overlap_of(models: WorkingModels, estimator: Estimator) -> Floats:
@@ -45,73 +46,109 @@ def _plain_weights(models: WorkingModels) -> Floats:
     return models.study.weights[rows] * np.exp(-index)
 
 
+class _Beyond(NamedTuple):
+    """A covariate's range in the source, and the shares of the target on each side of it."""
+
+    name: str
+    low: float
+    high: float
+    under: float
+    over: float
+
+    @property
+    def share(self) -> float:
+        return self.under + self.over
+
+
 def review_overlap(models: WorkingModels, records: Records, overlap: Floats, notes: Notes) -> None:
     """Warn of extrapolation, or of a small effective size. ``overlap`` is the sets' mean."""
     study, (below, size) = models.study, overlap
-    own, chance = effective_size(study.weights[study.source_rows]), 25 / study.n_source
-    is_small = effective_size(_plain_weights(models)) < np.clip(100, 0.1 * own, 0.2 * own)
+    unweighted = effective_size(study.weights[study.source_rows])
+    is_small = effective_size(_plain_weights(models)) < np.clip(
+        100, 0.1 * unweighted, 0.2 * unweighted
+    )
     if not is_small and below <= 0.01:
         return
-    share, story, advice = _beyond_a_range(study, records)
-    left = f"eighting leaves an effective {size:,.0f} of the source's {study.n_source:,} rows"
-    if below > max(0.05, chance) or share > max(0.1, chance):
-        unlike = f"{below:.0%} of the target is less like the source than anyone in it"
-        story = f"{story or capital(unlike)}, so the estimate leans on extrapolation. W{left}."
+    beyond, advice = _furthest_beyond(study, records), ""
+    chance = 25 / study.n_source  # a share of the target that a small source leaves out anyway
+    left = f"an effective {size:,.0f} of the source's {study.n_source:,} rows"
+    parts: list[Wording] = ["The samples overlap poorly."]
+    if below > max(0.05, chance) or beyond.share > max(0.1, chance):
+        parts += [_extrapolation(beyond, below), f"Weighting leaves {left}."]
+        advice = _narrowing(study, records, beyond)
     elif is_small:
-        story, advice = (
-            f"Little is extrapolated, but w{left}, so a few people carry the estimate.",
-            "",
+        parts.append(
+            f"Little is extrapolated, but weighting leaves {left}, so a few people carry the "
+            "estimate."
         )
     else:
         return
     if not advice:
-        gaps = standardised_differences(study, study.weights[study.source_rows])
-        columns = [
-            c for m in (study.outcome_model, study.selection_model) for c in m.design.columns
-        ]
-        for name in sorted(gaps, key=lambda column: -abs(gaps[column][0]))[:1]:
-            names = sorted(next(c.variables for c in columns if c.name == name))
-            story += (
-                f" They differ most in {show(names)}, by {abs(gaps[name][0]):.1f} standard "
-                "deviations."
-            )
-    notes.doubt(
-        f"The samples overlap poorly. {story}",
-        f"{advice}See diagnostics() and plot_overlap().",
-        "overlap",
+        parts += _largest_difference(study)
+    notes.doubt(joined(parts), f"{advice}See diagnostics() and plot_overlap().", "overlap")
+
+
+def _extrapolation(beyond: _Beyond, below: float) -> Wording:
+    if beyond.share <= _SLIGHT:
+        return (
+            f"{below:.0%} of the target is less like the source than anyone in it, so the estimate "
+            "leans on extrapolation."
+        )
+    return phrase(
+        "{the_covariate}{name} runs from {low} to {high} in the source, and {share:.0%} of the "
+        "target lies beyond that, so the estimate leans on extrapolation.",
+        the_covariate=THE_COVARIATE,
+        name=columns([beyond.name]),
+        low=number(beyond.low, ".4g"),
+        high=number(beyond.high, ".4g"),
+        share=beyond.share,
     )
 
 
-def _beyond_a_range(study: Study, records: Records) -> tuple[float, str, str]:
-    """Return the largest share of the target beyond a covariate's range, its story and any cure."""
-    weights, found = study.weights[study.target_rows] / study.weights[study.target_rows].sum(), []
+def _largest_difference(study: Study) -> list[Wording]:
+    """Return the sentence on the column in which the samples differ most, if there is one."""
+    gaps = standardised_differences(study, study.weights[study.source_rows])
+    if not gaps:
+        return []
+    largest = max(gaps, key=lambda column: abs(gaps[column][0]))
+    described = study.outcome_model.design.columns + study.selection_model.design.columns
+    names = sorted(next(column.variables for column in described if column.name == largest))
+    template = "They differ most in {names}, by {gap:.1f} standard deviations."
+    return [phrase(template, names=columns(names), gap=abs(gaps[largest][0]))]
+
+
+def _furthest_beyond(study: Study, records: Records) -> _Beyond:
+    """Return the covariate whose range in the source leaves out the most of the target."""
+    weights = study.weights[study.target_rows] / study.weights[study.target_rows].sum()
+    candidates = [_Beyond("", 0, 0, 0, 0)]
     for name in records.covariates:
-        if (values := records.values(name)).dtype.kind == "f":
+        values = records.values(name)
+        if values.dtype.kind == "f":
             source, target = np.split(values.to_numpy(), [study.n_source])
             low, high = np.nanmin(source), np.nanmax(source)
             under, over = weights @ (target < low), weights @ (target > high)
-            found.append((under + over, name, low, high, under, over))
-    share, name, low, high, under, over = max(found, default=(0.0, "", 0, 0, 0, 0))
-    if share <= 0.02:
-        return share, "", ""
-    story = (
-        f"{name!r} runs from {low:.4g} to {high:.4g} in the source, and {share:.0%} of the target "
-        "lies beyond that"
-    )
+            candidates.append(_Beyond(name, low, high, under, over))
+    return max(candidates, key=lambda beyond: (beyond.share, beyond.name))
+
+
+def _narrowing(study: Study, records: Records, beyond: _Beyond) -> str:
+    """Return the advice that keeps the target within a range, if such a subset would run."""
     # A condition fails on gaps, and would take the place of the user's own subset.
-    is_whole = all(gaps.get(name) == 0 for gaps in records.gaps.values())
-    if not is_whole or records.supplied != records.eligible or (1 - share) * len(weights) < 20:
-        return share, story, ""
-    spelt = name if name.isidentifier() else f"`{name}`"
-    sides = [(f"{spelt} >= {low:.10g}", under), (f"{spelt} <= {high:.10g}", over)]
-    keep = " & ".join(condition for condition, part in sides if part > share / 10)
-    keep = f"({keep})" if "&" in keep else keep
+    is_whole = all(gaps.get(beyond.name) == 0 for gaps in records.gaps.values())
+    n_left = (1 - beyond.share) * (study.n_rows - study.n_source)
+    has_subset = records.supplied != records.eligible
+    if beyond.share <= _SLIGHT or not is_whole or has_subset or n_left < 20:
+        return ""
+    name = beyond.name if beyond.name.isidentifier() else f"`{beyond.name}`"
+    sides = {
+        f"{name} >= {beyond.low:.10g}": beyond.under,
+        f"{name} <= {beyond.high:.10g}": beyond.over,
+    }
+    conditions = [condition for condition, share in sides.items() if share > beyond.share / 10]
+    keep = conditions[0] if len(conditions) == 1 else f"({' & '.join(conditions)})"
     return (
-        share,
-        story,
-        f"To narrow the target and keep the whole source, give from_formula "
-        f'subset="{records.in_source} | '
-        f'{keep}". ',
+        "To narrow the target and keep the whole source, give from_formula "
+        f'subset="{records.in_source} | {keep}". '
     )
 
 
@@ -135,9 +172,15 @@ def review_balance(models: WorkingModels, notes: Notes) -> None:
     if worse:
         start, end = standardised_differences(study, weighted)[worse[0]]
         notes.warn(
-            f"Weighting makes the balance of {show(worse)} worse: the gap in {worse[0]!r} goes "
-            f"from {start:.2f} to {end:.2f} standard deviations. A few large weights or a wrong "
-            "selection model do that.",
+            phrase(
+                "Weighting makes the balance of {worse} worse: the gap in {first} goes from "
+                "{start} to {end} standard deviations. A few large weights or a wrong "
+                "selection model do that.",
+                worse=columns(worse),
+                first=columns(worse[:1]),
+                start=number(start, ".2f"),
+                end=number(end, ".2f"),
+            ),
             "Narrow the target, add terms to from_formula's selection_model, or use "
             "estimator='gmm', which balances them exactly.",
             "balance",
@@ -174,23 +217,27 @@ def review_agreement(models: WorkingModels, notes: Notes) -> None:
     first, second = (ratio(quantity, study.one).value(each)[0] for each in (regression, augmented))
     if any(abs(total) > z * se and abs(first - second) > gap * abs(first) for z, gap in _CLEAR):
         notes.warn(
-            "At eta = 0 the conditional-loss and augmented estimates of the "
-            f"{'expected loss' if has_loss else 'mean outcome'} differ by more than chance: "
-            f"{first:.3g} against {second:.3g}. The outcome model fits badly among the source "
-            "rows that resemble the target.",
+            phrase(
+                "At {eta} = 0 the conditional-loss and augmented estimates of the {what} differ by "
+                "more than chance: {first:.3g} against {second:.3g}. The outcome model fits badly "
+                "among the source rows that resemble the target.",
+                what="expected loss" if has_loss else "mean outcome",
+                first=first,
+                second=second,
+            ),
             "Give it splines or interactions, or narrow the target.",
             "agreement",
         )
 
 
-def warn_of_scales(columns: list[Column], source: Ints, target: Ints, notes: Notes) -> None:
+def warn_of_scales(covariates: list[Column], source: Ints, target: Ints, notes: Notes) -> None:
     """Warn when a change of units would explain how a covariate differs between the samples.
 
     Its middle halves then do not overlap and its median and spread grow together, or its spread
     grows fivefold.
     """
     samples = [rows[:: -(-len(rows) // _MOST_ROWS)] for rows in (source, target)]
-    for column in columns:
+    for column in covariates:
         if column.kind != "numbers":
             continue
         values = [column.held.to_numpy()[rows].astype(float) for rows in samples]
@@ -204,8 +251,14 @@ def warn_of_scales(columns: list[Column], source: Ints, target: Ints, notes: Not
         if np.ptp(small) > 0 and np.ptp(large) > (1.5 if scaled else 5) * np.ptp(small):
             described = ["{1:.4g} (quartiles {0:.4g} to {2:.4g})".format(*q) for q in quartiles]
             notes.warn(
-                f"{column.name!r} seems to be on different scales in the two samples: its median "
-                f"is {described[0]} in the source and {described[1]} in the target.",
+                phrase(
+                    "{the_covariate}{name} seems to be on different scales in the two samples: its "
+                    "median is {source} in the source and {target} in the target.",
+                    the_covariate=THE_COVARIATE,
+                    name=columns([column.name]),
+                    source=described[0],
+                    target=described[1],
+                ),
                 "Check that both use the same units.",
                 "units",
             )

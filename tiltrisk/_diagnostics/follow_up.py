@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
+from .._common import phrases
 from .._common.arrays import Bools, Floats, Ints
-from .._common.checks import count, show
+from .._common.checks import count
 from .._common.notes import Notes
+from .._common.phrases import Term, phrase
 from .._data.columns import Column
 from .._data.kinds import kinds_without
 from .._estimation.facts import FollowUpFacts
@@ -117,10 +119,16 @@ def _review_units(study: Study, follow_up: FollowUp, notes: Notes) -> None:
     is_far_above = study.is_probability and predicted > 3 * risk
     if horizon < typical / 200 or (horizon < late / 10 and is_far_above):
         against = f", against a mean prediction of {predicted:.1%}" if study.is_probability else ""
-        given = f"The horizon {horizon:g}" if study.name == "pilot" else f"horizon={horizon:g}"
+        words = f"The horizon {horizon:g}"
         notes.warn(
-            f"{given} may be in other units than the times, whose median is "
-            f"{typical:g}: the risk by then is only {risk:.1%}{against}.",
+            phrase(
+                "{horizon} may be in other units than the times, whose median is {typical:g}: the "
+                "risk by then is only {risk:.1%}{against}.",
+                horizon=Term(words if study.name == "pilot" else f"horizon={horizon:g}", words),
+                typical=typical,
+                risk=risk,
+                against=against,
+            ),
             "Give both in the same units.",
             "units",
         )
@@ -151,8 +159,12 @@ def _review_dependence(outcome: CensoredOutcome, study: Study, notes: Notes) -> 
         if study.name == "pilot":
             advice = "A pilot has no other weights, so use an earlier horizon."
         notes.warn(
-            f"Censoring depends on the covariates, chiefly {show(names)} (score test, p < "
-            f"{_LEVEL}), and Kaplan-Meier weights assume that it does not.",
+            phrase(
+                "Censoring depends on the covariates, chiefly {names} (score test, p < {level}), "
+                "and Kaplan-Meier weights assume that it does not.",
+                names=phrases.columns(names),
+                level=_LEVEL,
+            ),
             advice,
             "censoring",
         )

@@ -6,6 +6,7 @@ import pandas as pd
 from .._common.arrays import Floats, Ints
 from .._common.checks import count, show
 from .._common.notes import Notes
+from .._common.phrases import Columns, columns, phrase
 from .._data.coding import fold_class
 from .._data.columns import Column, undeclared
 from .._estimation.grid import centred_log_odds
@@ -86,20 +87,24 @@ def review_likeness(study: Study, rows: Ints, notes: Notes) -> None:
     others = np.setdiff1d(np.arange(study.n_source, study.n_rows), rows)
     if len(others) < _FEW_OTHERS:
         return
-    columns = {"the prediction": centred_log_odds(study)}
+    compared: dict[str | Columns, Floats] = {"the prediction": centred_log_odds(study)}
     for j in design.kept[1:]:
         if not design.columns[j].smooth:
-            columns[repr(design.columns[j].name)] = design.values(j)
+            compared[columns([design.columns[j].name])] = design.values(j)
     se = sum(1 / effective_size(study.weights[part]) for part in (rows, others)) ** 0.5
-    least = max(_UNLIKE_GAP, se * critical_value(_UNLIKE_LEVEL / len(columns), None))
-    for name, values in columns.items():
+    least = max(_UNLIKE_GAP, se * critical_value(_UNLIKE_LEVEL / len(compared), None))
+    for name, values in compared.items():
         in_pilot = np.average(values[rows], weights=study.weights[rows])
         in_others = np.average(values[others], weights=study.weights[others])
         gap, spread = abs(in_pilot - in_others), values[study.target_rows].std()
         if gap > least * spread + 1e-9:
             notes.warn(
-                f"The pilot differs from the rest of the target in {name}, by {gap / spread:.1f} "
-                "standard deviations, so its eta may not be theirs.",
+                phrase(
+                    "The pilot differs from the rest of the target in {name}, by {gap:.1f} "
+                    "standard deviations, so its {eta} may not be theirs.",
+                    name=name,
+                    gap=gap / spread,
+                ),
                 "Check that it was chosen without regard to its outcomes.",
                 "unlike",
             )

@@ -9,6 +9,7 @@ from scipy.special import logit
 from .._common.arrays import Floats, row_blocks
 from .._common.checks import show
 from .._common.notes import Notes
+from .._common.phrases import columns, phrase
 from .._data.sampling import Sampling
 from .._estimation.anchoring import solve_eta
 from .._estimation.estimating import population_at
@@ -36,8 +37,11 @@ def warn_of_absent_inputs(prediction: Prediction, covariates: Container[str], no
     absent = [name for name in names if name not in covariates]
     if absent and len(names) > 1:
         notes.warn(
-            f"The prediction reads {show(absent, 10)}, which the formula's covariates lack. That "
-            "biases the estimate: add every input of the prediction to the formula.",
+            phrase(
+                "The prediction reads {absent}, which the formula's covariates lack. That biases "
+                "the estimate: add every input of the prediction to the formula.",
+                absent=columns(absent, 10),
+            ),
             kind="absent inputs",
         )
 
@@ -93,9 +97,9 @@ def _moves(analysis: Analysis, errors: dict[Item, Floats], extra: Floats) -> boo
     places = np.flatnonzero(np.isin(analysis.eta, few_values(analysis.eta)))
     anchors = None if analysis.anchors is None else analysis.anchors[places]
     found, means = [], []
-    for columns in ([], [extra]):
+    for added in ([], [extra]):
         wider = [
-            Specification(m.design.extended(columns))
+            Specification(m.design.extended(added))
             for m in (study.outcome_model, study.selection_model)
         ]
         other = replace(study, outcome_model=wider[0], selection_model=wider[1], instruments=None)

@@ -4,10 +4,10 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.cached import is_computed
-from .._common.checks import count, show
+from .._common.checks import count
 from .._common.notes import Notes
+from .._common.phrases import Term, columns, joined, numbers, phrase
 from .._data.table import Records
-from .._display.summaries import in_sentence
 from .._estimation.continuous import ContinuousPopulation
 from .._estimation.estimating import population_at
 from .._estimation.estimators import FROM_TABLE
@@ -15,7 +15,7 @@ from .._estimation.facts import ModelFacts
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import few_values
 from .._estimation.study import Study
-from .._measures.catalogue import MEASURES, NAMES, range_of
+from .._measures.catalogue import NAMES, range_of, term_for
 from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.contrast import Contrast, Estimates
 from .._uncertainty.resampling import Jackknife, Plan
@@ -29,11 +29,7 @@ _MANY_EVENTS = 300  # effective ones, above which the two are not compared
 
 
 def review_models(
-    analysis: Analysis,
-    records: Records,
-    overlap: Floats,
-    bias_correction: bool,
-    notes: Notes,
+    analysis: Analysis, records: Records, overlap: Floats, bias_correction: bool, notes: Notes
 ) -> None:
     """Look over the working models."""
     models, study, estimator = analysis.models, analysis.study, analysis.estimator
@@ -53,6 +49,11 @@ def review_models(
     if is_computed(models, "outcome"):
         _review_separation("outcome", models.outcome, notes)
     _review_sample_size(study, bias_correction, notes)
+    _remark_on_smooths(study, notes)
+    _review_trimming(models, notes)
+
+
+def _remark_on_smooths(study: Study, notes: Notes) -> None:
     for name in ("outcome", "selection"):
         if edf := study.smoothing[name].edf:
             described = ", ".join(f"{smooth} {value:.1f}" for smooth, value in edf.items())
@@ -61,21 +62,30 @@ def review_models(
                 "is chosen by REML, then held fixed in the standard errors.",
                 kind="fit",
             )
-    if models.trim is not None:
-        n_trimmed = int((selection_probability(models)[study.source_rows] < models.trim).sum())
-        notes.add(
-            f"Trimming raised the selection probability to {models.trim:g} in "
-            f"{count(n_trimmed, 'source row')}.",
-            kind="fit",
+
+
+def _review_trimming(models: WorkingModels, notes: Notes) -> None:
+    if models.trim is None:
+        return
+    study, probability = models.study, selection_probability(models)[models.study.source_rows]
+    n_trimmed = int((probability < models.trim).sum())
+    notes.add(
+        f"Trimming raised the selection probability to {models.trim:g} in "
+        f"{count(n_trimmed, 'source row')}.",
+        kind="fit",
+    )
+    if n_trimmed > 0.2 * study.n_source:
+        notes.warn(
+            phrase(
+                "{trim} caps the weights of {share:.0%} of the source, which undoes much of the "
+                "weighting.",
+                trim=Term(f"trim={models.trim:g}", f"Trimming at {models.trim:g}"),
+                share=n_trimmed / study.n_source,
+            ),
+            f"The source's median selection probability is {np.median(probability):.2g}: set trim "
+            "well below that, or leave it out.",
+            "fit",
         )
-        if n_trimmed > 0.2 * study.n_source:
-            typical = np.median(selection_probability(models)[study.source_rows])
-            notes.warn(
-                f"trim={models.trim:g} caps the weights of {n_trimmed / study.n_source:.0%} of "
-                "the source, which undoes much of the weighting. The source's median selection "
-                f"probability is {typical:.2g}: set trim well below that, or leave it out.",
-                kind="fit",
-            )
 
 
 def review_prediction(analysis: Analysis, found: dict[Item, Estimates], notes: Notes) -> None:
@@ -91,7 +101,8 @@ def review_prediction(analysis: Analysis, found: dict[Item, Estimates], notes: N
 
 def _review_rows(study: Study, notes: Notes) -> None:
     for sample, rows in study.described_samples.items():
-        if (size := effective_size(study.weights[rows])) < 20:
+        size = effective_size(study.weights[rows])
+        if size < 20:
             notes.doubt(
                 f"The {sample} is too small for its interval: it has an effective {size:.0f} rows.",
                 "Use more rows, or report the estimate as a description of these people alone.",
@@ -113,25 +124,30 @@ def _review_table_weights(models: WorkingModels, notes: Notes) -> None:
 
 
 def _review_separation(name: str, fit: Fit, notes: Notes) -> None:
-    if isinstance(fit, LogisticFit) and (columns := fit.separated_columns()):
-        notes.doubt(
-            f"The {name} model shows separation along {show(columns)}: some fitted probabilities "
-            "are 0 or 1. Their limits are used, but the sandwich sees no uncertainty in them.",
-            "Merge rare levels or use fewer terms.",
-            "separation",
+    separated = fit.separated_columns() if isinstance(fit, LogisticFit) else []
+    if separated:
+        sentence = phrase(
+            "The {name} model shows separation along {columns}: some fitted probabilities are 0 "
+            "or 1. Their limits are used, but the sandwich sees no uncertainty in them.",
+            name=name,
+            columns=columns(separated),
         )
+        notes.doubt(sentence, "Merge rare levels or use fewer terms.", "separation")
 
 
 def _review_sample_size(study: Study, bias_correction: bool, notes: Notes) -> None:
     n_parameters, (n_units, unit) = study.n_parameters, study.outcome.information
     if study.outcome_model.learner is not None or n_units >= 10 * n_parameters:
         return
-    remark = (
-        f"The outcome model has few {unit} per parameter ({n_units} for {n_parameters:.3g}), so it "
-        "overfits, which biases the estimate as eta grows."
+    remark = phrase(
+        "The outcome model has few {unit} per parameter ({n_units} for {n_parameters:.3g}), so it "
+        "overfits, which biases the estimate as {eta} grows.",
+        unit=unit,
+        n_units=n_units,
+        n_parameters=n_parameters,
     )
     if bias_correction:
-        notes.add(f"{remark} The bias correction allows for that.", kind="few events")
+        notes.add(joined([remark, "The bias correction allows for that."]), kind="few events")
     else:
         notes.doubt(remark, "", "few events", is_warning=n_units < 5 * n_parameters)
 
@@ -149,10 +165,11 @@ def review_sandwich(
         places = np.isin(analysis.eta, few_values(analysis.eta))
         own = found[item].covariance.diagonal()[places]
         ratios = np.where(own > 1e-20, contrast.model_variance(analysis.eta[places]) / own, 0)
-        if (ratio := ratios.max() ** 0.5) > _UNDERSTATED:
-            name = in_sentence(MEASURES[item.measure].label).replace("risk", "expected loss")
+        ratio = ratios.max() ** 0.5
+        if ratio > _UNDERSTATED:
+            group = f" ({item.group})" if item.group else ""
             notes.doubt(
-                f"The standard error of the {name}{f' ({item.group})' * bool(item.group)} is "
+                f"The standard error of the {term_for(item.measure).words}{group} is "
                 f"likely too small: the outcome model implies one {ratio:.2g} times as large, "
                 "since a few rows weigh much and their outcomes happened to vary little.",
                 "",
@@ -167,26 +184,28 @@ def _review_tilt(population: ContinuousPopulation, notes: Notes) -> None:
     sizes = np.array(
         [effective_size(weights * tilt(slice(None))[0]) for tilt in population.tilt.each()]
     )
-    if (few := sizes < min(50, 0.1 * effective_size(weights))).any():
-        notes.warn(
-            f"A few rows carry nearly all of the tilt at eta = {show(eta[few])}: the effective "
-            f"number falls to {sizes.min():.1f} of {study.n_source:,}. Neither the estimate nor "
-            "its error can be trusted there.",
-            "Use smaller values, or a gentler tilt such as 'log1p'.",
-            "tilt",
+    few = sizes < min(50, 0.1 * effective_size(weights))
+    if few.any():
+        sentence = phrase(
+            "A few rows carry nearly all of the tilt at {eta} = {at}: the effective number falls "
+            "to {size:.1f} of {n_rows:,}. Neither the estimate nor its error can be trusted there.",
+            at=numbers(eta[few]),
+            size=sizes.min(),
+            n_rows=study.n_source,
         )
+        notes.warn(sentence, "Use smaller values, or a gentler tilt such as 'log1p'.", "tilt")
     if population.estimator.regression and study.loss.base.min() >= 0:
         fit, target = population.regression(study.loss), study.weights[study.target_rows]
         parts = [(fit.index(rows) < 0) @ study.weights[rows] for rows in population.target_blocks()]
-        share = np.sum(parts, axis=0) / target.sum()
-        if (share > 0.1).any():
-            notes.warn(
-                f"The fitted conditional loss is negative for up to {share.max():.0%} of the "
-                f"target, at eta = {show(eta[share > 0.1])}, so the outcome model fits the loss "
-                "badly.",
-                "Give it splines, or rely on estimator='gmm'.",
-                "tilt",
+        negative = np.sum(parts, axis=0) / target.sum()
+        if (negative > 0.1).any():
+            sentence = phrase(
+                "The fitted conditional loss is negative for up to {share:.0%} of the target, at "
+                "{eta} = {at}, so the outcome model fits the loss badly.",
+                share=negative.max(),
+                at=numbers(eta[negative > 0.1]),
             )
+            notes.warn(sentence, "Give it splines, or rely on estimator='gmm'.", "negative loss")
 
 
 def review_replicates(estimates: Estimates, plan: Plan | None, notes: Notes) -> None:
@@ -212,29 +231,33 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
     """Warn of an estimate that negative masses have pushed out of its natural range."""
     if item.measure not in NAMES:  # it only serves another measure
         return
-    measure = item.measure if item.group is None else f"{item.measure}, {item.group}"
-    checked = [(f"The estimate ({measure})", estimates.estimate, *range_of(study, item.measure))]
-    checked += [(f"The {study.outcome.anchor}", estimates.outcome_mean, *study.outcome.mean_range)]
     errors = np.sqrt(estimates.covariance.diagonal())
-    is_anchored = not np.array_equal(estimates.grid, estimates.eta)
-    if (
-        flat := errors <= 1e-7 * np.abs(estimates.estimate) + 1e-12 * study.outcome.has_masses
-    ).any():
-        notes.doubt(
-            f"The interval ({measure}) has no width at eta = {show(estimates.eta[flat])}: the "
-            "rows that decide it are all alike, or the anchor fixes it. That is no sign of "
-            "certainty.",
-            "Give anchor_se." if is_anchored else "Use another threshold, or more rows.",
-            "range",
+    rounding = 1e-7 * np.abs(estimates.estimate) + (1e-12 if study.outcome.has_masses else 0)
+    if (errors <= rounding).any():
+        sentence = phrase(
+            "The interval ({item}) has no width at {eta} = {at}: the rows that decide it are all "
+            "alike, or the anchor fixes it. That is no sign of certainty.",
+            item=item.described,
+            at=numbers(estimates.eta[errors <= rounding]),
         )
-    for label, values, low, high in checked:
-        if (outside := (values < low - 1e-9) | (values > high + 1e-9)).any():
-            notes.warn(
-                f"{label} is outside its natural range at eta = {show(estimates.eta[outside])}. "
-                "Weighted residuals can do that in a small sample; it is reported as it is.",
-                "estimator='targeted' keeps a binary outcome's measures in range.",
-                "range",
+        is_anchored = not np.array_equal(estimates.grid, estimates.eta)
+        advice = "Give anchor_se." if is_anchored else "Use another threshold, or more rows."
+        notes.doubt(sentence, advice, "range")
+    subject = phrase("The estimate ({item})", item=item.described)
+    for what, values, (low, high) in (
+        (subject, estimates.estimate, range_of(study, item.measure)),
+        (f"The {study.outcome.anchor}", estimates.outcome_mean, study.outcome.mean_range),
+    ):
+        outside = (values < low - 1e-9) | (values > high + 1e-9)
+        if outside.any():
+            sentence = phrase(
+                "{what} is outside its natural range at {eta} = {at}. Weighted residuals can do "
+                "that in a small sample; it is reported as it is.",
+                what=what,
+                at=numbers(estimates.eta[outside]),
             )
+            advice = "estimator='targeted' keeps a binary outcome's measures in range."
+            notes.warn(sentence, advice, "range")
 
 
 def review_imputation(estimates: Estimates, facts: ModelFacts, n_sets: int, notes: Notes) -> None:
@@ -243,7 +266,8 @@ def review_imputation(estimates: Estimates, facts: ModelFacts, n_sets: int, note
         return
     floor = 2 / (estimates.pooled_df + 3)
     share = float(np.max((estimates.fmi - floor) / (1 - floor)))
-    if n_sets < (needed := 1 + 0.5 * (share / 0.05) ** 2):
+    needed = 1 + 0.5 * (share / 0.05) ** 2
+    if n_sets < needed:
         notes.warn(
             f"{n_sets} imputations are too few for a fraction of missing information of "
             f"{estimates.fmi.max():.2f}: others would give visibly different standard errors.",

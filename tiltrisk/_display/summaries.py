@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from math import floor, log10
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._common.arrays import Floats
 from .._common.notes import Note
+from .._common.phrases import MINUS
 from .text_table import TextTable
 
 if TYPE_CHECKING:
@@ -54,15 +55,13 @@ def number_format(values: Floats, errors: Floats | None = None) -> Callable[[flo
     return f"{{:.{max(decimals, 0)}f}}".format
 
 
-def grid_labels(values: Floats) -> list[str]:
+def grid_labels(values: Floats, digits: int = 4) -> list[str]:
     """Write grid values with the fewest decimals that show them all as they are, if six can."""
     for decimals in range(7):
-        if (
-            np.allclose(values.round(decimals), values, rtol=1e-9, atol=0)
-            and np.abs(values).max() < 1e7
-        ):
+        is_exact = np.allclose(values.round(decimals), values, rtol=1e-9, atol=0)
+        if is_exact and np.abs(values).max() < 1e7:
             return [f"{value:.{decimals}f}" for value in values]
-    return [f"{value:.4g}" for value in values]
+    return [f"{value:.{digits}g}" for value in values]
 
 
 def brief(value: float) -> str:
@@ -74,6 +73,29 @@ def brief(value: float) -> str:
         if abs(value) >= 0.0005
         else np.format_float_positional(round(value, 9) + 0, 1, fractional=False, trim="-")
     )
+
+
+class Notation(NamedTuple):
+    """How a table writes eta, a minus sign and a value of eta that is not round."""
+
+    eta: str
+    minus: str
+    digits: int
+
+    def signed(self, number: str) -> str:
+        """Give a written number its minus sign."""
+        return number.replace("-", self.minus)
+
+    def brief(self, value: float) -> str:
+        """Write a number as a paper's table would."""
+        return self.signed(brief(value))
+
+    def grid(self, values: Floats) -> list[str]:
+        """Write the values of a grid."""
+        return [self.signed(label) for label in grid_labels(values, self.digits)]
+
+
+CONSOLE, PAGE = Notation("eta", "-", 4), Notation("η", MINUS, 2)
 
 
 def level(alpha: float) -> str:

@@ -143,6 +143,11 @@ class Outcome(Forgetful):
         return cls.anchor
 
     @classmethod
+    def mean_heading(cls, facts: ModelFacts) -> str:
+        """Return that word as it heads a narrow column."""
+        return cls.mean_name(facts)
+
+    @classmethod
     def mean_label(cls, facts: ModelFacts) -> str:
         """Return that word as it stands on an axis."""
         name = facts.word("outcome", "" if cls.has_masses else facts.word(facts.outcome))
@@ -246,6 +251,10 @@ class CensoredOutcome(BinaryOutcome):
     def mean_name(cls, facts: ModelFacts) -> str:
         name = facts.word("outcome", "")
         return f"risk{f' of {name}' * bool(name)} by {facts.horizon}"
+
+    @classmethod
+    def mean_heading(cls, facts: ModelFacts) -> str:
+        return f"{facts.word('outcome', 'risk')} by {facts.horizon}"
 
     @staticmethod
     def describe_source(facts: ModelFacts) -> str:

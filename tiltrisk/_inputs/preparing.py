@@ -156,7 +156,10 @@ def _outcome(
         if design.smooths:
             raise InputError("censoring_model cannot hold a smooth. Use ns() in place of s().")
         if design.aliased:
-            notes.add(f"censoring_model leaves out {show(design.aliased)}, aliased in the source.")
+            notes.add(
+                f"censoring_model leaves out {show(design.aliased)}, aliased in the source.",
+                kind="fit",
+            )
     follow_up = FollowUp(
         survival.times[places], survival.censored[places], survival.horizon, design
     )

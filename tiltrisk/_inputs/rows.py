@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._common import phrases
 from .._common.arrays import Bools
 from .._common.checks import count, show
 from .._common.notes import Notes
+from .._common.phrases import Term, phrase
 from .._data.coding import read_indicator
 from .._data.columns import Column, read_column
 from .._data.survey import BySample
@@ -108,9 +110,13 @@ class Rows:
         """Say how many rows were dropped for missing values."""
         if self.blamed:
             notes.warn(
-                f"Dropped {count(self.dropped['source'], 'source row')} and "
-                f"{count(self.dropped['target'], 'target row')} with missing values in "
-                f"{show(self.blamed, 10)}. The results describe the complete cases.",
+                phrase(
+                    "Dropped {source} and {target} with missing values in {names}. The results "
+                    "describe the complete cases.",
+                    source=count(self.dropped["source"], "source row"),
+                    target=count(self.dropped["target"], "target row"),
+                    names=phrases.columns(self.blamed, 10),
+                ),
                 advice.strip(),
             )
 
@@ -133,7 +139,8 @@ def _read_subset(subset: Any, scope: Scope, unknown: Bools, notes: Notes) -> Boo
     if subset is None:
         return np.ones(len(unknown), dtype=bool)
     chosen = _chosen(subset, scope, unknown, notes)
-    notes.add(f"subset leaves out {count(int((~chosen).sum()), 'row')}.")
+    subject, n_rows = Term("subset", "The chosen subset"), count(int((~chosen).sum()), "row")
+    notes.add(phrase("{subject} leaves out {n_rows}.", subject=subject, n_rows=n_rows))
     return chosen
 
 

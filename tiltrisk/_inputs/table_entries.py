@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from .._common import phrases
 from .._common.arrays import Floats, Ints
 from .._common.checks import show, suggest
 from .._common.notes import Notes
+from .._common.phrases import phrase
 from .._data import text
 from .._data.columns import Column
 from .._formula.expressions import Expression, Scope, read_option
@@ -128,7 +130,10 @@ def warn_of_unbalanced(
         )
     if absent := [column.name for column in covariates if column.name not in tabled]:
         notes.warn(
-            f"The target's table lacks {show(absent, 10)}, which is therefore not balanced: it is "
-            "taken to be as in the source, given the other covariates.",
+            phrase(
+                "The target's table lacks {absent}, which is therefore not balanced: it is taken "
+                "to be as in the source, given the other covariates.",
+                absent=phrases.columns(absent, 10),
+            ),
             "Add it to the table if you can.",
         )

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._common.arrays import Floats, Ints
 from .._common.notes import Notes, caught_warnings
+from .._common.phrases import Term, phrase
 from .._data.coding import OutcomeCoding
 from .._data.columns import Column, read_column
 from .._data.table import Table, lined_up
@@ -60,8 +61,12 @@ class Prediction:
             else:
                 said = " ".join(str(each.message).split())[:300].rstrip(".")
                 notes.warn(
-                    f"The prediction ({self.description}) gave a warning of its own, so its "
-                    f"values may be wrong. It said: {said}.",
+                    phrase(
+                        "The prediction{which} gave a warning of its own, so its values may be "
+                        "wrong.{said}",
+                        which=Term(f" ({self.description})", ""),
+                        said=Term(f" It said: {said}.", ""),
+                    ),
                     "Check that the data are coded as when it was fitted.",
                 )
         return read_column(self.description, values)

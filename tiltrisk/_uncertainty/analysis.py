@@ -10,7 +10,7 @@ import numpy as np
 
 from .._common.arrays import Bools, Floats
 from .._common.cached import Forgetful, cached
-from .._common.checks import show
+from .._common.phrases import Phrase, Term, Wording, joined, numbers, phrase
 from .._estimation.anchoring import solve_eta
 from .._estimation.estimating import population_at
 from .._estimation.estimators import UNTRANSPORTED, Estimator
@@ -18,7 +18,7 @@ from .._estimation.fitted import WorkingModels
 from .._estimation.population import Population
 from .._estimation.quantities import Combination, Quantity
 from .._estimation.study import Study
-from .._measures.catalogue import MEASURES, outcome_mean
+from .._measures.catalogue import MEASURES, outcome_mean, term_for
 from .._measures.measures import Measure
 from ..exceptions import EstimationError
 from ..gmm._results import GMMEstimates, summarise_gmm
@@ -39,6 +39,20 @@ class Item(NamedTuple):
 
     measure: str
     group: str | None = None
+
+    @property
+    def described(self) -> Phrase:
+        """The measure, and any group."""
+        name = term_for(self.measure)
+        return joined([name] if self.group is None else [name, self.group], ", ")
+
+
+class NoEstimate(EstimationError):
+    """One measure has no estimate. Others may, so a table keeps the reason for a note."""
+
+    def __init__(self, reason: Wording, advice: str = "") -> None:
+        super().__init__(f"{reason} {advice}".strip())
+        self.reason = reason
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,25 +137,34 @@ class Analysis(Forgetful):
     def _estimate(self, item: Item) -> Floats:
         measure = self.measures[item]
         self.population.totals(self._quantities)
-        if not np.isfinite(source := measure.value(self.source)).all():
-            raise EstimationError(
-                f"{MEASURES[item.measure].label} does not exist in the source: it has no cases or "
-                "no non-cases where the measure needs them, or the prediction separates them or "
-                "never varies. Use another measure."
+        in_source = measure.value(self.source)
+        if not np.isfinite(in_source).all():
+            raise NoEstimate(
+                f"{MEASURES[item.measure].label} does not exist in the {self.study.name}: it has "
+                "no cases or no non-cases where the measure needs them, or the prediction "
+                "separates them or never varies.",
+                "Use another measure.",
             )
-        return np.append(self._checked(measure, f"The measure {item.measure!r}"), source)
+        name = Term(f"The measure {item.measure!r}", f"The {term_for(item.measure).words}")
+        return np.append(self._checked(measure, name), in_source)
 
     @cached
     def _quantities(self) -> list[Quantity]:
         return [q for measure in self.measures.values() for q in measure.quantities]
 
-    def _checked(self, measure: Measure, label: str) -> Floats:
+    def _checked(self, measure: Measure, name: Term | str) -> Floats:
         values = measure.value(self.population)
-        if (failed := ~np.isfinite(values)).any():
-            raise EstimationError(
-                f"{label} has no estimate at eta = {show(self.eta[failed])}. Either the tilt is so "
-                "strong that hardly any rows carry it, or the samples overlap poorly. Use values "
-                "of eta nearer 0, fewer terms or, for a binary outcome, estimator='targeted'."
+        failed = ~np.isfinite(values)
+        if failed.any():
+            raise NoEstimate(
+                phrase(
+                    "{name} has no estimate at {eta} = {at}.",
+                    name=name,
+                    at=numbers(self.eta[failed]),
+                ),
+                "Either the tilt is so strong that hardly any rows carry it, or the samples "
+                "overlap poorly. Use values of eta nearer 0, fewer terms or, for a binary outcome, "
+                "estimator='targeted'.",
             )
         return values
 

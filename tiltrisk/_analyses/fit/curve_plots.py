@@ -193,17 +193,14 @@ def _by_eta(
     others = cycle(STYLES[1:])
     for eta, part in frame.groupby("eta", sort=False):
         dashes, marker = STYLES[0] if eta == 0 else next(others)
-        label = signed(f"{ETA} = {eta:.3g}")
-        label += f", {mean_name} {part['outcome_mean'].iloc[0]:.1%}" * frame.attrs.get(
-            "means", True
-        )
-        label = capital(label.partition(", ")[2]) if frame.attrs["ordinary"] else label
-        label += f", ICI {part['ici'].iloc[0]:.3f}" if "ici" in part else ""
-        yield (
-            part,
-            {"color": "black", "linestyle": dashes, "linewidth": 1.3, "label": label},
-            marker,
-        )
+        parts = [] if frame.attrs["ordinary"] else [signed(f"{ETA} = {eta:.3g}")]
+        if mean_name:
+            parts.append(f"{mean_name} {part['outcome_mean'].iloc[0]:.1%}")
+        if "ici" in part:
+            parts.append(f"ICI {part['ici'].iloc[0]:.3f}")
+        label = capital(", ".join(parts))
+        style = {"color": "black", "linestyle": dashes, "linewidth": 1.3, "label": label}
+        yield part, style, marker
 
 
 def _masses(frame: pd.DataFrame) -> str | None:
@@ -224,7 +221,7 @@ def draw_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes |
     """Draw the outcome's prevalence against the predicted risk for each eta."""
     is_smooth, x_label = "ici" in frame, "Predicted risk"
     ax = axes_for(ax, (5.6, 6.8) if is_smooth else _SQUARE)
-    for part, style, marker in _by_eta(frame, mean_name):
+    for part, style, marker in _by_eta(frame, mean_name if frame.attrs.get("means", True) else ""):
         points: dict[str, Any] = (
             {} if is_smooth else {"marker": marker, "markersize": 4, "clip_on": False}
         )
@@ -237,7 +234,9 @@ def draw_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes |
         x, lower, upper, share = frame.loc[
             frame["eta"] == eta, ["predicted", "ci_lower", "ci_upper", "share"]
         ].T.to_numpy()
-        label = signed(f"{level} band" + f" at {ETA} = {eta:.3g}" * (not frame.attrs["ordinary"]))
+        label = f"{level} band"
+        if not frame.attrs["ordinary"]:
+            label += signed(f" at {ETA} = {eta:.3g}")
         ax.fill_between(x, lower, upper, color="0.87", linewidth=0, label=label, zorder=0)
         ax.set_ylim(0, max(top, upper.max()))
         beneath = ax.inset_axes((0, -0.15, 1, 0.12), sharex=ax)
@@ -258,12 +257,8 @@ def draw_decision_curve(
         ax.plot(part["threshold"], part["net_benefit"], **style)
         style.update(color="0.65", label=None, zorder=1)
         ax.plot(part["threshold"], part["treat_all"], **style)
-    ax.plot(
-        [],
-        [],
-        color="0.65",
-        label="Treat all" + f" (dashed as its {ETA})" * (frame["eta"].nunique() > 1),
-    )
+    label = f"Treat all (dashed as its {ETA})" if frame["eta"].nunique() > 1 else "Treat all"
+    ax.plot([], [], color="0.65", label=label)
     return finish_decision_curve(ax, frame, threshold, _masses(frame))
 
 

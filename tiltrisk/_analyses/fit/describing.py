@@ -59,7 +59,7 @@ def grid_columns(
         means = list(map(number_format(found.outcome_mean), found.outcome_mean))
         columns = {
             "eta": grid_labels(found.eta),
-            findings.mean_name.removeprefix("risk of "): means,
+            findings.kind.mean_heading(findings.model): means,
         }
     else:
         etas = list(map(number_format(found.eta), found.eta))

@@ -8,6 +8,7 @@ import numpy as np
 from ..._common.arrays import Floats
 from ..._common.lazy import mapped
 from ..._common.notes import Notes
+from ..._common.phrases import phrase
 from ..._diagnostics.review import review_replicates
 from ..._estimation.study import Study
 from ..._uncertainty.contrast import Contrast
@@ -47,7 +48,7 @@ def difference(first: Findings, second: Findings) -> Findings:
         notes.add(f"The {first.mean_name} shown is that of the first fit.", kind="comparison")
     elif not np.allclose(first.estimates.eta, second.estimates.eta):
         notes.add(
-            "Each fit solves for its own eta. The one shown is that of the first.",
+            phrase("Each fit solves for its own {eta}. The one shown is that of the first."),
             kind="comparison",
         )
     described = {

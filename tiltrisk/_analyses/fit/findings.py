@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..._common.arrays import Bools, Floats
-from ..._common.checks import choice, flag, fraction, show
+from ..._common.checks import choice, flag, fraction
 from ..._common.notes import Note, Notes
+from ..._common.phrases import ETA, Term, numbers, phrase
 from ..._diagnostics.follow_up import describe_follow_up
 from ..._display.summaries import capital, in_sentence
 from ..._estimation.facts import ModelFacts
@@ -151,11 +152,14 @@ class Findings:
     def remarks(self) -> tuple[Note, ...]:
         """The notes, and one more if a long-tailed loss makes Wald intervals lopsided."""
         skewness = self.estimates.skewness
-        if self.kind.has_masses or skewness is None or (largest := np.abs(skewness).max()) <= 0.15:
+        largest = 0.0 if skewness is None else np.abs(skewness).max()
+        if self.kind.has_masses or largest <= 0.15:
             return self.notes
-        sentence = (
-            f"The estimate's skewness reaches {largest:.2f}, because a few large losses weigh "
-            "much in it. Wald intervals then cover too seldom;"
+        sentence = phrase(
+            "The estimate's skewness reaches {largest:.2f}, because a few large losses weigh much "
+            "in it. Wald intervals then cover too seldom{stop}",
+            largest=largest,
+            stop=Term(";", "."),
         )
         advice = "the results' conf_int(method='skew-corrected') does better."
         return *self.notes, Note(sentence, advice, "skewness")
@@ -237,12 +241,15 @@ class Findings:
 
     def without_interval(self, limits: Floats) -> list[Note]:
         """Return the remark on estimates that have no transformed interval, if there are any."""
-        if not (absent := np.isnan(limits).any(axis=1)).any():
+        absent = np.isnan(limits).any(axis=1)
+        if not absent.any():
             return []
-        sentence = (
-            f"The {in_sentence(self.label)} lies at or beyond the edge of its range at "
-            f"{self.fit.index} = {show(self.estimates.grid[absent])}, so it has no transformed "
-            "interval there."
+        sentence = phrase(
+            "The {label} lies at or beyond the edge of its range at {index} = {at}, so it has no "
+            "transformed interval there.",
+            label=in_sentence(self.label),
+            index=ETA if self.fit.index == "eta" else self.fit.index,
+            at=numbers(self.estimates.grid[absent]),
         )
         advice = "Use fit(estimator='targeted'), which stays in range, or conf_int(method='wald')."
         return [Note(sentence, advice, "no interval")]

@@ -12,6 +12,7 @@ from ..._common import checks
 from ..._common.arrays import Bools, Floats
 from ..._common.lazy import Lazy, mapped
 from ..._common.notes import Notes
+from ..._common.phrases import Phrase, joined, number, phrase
 from ..._common.workers import share
 from ..._diagnostics import review
 from ..._diagnostics.extrapolation import overlap_of
@@ -23,9 +24,9 @@ from ..._estimation.fitted import WorkingModels
 from ..._estimation.grid import is_lopsided
 from ..._estimation.study import Study, UndefinedMeasure
 from ..._inputs.preparing import DataSet
-from ..._measures.catalogue import MEASURES, build_measure, read_threshold
+from ..._measures.catalogue import MEASURES, build_measure, read_threshold, term_for
 from ..._measures.measures import Measure
-from ..._uncertainty.analysis import Analysis, Item
+from ..._uncertainty.analysis import Analysis, Item, NoEstimate
 from ..._uncertainty.contrast import Contrast, Estimates
 from ..._uncertainty.pooling import pool
 from ...exceptions import EstimationError, InputError
@@ -71,9 +72,11 @@ class Fitting:
                 "grid."
             )
         if tilts.is_default and is_lopsided(self.grid):
-            sentence = (
-                f"The default range of eta, {self.grid.min():g} to {self.grid.max():g}, is "
-                "lopsided, because the case mix alone moves the prevalence far from the source's."
+            sentence = phrase(
+                "The default range of {eta}, {low} to {high}, is lopsided, because the case mix "
+                "alone moves the prevalence far from the source's.",
+                low=number(self.grid.min()),
+                high=number(self.grid.max()),
             )
             self.notes.add(
                 sentence, "Give a range of your own, such as eta=[-0.7, 0, 0.7].", "range of eta"
@@ -195,11 +198,15 @@ class Fitting:
         kept = [item for item in runs[0].estimates if all(item in run.estimates for run in runs)]
         for item, failure in errors.items():
             if item.group is not None:
-                reason = str(failure).split(". ")[0].rstrip(".")
-                sentence = f"There is no estimate ({item.measure}) for {item.group}. {reason}."
+                sentence = phrase(
+                    "There is no estimate ({measure}) for {group}. {reason}",
+                    measure=term_for(item.measure),
+                    group=item.group,
+                    reason=failure.reason if isinstance(failure, NoEstimate) else str(failure),
+                )
                 notes.add(sentence, kind="left out")
             elif kept:
-                notes.warn(f"The table leaves out {item.measure}.", str(failure), "left out")
+                notes.warn(_leaves_out([item.measure]), str(failure), "left out")
             else:
                 raise failure
         if not kept:
@@ -238,13 +245,17 @@ def _contrasts(item: Item, analyses: Sequence[Analysis], runs: list[_Run]) -> Se
     )
 
 
+def _leaves_out(names: list[str]) -> Phrase:
+    return phrase("The table leaves out {names}.", names=joined(map(term_for, names), ", "))
+
+
 def _require_rows(analysis: Analysis, item: Item) -> None:
     for sample, rows in analysis.study.described_samples.items():
         if not analysis.members(item)[rows].any():
-            raise EstimationError(f"The {sample} has nobody in it")
+            raise NoEstimate(f"The {sample} has nobody in it.")
     outcome, members = analysis.study.outcome, analysis.members(item)[analysis.study.source_rows]
     if not outcome.is_known_among(members):
-        raise EstimationError("Nobody in it was followed to the horizon")
+        raise NoEstimate("Nobody in it was followed to the horizon.")
 
 
 def _remark_on_size(group: str, model: ModelFacts, notes: Notes) -> None:
@@ -306,7 +317,7 @@ def _build_measures(
     if not measures:
         raise InputError(next(iter(refusals)))
     for reason, left_out in refusals.items():
-        notes.add(f"The table leaves out {', '.join(left_out)}.", reason, "left out")
+        notes.add(_leaves_out(left_out), reason, "left out")
     return measures
 
 

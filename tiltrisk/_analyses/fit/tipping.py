@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from ..._common.arrays import Floats
 from ..._common.checks import finite_number
+from ..._common.phrases import Phrase, joined, number, phrase
 from ..._display.summaries import in_sentence, level
 from ...exceptions import InputError
 from .findings import Findings
@@ -34,7 +35,10 @@ class TippingPoint:
         if len(found.eta) < 2:
             raise InputError("A tipping point needs a grid. Fit with at least two values of eta.")
         self.limit = finite_number("limit", limit)
-        self._findings, self._level = findings, level(alpha) + " simultaneous" * simultaneous
+        self._findings, self._level = (
+            findings,
+            f"{level(alpha)} simultaneous" if simultaneous else level(alpha),
+        )
         order = np.argsort(found.eta)
         eta, limits = found.eta[order], findings.whole_limits(alpha, method, simultaneous)[order]
         self._curves = {
@@ -58,30 +62,46 @@ class TippingPoint:
         """ndarray: every eta at which the estimate crosses the limit; empty if there is none."""
         return self.crossings.loc[self.crossings["curve"] == "estimate", "eta"].to_numpy()
 
-    def _clause(self, curve: str) -> str:
-        findings, places = self._findings, []
+    def _clause(self, curve: str) -> Phrase:
+        """Say where one curve crosses the limit, or on which side it stays."""
+        findings, limit, places = self._findings, number(self.limit), []
         for row in self.crossings[self.crossings["curve"] == curve].itertuples():
-            detail = findings.kind.describe_point(findings.model, row.eta, row.outcome_mean)
-            verb = "rises above" if row.direction == "rising" else "falls below"
-            places.append(f"{verb} {self.limit:g} at eta = {row.eta:.3g} ({detail})")
+            place = phrase(
+                "{verb} {limit} at {eta} = {at} ({detail})",
+                verb="rises above" if row.direction == "rising" else "falls below",
+                limit=limit,
+                at=number(row.eta, ".3g"),
+                detail=findings.kind.describe_point(findings.model, row.eta, row.outcome_mean),
+            )
+            places.append(place)
         if places:
-            return " and ".join(places)
+            return joined(places, " and ")
         gaps, eta = self._curves[curve] - self.limit, findings.estimates.eta
-        side = "above" if gaps.max() > 0 else "below" if gaps.min() < 0 else "at"
-        return (
-            f"does not cross {self.limit:g} on the grid: it stays {side} it for eta from "
-            f"{eta.min():.3g} to {eta.max():.3g}"
+        return phrase(
+            "does not cross {limit} on the grid: it stays {side} it for {eta} from {low} to {high}",
+            limit=limit,
+            side="above" if gaps.max() > 0 else "below" if gaps.min() < 0 else "at",
+            low=number(eta.min(), ".3g"),
+            high=number(eta.max(), ".3g"),
         )
 
     def __str__(self) -> str:
-        findings = self._findings
         return (
-            f"The estimated {in_sentence(findings.label)} in {findings.place} "
-            f"{self._clause('estimate')}. Its upper {self._level} confidence limit "
+            f"{estimate_in_words(self)} Its upper {self._level} confidence limit "
             f"{self._clause('upper')}. Its lower limit {self._clause('lower')}."
         )
 
     __repr__ = __str__
+
+
+def estimate_in_words(point: TippingPoint) -> Phrase:
+    """Say where the estimate itself crosses the limit."""
+    return phrase(
+        "The estimated {label} in {place} {clause}.",
+        label=in_sentence(point._findings.label),
+        place=point._findings.place,
+        clause=point._clause("estimate"),
+    )
 
 
 def _crossings(eta: Floats, gap: Floats) -> list[tuple[float, str]]:

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from ..._common.arrays import Bools, Floats
 from ..._common.checks import Seed, count, fraction, seed_from, workers
 from ..._common.notes import Notes, texts
+from ..._common.phrases import phrase
 from ..._common.workers import computing, run_each
 from ..._diagnostics.overlap import effective_size
 from ..._display.canvas import Axes, Figure, finish_panels, forest, panels_for
@@ -115,8 +116,10 @@ def try_sites(
         review_reach(eta, study.outcome.spread, notes)
     if options.scoring.eta_offset is not None:
         notes.warn(
-            "The offset of eta describes the target and not the source's sites, so the backtest "
-            "leaves it out and does not test it.",
+            phrase(
+                "The offset of {eta} describes the target and not the source's sites, so the "
+                "backtest leaves it out and does not test it."
+            ),
             "To backtest without this warning, call from_formula without eta_offset.",
         )
     if options.samples.strata is not None:
@@ -297,7 +300,7 @@ class Backtest(Printable):
         source = (
             "the other sites'"
             if self._eta is None
-            else in_words(self._eta, self._facts.tilt_gap or 1)
+            else str(in_words(self._eta, self._facts.tilt_gap or 1))
         )
         facts = [
             ("Formula", self._facts.formula),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._common.checks import Seed, choice, finite_number, fraction, seed_from
 from ..._common.notes import Note, Notes, texts
+from ..._common.phrases import phrase
 from ..._common.workers import computing
 from ..._display.canvas import Axes, Figure, finish_panels, literal, panels_for, wrapped
 from ..._display.summaries import (
@@ -260,8 +261,10 @@ def forecast_notes(fits: TiltedFits) -> list[Note]:
     notes = Notes(fits.notes)
     if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():
         notes.add(
-            "The slope of eta has no spread, so the forecasts of the AUC and the calibration "
-            "slope are too narrow.",
+            phrase(
+                "The slope of {eta} has no spread, so the forecasts of the AUC and the calibration "
+                "slope are too narrow."
+            ),
             "Give EtaDistribution(slope_sd=), or use benchmark_sites(slope=True).",
             "constant eta",
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.special import logit
 
 from ..._common.arrays import Floats, expit
 from ..._common.checks import Seed, seed_from
-from ..._common.notes import REMEDY, Notes, texts
+from ..._common.notes import Notes, texts, without_intervals
 from ..._common.workers import computing
 from ..._display.summaries import Printable, Summary, summary_of
 from ..._display.text_table import TextTable
@@ -62,14 +61,8 @@ def recalibrate(
         if not fits.fitting.estimator.regression:
             raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
         intercept, slope = _calibration_line(fits)
-        notes = Notes()  # less those about intervals, of which a recalibration has none
-        notes.keep(
-            *(
-                replace(note, advice=note.advice.replace(REMEDY, "").strip())
-                for note in fits.notes
-                if note.kind != "small error"
-            )
-        )
+        notes = Notes(note for note in fits.notes if note in study.notes)  # raised before
+        notes.keep(*without_intervals(fits.notes))
     old = _old_risk(sets_of(self)[0], recipe_of(self), notes)
     return Recalibration(intercept, slope, old, study.risk_limits or (0, 1), fits, notes)
 

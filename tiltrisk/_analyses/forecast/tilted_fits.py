@@ -24,7 +24,7 @@ from ..._uncertainty.contrast import Estimates
 from ..._uncertainty.intervals import SCALES
 from ..._uncertainty.model_variance import validation_variance
 from ...exceptions import EstimationError
-from ..distribution import EtaDistribution, held, middle_range, review_reach
+from ..distribution import EtaDistribution, basis_of, held, middle_range, review_reach
 from ..fit.fitting import Fitting
 from ..fit.requests import Request, Tilts
 from .mixture import Mixture
@@ -95,7 +95,7 @@ class TiltedFits:
 
     def _bears_on_forecast(self, note: Note) -> bool:
         if note.kind == "pilot":
-            return "pilot" not in self.eta.origin
+            return not basis_of(self.eta).uses_pilot
         return note.kind != "constant eta"
 
     def _analysis(self, k: int, eta: Floats, slope: float) -> Analysis:

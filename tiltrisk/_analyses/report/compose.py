@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..._common.arrays import Floats
 from ..._common.checks import Seed, choice, finite_number, seed_from
-from ..._common.notes import REMEDY, Note, Notes, one_call
+from ..._common.notes import Note, Notes, one_call
+from ..._common.phrases import for_reader
 from ..._common.workers import computing
 from ..._display.summaries import listed
 from ..._estimation.grid import default_grid, few_values, is_lopsided
@@ -20,7 +21,7 @@ from ..._inputs.gathering import Model, sets_of, study_of
 from ..._measures.catalogue import MEASURES, NAMES, default_measures, read_measures
 from ...exceptions import EstimationError, InputError, TiltRiskError
 from ..bounds import Bounding, Bounds, read_spreads
-from ..distribution import EtaDistribution, held, middle_range
+from ..distribution import EtaDistribution, basis_of, held, middle_range
 from ..fit.findings import Findings
 from ..fit.fitting import Fitting
 from ..fit.requests import (
@@ -51,7 +52,16 @@ _QUIET = (
     "fit",
     "small group",
 )  # kinds of note that stay out of the table's
-_REPEATING = "overlap", "range", "no interval", "small error", "replicates", "imputations"
+_REPEATING = (
+    "overlap",
+    "range",
+    "no interval",
+    "small error",
+    "replicates",
+    "imputations",
+    "tilt",
+    "negative loss",
+)
 
 
 def report(
@@ -180,18 +190,18 @@ class _Draft:
         self.model, self.belief, self.method = model, belief, method
         (self.study, self.records), self.sets = sets_of(model)[0], sets_of(model)
         self.findings: list[str] = []
-        self.rival_names: list[str] = []
+
         self.further: list[str] = []
         self.body: list[Section] = []
         self.notes = Notes(quiet=True)
-        self.request, self.origin = request, "The range of eta was chosen by the analyst."
+        self.request, self.origin = request, "The range of η was chosen by the analyst."
         self.is_given = belief is None and not request.tilts.is_default
         if belief is not None:
             self._follow(belief)
         elif request.tilts.is_default:
             self._default_range()
         elif request.tilts.eta is None:
-            self.origin = "The range of eta follows from an outside figure that the analyst gave."
+            self.origin = "The range of η follows from an outside figure that the analyst gave."
 
     def _follow(self, belief: EtaDistribution) -> None:
         """Take the range and the defaults from a distribution and its forecast."""
@@ -202,7 +212,7 @@ class _Draft:
         request = _for_forecast(self.request, self.cov_type)
         method = replace(request.method, eta_slope=belief.slope)
         self.request = replace(request, tilts=Tilts(eta=grid), method=method)
-        self.origin = "The range of eta is the middle 95% of its distribution."
+        self.origin = "The range of η is the middle 95% of its distribution."
 
     def _default_range(self) -> None:
         grid = default_grid(self.request.method.start(self.study)[0])
@@ -214,7 +224,7 @@ class _Draft:
             rule = "odds ratios from 1/2 to 2"
         self.request = replace(self.request, tilts=Tilts(eta=grid))
         self.origin = (
-            f"The range of eta is only a default ({rule}), and no evidence about the target."
+            f"The range of η is only a default ({rule}), and no evidence about the target."
         )
 
     def _fit(self, names: list[str], request: Request) -> dict[str, Findings]:
@@ -233,13 +243,12 @@ class _Draft:
             self.notes.keep(*each.remarks, *(replace(note, is_warning=True) for note in absent))
 
     def _drop_pilot_note(self) -> None:
-        if self.belief is not None and "pilot" in self.belief.origin:
+        if self.belief is not None and basis_of(self.belief).uses_pilot:
             self.notes[:] = [note for note in self.notes if note.kind != "pilot"]
 
     def reader(self, notes: Iterable[Note]) -> list[str]:
-        """Return the sentences of those notes that hold no code."""
-        found = (prose.for_reader(n.sentence, self.study.facts, self.records.table) for n in notes)
-        return [sentence for sentence in dict.fromkeys(found) if sentence]
+        """Return the notes' sentences in a reader's words."""
+        return list(dict.fromkeys(for_reader(n.wording, self.study.facts.labels) for n in notes))
 
     def lead(self, names: list[str], limits: Mapping[str, float], by: Any) -> None:
         """Add the findings, Table 1, any forecast, the validation table and its figure."""
@@ -256,7 +265,7 @@ class _Draft:
                 None if by is None else fit_groups(self.model, list(table), self.request, by)
             )
             every = chain(table.values(), *(self.groups.groups.values() if self.groups else []))
-            is_doubted = any(n.is_warning and REMEDY in n.advice for f in every for n in f.notes)
+            is_doubted = any(n.is_warning and n.suggests_auto for f in every for n in f.notes)
             if not is_doubted or self.cov_type is not None or long.errors.cov_type == "auto":
                 break
             errors = replace(long.errors, cov_type="auto")
@@ -328,7 +337,7 @@ class _Draft:
             self.findings.append(prose.bounds_in_words(bounds, self.method))
         spreads = listed([f"{value:g}" for value in bounds.lower.index])
         self.further.append(
-            "We bounded the AUC over all ways in which each person's eta could differ from the "
+            "We bounded the AUC over all ways in which each person's η could differ from the "
             f"common value by up to {spreads}."
         )
 
@@ -338,7 +347,7 @@ class _Draft:
         threshold = self.request.threshold if "net_benefit" in names else None
         contest = fit_rivals(self.model, rivals, names, replace(self.request, threshold=threshold))
         self.notes.keep(*contest.notes)
-        self.rival_names = list(rivals)
+
         self.findings.append(" ".join(prose.rivals_in_words(contest, self.method)))
         self.body.append(sections.rival_section(contest, self.method))
         self.further.append(
@@ -375,24 +384,18 @@ class _Draft:
         once: dict[str, Note] = {}
         for note in sorted(self.notes, key=lambda note: note.kind != "overlap"):
             is_repeating = note.is_warning and note.kind in _REPEATING
-            once.setdefault(
-                note.kind if is_repeating else note.text.partition(" at eta = ")[0], note
-            )
-        warnings, said, advice = [note for note in once.values() if note.is_warning], [], []
-        for number, note in enumerate(warnings, 1):
-            sentence = self.reader([note])
-            said += sentence or [
-                "The analysis raised a technical warning; see the closing section."
-            ]
-            advice += [f"On warning {number}: {note.advice if sentence else note.text}"] * bool(
-                note.advice or not sentence
-            )
+            once.setdefault(note.kind if is_repeating else note.text, note)
+        warnings = [note for note in once.values() if note.is_warning]
+        said = self.reader(warnings)
+        advice = [
+            f"On warning {number}: {note.whole_advice}"
+            for number, note in enumerate(warnings, 1)
+            if note.whole_advice
+        ]
         advice += [
             n.text
             for n in once.values()
-            if not n.is_warning
-            and n.kind != "constant eta"
-            and (n.advice or n.kind in _QUIET or not self.reader([n]))
+            if not n.is_warning and n.kind != "constant eta" and (n.advice or n.kind in _QUIET)
         ]
         methods = prose.methods_paragraph(
             self.table, self.study, self.method, self.origin, self.further
@@ -402,11 +405,4 @@ class _Draft:
             Section("Methods", [methods]),
             sections.for_analyst(self.table, self.method, advice),
         ]
-        return Report(title, self.findings, said, methods, self.body, self._own_words()), warnings
-
-    def _own_words(self) -> list[str]:
-        """Return the user's words that the page holds."""
-        words = [*self.study.facts.labels.values(), *self.records.table.names, *self.rival_names]
-        for table in self.groups.groups.values() if self.groups else []:
-            words.append(str(table[0].fit.group).rpartition(" = ")[2])
-        return words
+        return Report(title, self.findings, said, methods, self.body), warnings

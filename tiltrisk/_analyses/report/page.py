@@ -6,10 +6,8 @@ import base64
 import html
 import io
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -60,24 +58,6 @@ class Section:
     code: list[str] = field(default_factory=list)
 
 
-def with_symbols(text: str, own_words: Sequence[str] = ()) -> str:
-    """Write eta as its letter, a number's hyphen as a minus sign, and comparisons as in print.
-
-    The user's ``own_words`` stay as they are.
-    """
-    changed = sorted((word for word in own_words if with_symbols(word) != word), key=len)
-    if changed:
-        own = "|".join(
-            r"(?<== )eta\b|^eta$" if word == "eta" else re.escape(word) for word in changed[::-1]
-        )
-        parts = re.split(f"({own})", text)
-        return "".join(part if k % 2 else with_symbols(part) for k, part in enumerate(parts))
-    text = text.replace(" >= ", " ≥ ").replace(" <= ", " ≤ ").replace(" == ", " = ")
-    text = re.sub(r": (True|False)\b", lambda said: ": yes" if said[1] == "True" else ": no", text)
-    text = re.sub(r"(?<![\w.'])eta(?![\w='])", "η", text)
-    return re.sub(r"(?<![\w)-])-(?=\d)", "−", text)
-
-
 class Report:
     """The report of `TiltRisk.report`. It displays itself in a notebook.
 
@@ -100,17 +80,15 @@ class Report:
         warnings: list[str],
         methods: str,
         sections: list[Section],
-        own_words: Sequence[str],
     ) -> None:
         from jinja2 import Environment, StrictUndefined
 
-        symbols = partial(with_symbols, own_words=own_words)
-        self.findings, self.warnings = (tuple(map(symbols, t)) for t in (findings, warnings))
-        self.methods, self._title = symbols(methods), title
+        self.findings, self.warnings = tuple(findings), tuple(warnings)
+        self.methods, self._title = methods, title
         environment = Environment(
             autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
-        environment.filters["symbols"] = symbols
+
         template = environment.from_string(
             (files(__package__) / "report.html.jinja").read_text("utf-8")
         )

@@ -2,57 +2,40 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from ..._common.arrays import Floats
-from ..._display.summaries import brief, capital, in_percent, in_sentence, level, listed
-from ..._estimation.facts import ModelFacts
+from ..._common.phrases import for_reader
+from ..._display.summaries import PAGE, capital, in_percent, in_sentence, level, listed
 from ..._estimation.outcomes import CensoredOutcome
 from ..._estimation.study import Study
-from ..._measures.catalogue import MEASURES, NAMES
+from ..._measures.catalogue import MEASURES
 from ..._version import __version__
 from ..._working_models.design import Design
 from ..bounds import Bounds
 from ..distribution import in_words
 from ..fit.findings import Findings, threshold_of
-from ..fit.tipping import TippingPoint
+from ..fit.results import TiltRiskResults
+from ..fit.tipping import estimate_in_words
 from ..forecast.forecasting import Forecast
 from ..rivals import Contest
 
 _PAPER = "Steingrimsson, Robertson and Dahabreh (arXiv:2306.08084)"
-_CODE = re.compile(r"\w=|\w\(|\w\[|`|[a-z]_[a-z]")
-
-
-def for_reader(sentence: str, facts: ModelFacts, columns: Container[str]) -> str | None:
-    """Put labels in place of names, or return None if the sentence would still hold code."""
-    names = "|".join(name for name in NAMES if name not in ("risk", "prevalence", "flagged"))
-    sentence = re.sub(
-        rf"\b({names})\b", lambda name: in_sentence(MEASURES[name[0]].label), sentence
-    )
-    sentence = sentence.replace(f"({facts.prediction}) ", "").replace("horizon=", "the horizon ")
-    sentence = sentence.replace("(risk", "(expected loss").replace(
-        "subset leaves", "The chosen subset leaves"
-    )
-    sentence = re.sub(r"\d\.\d{6,}", lambda number: f"{float(number[0]):.2f}", sentence)
-    own = re.sub(r"\w+", lambda word: "x" if word[0] in columns else word[0], sentence)
-    if _CODE.search(own):
-        return None
-    named = re.sub(
-        r"(?<!\w)'([^']+)'(?!\w)", lambda n: facts.word(n[1]) if n[1] in columns else n[0], sentence
-    )
-    return re.sub(r"(^|\. )(?!eta)([a-z])", lambda start: start[0].upper(), named)
 
 
 def _mean(findings: Findings, value: float) -> str:
     return f"{value:.1%}" if findings.kind.has_masses else f"{value:.4g}"
 
 
-def _span(values: Floats, write: Callable[[float], str] = brief) -> str:
-    return " to ".join(dict.fromkeys(map(write, (values.min(), values.max()))))
+def _span(values: Floats, write: Callable[[float], str] = PAGE.brief) -> str:
+    return " to ".join(dict.fromkeys(PAGE.signed(write(v)) for v in (values.min(), values.max())))
+
+
+def _signed(value: float) -> str:
+    return PAGE.signed(f"{value:g}")
 
 
 def _meaning(findings: Findings, low: float, high: float) -> str:
@@ -80,11 +63,14 @@ def _headline(findings: Findings, numbers: Iterable[float], kind: str) -> str:
         ),
     }
     estimate, low, high = numbers
-    interval = "no interval" if np.isnan(low) else f"95% {kind} {brief(low)} to {brief(high)}"
+    interval = (
+        "no interval" if np.isnan(low) else f"95% {kind} {PAGE.brief(low)} to {PAGE.brief(high)}"
+    )
     topic = topics.get(findings.fit.measure, f"The {in_sentence(findings.label)}")
     return (
-        f"{topic} is {brief(estimate)} ({interval}; {brief(findings.estimates.source_estimate)} "
-        f"in {findings.source}){_meaning(findings, low, high)}."
+        f"{topic} is {PAGE.brief(estimate)} ({interval}; "
+        f"{PAGE.brief(findings.estimates.source_estimate)} in "
+        f"{findings.source}){_meaning(findings, low, high)}."
     )
 
 
@@ -100,13 +86,13 @@ def forecast_in_words(main: Sequence[Findings], made: Forecast) -> list[str]:
         chance = in_percent(made.probability("net_benefit_gain", above=0))
         lines[-1] += f" The chance that it beats both is {chance}."
     basis = (
-        "A forecast is only as good as its distribution of eta, the log odds ratio of the "
+        "A forecast is only as good as its distribution of η, the log odds ratio of the "
         f"outcome in {first.population} against {first.source}."
     )
     return [
         f"This is what to expect in {first.population}. {lines[0]}",
         *lines[1:],
-        f"{basis} {in_words(made.eta, first.model.tilt_gap or 1)}",
+        f"{basis} {for_reader(in_words(made.eta, first.model.tilt_gap or 1), first.model.labels)}",
     ]
 
 
@@ -116,11 +102,11 @@ def findings_in_words(
     """Say what the main measures are under one assumption, and how far they move."""
     first, k = main[0], main[0].centre
     found, varies = first.estimates, first.fit.eta_slope or first.model.eta_offset
-    lead = f"At eta = {found.eta[k]:g}" + ", with its varying part" * bool(varies)
+    lead = f"At η = {_signed(found.eta[k])}" + ", with its varying part" * bool(varies)
     if first.fit.index != "eta":
         lead = f"If the {first.mean_name} is {_mean(first, found.grid[k])}"
     elif found.eta[k] == 0 and not varies:
-        lead = f"If the outcome depends on the covariates as it does in {first.source} (eta = 0)"
+        lead = f"If the outcome depends on the covariates as it does in {first.source} (η = 0)"
     lines = [
         _headline(f, (f.estimates.estimate[k], *f.limits(0.05, method)[k]), "interval")
         for f in main
@@ -132,7 +118,7 @@ def findings_in_words(
         ]
         eta = _span(curves[0].estimates.eta, "{:.2g}".format)
         lines.append(
-            f"The assumption about eta cannot be tested. {origin} For eta from {eta}, "
+            f"The assumption about η cannot be tested. {origin} For η from {eta}, "
             f"{listed(ranges)}."
         )
     return lines
@@ -151,8 +137,8 @@ def limits_in_words(
             side = "below" if MEASURES[name].ideal == "low" else "above"
             chance = in_percent(made.probability(name, **{side: limit}))
             yield (
-                f"The chance that the {in_sentence(curves[name].label)} is {side} {limit:g} is "
-                f"{chance}."
+                f"The chance that the {in_sentence(curves[name].label)} is {side} "
+                f"{_signed(limit)} is {chance}."
             )
         else:
             yield _tipping(curves[name], limit, method)
@@ -160,16 +146,16 @@ def limits_in_words(
 
 def _tipping(curve: Findings, limit: float, method: str) -> str:
     method = "wald" if np.isnan(curve.limits(0.05, method)).any() else method
-    if len(curve.estimates.grid) > 1 and len(
-        (point := TippingPoint(curve, limit, 0.05, method, False)).eta
-    ):
-        return str(point).partition(". Its upper")[0] + "."
+    if len(curve.estimates.grid) > 1:
+        point = TiltRiskResults(curve).tipping_point(limit, method=method)
+        if len(point.eta):
+            return for_reader(estimate_in_words(point), curve.model.labels)
     (low, high), is_above = curve.limits(0.05, method).T, curve.estimates.estimate[0] > limit
     reaches = (low <= limit) & (limit <= high)
     doubt = "but its interval includes that value" + " in part of the range" * (not reaches.all())
     return (
         f"The estimated {in_sentence(curve.label)} is {'above' if is_above else 'below'} "
-        f"{limit:g} over the whole range of eta, "
+        f"{_signed(limit)} over the whole range of η, "
         f"{doubt if reaches.any() else 'and so is its whole interval'}."
     )
 
@@ -177,12 +163,19 @@ def _tipping(curve: Findings, limit: float, method: str) -> str:
 def bounds_in_words(bounds: Bounds, method: str) -> str:
     """Give the bounds at the widest spread, with their interval."""
     row = bounds.summary_frame(method=method).sort_index().iloc[-1]
-    interval = f" (95% interval {brief(row.ci_lower)} to {brief(row.ci_upper)})"
+    interval = f" (95% interval {PAGE.brief(row.ci_lower)} to {PAGE.brief(row.ci_upper)})"
     return (
-        "One eta for everyone hardly moves the AUC. If people's odds ratios differed by a factor "
-        f"of up to {row.odds_ratio:.2f} either way, it could lie anywhere from {brief(row.lower)} "
-        f"to {brief(row.upper)}{interval * ('nan' not in interval)}."
+        "One η for everyone hardly moves the AUC. If people's odds ratios differed by a factor "
+        f"of up to {row.odds_ratio:.2f} either way, it could lie anywhere from "
+        f"{PAGE.brief(row.lower)} to "
+        f"{PAGE.brief(row.upper)}{'' if np.isnan(row.ci_lower + row.ci_upper) else interval}."
     )
+
+
+def tilt_in_words(findings: Findings) -> str:
+    """Say which value of the grid is led with."""
+    index = "η" if findings.fit.index == "eta" else findings.index_name
+    return f"{index} = {_signed(findings.estimates.grid[findings.centre])}"
 
 
 def rivals_in_words(contest: Contest, method: str) -> Iterator[str]:
@@ -192,10 +185,10 @@ def rivals_in_words(contest: Contest, method: str) -> Iterator[str]:
         for f in [f for f in table if f.fit.measure in ("auc", "net_benefit")] or table[:1]:
             low, high = f.limits(0.05, method)[f.centre]
             parts.append(
-                f"{brief(f.estimates.estimate[f.centre])} ({brief(low)} to {brief(high)}) in the "
-                f"{in_sentence(f.name)}"
+                f"{PAGE.brief(f.estimates.estimate[f.centre])} ({PAGE.brief(low)} to "
+                f"{PAGE.brief(high)}) in the {in_sentence(f.name)}"
             )
-        where = f"{table[0].index_name} = {table[0].estimates.grid[table[0].centre]:g}"
+        where = tilt_in_words(table[0])
         yield f"{capital(next(iter(contest.tables)))} minus {name} is {listed(parts)}, at {where}."
 
 
@@ -295,10 +288,10 @@ def _estimator(findings: Findings, study: Study) -> str:
 
 def _tilt(findings: Findings) -> Iterator[str]:
     model, fit, found = findings.model, findings.fit, findings.estimates
-    meaning = "eta is the log odds ratio of the outcome, target against source,"
+    meaning = "η is the log odds ratio of the outcome, target against source,"
     if model.tilt_gap != 1:
         meaning = (
-            "the target's density of the outcome is the source's times the exponential of eta "
+            "the target's density of the outcome is the source's times the exponential of η "
             "times "
             f"{'the outcome' if model.tilt == 'identity' else 'a rising function of the outcome'}, "
             "rescaled,"
@@ -311,16 +304,16 @@ def _tilt(findings: Findings) -> Iterator[str]:
     if fit.index != "eta":
         error = f"standard error {fit.anchor_se:g}" if fit.anchor_se else "taken as exact"
         yield (
-            f"We solved for eta from an assumed {findings.mean_name} of "
+            f"We solved for η from an assumed {findings.mean_name} of "
             f"{_span(found.grid, partial(_mean, findings))} ({error})."
         )
     yield (
-        f"We set eta to {'values from ' * (len(found.eta) > 1)}{_span(found.eta, '{:.2g}'.format)}."
+        f"We set η to {'values from ' * (len(found.eta) > 1)}{_span(found.eta, '{:.2g}'.format)}."
     )
     if fit.eta_slope:
-        yield f"To eta we added {fit.eta_slope:g} times the centred logit of the prediction."
+        yield f"To η we added {_signed(fit.eta_slope)} times the centred logit of the prediction."
     if model.eta_offset:
-        yield "To eta we added a fixed offset for each person."
+        yield "To η we added a fixed offset for each person."
 
 
 def _errors(findings: Findings, method: str) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import platform
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -18,7 +17,7 @@ from ..._common.checks import count
 from ..._common.notes import Note
 from ..._data.table import Records
 from ..._display.canvas import ETA, Figure, finish_panels, literal, panels_for, wrapped
-from ..._display.summaries import brief, capital, in_sentence, listed
+from ..._display.summaries import PAGE, capital, in_sentence, listed
 from ..._display.text_table import TextTable
 from ..._version import __version__
 from ...exceptions import TiltRiskError
@@ -34,6 +33,7 @@ from ..subgroups import Grouped
 from ..table_one import TableOne
 from ..validation import ValidationTable, performance_table
 from .page import Grid, Picture, Section
+from .prose import tilt_in_words
 
 _WIDE, _SQUARE = (6.4, 4.8), (5.6, 5.6)
 _COINCIDE = 0.03  # the gap in sensitivity below which ROC curves are drawn as one
@@ -69,23 +69,30 @@ def samples(findings: Findings, records: Records, table: TableOne) -> Section:
         shares += [f"{model.imputation.share_target:.0%} of the target"] * (model.table is None)
         text.append(f"Some values were imputed for {listed(shares)}.")
     caption = (
-        "The two samples. The weighted source stands in for the target at eta = 0, and its n is "
+        "The two samples. The weighted source stands in for the target at η = 0, and its n is "
         "the effective sample size. SMD is the standardised mean difference, target minus "
         "source, before and after weighting. Missing values are counted before any are dropped "
         "or imputed."
     )
-    return Section("The two samples", [" ".join(text)], [Grid(caption, *table.cells(), 2)])
+    header, cells = table.cells()
+    rows = [[*row[:2], *map(PAGE.signed, row[2:])] for row in cells]
+    return Section("The two samples", [" ".join(text)], [Grid(caption, header, rows, 2)])
 
 
 def forecast_section(made: Forecast, every: Mapping[str, Findings]) -> Section:
     """Tabulate and draw the forecast."""
     first = next(iter(every.values()))
     rows = [
-        [every[name].name, brief(source), brief(median), f"({brief(low)}, {brief(high)})"]
+        [
+            every[name].name,
+            PAGE.brief(source),
+            PAGE.brief(median),
+            f"({PAGE.brief(low)}, {PAGE.brief(high)})",
+        ]
         for name, source, median, low, high in made.summary_frame().itertuples()
     ]
     header = ["", first.model.word("source"), "median", "95% forecast"]
-    caption = f"The forecast of each measure in {first.population}, over the distribution of eta"
+    caption = f"The forecast of each measure in {first.population}, over the distribution of η"
     return Section(
         "Forecast",
         tables=[Grid(f"{caption}.", header, rows)],
@@ -94,8 +101,7 @@ def forecast_section(made: Forecast, every: Mapping[str, Findings]) -> Section:
 
 
 def _grid(caption: str, table: TextTable) -> Grid:
-    header = [re.sub(r"0\.6931$", "0.69", cell) for cell in table.header]
-    return Grid(caption, header, table.rows)
+    return Grid(caption, table.header, table.rows)
 
 
 def performance(table: list[Findings], method: str, remarks: list[str]) -> Section:
@@ -107,10 +113,13 @@ def performance(table: list[Findings], method: str, remarks: list[str]) -> Secti
     )
     caption += "" if cut is None else f" People count as positive from a prediction of {cut:g}."
     caption += (
-        " The odds of the outcome in the target, at equal covariates, are e to the power of eta "
+        " The odds of the outcome in the target, at equal covariates, are e to the power of η "
         "times the source's." * (first.model.tilt_gap == 1)
     )
-    if any(f.name == "Brier score" for f in table):
+    if any(
+        f.fit.measure == "brier" or (f.fit.measure, f.model.loss) == ("risk", "brier")
+        for f in table
+    ):
         remarks = [
             "The Brier score falls as events grow rarer, so a lower one in another column is no "
             "sign of a better prediction.",
@@ -118,7 +127,7 @@ def performance(table: list[Findings], method: str, remarks: list[str]) -> Secti
         ]
     return Section(
         "Validation table",
-        tables=[_grid(caption, performance_table(table, 0.05, method))],
+        tables=[_grid(caption, performance_table(table, 0.05, method, PAGE))],
         notes=remarks,
     )
 
@@ -150,7 +159,7 @@ def sensitivity(curves: Sequence[Findings], limits: Mapping[str, float], method:
 
     names = listed([f"the {in_sentence(each.name)}" for each in curves])
     caption = f"{capital(names)} in {curves[0].population}, as the assumption changes."
-    return Section("Sensitivity to eta", pictures=[Picture.draw(plot, caption)])
+    return Section("Sensitivity to η", pictures=[Picture.draw(plot, caption)])
 
 
 def _curve(
@@ -186,7 +195,7 @@ def calibration(table: ValidationTable, first: Findings) -> list[Picture]:
 
 def roc(table: ValidationTable, first: Findings) -> list[Picture]:
     """Draw the ROC curves, or one for them all if they coincide."""
-    frame, caption = table.roc_frame(), "Sensitivity against one minus specificity, at each eta."
+    frame, caption = table.roc_frame(), "Sensitivity against one minus specificity, at each η."
     parts = dict(list(frame.groupby("eta")))
     heights = [
         np.interp(
@@ -199,7 +208,7 @@ def roc(table: ValidationTable, first: Findings) -> list[Picture]:
     if len(parts) > 1 and np.ptp(heights, axis=0).mean() < _COINCIDE:
         frame = frame[frame["eta"] == min(parts, key=abs)]
         caption = (
-            "Sensitivity against one minus specificity. The curves at the other values of eta "
+            "Sensitivity against one minus specificity. The curves at the other values of η "
             "all but coincide with this one."
         )
     return _curve(frame, partial(draw_roc, mean_name=""), caption, _SQUARE, first.fit.estimator)
@@ -210,7 +219,7 @@ def decision(table: ValidationTable, first: Findings) -> list[Picture]:
     threshold = threshold_of(map(findings_of, table.results.values()))
     draw = partial(draw_decision_curve, mean_name="", threshold=threshold)
     caption = (
-        "Net benefit against the threshold, at each eta, beside treating all and treating none."
+        "Net benefit against the threshold, at each η, beside treating all and treating none."
     )
     return _curve(table.decision_curve_frame(), draw, caption, _WIDE, first.fit.estimator)
 
@@ -221,21 +230,21 @@ def bounded(bounds: Bounds, plain: Findings, method: str) -> Section:
         [
             f"{spread:g}",
             f"{ratio:.2f}",
-            brief(low),
-            brief(high),
-            f"({brief(first)}, {brief(last)})".replace("nan", "none"),
+            PAGE.brief(low),
+            PAGE.brief(high),
+            "(none)" if np.isnan(first + last) else f"({PAGE.brief(first)}, {PAGE.brief(last)})",
         ]
         for spread, ratio, low, high, *_, first, last in bounds.summary_frame(
             method=method
         ).itertuples()
     ]
     text = (
-        "One eta for everyone hardly changes who ranks above whom, so it tests the AUC and the "
+        "One η for everyone hardly changes who ranks above whom, so it tests the AUC and the "
         "calibration slope little."
     )
     caption = (
-        "The worst and the best AUC when each person's eta may differ from the common one by up "
-        f"to the spread, at {plain.index_name} = {plain.estimates.grid[0]:g}."
+        "The worst and the best AUC when each person's η may differ from the common one by up "
+        f"to the spread, at {tilt_in_words(plain)}."
     )
     header = ["Spread", "odds ratio", "worst", "best", "95% interval"]
     return Section("Bounds on the AUC", [text], [Grid(caption, header, rows)])
@@ -247,11 +256,11 @@ def rival_section(contest: Contest, method: str) -> Section:
     tables = [
         _grid(
             f"The predictions on the same people, {_BRACKETS}",
-            contest_table(contest.tables, "", 0.05, method),
+            contest_table(contest.tables, "", 0.05, method, PAGE),
         ),
         _grid(
             f"{capital(own)} minus each rival, {_BRACKETS}",
-            contest_table(contest.differences, "", 0.05, method),
+            contest_table(contest.differences, "", 0.05, method, PAGE),
         ),
     ]
     caption, pictures = (
@@ -287,7 +296,9 @@ def subgroups(
             f"Performance where {group}, from {model.n_source:,} people in the "
             f"source{events}{target}, {_BRACKETS}"
         )
-        tables.append(_grid(" ".join([caption, *doubts]), performance_table(table, 0.05, method)))
+        tables.append(
+            _grid(" ".join([caption, *doubts]), performance_table(table, 0.05, method, PAGE))
+        )
     absent = reader(note for note in found.whole.notes if note.kind == "left out")
     return Section(f"Subgroups by {found.whole.model.word(found.by)}", tables=tables, notes=absent)
 

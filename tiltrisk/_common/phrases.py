@@ -1,0 +1,97 @@
+"""Sentences that are written once, and worded for an analyst or for the reader of a report.
+
+The analyst gets code: eta, 'bili', calibration_slope. The reader gets words: η, bilirubin, the
+calibration slope. Values go in last, so nothing ever rewrites a user's own words.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .checks import show
+
+MINUS = "−"
+
+
+class Term(NamedTuple):
+    """Something that an analyst knows by its code, and a reader by some words."""
+
+    code: str
+    words: str
+
+
+class Columns(NamedTuple):
+    """The names of some columns, for which a reader gets the user's labels."""
+
+    names: tuple[str, ...]
+    most: int
+
+
+ETA = Term("eta", "η")
+THE_COVARIATE = Term("", "The covariate ")  # a label cannot begin a sentence without a change
+
+
+def columns(names: Iterable[str], most: int = 5) -> Columns:
+    """Return some columns' names, as a value of a phrase."""
+    return Columns(tuple(names), most)
+
+
+def number(value: float, spec: str = "g") -> Term:
+    """Return a number that may be negative, as a value of a phrase."""
+    written = format(value, spec)
+    return Term(written, written.replace("-", MINUS))
+
+
+def numbers(values: Iterable[float]) -> Term:
+    """Return the first few of some numbers, which a reader gets rounded."""
+    values = list(values)
+    rounded = show([float(f"{value:.3g}") for value in values])
+    return Term(show(values), rounded.replace("-", MINUS))
+
+
+@dataclass(frozen=True)
+class Phrase:
+    """A template for ``str.format``, and its values. ``{eta}`` needs none."""
+
+    template: str
+    values: tuple[tuple[str, Any], ...]
+
+    def __str__(self) -> str:
+        return self.worded(None)
+
+    def worded(self, labels: Mapping[str, str] | None) -> str:
+        """Write it for a reader who knows some labels or, with None, for the analyst."""
+        values = {"eta": ETA, **dict(self.values)}
+        return self.template.format(**{k: _worded(v, labels) for k, v in values.items()})
+
+
+Wording = str | Phrase
+
+
+def phrase(template: str, **values: Any) -> Phrase:
+    """Return a phrase. Its values are text, numbers, terms, columns or other phrases."""
+    return Phrase(template, tuple(values.items()))
+
+
+def joined(parts: Iterable[Wording | Term], between: str = " ") -> Phrase:
+    """Return several phrases as one."""
+    values = {f"part{k}": part for k, part in enumerate(parts)}
+    return phrase(between.join(f"{{{name}}}" for name in values), **values)
+
+
+def for_reader(wording: Wording, labels: Mapping[str, str]) -> str:
+    """Write a sentence for the reader of a report."""
+    return _worded(wording, labels)
+
+
+def _worded(value: Any, labels: Mapping[str, str] | None) -> Any:
+    if isinstance(value, Phrase):
+        return value.worded(labels)
+    if isinstance(value, Term):
+        return value.code if labels is None else value.words
+    if isinstance(value, Columns):
+        if labels is None:
+            return show(value.names, value.most)
+        words = [labels.get(name, name) for name in value.names[: value.most]]
+        return ", ".join(words if len(value.names) <= value.most else [*words, "and others"])
+    return value
