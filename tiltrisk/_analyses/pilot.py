@@ -14,8 +14,9 @@ from .._common.workers import computing
 from .._diagnostics.pilot_checks import review_time_units
 from .._estimation.grid import centred_log_odds
 from .._estimation.outcomes import Outcome
+from .._estimation.study import Study
 from .._inputs.gathering import Model, recipe_of, sets_of, study_of
-from .._inputs.pilot_rows import Pilot, read_pilot
+from .._inputs.pilot_rows import read_pilot
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value
 from ..exceptions import EstimationError, InputError
@@ -27,7 +28,7 @@ from .distribution import (
     resting_on,
 )
 from .fit.requests import Method
-from .tilting import Prior, Sample, TiltEstimate, clusters_of, fit_tilt, pooled_tilt
+from .tilting import Prior, TiltEstimate, fit_tilt, pooled_tilt
 
 _FEW_EVENTS = 5
 _CONFLICT = 0.01  # the p-value below which a pilot is taken to contradict its prior
@@ -69,11 +70,11 @@ def learn_eta(
     notes = Notes()
     with computing(progress=None):
         pilot = read_pilot(sets_of(self)[0], recipe_of(self), notes)
-        expected = expit(method.start(study)[0].log_odds[0, pilot.rows])
-        review_time_units(study, pilot.study, expected, notes)
+        expected = expit(method.start(study)[0].log_odds[0, pilot.places])
+        review_time_units(study, pilot, expected, notes)
         study.remark_on_certainties(notes)
         if prior is None:
-            _require_events(pilot.study.outcome, expected)
+            _require_events(pilot.outcome, expected)
         tilt = _pooled_tilt(sets_of(self), method, pilot, normal)
         if normal is not None:
             _review_conflict(tilt, normal, notes)
@@ -84,12 +85,12 @@ def learn_eta(
         eta, sd=sd, slope=slope, slope_sd=slope_sd, correlation=correlation, df=tilt.df
     )
     low, high = middle_range(found)[0]
-    n_events = int(pilot.study.outcome.values.sum())
+    n_events = int(pilot.outcome.values.sum())
     origin = phrase(
         "This was learned from {what} of {size:,} people with {events}. The usual assumption, "
         "{eta} = 0, is {still} tenable.",
         what="a pilot" if prior is None else "a prior and a pilot",
-        size=len(pilot.rows),
+        size=len(pilot.places),
         events=count(n_events, "event"),
         still="still" if low <= 0 <= high else "no longer",
     )
@@ -123,24 +124,24 @@ def _require_events(outcome: Outcome, expected: Floats) -> None:
 
 
 def _pooled_tilt(
-    sets: Sequence[DataSet], method: Method, pilot: Pilot, prior: Prior | None
+    sets: Sequence[DataSet], method: Method, pilot: Study, prior: Prior | None
 ) -> TiltEstimate:
     """Fit the pilot's tilt in each completed data set, and pool them."""
-    outcome, first = pilot.study.outcome, sets[0].study
+    outcome = pilot.outcome
     # The target was imputed without its outcomes, which would flatten the slope. So a pilot row
     # counts in each set by how well its imputed values explain its outcome.
     signs = (2 * outcome.values - 1) * (outcome.weights > 0)
-    chances = np.array([expit(signs * method.start(s)[0].log_odds[0, pilot.rows]) for s, _ in sets])
+    chances = np.array(
+        [expit(signs * method.start(s)[0].log_odds[0, pilot.places]) for s, _ in sets]
+    )
     # Against a prior the pilot must weigh as its effective size.
     weights = outcome.row_weights * outcome.weights.sum() / (outcome.weights @ outcome.weights)
-    source_rows = np.arange(first.n_source)
-    source = Sample(source_rows, first.outcome, clusters_of(first, source_rows))
     tilts = []
     for (study, _), share in zip(sets, chances / chances.mean(axis=0), strict=True):
-        weighted = replace(outcome, row_weights=weights * share)
-        own = Sample(pilot.rows, weighted, clusters_of(study, pilot.rows))
-        rest, centred = replace(source, outcome=study.outcome), centred_log_odds(study)[pilot.rows]
-        tilt = fit_tilt(method.start(study)[0], rest, own, centred, prior)
+        own = replace(pilot, outcome=replace(outcome, row_weights=weights * share))
+        source = study.among(np.arange(study.n_source), "source", study.outcome)
+        centred = centred_log_odds(study)[pilot.places]
+        tilt = fit_tilt(method.start(study)[0], source, own, centred, prior)
         if tilt is None:
             raise EstimationError(
                 "The pilot cannot tell eta from its slope: its predictions hardly vary, or they "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .._common.notes import Note, Notes, texts
 from .._common.phrases import Wording, joined, phrase
 from .._common.progress import track
 from .._common.workers import computing
+from .._data.sampling import Sampling
 from .._display.canvas import ETA, Axes, Figure, finish_panels, forest, panels_for
 from .._display.summaries import Printable, Summary, level, limit_names, summary_of
 from .._display.text_table import TextTable
@@ -33,12 +35,12 @@ from .fit.findings import Interval
 from .fit.requests import Method
 from .subgroups import Grouping, read_grouping
 from .tilting import (
-    Sample,
     TiltEstimate,
-    clusters_of,
+    covariance_of_sums,
     fit_tilt,
+    has_half_an_event,
     pooled_tilt,
-    without_rows,
+    with_half_an_event,
 )
 
 _MOST_SITES = 1_000
@@ -130,7 +132,7 @@ def fit_sites(
         n_rows, n_events = int(members.sum()), int(study.outcome.values[members].sum())
         numbers = np.column_stack([tilt.estimate, tilt.covariance.diagonal() ** 0.5])
         rows[key] = n_rows, n_events, *numbers.ravel()
-        if not 0 < study.outcome.among(np.flatnonzero(members)).mean < 1:
+        if not 0 < study.among(np.flatnonzero(members), "site").outcome.mean < 1:
             without_slope.append(key)
             _warn_of_one_outcome(site, n_events, tilt.expected, notes)
         elif log_odds is not None and log_odds[members].std() < _NARROW * log_odds.std():
@@ -181,29 +183,31 @@ def _site_tilt(
     study = models.study
     if site.all() or not site.any():
         return "has no other site beside it"
-    # Where the sites are themselves the clusters, their differences are what is being estimated.
-    by_cluster = clusters_of(study, np.flatnonzero(site)) is not None
     own, rest = (
-        Sample.of_source(study, site, by_cluster),
-        Sample.of_source(study, ~site, by_cluster),
+        study.among(np.flatnonzero(site), "site"),
+        study.among(np.flatnonzero(~site), "rest"),
     )
+    if not own.sampling.clustered:
+        # The sites may be the clusters, and their differences are what is being estimated.
+        rest = replace(rest, sampling=Sampling.of_single_rows(rest.n_rows))
     if not own.outcome.is_followed:
         return "is not followed to the horizon"
     if not 0 < rest.outcome.mean < 1:
         return "has all the events, or all the non-events"
-    if not 0 < own.outcome.mean < 1:
-        own = own.with_half_an_event(expit(models.log_odds[0, own.rows]))
     if _unmatched_share(study, site) > _UNMATCHED:
         return "has levels of the covariates that no other site has"
+    if not 0 < own.outcome.mean < 1:
+        own = with_half_an_event(own, expit(models.log_odds[0, own.places]))
+
     if log_odds is None:
-        tilt = _eta_alone(without_rows(models, own.rows), own, rest)
+        tilt = _eta_alone(models.fitted_on(rest), own, rest)
     else:
-        centred = log_odds[site] - np.average(log_odds[site], weights=own.outcome.row_weights)
+        centred = log_odds[site] - np.average(log_odds[site], weights=own.weights)
         tilt = fit_tilt(models, rest, own, centred) or phrase("cannot tell {eta} from its slope")
-    if not isinstance(tilt, TiltEstimate) or (log_odds is None and not own.has_half_an_event):
+    if not isinstance(tilt, TiltEstimate) or (log_odds is None and not has_half_an_event(own)):
         return tilt
     # Choosing on the observed count would bias eta.
-    if min(tilt.expected, site.sum() - tilt.expected) < _FEW_EVENTS:
+    if min(tilt.expected, own.n_rows - tilt.expected) < _FEW_EVENTS:
         return f"expects under {_FEW_EVENTS} events or non-events"
     return tilt
 
@@ -217,31 +221,32 @@ def _unmatched_share(study: Study, site: Bools) -> float:
     return float((np.abs(beyond) > 1e-4).any(axis=1).mean())
 
 
-def _eta_alone(others: WorkingModels, own: Sample, rest: Sample) -> TiltEstimate | Wording:
+def _eta_alone(others: WorkingModels, own: Study, rest: Study) -> TiltEstimate | Wording:
     """Return the eta that gives a site its observed prevalence under the other sites' g."""
     study, outcome = others.study, own.outcome
-    log_odds, share = others.log_odds[0, own.rows], outcome.row_weights / outcome.row_weights.sum()
+    log_odds, share = others.log_odds[0, own.places], own.weights / own.weights.sum()
 
     def excess(eta: float) -> float:
         return float(share @ expit(log_odds + eta) - outcome.mean)
 
     if not excess(-30.0) < 0 < excess(30.0):
         return "is predicted with certainty by the others"
-    tilted = expit(log_odds + (eta := brentq(excess, -30.0, 30.0, xtol=1e-12)))
-    # The influence of the site's rows on its observed mean, less that on its expected mean.
+    eta = brentq(excess, -30.0, 30.0, xtol=1e-12)
+    tilted = expit(log_odds + eta)
+    # The excess varies with the site's own rows, and through g with the others'.
     observed = (outcome.weights * (outcome.values - outcome.mean) / outcome.weights.sum())[None]
     if outcome.own_censoring is not None:
         observed = outcome.own_censoring.include(observed)
-    variance = own.sum_covariance(observed - share * (tilted - outcome.mean))
+    variance = covariance_of_sums(own, observed - share * (tilted - outcome.mean))
     slope, fit = share * tilted * (1 - tilted), others.outcome
     if isinstance(fit, IndexFit):
-        response = fit.response((slope @ fit.design.basis[own.rows])[None])
+        response = fit.response((slope @ fit.design.basis[own.places])[None])
         through_g = response(study.source_rows) * others.outcome_weights[:, study.source_rows]
         if others.censoring is not None:
             through_g = others.censoring.include(through_g)
-        variance += rest.sum_covariance(through_g[:, rest.rows])
-    variance = variance / slope.sum() ** 2
-    if own.has_half_an_event:
+        variance += covariance_of_sums(rest, through_g[:, rest.places])
+    variance = variance / slope.sum() ** 2  # the delta method, from the excess to eta
+    if has_half_an_event(own):
         variance = np.full((1, 1), 1 / 0.5)  # that of the log of a count of one half
     gap = study.outcome.spread
     return TiltEstimate(np.array([eta / gap]), variance / gap**2, float(expit(log_odds).sum()))

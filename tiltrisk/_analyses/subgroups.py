@@ -34,7 +34,7 @@ from .._display.text_table import TextTable
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
 from .._formula.expressions import Expression, Scope, caller_names, read_option
-from .._inputs.gathering import Model, rebuild, recipe_of, sets_of, study_of
+from .._inputs.gathering import Model, rebuild, sets_of, study_of
 from .._inputs.preparing import DataSet
 from ..exceptions import EstimationError, InputError
 from .fit.describing import describe, describe_groups, explain, grid_columns
@@ -227,10 +227,10 @@ def _as_target(
     self: Model, members: Bools, group: str, names: list[str], request: Request, notes: Notes
 ) -> list[Findings]:
     """Fit some of the target's rows against the whole source. Their notes name the group."""
-    (study, records), samples = sets_of(self)[0], recipe_of(self).options.samples
+    study, records = sets_of(self)[0]
     target = np.isin(np.arange(records.table.n_rows), records.rows[members])
     try:
-        sets = rebuild(self, ~target, target, samples=replace(samples, design="non-nested"))
+        sets = rebuild(self, ~target, target, apart=True)
         every = list(Fitting(sets, names, request, quiet=True).run().values())
     except (InputError, EstimationError) as error:
         notes.warn(f"There is no estimate for {group}.", str(error), "left out")

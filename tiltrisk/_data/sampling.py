@@ -25,6 +25,11 @@ class Sampling(Forgetful):
     survey: bool = False
     clustered: tuple[slice, ...] = ()
 
+    @classmethod
+    def of_single_rows(cls, *sizes: int) -> "Sampling":
+        """Return the design of simple random samples of some sizes."""
+        return cls(np.arange(sum(sizes)), np.array(sizes))
+
     @cached
     def df(self) -> int | None:
         """The degrees of freedom of a clustered design."""
@@ -40,14 +45,13 @@ class Sampling(Forgetful):
         return max(min(counts), 1) if counts else None
 
     def among(self, rows: Ints) -> "Sampling":
-        """Return the design of some rows alone: their clusters, in one stratum.
-
-        Rows that all lie in one cluster count as apart, since nothing else gives them a variance.
-        """
+        """Return the design of some rows alone: their clusters, in one stratum."""
+        if not self.survey or is_one_cluster(self.unit[rows]):
+            return Sampling.of_single_rows(len(rows))
         units, unit = np.unique(self.unit[rows], return_inverse=True)
-        if self.survey and 1 < len(units) < len(rows):
-            return Sampling(unit, np.array([len(units)]), True, (slice(0, len(rows)),))
-        return Sampling(np.arange(len(rows)), np.array([len(rows)]))
+        if len(units) == len(rows):
+            return Sampling.of_single_rows(len(rows))
+        return Sampling(unit, np.array([len(units)]), True, (slice(0, len(rows)),))
 
     @property
     def n_units(self) -> int:
@@ -81,6 +85,14 @@ class Sampling(Forgetful):
             covariance = covariance + (part[alone].T * inflation[stratum[alone]]) @ part[alone]
         covariance = covariance + (cluster_sums.T * inflation[self.stratum[shared]]) @ cluster_sums
         return covariance - (stratum_sums.T / (self.sizes - 1)) @ stratum_sums
+
+
+def is_one_cluster(units: Ints) -> bool:
+    """Say whether the rows of a part of a study all lie in one cluster.
+
+    They then count as apart, since nothing else gives them a variance.
+    """
+    return len(np.unique(units)) == 1
 
 
 def _add_at(sums: Floats, places: Ints, values: Floats) -> None:

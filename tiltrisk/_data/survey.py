@@ -12,7 +12,7 @@ from ..exceptions import InputError
 from . import text
 from .columns import Column
 from .identities import number_ids
-from .sampling import Sampling
+from .sampling import Sampling, is_one_cluster
 from .table import Table
 
 BySample = dict[str, Bools]
@@ -86,13 +86,12 @@ class Survey:
     ) -> "Survey":
         """Read the options ``strata`` and ``cluster``; either may be None.
 
-        If the samples are only a part of the user's, one that lies in a single cluster counts its
-        rows as apart, as in `Sampling.among`.
+        If the samples are only a part of the user's, `is_one_cluster` applies to each.
         """
         strata, names = _codes(table, "strata", strata_option, everyone, used, notes)
         cluster, _ = _codes(table, "cluster", cluster_option, everyone, used, notes)
-        for rows in used.values():
-            if is_part and rows.any() and np.ptp(cluster[rows]) == 0 and np.ptp(strata[rows]) == 0:
+        for rows in used.values() if is_part else []:
+            if is_one_cluster(strata[rows] * table.n_rows + cluster[rows]):
                 cluster[rows] = -1
         designed = (strata >= 0) | (cluster >= 0)
         member = (used["source"] | used["target"] | designed) & (strata > -2) & (cluster > -2)

@@ -55,6 +55,12 @@ class WorkingModels(Forgetful):
         """Return the same working models under other row weights."""
         return replace(self, weights=weights, full=self)
 
+    def fitted_on(self, part: Study) -> "WorkingModels":
+        """Return the working models that learned from only a part of the source."""
+        weights = self.study.weights.copy()
+        weights[np.setdiff1d(np.arange(self.study.n_source), part.places)] = 0.0
+        return self.reweighted(weights[None])
+
     def shifted(self, offset: Floats) -> "WorkingModels":
         """Return the same fits with a further offset to eta."""
         return self.sharing(offset=offset if self.offset is None else self.offset + offset)

@@ -1,6 +1,6 @@
 """The checked data of an analysis, as arrays with the source rows first."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import logit
@@ -43,7 +43,8 @@ class Study(Forgetful):
     ``outcome`` covers the source; ``prediction`` (h) and ``weights`` cover both samples.
     ``limiting`` says that the prediction was fitted here and is 0 or 1 in the limit for some rows.
     ``offset`` is added to eta in each row. With a ``table`` there are no target rows. ``name`` is
-    what messages call the rows that have an outcome.
+    what messages call the rows that have an outcome. A study that is part of another has its
+    ``places`` among that one's rows.
     """
 
     outcome: Outcome
@@ -61,12 +62,14 @@ class Study(Forgetful):
     offset: Floats | None = None
     table: TableMeans | None = None
     name: str = "source"
+    places: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 
     def among(self, rows: Ints, name: str, outcome: Outcome | None = None) -> "Study":
         """Return some rows as an ordinary study: a sample with outcomes and with no partner.
 
-        They keep their weights and clusters, and get censoring weights of their own. ``outcome``
-        is theirs, if they are not the source's rows.
+        This is how a site, the other sites and a pilot are taken. They keep their weights and
+        clusters (`Sampling.among`), and get censoring weights of their own (`Outcome.among`).
+        ``outcome`` is theirs, if they are not the source's rows.
         """
         outcome = self.outcome.among(rows) if outcome is None else outcome
         model = Specification(self.outcome_model.design.among(rows))
@@ -85,6 +88,7 @@ class Study(Forgetful):
             facts=facts,
             notes=(),
             name=name,
+            places=rows,
         )
 
     @property

@@ -145,23 +145,49 @@ def gather(
     return _build(recipe, caller, notes), recipe
 
 
-def rebuild(self: Model, source: Bools, target: Bools, **changes: Any) -> Sequence[DataSet]:
-    """Build a model's data sets again, in silence, with other rows of its table as the samples."""
-    recipe, (study, records) = recipe_of(self), self._sets[0]
-    options = replace(recipe.options, **changes)
-    options = replace(options, samples=replace(options.samples, only=(source, target)))
+def rebuild(model: Model, source: Bools, target: Bools, apart: bool = False) -> Sequence[DataSet]:
+    """Build a model's data sets again, in silence, with other rows of its table as the samples.
+
+    A part with a partner cannot simply be cut out as `Study.among` does: its imputations must not
+    have seen the outcomes that it hides, and its knots and levels are those of its own rows.
+    ``apart`` makes the target a population of its own, also within a cohort.
+    """
+    recipe, (study, records) = recipe_of(model), sets_of(model)[0]
+    design = "non-nested" if apart else recipe.options.samples.design
+    samples = replace(recipe.options.samples, only=(source, target), design=design)
+    options = replace(recipe.options, samples=samples)
+    if target[records.rows[study.source_rows]].any():
+        options = _within_source(options, DataSet(study, records))
     sets = _build(replace(recipe, options=options), recipe.names, Notes(quiet=True))
+
     before = np.full(records.table.n_rows, np.nan)
     before[records.rows] = study.prediction
     same = np.isclose(before[sets[0].records.rows], sets[0].study.prediction, rtol=1e-4)
-    if options.scoring.prediction is not None and not (
-        same.any() if study.facts.imputation else same.all()
-    ):
+    is_unchanged = same.any() if study.facts.imputation else same.all()
+    if options.scoring.prediction is not None and not is_unchanged:
         raise NotAvailableError(
             "The prediction gives other values than when the model was built: it has changed, or "
             "it depends on the other rows. Pass its values as a column."
         )
     return sets
+
+
+def _within_source(options: Options, data: DataSet) -> Options:
+    """Return the options for two samples that are both cut from the source.
+
+    What describes the target goes. As in `Sampling.among`, the clusters stay and the strata go,
+    since they would lose clusters to the other sample.
+    """
+    (study, records), cluster = data, None
+    if study.sampling.clustered:
+        cluster = np.full(records.table.n_rows, np.nan)
+        cluster[records.rows[study.source_rows]] = study.sampling.unit[study.source_rows]
+    return replace(
+        options,
+        samples=replace(options.samples, strata=None, cluster=cluster),
+        scoring=replace(options.scoring, eta_offset=None),
+        summary=None,
+    )
 
 
 def _build(recipe: Recipe, caller: Mapping[str, Any], notes: Notes) -> Sequence[DataSet]:

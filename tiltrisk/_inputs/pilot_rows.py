@@ -1,7 +1,5 @@
 """The target's rows that have an outcome, read as the source's are."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from scipy.special import logit
@@ -26,15 +24,8 @@ from .preparing import DataSet
 _RECODE = "Recode it as in the source, and leave an outcome that is not known blank."
 
 
-class Pilot(NamedTuple):
-    """The pilot's places among a study's rows, and those rows as an ordinary study."""
-
-    rows: Ints
-    study: Study
-
-
-def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Pilot:
-    """Read the pilot, and send it through the checks of a source."""
+def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
+    """Read the pilot as an ordinary study, and send it through the checks of a source."""
     study, records = data
     parts = outcome_parts(recipe.options, Scope(records.table.unread(), recipe.names))
     in_table = _rows_with_outcomes(parts, records.rows[study.target_rows], notes)
@@ -54,7 +45,7 @@ def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Pilot:
     warn_of_miscoding(pilot, notes, _usual_odds_ratios(study, rows))
     review_clusters(study, pilot, rows, notes)
     review_likeness(study, rows, notes)
-    return Pilot(rows, pilot)
+    return pilot
 
 
 def _usual_odds_ratios(study: Study, rows: Ints) -> tuple[float, float]:
@@ -92,7 +83,7 @@ def _read_beside_source(
     study, records = data
     source = records.rows[study.source_rows]
     columns = list(dict.fromkeys(parts[-1].columns))  # the outcome, or its status
-    strange = [found for c in columns if (found := strange_values(c, source, pilot))]
+    strange = list(filter(None, (strange_values(column, source, pilot) for column in columns)))
     unlike = " ".join(
         [f"The pilot's {study.facts.outcome} is coded unlike the source's.", *strange]
     )

@@ -235,10 +235,9 @@ def _sampling(survey: Survey | None, layout: Layout, nested: bool) -> Sampling:
     n_source, n_rows = layout.n_source, layout.n_analysed
     if survey is not None:
         return survey.sampling(layout.analysed, n_source, layout.training)
-    is_one = nested or n_rows == n_source
-    return Sampling(
-        np.arange(n_rows), np.array([n_rows] if is_one else [n_source, n_rows - n_source])
-    )
+    if nested or n_rows == n_source:
+        return Sampling.of_single_rows(n_rows)
+    return Sampling.of_single_rows(n_source, n_rows - n_source)
 
 
 def _rescale(weights: Floats, layout: Layout, nested: bool, notes: Notes) -> Floats:

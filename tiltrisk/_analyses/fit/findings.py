@@ -16,7 +16,7 @@ from ..._common.checks import choice, flag, fraction
 from ..._common.notes import Note, Notes
 from ..._common.phrases import ETA, Term, numbers, phrase
 from ..._diagnostics.follow_up import describe_follow_up
-from ..._display.summaries import capital, in_sentence
+from ..._display.summaries import Printable, capital, in_sentence
 from ..._estimation.facts import ModelFacts
 from ..._estimation.outcomes import Outcome, kind_of
 from ..._estimation.study import Study
@@ -275,6 +275,23 @@ class Findings:
         limits = self.limits(alpha, method, simultaneous)
         Notes().keep(*(replace(note, is_warning=True) for note in self.without_interval(limits)))
         return limits
+
+
+class Result(Printable):
+    """A result that rests on some findings. Other analyses read it with the two functions below."""
+
+    def __init__(self, findings: Iterable[Findings], notes: Iterable[Note]) -> None:
+        self._every, self._notes = list(findings), tuple(notes)
+
+
+def findings_in(result: Result) -> list[Findings]:
+    """Return the findings behind a result."""
+    return result._every
+
+
+def notes_of(result: Result) -> tuple[Note, ...]:
+    """Return a result's notes, with their kinds."""
+    return result._notes
 
 
 def facts_among(facts: ModelFacts, study: Study, members: Bools) -> ModelFacts:

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._common.arrays import Bools, Floats
+from ..._common.arrays import Floats
 from ..._common.checks import Seed, count, fraction, seed_from, workers
 from ..._common.notes import Notes, texts
 from ..._common.phrases import phrase
 from ..._common.workers import computing, run_each
 from ..._diagnostics.overlap import effective_size
 from ..._display.canvas import Axes, Figure, finish_panels, forest, panels_for
-from ..._display.summaries import Printable, Summary, brief, in_sentence, level, listed, summary_of
+from ..._display.summaries import Summary, brief, in_sentence, level, listed, summary_of
 from ..._display.text_table import TextTable
 from ..._estimation.estimating import population_at
 from ..._estimation.estimators import ESTIMATORS, UNTRANSPORTED
@@ -29,11 +29,12 @@ from ..._estimation.fitted import WorkingModels
 from ..._estimation.outcomes import CensoredOutcome
 from ..._estimation.study import Study, UndefinedMeasure
 from ..._formula.expressions import caller_names
-from ..._inputs.gathering import Model, rebuild, recipe_of, sets_of
+from ..._inputs.gathering import Model, rebuild, recipe_of, sets_of, study_of
 from ..._inputs.preparing import DataSet
 from ..._measures.catalogue import MEASURES, read_threshold
 from ...exceptions import EstimationError, InputError
 from ..distribution import EtaDistribution, in_words, require_distribution, review_reach
+from ..fit.findings import Result
 from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from ..sites import FEW_SITES, fit_sites, read_sites
 from ..subgroups import Grouping
@@ -86,28 +87,47 @@ def backtest(
         threshold,
     )
     names = forecast_measures(measures, threshold)
+    given = None if eta is None else require_distribution("eta", eta)
+    study, notes = study_of(self), Notes()
     with computing(progress):
-        return try_sites(
-            self, column, eta if eta is None else require_distribution("eta", eta), names, request
-        )[0]
+        sites = read_sites(column, sets_of(self), caller_names(), notes)
+        _check(self, sites, given, names, request, notes)
+        forecasts = _forecast_each(self, sites, given, names, request)
+        tested = {}
+        for (site, key), made in zip(sites.levels.items(), forecasts, strict=True):
+            if isinstance(made, Forecast):
+                tested[key] = made, _observed(sets_of(self), sites, site, names, threshold)
+        _review_failures(dict(zip(sites.levels, forecasts, strict=True)), notes)
+        if given is None and len(sites.levels) <= FEW_SITES:
+            notes.warn(
+                f"Each forecast rests on only {len(sites.levels) - 1} other sites, so it is wide "
+                "and unsure.",
+                "Try an eta of your own too.",
+                "few sites",
+            )
+        return Backtest(study.facts.word(sites.name), tested, study.facts, given, notes)
 
 
-def try_sites(
-    self: Model, column: Any, eta: EtaDistribution | None, names: list[str], request: Request
-) -> tuple[Backtest, Notes]:
-    """Run a backtest, and return it with its notes."""
-    (study, records), notes = sets_of(self)[0], Notes()
-    sites = read_sites(column, sets_of(self), caller_names(), notes)
-    options = recipe_of(self).options
+def _check(
+    model: Model,
+    sites: Grouping,
+    eta: EtaDistribution | None,
+    names: list[str],
+    request: Request,
+    notes: Notes,
+) -> None:
+    """Refuse what would fail in every site, and say what the backtest leaves out."""
+    study, options = study_of(model), recipe_of(model).options
     if options.scoring.prediction is None:
         raise InputError(
             "backtest needs a given prediction: this one was fitted to the sites' own outcomes. "
             "Pass from_formula(prediction=)."
         )
-    if len(sites.levels) < (least := 4 if eta is None else 2):
+    if len(sites.levels) < (4 if eta is None else 2):
+        least = "4, or 2 with an eta of your own" if eta is None else "2"
         raise InputError(
             f"{sites.name!r} has {count(len(sites.levels), 'site')}, and a backtest needs at "
-            f"least {least}{', or 2 with an eta of your own' * (eta is None)}."
+            f"least {least}."
         )
     sides = [] if request.threshold is None else ["net_benefit"]
     read_threshold(study, names + sides, request.threshold)
@@ -128,67 +148,55 @@ def try_sites(
             kind="option",
         )
 
+
+def _forecast_each(
+    model: Model, sites: Grouping, eta: EtaDistribution | None, names: list[str], request: Request
+) -> list[Forecast | str]:
+    """Share the sites among the workers, each of which then runs its replicates alone."""
+    study, records = sets_of(model)[0]
     codes = np.full(records.table.n_rows, np.nan)
     for k, members in enumerate(sites.members[0].values()):
-        codes[records.rows[: study.n_source][members]] = k
-    one = replace(request, errors=replace(request.errors, n_jobs=1))
-    work = partial(_forecast_site, self, codes, eta, names, one)
-    results = run_each(work, range(len(sites.levels)), workers(request.errors.n_jobs), "Sites")
-    found, failed = {}, {}
-    for (site, key), result in zip(sites.levels.items(), results, strict=True):
-        if isinstance(result, str):
-            failed[site] = result
-        else:
-            found[key] = result, _observed(sets_of(self), sites, site, names, request.threshold)
-    if not found:
-        raise EstimationError(f"No site has a forecast. {next(iter(failed.values()))}")
-    for site, reason in failed.items():
+        codes[records.rows[study.source_rows][members]] = k
+    alone = replace(request, errors=replace(request.errors, n_jobs=1))
+    work = partial(_forecast_site, model, codes, eta, names, alone)
+    return run_each(work, range(len(sites.levels)), workers(request.errors.n_jobs), "Sites")
+
+
+def _review_failures(forecasts: dict[str, Forecast | str], notes: Notes) -> None:
+    reasons = {site: made for site, made in forecasts.items() if isinstance(made, str)}
+    if len(reasons) == len(forecasts):
+        raise EstimationError(f"No site has a forecast. {next(iter(reasons.values()))}")
+    for site, reason in reasons.items():
         notes.warn(f"{site} has no forecast, and is left out.", reason, "left out")
-    if eta is None and len(sites.levels) <= FEW_SITES:
-        notes.warn(
-            f"Each forecast rests on only {len(sites.levels) - 1} other sites, so it is wide and "
-            "unsure.",
-            "Try an eta of your own too.",
-            "few sites",
-        )
-    return Backtest(study.facts.word(sites.name), found, study.facts, eta, notes), notes
 
 
 def _forecast_site(
-    self: Model,
+    model: Model,
     codes: Floats,
     eta: EtaDistribution | None,
     names: list[str],
     request: Request,
     k: int,
 ) -> Forecast | str:
-    """Return the forecast of site k, or why it has none."""
-    (study, records), options, site = sets_of(self)[0], recipe_of(self).options, codes == k
-    cluster = None
-    if study.sampling.clustered:  # strata would lose their clusters with the site, and are left out
-        cluster = np.full(len(codes), np.nan)
-        cluster[records.rows] = study.sampling.unit
-        cluster[np.isnan(codes) | (site & (np.ptp(cluster[site]) == 0))] = np.nan
-    samples = replace(options.samples, design="non-nested", strata=None, cluster=cluster)
-    scoring, quiet = replace(options.scoring, eta_offset=None), Notes(quiet=True)
+    """Return the forecast of site k, or why it has none. ``codes`` give each row's site."""
+    (study, records), quiet = sets_of(model)[0], Notes(quiet=True)
     try:
-        sets = rebuild(self, ~np.isnan(codes), site, samples=samples, scoring=scoring, summary=None)
+        sets = rebuild(model, ~np.isnan(codes), codes == k, apart=True)
         if eta is None:
-            eta = fit_sites(
-                sets, read_sites(codes, sets, {}, quiet), request.method, True, quiet
-            ).new_site()
-        n = _effective_size(study, site[records.rows[study.source_rows]])
-        return Forecast(TiltedFits(sets, names, request, eta, quiet=True), n)
+            others = read_sites(codes, sets, {}, quiet)
+            eta = fit_sites(sets, others, request.method, True, quiet).new_site()
+        site = study.among(np.flatnonzero(codes[records.rows] == k), "site")
+        return Forecast(TiltedFits(sets, names, request, eta, quiet=True), _effective_size(site))
     except (InputError, EstimationError) as error:
         return str(error)
 
 
-def _effective_size(study: Study, members: Bools) -> float:
+def _effective_size(site: Study) -> float:
     """Return the people with complete follow-up whom a site's weighted, censored rows are worth.
 
     Kaplan-Meier's weights read only when people leave, and not who had which prediction.
     """
-    outcome = study.outcome.among(np.flatnonzero(members))
+    outcome = site.outcome
     if isinstance(outcome, CensoredOutcome):
         outcome = replace(outcome, follow_up=replace(outcome.follow_up, design=None))
     return effective_size(outcome.weights if outcome.is_followed else outcome.row_weights)
@@ -200,18 +208,9 @@ def _observed(
     """Return what an ordinary validation finds in a site; NaN where it finds nothing."""
     found = np.full((len(sets), len(names)), np.nan)
     for values, (study, _), members in zip(found, sets, sites.members, strict=True):
-        rows = np.flatnonzero(members[site])
-        outcome = study.outcome.among(rows)
-        own = replace(
-            study,
-            outcome=outcome,
-            prediction=study.prediction[rows],
-            weights=outcome.row_weights,
-            loss=study.loss.among(rows),
-            offset=None,
-        )
+        own = study.among(np.flatnonzero(members[site]), "site")
         population = population_at(WorkingModels(own, own.weights[None]), UNTRANSPORTED, 0.0)
-        for j, name in enumerate(names if outcome.is_followed else []):
+        for j, name in enumerate(names if own.outcome.is_followed else []):
             with suppress(UndefinedMeasure):
                 values[j] = MEASURES[name].build(own, threshold or 0.0).value(population)[0]
     return pd.Series(found.mean(axis=0), names)
@@ -222,7 +221,7 @@ def _holds(frame: pd.DataFrame) -> pd.Series:
     return frame["observed"].between(frame["lower"] - 1e-9, frame["upper"] + 1e-9)
 
 
-class Backtest(Printable):
+class Backtest(Result):
     """Each site's forecast beside what it observed, from `TiltRisk.backtest`. It prints as a table.
 
     Attributes
@@ -243,11 +242,13 @@ class Backtest(Printable):
     ) -> None:
         self._name, self._found, self._facts, self._eta = name, found, facts, eta
         self._frames: dict[float, pd.DataFrame] = {}
-        if (n_absent := self.summary_frame()["observed"].isna().sum()) > 0:
+        n_absent = self.summary_frame()["observed"].isna().sum()
+        if n_absent:
             notes.add(
                 f"A site's own data give no value for {n_absent} of the forecasts, which are not "
                 "counted."
             )
+        super().__init__([], notes)
         self.coverage, self.notes = self._held(0.05).mean().rename("coverage"), texts(notes)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from ..._measures.catalogue import MEASURES, NAMES, default_measures, read_measu
 from ...exceptions import EstimationError, InputError, TiltRiskError
 from ..bounds import Bounding, Bounds, read_spreads
 from ..distribution import EtaDistribution, basis_of, held, middle_range
-from ..fit.findings import Findings
+from ..fit.findings import Findings, notes_of
 from ..fit.fitting import Fitting
 from ..fit.requests import (
     DEFAULT_N_BOOT,
@@ -31,7 +31,7 @@ from ..fit.requests import (
     Request,
     Tilts,
 )
-from ..forecast.backtest import try_sites
+from ..forecast.backtest import backtest
 from ..forecast.forecasting import Forecast, forecast_measures, forecast_notes
 from ..forecast.tilted_fits import TiltedFits
 from ..rivals import fit_rivals
@@ -357,11 +357,20 @@ class _Draft:
     def add_sites(self, column: Any) -> None:
         """Add the backtest, with its own defaults."""
         request = _for_forecast(self.request, self.cov_type)
-        request = replace(request, method=replace(request.method, eta_slope=0))
-        tested, notes = try_sites(
-            self.model, column, None, forecast_measures(None, request.threshold), request
+        method, errors = request.method, request.errors
+        tested = backtest(
+            self.model,
+            column,
+            threshold=request.threshold,
+            estimator=method.estimator,
+            cov_type=errors.cov_type,
+            n_boot=errors.n_boot,
+            trim=method.trim,
+            n_folds=method.n_folds,
+            rng=method.seed,
+            n_jobs=errors.n_jobs,
         )
-        self.notes.keep(*notes)
+        self.notes.keep(*notes_of(tested))
         self.findings.append(
             f"Each of the source's sites was forecast from the others. {tested.sentence()}"
         )
