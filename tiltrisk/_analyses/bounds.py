@@ -24,7 +24,6 @@ from .._common.workers import computing
 from .._diagnostics import review
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, keep_in_range
 from .._display.summaries import (
-    Printable,
     Summary,
     grid_labels,
     in_sentence,
@@ -48,7 +47,7 @@ from .._measures.measures import Measure, Ranking
 from .._uncertainty.analysis import Analysis, Item
 from ..exceptions import EstimationError, InputError
 from .fit.describing import describe, explain
-from .fit.findings import Findings
+from .fit.findings import Findings, Result
 from .fit.fitting import Fitting
 from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .fit.sensitivity import measure_label
@@ -223,7 +222,6 @@ class Bounding:
         ]
         # The plain fit's warnings are those of the working models, which the bounds share.
         self.plain = fitting.run()[self.item]
-        self.notes = Notes(quiet=True)
 
     def _analyses(self, spread: float, direction: int) -> Sequence[Analysis]:
         offsets = [search.extreme(spread, direction) for search in self.searches]
@@ -245,11 +243,11 @@ class Bounding:
                 estimates = self.fitting.estimate(analyses, notes)[0][self.item]
             review.review_replicates(estimates, self.fitting.plan, notes)
             review.review_range(estimates, self.item, analyses[0].study, notes)
-        self.notes.keep(*notes)
+
         return replace(self.plain, estimates=estimates, gmm=None, notes=tuple(notes))
 
 
-class Bounds(Printable):
+class Bounds(Result):
     """The least and the greatest value of a measure, from `TiltRisk.bounds`. It prints as a table.
 
     Attributes
@@ -276,7 +274,9 @@ class Bounds(Printable):
             for name, side in zip(("se_lower", "se_upper"), self._sides, strict=True)
         )
         self.estimate = float(self._plain.estimates.estimate[0])
-        self.notes = texts(note for side in self._sides for f in side for note in f.notes)
+        notes = Notes(note for side in self._sides for f in side for note in f.notes)
+        super().__init__([self._plain], notes)
+        self.notes = texts(notes)
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
         """Return the interval from the lower bound's lower limit to the upper bound's upper limit.

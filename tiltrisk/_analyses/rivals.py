@@ -18,7 +18,7 @@ from .._common.notes import Note, Notes, texts
 from .._common.workers import computing, share
 from .._diagnostics.prediction_checks import warn_of_absent_inputs
 from .._display.canvas import COLOURS, ETA, STYLES, Axes, Figure, axes_for, literal, signed
-from .._display.summaries import CONSOLE, Notation, Printable, Summary, listed, summary_of
+from .._display.summaries import CONSOLE, Notation, Summary, listed, summary_of
 from .._display.text_table import TextTable
 from .._estimation.study import Study
 from .._formula.expressions import Scope, caller_names, missing_in
@@ -33,7 +33,7 @@ from ..exceptions import InputError
 from .fit.curve_plots import finish_decision_curve
 from .fit.describing import describe, explain
 from .fit.difference import difference
-from .fit.findings import INTERVALS, Findings, threshold_of
+from .fit.findings import INTERVALS, Findings, Result, findings_in, threshold_of
 from .fit.fitting import Fitting
 from .fit.masses import read_thresholds
 from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
@@ -257,7 +257,7 @@ def contest_table(
     return TextTable([corner, *header], rows, label=0, label_width=12)
 
 
-class Comparison(Printable):
+class Comparison(Result):
     """A prediction and its rivals, from `TiltRisk.compare`. It prints as a table.
 
     Attributes
@@ -271,6 +271,7 @@ class Comparison(Printable):
     """
 
     def __init__(self, found: Contest, method: str) -> None:
+        super().__init__((each for table in found.tables.values() for each in table), found.notes)
         self._found, self._method, self.notes = found, method, texts(found.notes)
         self.tables = {name: tabulate(each, method) for name, each in found.tables.items()}
         self.differences = {
@@ -307,11 +308,11 @@ class Comparison(Printable):
         statsmodels.iolib.summary.Summary
         """
         (tables, differences, _), method = self._found, method or self._method
-        every = [findings for table in tables.values() for findings in table]
-        facts = dict(describe(every[0], alpha, method, False, every)) | {
-            "Prediction": listed([*tables])
-        }
-        facts |= {"Threshold": f"{cut:g}"} if (cut := threshold_of(every)) else {}
+        every = findings_in(self)
+        facts = dict(describe(every[0], alpha, method, False, every))
+        facts["Prediction"] = listed([*tables])
+        if threshold_of(every):
+            facts["Threshold"] = f"{threshold_of(every):g}"
         grids = [
             contest_table(tables, "", alpha, method),
             contest_table(differences, "minus", alpha, method),

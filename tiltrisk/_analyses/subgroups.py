@@ -41,7 +41,7 @@ from .fit.describing import describe, describe_groups, explain, grid_columns
 from .fit.findings import Findings
 from .fit.fitting import Fitting
 from .fit.requests import Request, Tilts
-from .fit.results import TiltRiskResults
+from .fit.results import TiltRiskResults, findings_of
 from .fit.sensitivity import axis_labels, measure_label
 
 _Each = TypeVar("_Each")
@@ -251,9 +251,11 @@ class Groups(Printable, Mapping[Any, _Each]):
     """A mapping from each level to what `_wrap` makes of its findings."""
 
     def __init__(self, found: Grouped) -> None:
-        self.by, self._every, self._whole = found.by, list(found.groups.values()), found.whole
+        self.by, self._whole = found.by, found.whole
         self._groups = {key: self._wrap(each) for key, each in found.groups.items()}
-        self.notes = texts(note for each in self._every for f in each for note in f.remarks)
+        self.notes = texts(
+            note for each in found.groups.values() for f in each for note in f.remarks
+        )
 
     @abstractmethod
     def _wrap(self, findings: list[Findings]) -> _Each: ...
@@ -280,6 +282,11 @@ class Groups(Printable, Mapping[Any, _Each]):
             for key, frame in zip(self, frames, strict=True)
         ]
         return pd.concat(named, ignore_index=True)[[name, *frames[0].columns]]
+
+
+def whole_of(groups: Groups[Any]) -> Findings:
+    """Return findings with the facts of everyone together, and the notes on groups left out."""
+    return groups._whole
 
 
 class SubgroupResults(Groups[TiltRiskResults]):
@@ -313,7 +320,7 @@ class SubgroupResults(Groups[TiltRiskResults]):
         -------
         statsmodels.iolib.summary.Summary
         """
-        whole, groups = self._whole, [each[0] for each in self._every]
+        whole, groups = self._whole, [findings_of(results) for results in self.values()]
         rows: list[Sequence[str]] = []
         notes: list[Note | str] = [*explain(whole)]
         sources = []
@@ -367,7 +374,9 @@ class SubgroupResults(Groups[TiltRiskResults]):
         -------
         matplotlib.figure.Figure
         """
-        groups = [(each[0], each[0].warned_limits(alpha, method)) for each in self._every]
+        groups = [
+            (each, each.warned_limits(alpha, method)) for each in map(findings_of, self.values())
+        ]
         ax, first = axes_for(ax, (6.4, 5.0)), groups[0][0]
         order = np.argsort(first.estimates.grid)
         x = first.estimates.grid[order]

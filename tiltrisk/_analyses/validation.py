@@ -16,7 +16,6 @@ from .._common.workers import computing
 from .._display.summaries import (
     CONSOLE,
     Notation,
-    Printable,
     Summary,
     capital,
     summary_of,
@@ -27,11 +26,11 @@ from .._measures.catalogue import MEASURES, default_measures, read_measures
 from ..exceptions import InputError
 from .fit.curve_plots import Curves
 from .fit.describing import describe, describe_groups, explain
-from .fit.findings import INTERVALS, Findings, threshold_of
+from .fit.findings import INTERVALS, Findings, Result, findings_in, threshold_of
 from .fit.fitting import Fitting
 from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Shared, Tilts
 from .fit.results import TiltRiskResults, findings_of
-from .subgroups import Grouped, Groups, fit_groups
+from .subgroups import Grouped, Groups, fit_groups, whole_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -151,7 +150,7 @@ class _ByMeasure(dict[str, TiltRiskResults]):
         raise KeyError(name)
 
 
-class ValidationTable(Printable, Curves):
+class ValidationTable(Result, Curves):
     """Several measures from one fit, from `TiltRisk.validation_table` or `validate`.
 
     It prints as a table, and has the curves of `TiltRiskResults`.
@@ -168,8 +167,9 @@ class ValidationTable(Printable, Curves):
     def __init__(self, results: dict[str, TiltRiskResults], method: str = "wald") -> None:
         self.results: dict[str, TiltRiskResults] = _ByMeasure(results)
         self.method = choice("method", method, INTERVALS)
-        self._every = [findings_of(each) for each in results.values()]
-        self._findings, self._threshold = self._every[0], threshold_of(self._every)
+        every = [findings_of(each) for each in results.values()]
+        super().__init__(every, (note for findings in every for note in findings.remarks))
+        self._findings, self._threshold = every[0], threshold_of(every)
 
     def compare(self, other: ValidationTable) -> ValidationTable:
         """Return the paired difference in each measure that the two tables share.
@@ -235,7 +235,9 @@ class ValidationTable(Printable, Curves):
         statsmodels.iolib.summary.Summary
             It renders as text, HTML, LaTeX and CSV.
         """
-        return summarise_tables([self._every], alpha, self.method if method is None else method)
+        return summarise_tables(
+            [findings_in(self)], alpha, self.method if method is None else method
+        )
 
 
 class SubgroupTables(Groups[ValidationTable]):
@@ -268,7 +270,8 @@ class SubgroupTables(Groups[ValidationTable]):
         -------
         statsmodels.iolib.summary.Summary
         """
-        return summarise_tables(self._every, alpha, method or self._method, self._whole)
+        tables = [findings_in(table) for table in self.values()]
+        return summarise_tables(tables, alpha, method or self._method, whole_of(self))
 
     def summary_frame(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
         """Return the groups' summary frames, stacked, with the level in the first column.

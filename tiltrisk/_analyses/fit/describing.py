@@ -12,11 +12,12 @@ from ..._display.summaries import (
     in_sentence,
     level,
     limit_names,
+    listed,
     number_format,
     summary_of,
 )
 from ..._display.text_table import TextTable
-from ..._estimation.facts import FollowUpFacts, ImputationFacts
+from ..._estimation.facts import FollowUpFacts, ImputationFacts, ModelFacts
 from .findings import Findings
 
 
@@ -166,16 +167,24 @@ def describe_censoring(facts: FollowUpFacts) -> str:
     return f"weights from a Cox model on {facts.censoring_model}"
 
 
+def imputed_shares(model: ModelFacts, spec: str) -> str:
+    """Say what share of each sample has an imputed value."""
+    assert model.imputation is not None
+    shares = [f"{model.imputation.share_source:{spec}} of the source"]
+    if model.table is None:
+        shares.append(f"{model.imputation.share_target:{spec}} of the target")
+    return listed(shares)
+
+
 def describe_imputation(facts: ImputationFacts, shown: Sequence[Findings]) -> str:
     """Say what was imputed, and how much information is missing."""
+    model = shown[0].model
     made = "made elsewhere" if facts.seed is None else f"seed {facts.seed}"
+    names = ", ".join(map(model.word, facts.columns)) or "nothing"
     largest = max(0.0 if f.estimates.fmi is None else f.estimates.fmi.max() for f in shown)
-    target = f" and {facts.share_target:.1%} of the target" * (shown[0].model.table is None)
     return (
-        f"m = {facts.n_sets} ({made}); "
-        f"{', '.join(map(shown[0].model.word, facts.columns)) or 'nothing'} imputed, in "
-        f"{facts.share_source:.1%} of the source{target}; largest fraction of missing information "
-        f"{largest:.3f}"
+        f"m = {facts.n_sets} ({made}); {names} imputed, in {imputed_shares(model, '.1%')}; largest "
+        f"fraction of missing information {largest:.3f}"
     )
 
 

@@ -14,7 +14,6 @@ from ..._common.phrases import phrase
 from ..._common.workers import computing
 from ..._display.canvas import Axes, Figure, finish_panels, literal, panels_for, wrapped
 from ..._display.summaries import (
-    Printable,
     Summary,
     brief,
     in_percent,
@@ -28,6 +27,7 @@ from ..._measures.catalogue import read_measures
 from ...exceptions import InputError
 from ..distribution import EtaDistribution, in_words, require_distribution
 from ..fit.describing import describe
+from ..fit.findings import Result, notes_of
 from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .tilted_fits import TiltedFits
 
@@ -100,10 +100,11 @@ def forecast(
 
 def forecast_measures(measures: Sequence[str] | None, threshold: float | None) -> list[str]:
     """Return the measures of a forecast."""
-    return read_measures(measures, DEFAULT_MEASURES + ["net_benefit"] * (threshold is not None))
+    usual = DEFAULT_MEASURES if threshold is None else [*DEFAULT_MEASURES, "net_benefit"]
+    return read_measures(measures, usual)
 
 
-class Forecast(Printable):
+class Forecast(Result):
     """What to expect of each measure, from `TiltRisk.forecast`. It prints as a table.
 
     Attributes
@@ -118,8 +119,9 @@ class Forecast(Printable):
 
     def __init__(self, fits: TiltedFits, n: float | None = None) -> None:
         self.eta, self.n, self._mixtures = fits.eta, n, fits.mixtures(n)
-        self._every = {name: replace(fits.findings[name], contrasts=()) for name in fits.names}
-        self.notes, self._threshold = texts(forecast_notes(fits)), fits.fitting.facts.threshold
+        self._shown = {name: replace(fits.findings[name], contrasts=()) for name in fits.names}
+        super().__init__(self._shown.values(), _forecast_notes(fits))
+        self.notes, self._threshold = texts(notes_of(self)), fits.fitting.facts.threshold
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the summary's numbers.
@@ -138,10 +140,10 @@ class Forecast(Printable):
         shares = 0.5, fraction("alpha", alpha) / 2, 1 - alpha / 2
         rows = [
             [each.estimates.source_estimate, *self._mixtures[name].quantiles(shares)]
-            for name, each in self._every.items()
+            for name, each in self._shown.items()
         ]
         return pd.DataFrame(
-            rows, pd.Index(self._every, name="measure"), ["source", "estimate", "lower", "upper"]
+            rows, pd.Index(self._shown, name="measure"), ["source", "estimate", "lower", "upper"]
         )
 
     def probability(
@@ -179,7 +181,7 @@ class Forecast(Printable):
         -------
         statsmodels.iolib.summary.Summary
         """
-        every, frame = list(self._every.values()), self.summary_frame(alpha)
+        every, frame = list(self._shown.values()), self.summary_frame(alpha)
         first, what = every[0], "the population's own value; a validation will scatter around it"
         if self.n is not None:
             what = f"what a validation in {self.n:,.0f} people, with complete follow-up, will see"
@@ -248,15 +250,15 @@ class Forecast(Printable):
                 color="0.3",
                 linestyle="--",
                 linewidth=1,
-                label=literal(f"In {self._every[name].source}"),
+                label=literal(f"In {self._shown[name].source}"),
             )
-            panel.set(yticks=[], ylim=(0, None), xlabel=wrapped(self._every[name].name))
+            panel.set(yticks=[], ylim=(0, None), xlabel=wrapped(self._shown[name].name))
             panel.locator_params(axis="x", nbins=5)
             panel.spines[["top", "right", "left"]].set_visible(False)
         return finish_panels(axes)
 
 
-def forecast_notes(fits: TiltedFits) -> list[Note]:
+def _forecast_notes(fits: TiltedFits) -> list[Note]:
     """Return the notes of the fit at the centre, as they bear on a forecast."""
     notes = Notes(fits.notes)
     if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():
@@ -266,6 +268,6 @@ def forecast_notes(fits: TiltedFits) -> list[Note]:
                 "slope are too narrow."
             ),
             "Give EtaDistribution(slope_sd=), or use benchmark_sites(slope=True).",
-            "constant eta",
+            "constant slope",
         )
     return notes

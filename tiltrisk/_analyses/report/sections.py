@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -14,24 +14,25 @@ import numpy as np
 import pandas as pd
 
 from ..._common.checks import count
-from ..._common.notes import Note
+from ..._common.phrases import for_reader
 from ..._data.table import Records
 from ..._display.canvas import ETA, Figure, finish_panels, literal, panels_for, wrapped
 from ..._display.summaries import PAGE, capital, in_sentence, listed
 from ..._display.text_table import TextTable
+from ..._estimation.facts import ModelFacts
 from ..._version import __version__
 from ...exceptions import TiltRiskError
 from ..bounds import Bounds
 from ..fit.curve_plots import draw_calibration, draw_decision_curve, draw_roc
-from ..fit.describing import describe, follow_up_in_words
-from ..fit.findings import Findings, threshold_of
-from ..fit.results import TiltRiskResults, findings_of
+from ..fit.describing import describe, follow_up_in_words, imputed_shares
+from ..fit.findings import Findings, findings_in, threshold_of
+from ..fit.results import TiltRiskResults
 from ..forecast.backtest import Backtest
 from ..forecast.forecasting import Forecast
-from ..rivals import Comparison, Contest, contest_table
-from ..subgroups import Grouped
+from ..rivals import Comparison, contest_table
+from ..subgroups import whole_of
 from ..table_one import TableOne
-from ..validation import ValidationTable, performance_table
+from ..validation import SubgroupTables, ValidationTable, performance_table
 from .page import Grid, Picture, Section
 from .prose import tilt_in_words
 
@@ -42,32 +43,19 @@ _BRACKETS = "with 95% intervals in brackets."
 
 def samples(findings: Findings, records: Records, table: TableOne) -> Section:
     """Count the rows from those supplied to those analysed, and show Table 1."""
-    model, text = findings.model, []
-    for sample in ["source"] if model.table else ["source", "target"]:
-        analysed, dropped = (getattr(model, f"{what}_{sample}") for what in ("n", "dropped"))
-        steps = {
-            "were outside the subset": records.supplied[sample] - records.eligible[sample],
-            "were dropped for missing values": dropped,
-            "had a weight of 0 or fitted the prediction": records.eligible[sample]
-            - dropped
-            - analysed,
-        }
-        parts = [f"{n_rows:,} {step}" for step, n_rows in steps.items() if n_rows]
-        rest = listed([*parts, f"{analysed:,} were analysed"]) if parts else "all were analysed"
-        name = f"the {sample}" + f" ({model.word(sample)})" * (sample in model.labels)
-        text.append(f"Of {records.supplied[sample]:,} rows in {name}, {rest}.")
-    text += [f"The target is a table of {model.n_target:,} people."] * bool(model.table)
+    model = findings.model
+    text = [_flow(model, records, "source", model.n_source, model.dropped_source)]
+    if model.table:
+        text.append(f"The target is a table of {model.n_target:,} people.")
+    else:
+        text.append(_flow(model, records, "target", model.n_target, model.dropped_target))
     if model.n_events is not None:
-        text.append(
-            "The source has "
-            f"{count(model.n_events, 'event')}{f' by {model.horizon}' * bool(model.horizon)}."
-        )
+        by_horizon = f" by {model.horizon}" if model.horizon else ""
+        text.append(f"The source has {count(model.n_events, 'event')}{by_horizon}.")
     if model.follow_up:
         text.append(f"Follow-up: {follow_up_in_words(model.follow_up)}.")
     if model.imputation:
-        shares = [f"{model.imputation.share_source:.0%} of the source"]
-        shares += [f"{model.imputation.share_target:.0%} of the target"] * (model.table is None)
-        text.append(f"Some values were imputed for {listed(shares)}.")
+        text.append(f"Some values were imputed for {imputed_shares(model, '.0%')}.")
     caption = (
         "The two samples. The weighted source stands in for the target at η = 0, and its n is "
         "the effective sample size. SMD is the standardised mean difference, target minus "
@@ -79,8 +67,23 @@ def samples(findings: Findings, records: Records, table: TableOne) -> Section:
     return Section("The two samples", [" ".join(text)], [Grid(caption, header, rows, 2)])
 
 
-def forecast_section(made: Forecast, every: Mapping[str, Findings]) -> Section:
+def _flow(model: ModelFacts, records: Records, sample: str, analysed: int, dropped: int) -> str:
+    """Say what became of a sample's rows."""
+    supplied, eligible = records.supplied[sample], records.eligible[sample]
+    steps = {
+        "were outside the subset": supplied - eligible,
+        "were dropped for missing values": dropped,
+        "had a weight of 0 or fitted the prediction": eligible - dropped - analysed,
+    }
+    parts = [f"{n_rows:,} {step}" for step, n_rows in steps.items() if n_rows]
+    rest = listed([*parts, f"{analysed:,} were analysed"]) if parts else "all were analysed"
+    name = f"the {sample} ({model.word(sample)})" if sample in model.labels else f"the {sample}"
+    return f"Of {supplied:,} rows in {name}, {rest}."
+
+
+def forecast_section(made: Forecast) -> Section:
     """Tabulate and draw the forecast."""
+    every = {findings.fit.measure: findings for findings in findings_in(made)}
     first = next(iter(every.values()))
     rows = [
         [
@@ -111,11 +114,13 @@ def performance(table: list[Findings], method: str, remarks: list[str]) -> Secti
         f"Performance in {first.source}, and in {first.population} under each assumption, "
         f"{_BRACKETS}"
     )
-    caption += "" if cut is None else f" People count as positive from a prediction of {cut:g}."
-    caption += (
-        " The odds of the outcome in the target, at equal covariates, are e to the power of η "
-        "times the source's." * (first.model.tilt_gap == 1)
-    )
+    if cut is not None:
+        caption += f" People count as positive from a prediction of {cut:g}."
+    if first.model.tilt_gap == 1:
+        caption += (
+            " The odds of the outcome in the target, at equal covariates, are e to the power of η "
+            "times the source's."
+        )
     if any(
         f.fit.measure == "brier" or (f.fit.measure, f.model.loss) == ("risk", "brier")
         for f in table
@@ -140,7 +145,9 @@ def sensitivity(curves: Sequence[Findings], limits: Mapping[str, float], method:
         for panel, each in zip(axes, curves, strict=True):
             TiltRiskResults(each).plot(panel, method=method)
             panel.get_legend().remove()  # type: ignore[union-attr]
-            names = [ETA, wrapped(capital(each.mean_name))][:: 1 if each.fit.index == "eta" else -1]
+            names = [ETA, wrapped(capital(each.mean_name))]  # below the panel, and above it
+            if each.fit.index != "eta":
+                names.reverse()
             for axis, name in zip([panel, *panel.child_axes], names, strict=False):
                 axis.set_xlabel(name)
                 axis.tick_params(labelsize="small")
@@ -178,8 +185,9 @@ def _curve(
     return [Picture.draw(partial(draw, frame), caption, size)]
 
 
-def calibration(table: ValidationTable, first: Findings) -> list[Picture]:
+def calibration(table: ValidationTable) -> list[Picture]:
     """Draw the smooth calibration curves or, where they do not exist, those of ten groups."""
+    first = findings_in(table)[0]
     try:
         frame, size = table.calibration_frame(smooth=True), (5.6, 6.4)
         kind = "as a smooth curve, with its mean distance from the diagonal (ICI)"
@@ -193,8 +201,9 @@ def calibration(table: ValidationTable, first: Findings) -> list[Picture]:
     return _curve(frame, draw, caption, size, first.fit.estimator)
 
 
-def roc(table: ValidationTable, first: Findings) -> list[Picture]:
+def roc(table: ValidationTable) -> list[Picture]:
     """Draw the ROC curves, or one for them all if they coincide."""
+    first = findings_in(table)[0]
     frame, caption = table.roc_frame(), "Sensitivity against one minus specificity, at each η."
     parts = dict(list(frame.groupby("eta")))
     heights = [
@@ -214,18 +223,17 @@ def roc(table: ValidationTable, first: Findings) -> list[Picture]:
     return _curve(frame, partial(draw_roc, mean_name=""), caption, _SQUARE, first.fit.estimator)
 
 
-def decision(table: ValidationTable, first: Findings) -> list[Picture]:
+def decision(table: ValidationTable) -> list[Picture]:
     """Draw the decision curves."""
-    threshold = threshold_of(map(findings_of, table.results.values()))
+    first, threshold = findings_in(table)[0], threshold_of(findings_in(table))
     draw = partial(draw_decision_curve, mean_name="", threshold=threshold)
-    caption = (
-        "Net benefit against the threshold, at each η, beside treating all and treating none."
-    )
+    caption = "Net benefit against the threshold, at each η, beside treating all and treating none."
     return _curve(table.decision_curve_frame(), draw, caption, _WIDE, first.fit.estimator)
 
 
-def bounded(bounds: Bounds, plain: Findings, method: str) -> Section:
+def bounded(bounds: Bounds, method: str) -> Section:
     """Tabulate the bounds on the AUC."""
+    [plain] = findings_in(bounds)
     rows = [
         [
             f"{spread:g}",
@@ -250,29 +258,26 @@ def bounded(bounds: Bounds, plain: Findings, method: str) -> Section:
     return Section("Bounds on the AUC", [text], [Grid(caption, header, rows)])
 
 
-def rival_section(contest: Contest, method: str) -> Section:
+def rival_section(comparison: Comparison, method: str) -> Section:
     """Set the rivals beside the model."""
-    own, first = next(iter(contest.tables.items()))
-    tables = [
+    tables = {name: findings_in(table) for name, table in comparison.tables.items()}
+    differences = {name: findings_in(table) for name, table in comparison.differences.items()}
+    grids = [
         _grid(
             f"The predictions on the same people, {_BRACKETS}",
-            contest_table(contest.tables, "", 0.05, method, PAGE),
+            contest_table(tables, "", 0.05, method, PAGE),
         ),
         _grid(
-            f"{capital(own)} minus each rival, {_BRACKETS}",
-            contest_table(contest.differences, "", 0.05, method, PAGE),
+            f"The differences, {next(iter(tables))} minus each rival, {_BRACKETS}",
+            contest_table(differences, "", 0.05, method, PAGE),
         ),
     ]
-    caption, pictures = (
-        "The net benefit of each prediction, beside treating all and treating none.",
-        [],
-    )
-    if first[0].kind.has_masses:
+    pictures = []
+    if findings_in(comparison)[0].kind.has_masses:
+        caption = "The net benefit of each prediction, beside treating all and treating none."
         with suppress(TiltRiskError):  # scores have no decision curve
-            pictures.append(
-                Picture.draw(Comparison(contest, method).plot_decision_curve, caption, _WIDE)
-            )
-    return Section("Rivals", tables=tables, pictures=pictures)
+            pictures.append(Picture.draw(comparison.plot_decision_curve, caption, _WIDE))
+    return Section("Rivals", tables=grids, pictures=pictures)
 
 
 def site_section(tested: Backtest) -> Section:
@@ -282,25 +287,29 @@ def site_section(tested: Backtest) -> Section:
     return Section("Sites", [text], pictures=[Picture.draw(tested.plot, caption)])
 
 
-def subgroups(
-    found: Grouped, method: str, reader: Callable[[Iterable[Note]], list[str]]
-) -> Section:
+def subgroups(groups: SubgroupTables, method: str) -> Section:
     """Show each group's validation table, with its size and what is doubtful about it."""
-    tables = []
-    for table in found.groups.values():
-        model, group = table[0].model, table[0].fit.group
-        events = f" ({count(model.n_events, 'event')})" if model.n_events is not None else ""
-        target = f" and {model.n_target:,} in the target" * (model.table is None)
-        doubts = reader(note for note in table[0].notes if note.kind == "small group")
-        caption = (
-            f"Performance where {group}, from {model.n_source:,} people in the "
-            f"source{events}{target}, {_BRACKETS}"
-        )
-        tables.append(
-            _grid(" ".join([caption, *doubts]), performance_table(table, 0.05, method, PAGE))
-        )
-    absent = reader(note for note in found.whole.notes if note.kind == "left out")
-    return Section(f"Subgroups by {found.whole.model.word(found.by)}", tables=tables, notes=absent)
+    whole, grids = whole_of(groups), []
+    labels, by = whole.model.labels, whole.model.word(groups.by)
+    for level, table in groups.items():
+        every = findings_in(table)
+        model, group = every[0].model, every[0].fit.group
+        if isinstance(level, bool):
+            group = f"{by}: {'yes' if level else 'no'}"
+        sizes = []
+        if model.n_source:
+            events = f" ({count(model.n_events, 'event')})" if model.n_events is not None else ""
+            sizes.append(f"{model.n_source:,} people in the source{events}")
+        if model.table is None:
+            sizes.append(f"{model.n_target:,} in the target")
+        caption = [f"Performance where {group}, from {listed(sizes)}, {_BRACKETS}"]
+        caption += [
+            for_reader(n.wording, labels) for n in every[0].notes if n.kind == "small group"
+        ]
+        numbers = performance_table(every, 0.05, method, PAGE)
+        grids.append(Grid(" ".join(caption), [str(group), *numbers.header[1:]], numbers.rows))
+    absent = [for_reader(note.wording, labels) for note in whole.notes if note.kind == "left out"]
+    return Section(f"Subgroups by {by}", tables=grids, notes=list(dict.fromkeys(absent)))
 
 
 def overlap(first: Findings) -> Section:

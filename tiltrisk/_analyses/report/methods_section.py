@@ -1,0 +1,193 @@
+"""A report's methods: what was done, as a paper would say it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from ..._display.summaries import in_sentence, level, listed
+from ..._estimation.outcomes import CensoredOutcome
+from ..._estimation.study import Study
+from ..._version import __version__
+from ..._working_models.design import Design
+from ..bounds import Bounds
+from ..fit.findings import Findings, findings_in, threshold_of
+from .material import Material
+from .prose import mean_in_words, signed, span
+
+_PAPER = "Steingrimsson, Robertson and Dahabreh (arXiv:2306.08084)"
+
+
+def methods_paragraph(material: Material) -> str:
+    """Describe the analysis as the methods section of a paper would."""
+    study, first = material.data.study, material.first
+    sentences = [
+        _aim(material),
+        *_data(study),
+        *_estimator(first, study),
+        *_tilt(first),
+        material.origin,
+        *_further(material),
+        *_errors(first, material.wishes.interval),
+        f"Analyses used tiltrisk {__version__}.",
+    ]
+    return " ".join(sentences)
+
+
+def _aim(material: Material) -> str:
+    table, first, model = findings_in(material.table), material.first, material.first.model
+    measures = listed([in_sentence(findings.name) for findings in table])
+    if threshold_of(table) is not None:
+        measures += f" (threshold {threshold_of(table):g})"
+    outcome = model.word(model.outcome) if model.outcome.isidentifier() else "the outcome"
+    target = f"{model.n_target:,} target participants with covariates only"
+    if model.table is not None:
+        target = f"a summary table of {model.n_target:,} target participants"
+    return (
+        f"We estimated the {measures} of {model.word('prediction', 'the prediction')} for "
+        f"{model.word('outcome', outcome)} in {first.population}, from {model.n_source:,} source "
+        f"participants with outcomes and {target}."
+    )
+
+
+def _covariates(study: Study, design: Design | None) -> str:
+    names = [] if design is None else [study.facts.word(name) for name in design.variables]
+    return listed(names or ["no covariates"])
+
+
+def _data(study: Study) -> Iterator[str]:
+    model = study.facts
+    if model.dropped_source or model.dropped_target:
+        yield (
+            f"We excluded {model.dropped_source:,} source and {model.dropped_target:,} target "
+            "participants with missing values."
+        )
+    yield from _censoring(study)
+    if model.imputation is not None:
+        how = (
+            "by chained equations with predictive mean matching, in each sample separately and "
+            "with the outcome as a predictor in the source"
+        )
+        if model.imputation.seed is None:
+            how = "outside this analysis"
+        names = [model.word(name) for name in model.imputation.columns] or ["the covariates"]
+        yield (
+            f"Missing values of {listed(names)} were imputed {model.imputation.n_sets} times "
+            f"{how}, and the results pooled by Rubin's rules."
+        )
+    if model.survey:
+        freedom = f", with {study.sampling.df} degrees of freedom" if study.sampling.df else ""
+        yield f"We allowed for the sampling design{freedom}."
+
+
+def _censoring(study: Study) -> Iterator[str]:
+    model, facts = study.facts, study.facts.follow_up
+    if facts is None:
+        return
+    cause = model.word("outcome", "the event" if model.event == "1" else f"cause {model.event}")
+    horizon = model.horizon if "time" in model.labels else f"time {model.horizon}"
+    competing = ", with competing events counted as non-events" if facts.n_competing else ""
+    yield f"The outcome was {cause} by {horizon}{competing}."
+    if isinstance(study.outcome, CensoredOutcome):
+        fitted = "the Kaplan-Meier method"
+        if facts.censoring_model:
+            fitted = f"a Cox model on {_covariates(study, study.outcome.follow_up.design)}"
+        yield (
+            f"For the {facts.n_censored:,} who were censored earlier we used inverse probability "
+            f"of censoring weights, estimated by {fitted}."
+        )
+
+
+def _estimator(findings: Findings, study: Study) -> Iterator[str]:
+    model, fit = findings.model, findings.fit
+    if model.table is not None:
+        yield (
+            "We weighted the source, by the generalised method of moments, to match the table's "
+            "entries; correlations between covariates were those of the source."
+        )
+        return
+    kind = "flexible" if fit.n_folds else "logistic" if findings.kind.has_masses else "regression"
+    of_outcome = _covariates(study, study.outcome_model.design)
+    of_selection = _covariates(study, study.selection_model.design)
+    if of_selection == of_outcome:
+        of_selection = "the same covariates"
+    models = [f"a {kind} model of the outcome on {of_outcome}"]
+    if fit.estimator == "gmm":
+        models.append(f"moment conditions for the selection odds on {of_selection}")
+    elif fit.estimator != "conditional-loss":
+        kind = "model" if fit.n_folds else "logistic model"
+        models.append(f"a {kind} of membership of the source on {of_selection}")
+    name = "GMM" if fit.estimator == "gmm" else fit.estimator
+    origin = "of" if fit.estimator in ("augmented", "conditional-loss") else "in the framework of"
+    yield (
+        f"We used the {name} estimator {origin} {_PAPER} for a {model.design} design, with "
+        f"{', and '.join(models)}."
+    )
+    if fit.n_folds:
+        yield f"Learners were cross-fitted in {fit.n_folds} folds."
+    if fit.trim:
+        yield f"Selection probabilities below {fit.trim} were raised to it."
+
+
+def _tilt(findings: Findings) -> Iterator[str]:
+    model, fit, found = findings.model, findings.fit, findings.estimates
+    meaning = "η is the log odds ratio of the outcome, target against source,"
+    if model.tilt_gap != 1:
+        score = "the outcome" if model.tilt == "identity" else "a rising function of the outcome"
+        meaning = (
+            "the target's density of the outcome is the source's times the exponential of η "
+            f"times {score}, rescaled,"
+        )
+    yield (
+        "The usual analysis assumes that the outcome depends on the covariates in the same way "
+        f"in both populations. We relaxed that by an exponential tilt, in which {meaning} at "
+        "equal covariates."
+    )
+    if fit.index != "eta":
+        error = f"standard error {fit.anchor_se:g}" if fit.anchor_se else "taken as exact"
+        anchors = span(found.grid, partial(mean_in_words, findings))
+        yield f"We solved for η from an assumed {findings.mean_name} of {anchors} ({error})."
+    values = span(found.eta, "{:.2g}".format)
+    yield f"We set η to values from {values}." if len(found.eta) > 1 else f"We set η to {values}."
+    if fit.eta_slope:
+        slope = signed(float(f"{fit.eta_slope:.3g}"))
+        yield f"To η we added {slope} times the centred logit of the prediction."
+    if model.eta_offset:
+        yield "To η we added a fixed offset for each person."
+
+
+def _further(material: Material) -> Iterator[str]:
+    if material.forecast is not None:
+        yield "The forecast averaged the estimates and their errors over that distribution."
+    if isinstance(material.bounds, Bounds):
+        spreads = listed([f"{spread:g}" for spread in material.bounds.lower.index])
+        yield (
+            "We bounded the AUC over all ways in which each person's η could differ from the "
+            f"common value by up to {spreads}."
+        )
+    if material.comparison is not None:
+        yield "Rival predictions were compared on the same people, by paired differences."
+    if material.backtest is not None:
+        yield "We tested forecasts by making each site in turn the target of the others."
+    if material.groups is not None:
+        yield f"We also give results by {material.first.model.word(material.groups.by)}."
+
+
+def _errors(findings: Findings, method: str) -> Iterator[str]:
+    fit = findings.fit
+    origin = "the sandwich of the stacked estimating equations"
+    if fit.n_replicates:
+        kind = "bootstrap" if fit.cov_type == "bootstrap" else "jackknife"
+        origin = f"{fit.n_replicates:,} {kind} replicates, with every model refitted in each"
+    elif fit.n_folds:
+        origin = "the influence function"
+    if fit.cov_type == "auto" and findings.kind.has_masses:
+        origin += ", or from the outcome model where that gave larger ones"
+    if findings.model.table:
+        origin += ", and included the sampling of the table"
+    yield f"Standard errors came from {origin}."
+    if fit.bias_correction:
+        yield "Estimates were corrected for the bias that the replicates found."
+    intervals = {
+        "wald": "Wald intervals",
+        "transformed": "Wald intervals on the logit or log scale where the measure is bounded",
+    }
+    yield f"Pointwise {level(0.05)} intervals were {intervals.get(method, f'{method} intervals')}."
