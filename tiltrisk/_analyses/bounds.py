@@ -179,31 +179,31 @@ class StepSearch:
     def extreme(self, spread: float, direction: int) -> Floats:
         """Return each row's offset at the greatest value (direction 1) or the least (-1)."""
         starts = [self._signs(self.at_start, direction)]
-        if (
-            self.models.study.n_rows <= _MANY_ROWS
-            and (turns := np.flatnonzero(np.diff(starts[0]))).size == 1
-        ):
+        turns = np.flatnonzero(np.diff(starts[0]))
+        if self.models.study.n_rows <= _MANY_ROWS and turns.size == 1:
             # The measure can have several peaks along the cut, so start on each side too.
             n_values = len(starts[0])
             for cut in (turns[0] // 2, (turns[0] + n_values - 1) // 2):
                 starts.append(np.where(np.arange(n_values) <= cut, starts[0][0], starts[0][-1]))
-        found = [self._climb(signs, spread, direction) for signs in starts]
-        return spread * max(found, key=lambda pair: pair[0])[1][self.ranking.group]
+        peaks = [self._climb(signs, spread, direction) for signs in starts]
+        _, signs = max(peaks, key=lambda peak: peak[0])
+        return spread * signs[self.ranking.group]
 
     def _signs(self, answer: Floats, direction: int) -> Floats:
         return np.where(answer > 0, 1.0, -1.0) * direction
 
     def _climb(self, signs: Floats, spread: float, direction: int) -> tuple[float, Floats]:
-        best = -np.inf, signs
+        """Follow the signs of the derivative, and return the height reached with its signs."""
+        height, best = -np.inf, signs
         for _ in range(_MAX_PASSES):
             value, answer = self._evaluate(self.models.shifted(spread * signs[self.ranking.group]))
-            gained = direction * value - best[0]
+            gained = direction * value - height
             if gained > 0:
-                best = direction * value, signs
+                height, best = direction * value, signs
             signs = self._signs(answer, direction)
-            if gained <= _SETTLED or np.array_equal(signs, best[1]):
+            if gained <= _SETTLED or np.array_equal(signs, best):
                 break
-        return best
+        return height, best
 
 
 class Bounding:
@@ -385,7 +385,8 @@ class Bounds(Result):
             written = f"{limit:.2f}" if round(limit, 2) == limit else f"{limit:g}"
             claim = f"{'below' if limit > self.estimate else 'above'} {written}"
         factor = np.exp(spread * self._gap)
-        factor = np.floor(factor * (scale := 10 if factor >= 1.2 else 100) + 1e-6) / scale
+        scale = 10 if factor >= 1.2 else 100
+        factor = np.floor(factor * scale + 1e-6) / scale  # down, so that the sentence stays true
         if self._plain.fit.measure == "auc" and limit is None and self.lower[spread] < _NEAR_CHANCE:
             return (
                 f"{subject} could be as low as {low}, where chance gives 0.5, if odds ratios vary "

@@ -103,7 +103,7 @@ def resting_on(basis: Basis, distribution: EtaDistribution) -> EtaDistribution:
 
 def basis_of(distribution: EtaDistribution) -> Basis:
     """Return what a distribution rests on. A copy with other numbers is an assumption."""
-    basis = distribution._basis
+    basis = distribution._basis  # noqa: SLF001
     return basis if basis.numbers == _numbers(distribution) else Basis()
 
 

@@ -129,11 +129,10 @@ def fit_rivals(self: Model, rivals: Any, names: list[str], request: Request) -> 
     sets, studies = _on_shared_rows(self, rivals, notes)
     fitting = Fitting(sets, names, request)
     with remembering(fitting.analyses()) as analyses:
-        first = {item.measure: each for item, each in fitting.run(analyses=analyses).items()}
-        first = {
-            m: replace(f, model=replace(f.model, labels=f.model.labels | {"prediction": own}))
-            for m, f in first.items()
-        }
+        first = {}
+        for item, findings in fitting.run(analyses=analyses).items():
+            named = replace(findings.model, labels=findings.model.labels | {"prediction": own})
+            first[item.measure] = replace(findings, model=named)
 
         def against(name: str) -> tuple[list[Findings], list[Findings]]:
             rival = fitting.of_rival(studies[name])
@@ -152,34 +151,32 @@ def fit_rivals(self: Model, rivals: Any, names: list[str], request: Request) -> 
     for name, (found, _) in results.items():
         new = [note for each in found for note in each.notes if note not in notes]
         notes.keep(*(note.about(name) for note in new))
-    tables = {own: list(first.values())} | {name: pair[0] for name, pair in results.items()}
-    return Contest(tables, {name: pair[1] for name, pair in results.items()}, notes)
+    tables = {own: list(first.values())} | {name: table for name, (table, _) in results.items()}
+    return Contest(tables, {name: paired for name, (_, paired) in results.items()}, notes)
 
 
 def _on_shared_rows(
-    self: Model, rivals: Mapping[str, Any], notes: Notes
+    model: Model, rivals: Mapping[str, Any], notes: Notes
 ) -> tuple[Sequence[DataSet], dict[str, list[Study]]]:
     """Return the model's data sets, and each rival's studies, in the rows that all can predict."""
-    recipe, sets, caller = recipe_of(self), list(sets_of(self)), caller_names()
+    recipe, sets, caller = recipe_of(model), list(sets_of(model)), caller_names()
     (study, records), blamed = sets[0], set()
     lost, in_target = np.zeros((2, records.table.n_rows), dtype=bool)
     in_target[records.rows[study.target_rows]] = True
-    while True:
-        predicted = {
-            name: [
-                _predict(name, value, each, recipe, caller, k == 0) for k, each in enumerate(sets)
+    while True:  # without some rows the imputations change, and with them the predictions
+        predicted, gaps = {}, np.zeros(sets[0].study.n_rows, dtype=bool)
+        for name, rival in rivals.items():
+            predicted[name] = [
+                _predict(name, rival, data, recipe, caller, k == 0) for k, data in enumerate(sets)
             ]
-            for name, value in rivals.items()
-        }
-        gaps = {
-            name: np.isnan([values for values, _ in each]).any(axis=0)
-            for name, each in predicted.items()
-        }
-        if not np.any(list(gaps.values())):
+            lacking = np.isnan([values for values, _ in predicted[name]]).any(axis=0)
+            if lacking.any():
+                blamed.add(name)
+                gaps |= lacking
+        if not gaps.any():
             break
-        blamed |= {name for name, rows in gaps.items() if rows.any()}
-        lost[sets[0].records.rows[np.any(list(gaps.values()), axis=0)]] = True
-        sets = list(rebuild(self, ~lost, in_target & ~lost))
+        lost[sets[0].records.rows[gaps]] = True
+        sets = list(rebuild(model, ~lost, in_target & ~lost))
     if blamed:
         notes.warn(
             f"{count(int((lost & ~in_target).sum()), 'source row')} and "
@@ -188,27 +185,31 @@ def _on_shared_rows(
             "To keep them, impute its inputs as covariates.",
             "left out",
         )
-    studies: dict[str, list[Study]] = {name: [] for name in rivals}
-    for name, each in predicted.items():
-        for (study, _), (values, own) in zip(sets, each, strict=True):
-            loss = study.outcome.loss(
-                recipe.options.scoring.loss or study.outcome.default_loss, values
-            )
-            facts = replace(
-                study.facts, prediction=name, labels=study.facts.labels | {"prediction": name}
-            )
-            rival = replace(
-                study,
-                prediction=values,
-                loss=loss,
-                limiting=False,
-                facts=facts,
-                notes=(*study.notes, *own),
-            )
-            if study.outcome.has_masses:  # no regression then reads the loss
-                share_with(study, rival, "smoothing")
-            studies[name].append(rival)
+    loss = recipe.options.scoring.loss or study.outcome.default_loss
+    studies = {
+        name: [
+            _with_rival(data.study, name, loss, *own)
+            for data, own in zip(sets, by_set, strict=True)
+        ]
+        for name, by_set in predicted.items()
+    }
     return sets, studies
+
+
+def _with_rival(study: Study, name: str, loss: Any, values: Floats, notes: Notes) -> Study:
+    """Return a study with another prediction."""
+    facts = replace(study.facts, prediction=name, labels=study.facts.labels | {"prediction": name})
+    rival = replace(
+        study,
+        prediction=values,
+        loss=study.outcome.loss(loss, values),
+        limiting=False,
+        facts=facts,
+        notes=(*study.notes, *notes),
+    )
+    if study.outcome.has_masses:  # no regression then reads the loss
+        share_with(study, rival, "smoothing")
+    return rival
 
 
 def _predict(

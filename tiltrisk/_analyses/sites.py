@@ -364,7 +364,7 @@ class SiteBenchmarks(Printable):
         statsmodels.iolib.summary.Summary
         """
         frame, (eta, slope) = self.summary_frame(alpha), middle_range(self._new, alpha)
-        slopes = ["slope", "slope_se"] * ("slope" in frame)
+        slopes = ["slope", "slope_se"] if "slope" in frame else []
         frame = frame[["rows", "events", "eta", "se", "ci_lower", "ci_upper", *slopes]]
         header = [str(frame.index.name), "rows", "events", "eta", "std err", *limit_names(alpha)]
         rows = [
@@ -373,14 +373,16 @@ class SiteBenchmarks(Printable):
         ]
         mean = f"{np.round(self.mean, 3) + 0:.3f}, with a standard deviation of {self.tau:.3f}"
         new = "eta from {:.3f} to {:.3f}".format(*eta)
-        new += ", and its slope from {:.3f} to {:.3f}".format(*slope) * bool(slopes)
+        if slopes:
+            new += ", and its slope from {:.3f} to {:.3f}".format(*slope)
+            header += ["slope", "std err"]
         facts = [("Formula", self._facts.formula), ("Mean eta", f"{mean} between sites")]
         facts += [("A new site", f"{new} ({level(alpha)} prediction interval)")]
         meaning = (
             "A site's eta is its log odds ratio against the other sites, at equal covariates. "
             "This is a yardstick: the target may differ more than the sites do."
         )
-        grid = TextTable(header + ["slope", "std err"] * bool(slopes), rows, label=0)
+        grid = TextTable(header, rows, label=0)
         return summary_of("Eta between the source's sites", facts, [grid], [meaning, *self.notes])
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:

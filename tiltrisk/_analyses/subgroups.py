@@ -195,9 +195,10 @@ def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grou
             groups[grouping.levels[group]] = found
     if not groups:
         raise EstimationError(f"No subgroup has an estimate. {fitting.notes[-1]}")
-    lost = tuple(note for note in fitting.notes if note.kind == "left out")
+    # A group that is a target of its own has not heard of the others that were left out.
+    lost = tuple(note for note in fitting.notes if apart and note.kind == "left out")
     groups = {
-        key: [replace(f, notes=f.notes + lost * bool(apart)) for f in groups[key]]
+        key: [replace(f, notes=f.notes + lost) for f in groups[key]]
         for key in grouping.levels.values()
         if key in groups
     }
@@ -286,7 +287,7 @@ class Groups(Printable, Mapping[Any, _Each]):
 
 def whole_of(groups: Groups[Any]) -> Findings:
     """Return findings with the facts of everyone together, and the notes on groups left out."""
-    return groups._whole
+    return groups._whole  # noqa: SLF001
 
 
 class SubgroupResults(Groups[TiltRiskResults]):
@@ -383,7 +384,9 @@ class SubgroupResults(Groups[TiltRiskResults]):
         for k, ((findings, limits), (dashes, marker)) in enumerate(
             zip(groups, cycle(STYLES), strict=False)
         ):
-            at = x + 0.02 * (k - (len(groups) - 1) / 2) * (len(x) == 1) * (abs(x[0]) or 1)
+            at = x
+            if len(x) == 1:  # side by side, or their intervals would hide each other
+                at = x + 0.02 * (k - (len(groups) - 1) / 2) * (abs(x[0]) or 1)
             shade = COLOURS[k % len(COLOURS)]
             ax.plot(
                 at, findings.estimates.estimate[order], color=shade, linestyle=dashes, markersize=4,

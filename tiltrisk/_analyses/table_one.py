@@ -19,6 +19,7 @@ from .._estimation.facts import ROLES
 from .._estimation.study import Study
 from .._inputs.gathering import Model, sets_of
 from .._inputs.preparing import DataSet
+from ..gmm._table import TableEntry
 from .fit.requests import Method
 
 _COLUMNS = ["source", "weighted_source", "target", "smd_before", "smd_after"]
@@ -85,15 +86,7 @@ def _characteristics(
     rows: list[_Row] = [("people", "n", [study.n_source, size, study.facts.n_target])]
     entries = study.table.entries if study.table else []
     for entry in entries:
-        found = [entry.in_source(w) for w in (study.weights, weighted)]
-        rows.append((entry.key, entry.statistic, [*found, entry.stated]))
-        if entry.kind in ("mean", "proportion"):
-            own = _moments(entry.values, study.weights)[1]
-            stated = [e.stated**2 for e in entries if e.key == entry.key and e.kind == "sd"] or [
-                own
-            ]
-            theirs = entry.stated * (1 - entry.stated) if entry.kind == "proportion" else stated[0]
-            rows[-1][2].extend(_differences(found[0], found[1], entry.stated, own + theirs))
+        rows.append(_entry(entry, entries, study.weights, weighted))
     for name in records.covariates:
         if (
             name not in {entry.key for entry in entries}
@@ -120,8 +113,26 @@ def _characteristics(
     return frame
 
 
+def _entry(entry: TableEntry, table: Sequence[TableEntry], plain: Floats, weighted: Floats) -> _Row:
+    """Return the row for an entry of a target's table, given the source's two sets of weights."""
+    before, after = entry.in_source(plain), entry.in_source(weighted)
+    values = [before, after, entry.stated]
+    if entry.kind in ("mean", "proportion"):
+        _, source_variance = _moments(entry.values, plain)
+        # A mean without a standard deviation borrows the source's.
+        stated = [
+            other.stated**2 for other in table if other.key == entry.key and other.kind == "sd"
+        ]
+        target_variance = stated[0] if stated else source_variance
+        if entry.kind == "proportion":
+            target_variance = entry.stated * (1 - entry.stated)
+        values += _differences(before, after, entry.stated, source_variance + target_variance)
+    return entry.key, entry.statistic, values
+
+
 def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
-    if (gaps := np.isnan(values)).any():  # which the formula fills by itself
+    gaps = np.isnan(values)
+    if gaps.any():  # which the formula fills by itself
         values, weights = values[~gaps], weights[~gaps]
     if not len(values):
         return np.nan, np.nan

@@ -33,8 +33,8 @@ def describe_follow_up(
     among = np.ones(len(outcome.values), dtype=bool) if members is None else members
     competing = ~follow_up.censored & (follow_up.times <= follow_up.horizon) & (outcome.values == 0)
     median = follow_up.median(outcome.row_weights * among)
-    counts = (int((marks & among).sum()) for marks in (competing, follow_up.lost))
-    return FollowUpFacts(follow_up.horizon, next(counts), next(counts), median, censoring_model)
+    n_competing, n_censored = int((competing & among).sum()), int((follow_up.lost & among).sum())
+    return FollowUpFacts(follow_up.horizon, n_competing, n_censored, median, censoring_model)
 
 
 def review_follow_up(study: Study, columns: list[Column], rows: Ints, notes: Notes) -> None:

@@ -86,6 +86,7 @@ def _adds_to_outcome_model(study: Study, extra: Floats) -> bool:
     coef, _ = fit_glm(design, outcome.family, outcome.values, weights, penalty)
     fitted, variance = outcome.mean_and_variance(basis @ coef)
     relative = variance / variance.mean() if np.ptp(variance) == 0 else variance
+    # Only the part of the new column that the design does not span can add anything.
     extra = extra - basis @ fit_glm(design, "linear", extra, weights * relative, penalty)[0]
     terms, least = weights * (outcome.values - fitted) * extra, (weights * extra) ** 2 @ variance
     return abs(_z_score(terms, study.sampling, float(least))) > 1
@@ -96,7 +97,7 @@ def _moves(analysis: Analysis, errors: dict[Item, Floats], extra: Floats) -> boo
     study = analysis.study
     places = np.flatnonzero(np.isin(analysis.eta, few_values(analysis.eta)))
     anchors = None if analysis.anchors is None else analysis.anchors[places]
-    found, means = [], []
+    values, means = [], []
     for added in ([], [extra]):
         wider = [
             Specification(m.design.extended(added))
@@ -108,17 +109,16 @@ def _moves(analysis: Analysis, errors: dict[Item, Floats], extra: Floats) -> boo
         if anchors is not None:
             eta = solve_eta(models, analysis.estimator, anchors, eta)
         population = population_at(models, analysis.estimator, np.nan_to_num(eta))
-        found.append({name: analysis.measures[name].value(population) for name in errors})
+        values.append({item: analysis.measures[item].value(population) for item in errors})
         means.append(population.mean)
-    if np.abs(means[1] - means[0]).max() > study.outcome.values.std() * max(
-        0.05, 2 / study.n_source**0.5
-    ):
+    (before, after), (mean_before, mean_after) = values, means
+    slight = study.outcome.values.std() * max(0.05, 2 / study.n_source**0.5)
+    if np.abs(mean_after - mean_before).max() > slight:
         return True
-    for name, error in errors.items():
-        size = np.maximum(np.abs(found[0][name]), 1.0 if name.measure in _AROUND_ZERO else 0.0)
-        if not (
-            np.abs(found[1][name] - found[0][name]) <= np.maximum(0.75 * error[places], 0.02 * size)
-        ).all():
+    for item, error in errors.items():
+        size = np.maximum(np.abs(before[item]), 1.0 if item.measure in _AROUND_ZERO else 0.0)
+        allowed = np.maximum(0.75 * error[places], 0.02 * size)
+        if not (np.abs(after[item] - before[item]) <= allowed).all():
             return True
     return False
 

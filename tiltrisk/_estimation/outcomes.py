@@ -96,11 +96,6 @@ class Outcome(Forgetful):
         """How many of what stand behind the outcome model's parameters."""
         return len(self.values), "source rows"
 
-    @property
-    def counts(self) -> tuple[float | None, int | None]:
-        """The gap q(1) - q(0) and the number of events, if there are events."""
-        return None, None
-
     @classmethod
     def training_family(cls, values: Floats) -> Family:
         """Choose the regression for a prediction that is fitted here."""
@@ -182,10 +177,6 @@ class BinaryOutcome(Outcome):
     def information(self) -> tuple[int, str]:
         events, others = (int(((self.values == y) & (self.weights > 0)).sum()) for y in (1, 0))
         return (others, "non-events") if others < events else (events, "events")
-
-    @property
-    def counts(self) -> tuple[float, int]:
-        return self.spread, int(self.values.sum())
 
     def loss(self, loss: str | LossFunction, prediction: Floats) -> Quantity:
         if prediction.min() < 0 or prediction.max() > 1:

@@ -71,6 +71,13 @@ def read_covariate(expression: Expression, rows: Ints, notes: Notes) -> Covariat
     if column.kind == "numbers":
         numbers = require_finite(label, column.values.to_numpy(), _UNDEFINED)
         return Covariate(label, variables, numbers)
+    return _read_factor(expression, column, variables, contrast, notes)
+
+
+def _read_factor(
+    expression: Expression, column: Column, variables: frozenset[str], contrast: Any, notes: Notes
+) -> Covariate:
+    label, n_rows = expression.label, len(column.missing)
     if column.missing.any():
         raise InputError(
             f"{label} gives no level in {count(int(column.missing.sum()), 'row')}. Make its levels "
@@ -78,11 +85,11 @@ def read_covariate(expression: Expression, rows: Ints, notes: Notes) -> Covariat
         )
     factor = column.values.astype("category")
     levels = levels_of(factor)
-    _refuse_factor_id(label, levels, len(rows))
+    _refuse_factor_id(label, levels, n_rows)
     if expression.bare and column.kind == "labels" and expression.columns[0].declared:
         text.warn_of_measurement(label, list(levels), notes)
     if len(levels) == 1:
-        return Covariate(label, variables, np.ones(len(rows)))
+        return Covariate(label, variables, np.ones(n_rows))
     codes = factor.cat.set_categories(levels).array.codes
     return Covariate(label, variables, codes, [text.label(level) for level in levels], contrast)
 

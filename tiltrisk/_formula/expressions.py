@@ -372,7 +372,7 @@ def caller_names(eval_env: int | Mapping[str, Any] = 0) -> Mapping[str, Any]:
     """Return the variables of the code that called into the package, or of one that many above."""
     if isinstance(eval_env, Mapping):
         return eval_env
-    frame = sys._getframe(1)
+    frame = sys._getframe(1)  # noqa: SLF001
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "tiltrisk":
         frame = frame.f_back
     for _ in range(whole_number("eval_env", eval_env, 0, 1_000)):

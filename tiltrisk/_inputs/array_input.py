@@ -14,23 +14,11 @@ def frame_and_formula(
     endog: Any, exog: Any, source: Any
 ) -> tuple[pd.DataFrame, Formula, list[str]]:
     """Return one frame, the formula over it, and the names of the columns of ``exog``."""
-    if is_polars(exog) and hasattr(exog, "get_columns"):
-        exog = as_pandas(exog)
-    if isinstance(exog, pd.Series):
-        exog = exog.to_frame("x1" if exog.name is None else exog.name)
-    if not isinstance(exog, pd.DataFrame):
-        matrix = np.asarray(exog)
-        if matrix.ndim not in (1, 2) or matrix.size == 0:
-            raise InputError(f"exog must have rows and columns; it has shape {matrix.shape}.")
-        exog = pd.DataFrame(matrix.reshape(len(matrix), -1), copy=False)
-        exog.columns = [f"x{j + 1}" for j in exog.columns]
-        indexes = [
-            v.index for v in (endog, source) if isinstance(v, pd.Series) and len(v) == len(exog)
-        ]
-        exog.index = indexes[0] if indexes else exog.index
+    exog = _as_frame(exog, [endog, source])
     frame = exog.copy(deep=False)
     frame.columns = names = [str(name) for name in exog.columns]
-    if len(fields := getattr(getattr(endog, "dtype", None), "names", None) or ()) == 2:
+    fields = getattr(getattr(endog, "dtype", None), "names", None) or ()
+    if len(fields) == 2:
         # scikit-survival's outcome, whose status is the field of booleans
         endog = np.column_stack(
             [endog[f] for f in sorted(fields, key=lambda f: endog[f].dtype == bool)]
@@ -55,6 +43,23 @@ def frame_and_formula(
         if not _is_intercept(exog.iloc[:, j]):
             covariates += [Token("operator", "+", 0, True), quoted(name)]
     return frame, Formula(outcome, covariates[2:] or covariates, added[-1:]), names
+
+
+def _as_frame(exog: Any, others: list[Any]) -> pd.DataFrame:
+    """Return the covariates as a frame. An array takes the index of the first other Series."""
+    if is_polars(exog) and hasattr(exog, "get_columns"):
+        return as_pandas(exog)
+    if isinstance(exog, pd.Series):
+        return exog.to_frame("x1" if exog.name is None else exog.name)
+    if isinstance(exog, pd.DataFrame):
+        return exog
+    matrix = np.asarray(exog)
+    if matrix.ndim not in (1, 2) or matrix.size == 0:
+        raise InputError(f"exog must have rows and columns; it has shape {matrix.shape}.")
+    frame = pd.DataFrame(matrix.reshape(len(matrix), -1), copy=False)
+    frame.columns = [f"x{j + 1}" for j in frame.columns]
+    indexes = [v.index for v in others if isinstance(v, pd.Series) and len(v) == len(frame)]
+    return frame.set_axis(indexes[0]) if indexes else frame
 
 
 def _is_intercept(column: pd.Series) -> bool:

@@ -68,7 +68,8 @@ class Chain(Forgetful):
         """
         matrix = np.vstack([variable.values for variable in self.variables])
         seen = np.vstack([np.broadcast_to(~v.missing, v.values.shape) for v in self.variables])
-        if (complete := seen.all(axis=0)).sum() >= 3 * len(matrix):
+        complete = seen.all(axis=0)
+        if complete.sum() >= 3 * len(matrix):
             link = np.linalg.inv(
                 np.atleast_2d(np.cov(matrix[:, complete])) + _RIDGE * np.eye(len(matrix))
             )
@@ -77,6 +78,7 @@ class Chain(Forgetful):
         link, found = np.pad(link, (1, 0)), []
         for j, (own, others, *_) in enumerate(self._plan):
             for later, *_ in self._plan[j + 1 :] if own.start < own.stop else []:
+                # The trace is the sum of the squared canonical correlations of the two.
                 there = np.linalg.pinv(link[own, own]) @ link[own, later]
                 back = np.linalg.pinv(link[later, later]) @ link[later, own]
                 if np.trace(there @ back) > _TWINS:
@@ -99,7 +101,7 @@ class Chain(Forgetful):
                 if len(donors) > 1 and sweep < N_SWEEPS // 2:
                     others = self._opening[j]
                 before = matrix.take(gaps, axis=1)
-                gram -= before @ before.T
+                gram -= before @ before.T  # the regression is on the rows where it is known
                 fitted, drawn = _regress(gram, own, others, len(known), rng)
                 means = (fitted.T @ matrix).take(known, axis=1)
                 donors[j] = known[_match(means, drawn.T @ before, rng)]
@@ -150,7 +152,8 @@ def _match(known: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
         nearest = KDTree(known.T[order]).query(wanted.T[places], list(range(1, count + 1)))[1]
         chosen = nearest[np.arange(len(places)), turn]
     is_repeat = np.append(False, ordered[1:] == ordered[:-1])
-    if (tied := (is_repeat | np.roll(is_repeat, -1))[chosen]).any():
+    tied = (is_repeat | np.roll(is_repeat, -1))[chosen]
+    if tied.any():
         shared = ordered[chosen[tied]]
         first, stop = np.searchsorted(ordered, shared), np.searchsorted(ordered, shared, "right")
         running = np.append(0.0, np.cumsum(rng.standard_exponential(len(order))))

@@ -69,12 +69,12 @@ class Model:
 
 def sets_of(model: Model) -> Sequence[DataSet]:
     """Return a model's data set, or its completed data sets."""
-    return model._sets
+    return model._sets  # noqa: SLF001
 
 
 def study_of(model: Model) -> Study:
     """Return a model's first study, which has the facts and the outcomes of them all."""
-    return model._sets[0].study
+    return model._sets[0].study  # noqa: SLF001
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,23 +126,37 @@ def gather(
     """Check the data against the formula and the options, and build each completed data set."""
     notes, written = Notes(), _spell(options)
     tables, options = _read_tables(options.detached(), data, target, notes)
-    known = [*ROLES, *tables[0].names]
-    for key in (key for key in options.labels if key not in known and suggest(key, ROLES)):
-        raise InputError(f"labels has the key {key!r}, which is no column.{suggest(key, known)}")
-    if unused := [key for key in options.labels if key not in known]:
+    _check_labels(options.labels, tables[0], notes)
+    recipe = Recipe(options, _mentioned(options, written, caller, tables[0]), tables, written)
+    return _build(recipe, caller, notes), recipe
+
+
+def _check_labels(labels: dict[str, str], table: Table, notes: Notes) -> None:
+    known = [*ROLES, *table.names]
+    unused = [key for key in labels if key not in known]
+    for key in unused:
+        if suggest(key, ROLES):
+            raise InputError(
+                f"labels has the key {key!r}, which is no column.{suggest(key, known)}"
+            )
+    if unused:
         notes.add(f"The labels for {show(unused)} belong to no column.{suggest(unused[0], known)}")
+
+
+def _mentioned(
+    options: Options, formula: str, caller: Mapping[str, Any], table: Table
+) -> dict[str, Any]:
+    """Return the caller's variables that the formula or an option names, as they are now."""
     groups = options.scoring, options.modelling, options.samples
-    texts = [written, *(v for group in groups for v in values_of(group) if isinstance(v, str))]
+    texts = [formula, *(v for group in groups for v in values_of(group) if isinstance(v, str))]
     if summary := options.summary:
         texts += map(str, [*summary.means, *summary.proportions, *summary.quantiles])
     words = set(re.findall(r"(?<![\w.])\w+", " ".join(texts)))
-    names = {
+    return {
         word: snapshot(caller[word])
         for word in words
-        if word in caller and (word not in tables[0] or callable(caller[word]))
+        if word in caller and (word not in table or callable(caller[word]))
     }
-    recipe = Recipe(options, names, tables, written)
-    return _build(recipe, caller, notes), recipe
 
 
 def rebuild(model: Model, source: Bools, target: Bools, apart: bool = False) -> Sequence[DataSet]:

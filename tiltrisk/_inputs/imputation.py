@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,55 +33,80 @@ def _draw(chains: Sequence[tuple[Chain, Ints]], seed: int, k: int) -> Ints:
     return donors.astype(np.min_scalar_type(donors.max()))
 
 
+class _Gap(NamedTuple):
+    """A column's missing rows in one sample, and whether the analysis itself needs them filled."""
+
+    column: Column
+    rows: Ints
+    is_needed: bool
+
+
 def impute(
     inputs: Inputs, options: Options, notes: Notes
 ) -> tuple[Sequence[Table], ImputationFacts | None]:
     """Return completed tables, each sample imputed by itself; or the one table, without gaps."""
-    table, extra = inputs.scope.table, _read_auxiliary(options.gaps.auxiliary, inputs)
-    n_sets, seed = int(options.gaps.n_imputations), options.seed
-    n_jobs = workers(options.gaps.n_jobs)
-    n_jobs = default_workers() if n_jobs is None and table.n_rows > _LARGE else n_jobs
-    chains, gaps, shares = [], [], {}
+    table, auxiliary = inputs.scope.table, _read_auxiliary(options.gaps.auxiliary, inputs)
+    n_sets, seed, n_jobs = (
+        int(options.gaps.n_imputations),
+        options.seed,
+        workers(options.gaps.n_jobs),
+    )
+    if n_jobs is None and table.n_rows > _LARGE:
+        n_jobs = default_workers()
+    # A function does not say what it reads, so the auxiliary columns may be its inputs.
     is_opaque = inputs.prediction is not None and inputs.prediction.kind == "function"
+    chains, gaps, shares = [], [], {}
     for sample, needs in inputs.needs.items():
         rows = np.flatnonzero(inputs.rows.used[sample])
-        helpers = [c for c in extra if (~c.missing[rows]).sum() >= N_DONORS]
-        incomplete = [c for c in needs + helpers * is_opaque if c.missing[rows].any()]
+        helpers = [column for column in auxiliary if (~column.missing[rows]).sum() >= N_DONORS]
+        wanted = needs + helpers if is_opaque else needs
+        incomplete = [column for column in wanted if column.missing[rows].any()]
         shares[sample] = _share([column.missing for column in incomplete], rows)
-        if not incomplete:
-            continue
-        for column in incomplete:
-            _require_imputable(column, rows, sample, inputs)
-        # In the order of their names, so that the draws do not depend on how the model is written.
-        whole = {c.name: table.column(c.name) if c.name in table else c for c in needs + helpers}
-        columns, wanted = [whole[name] for name in sorted(whole)], {c.name for c in incomplete}
-        # Gaps that the formula fills by itself stay, and help to predict the others.
-        kept = {column.name for column in needs} - wanted
-        variables = [_variable(column, rows, column.name in kept) for column in columns]
-        known = [inputs.weights[rows], *(_outcome_terms(inputs) if sample == "source" else [])]
-        variables.append(Variable.standardised(np.array(known), np.zeros(len(rows), dtype=bool)))
-        chains.append((Chain(variables), rows))
-        for column, variable in zip(columns, variables, strict=False):
-            if variable.missing.any():
-                gaps.append((column, rows[variable.missing], column.name in wanted))
-            if column.name in wanted:
-                _review_donors(column, columns, rows, sample, notes)
-    _review_fills(inputs, {column.name for column, *_ in gaps}, notes)
+        if incomplete:
+            chain, own_gaps = _chain(inputs, sample, incomplete, helpers, notes)
+            chains.append((chain, rows))
+            gaps += own_gaps
+    _review_fills(inputs, {gap.column.name for gap in gaps}, notes)
     if not chains:
         return [table], None
     drawn = run_each(partial(_draw, chains, seed), range(n_sets), n_jobs, "Imputing")
-    edges = np.cumsum([len(rows) for _, rows, _ in gaps])[:-1]
+    edges = np.cumsum([len(gap.rows) for gap in gaps])[:-1]
 
     def complete(k: int) -> Table:
-        donors: dict[str, Ints] = {}
-        for (column, rows, _), chosen in zip(gaps, np.split(drawn[k], edges), strict=True):
-            donors.setdefault(column.name, np.arange(table.n_rows))[rows] = chosen
+        donors: dict[str, Ints] = {}  # a row without a gap is its own donor
+        for gap, chosen in zip(gaps, np.split(drawn[k], edges), strict=True):
+            donors.setdefault(gap.column.name, np.arange(table.n_rows))[gap.rows] = chosen
         return table.filled(donors)
 
-    filled = {column.name for column, _, is_needed in gaps if is_needed}
-    names = tuple(dict.fromkeys(c.name for c in inputs.needs["source"] + extra if c.name in filled))
-    facts = ImputationFacts(n_sets, names, shares["source"], shares["target"], seed)
+    filled = {gap.column.name for gap in gaps if gap.is_needed}
+    names = dict.fromkeys(c.name for c in inputs.needs["source"] + auxiliary if c.name in filled)
+    facts = ImputationFacts(n_sets, tuple(names), shares["source"], shares["target"], seed)
     return Lazy(complete, n_sets), facts
+
+
+def _chain(
+    inputs: Inputs, sample: str, incomplete: list[Column], helpers: list[Column], notes: Notes
+) -> tuple[Chain, list[_Gap]]:
+    """Return one sample's chained equations, and the gaps that they fill, in their order."""
+    table, needs = inputs.scope.table, inputs.needs[sample]
+    rows = np.flatnonzero(inputs.rows.used[sample])
+    for column in incomplete:
+        _require_imputable(column, rows, sample, inputs)
+    # In the order of their names, so that the draws do not depend on how the model is written.
+    by_name = {c.name: table.column(c.name) if c.name in table else c for c in needs + helpers}
+    columns, wanted = [by_name[name] for name in sorted(by_name)], {c.name for c in incomplete}
+    # Gaps that the formula fills by itself stay, and help to predict the others.
+    kept = {column.name for column in needs} - wanted
+    variables = [_variable(column, rows, column.name in kept) for column in columns]
+    gaps = []
+    for column, variable in zip(columns, variables, strict=True):
+        if variable.missing.any():
+            gaps.append(_Gap(column, rows[variable.missing], column.name in wanted))
+        if column.name in wanted:
+            _review_donors(column, columns, rows, sample, notes)
+    complete = [inputs.weights[rows], *(_outcome_terms(inputs) if sample == "source" else [])]
+    variables.append(Variable.standardised(np.array(complete), np.zeros(len(rows), dtype=bool)))
+    return Chain(variables), gaps
 
 
 def _share(marks: Iterable[Bools], rows: Ints) -> float:

@@ -12,6 +12,7 @@ from .._data.coding import OutcomeCoding, read_outcome
 from .._data.columns import Column
 from .._data.survey import Survey, read_weights
 from .._data.survival import read_survival
+from .._data.table import Table
 from .._estimation import losses
 from .._formula.expressions import Expression, Scope, compile_expression, missing_in, read_option
 from .._formula.terms import Terms, read_terms
@@ -19,7 +20,7 @@ from .._formula.tokens import Formula, right_hand_side, spell, split_outcome
 from .._predictions.independence import warn_of_other_rows
 from .._predictions.reading import Prediction, read_prediction
 from ..exceptions import InputError
-from .options import Options
+from .options import Options, Samples
 from .rows import Rows
 from .table_entries import read_entries
 
@@ -64,68 +65,48 @@ def read_inputs(
     given: Prediction | None = None,
 ) -> Inputs:
     """Evaluate the formula and the options on a table. ``given`` stands in for the prediction."""
-    table, formula = scope.table, options.formula
-    scoring, samples = options.scoring, options.samples
-    sides, missing, nested = options.modelling.sides, options.gaps.missing, samples.nested
-    prediction, eta_offset = scoring.prediction, scoring.eta_offset
+    table, scoring, samples = scope.table, options.scoring, options.samples
+    formula, missing = options.formula, options.gaps.missing
     parts = outcome_parts(options, scope)
     response = [column for part in parts for column in part.columns]
     indicator = compile_expression(formula.indicator, scope) if formula.indicator else None
-    # An option may be a column's name, or the column itself.
-    named = prediction, eta_offset, samples.weights, samples.strata, samples.cluster, samples.subset
-    taken = {v if isinstance(v, str) else str(getattr(v, "name", "")) for v in named}
-    taken |= {".imp", ".id", "_mi_m", "_mi_id", "_mi_miss", samples.set_number or ""}
-    taken |= {column.name for column in (indicator.columns if indicator else [])}
-    terms = _read_terms(formula, sides, scope, taken, [part.columns for part in parts])
+    taken = _not_covariates(options, indicator)
+    terms = _read_terms(formula, options.modelling.sides, scope, taken, [p.columns for p in parts])
     rows = Rows.read(indicator, samples.subset, scope, missing != "raise", notes)
-    rows = rows if samples.only is None else rows.only(*samples.only)
-    if given is None and prediction is not None:
-        given = read_prediction(prediction, scope, options.exog)
-    offset = None if eta_offset is None else read_option("eta_offset", eta_offset, scope)
+    if samples.only is not None:
+        rows = rows.only(*samples.only)
+    if given is None and scoring.prediction is not None:
+        given = read_prediction(scoring.prediction, scope, options.exog)
+    offset = None
+    if scoring.eta_offset is not None:
+        offset = read_option("eta_offset", scoring.eta_offset, scope)
     entries = read_entries(options.summary, scope, response)
+    covariates, needs = _needed_columns(terms, entries, given, offset)
 
-    covariates = [
-        c for name, part in terms.items() if name != "censoring_model" for c in part.columns
-    ]
-    covariates += [column for entry in entries.values() for column in entry.needs]
-    both = _distinct(covariates + (given.needs if given else []) + (offset.needs if offset else []))
-    needs = {
-        "source": _distinct(both + [c for t in terms.values() for c in t.columns]),
-        "target": both,
-    }
     rows.drop_missing([column for part in parts for column in part.needs], ("source",))
-    for sample, columns in needs.items() if not keep_gaps else []:
-        rows.drop_missing(columns, (sample,))
-    row_weights = read_weights(table, samples.weights, rows.used, nested, notes)
-    rows.drop_weightless(row_weights == 0, notes)
+    if not keep_gaps:
+        for sample, columns in needs.items():
+            rows.drop_missing(columns, (sample,))
+    weights = read_weights(table, samples.weights, rows.used, samples.nested, notes)
+    rows.drop_weightless(weights == 0, notes)
+
     source = np.flatnonzero(rows.used["source"])
     coding = read_coding(parts, options, source, notes)
     outcome = np.full(table.n_rows, np.nan)
     outcome[source] = coding.values
     predicted = None
-    if given is not None and not keep_gaps:
-        predicted = _predict(given, rows, coding, missing == "impute", notes)
     if not keep_gaps:
-        has_gaps = missing == "drop" and any(c.name in rows.blamed for c in covariates)
-        rows.warn_of_drops(notes, " To keep those people, use missing='impute'." * has_gaps)
-    if n_ignored := int((rows.used["target"] & ~missing_in(response, table.n_rows)).sum()):
-        notes.add(
-            f"Outcomes are present in {count(n_ignored, 'target row')}, and are ignored.",
-            "learn_eta() uses them.",
-            "pilot",
-        )
-
-    survey = None
-    if samples.strata is not None or samples.cluster is not None:
-        is_part = samples.only is not None
-        survey = Survey.read(
-            table, samples.strata, samples.cluster, rows.everyone, rows.used, nested, is_part, notes
-        )
+        if given is not None:
+            predicted = _predict(given, rows, coding, missing == "impute", notes)
+        could_impute = missing == "drop" and any(c.name in rows.blamed for c in covariates)
+        advice = "To keep those people, use missing='impute'." if could_impute else ""
+        rows.warn_of_drops(notes, advice)
+    _remark_on_pilot(rows, response, notes)
     return Inputs(
         scope=scope,
         terms=terms,
         entries=entries,
-        covariates=_distinct(covariates),
+        covariates=covariates,
         needs=needs,
         response=response,
         rows=rows,
@@ -134,8 +115,60 @@ def read_inputs(
         prediction=given,
         predicted=predicted,
         offset=offset,
-        weights=row_weights,
-        survey=survey,
+        weights=weights,
+        survey=_read_survey(table, samples, rows, notes),
+    )
+
+
+def _not_covariates(options: Options, indicator: Expression | None) -> set[str]:
+    """Return the columns that have another job, and that a dot therefore leaves out."""
+    scoring, samples = options.scoring, options.samples
+    named = [scoring.prediction, scoring.eta_offset, samples.set_number]
+    named += [samples.weights, samples.strata, samples.cluster, samples.subset]
+    # An option may be a column's name, or the column itself.
+    taken = {v if isinstance(v, str) else str(getattr(v, "name", "")) for v in named}
+    taken |= {".imp", ".id", "_mi_m", "_mi_id", "_mi_miss"}
+    return taken | {column.name for column in (indicator.columns if indicator else [])}
+
+
+def _needed_columns(
+    terms: dict[str, Terms],
+    entries: dict[str, Expression],
+    prediction: Prediction | None,
+    offset: Expression | None,
+) -> tuple[list[Column], dict[str, list[Column]]]:
+    """Return the covariates, and by sample all the columns that must have a value."""
+    covariates = [c for name, t in terms.items() if name != "censoring_model" for c in t.columns]
+    covariates += [column for entry in entries.values() for column in entry.needs]
+    in_both = covariates + [c for given in (prediction, offset) if given for c in given.needs]
+    in_source = in_both + [column for side in terms.values() for column in side.columns]
+    return _distinct(covariates), {"source": _distinct(in_source), "target": _distinct(in_both)}
+
+
+def _remark_on_pilot(rows: Rows, response: list[Column], notes: Notes) -> None:
+    has_outcome = ~missing_in(response, len(rows.in_use))
+    n_rows = int((rows.used["target"] & has_outcome).sum())
+    if n_rows:
+        notes.add(
+            f"Outcomes are present in {count(n_rows, 'target row')}, and are ignored.",
+            "learn_eta() uses them.",
+            "pilot",
+        )
+
+
+def _read_survey(table: Table, samples: Samples, rows: Rows, notes: Notes) -> Survey | None:
+    if samples.strata is None and samples.cluster is None:
+        return None
+    is_part = samples.only is not None
+    return Survey.read(
+        table,
+        samples.strata,
+        samples.cluster,
+        rows.everyone,
+        rows.used,
+        samples.nested,
+        is_part,
+        notes,
     )
 
 
@@ -156,9 +189,8 @@ def read_coding(
     response = [column for part in parts for column in part.columns]
     if len(parts) == 2:
         time, status = (part.column(rows, notes) for part in parts)
-        return read_survival(
-            spell(options.formula.outcome), time, status, horizon, event, notes
-        ).traced_to(response, rows)
+        coding = read_survival(spell(options.formula.outcome), time, status, horizon, event, notes)
+        return coding.traced_to(response, rows)
     if horizon is not None or options.modelling.censoring_model is not None:
         option = "censoring_model" if horizon is None else "horizon"
         raise InputError(
@@ -166,9 +198,8 @@ def read_coding(
             f"leave {option} out."
         )
     is_numeric = loss is not None and loss not in losses.BINARY_LOSSES
-    return read_outcome(parts[0].label, parts[0].series(rows, notes), event, is_numeric).traced_to(
-        response, rows
-    )
+    coding = read_outcome(parts[0].label, parts[0].series(rows, notes), event, is_numeric)
+    return coding.traced_to(response, rows)
 
 
 def _read_terms(

@@ -28,11 +28,12 @@ from .._working_models.censoring import FollowUp
 from .._working_models.design import Design
 from .._working_models.specification import Matrices, Specification
 from ..exceptions import InputError
-from ..gmm._table import table_design
+from ..gmm._table import TableMeans, table_design
 from .inputs import Inputs
 from .options import Options, Samples
 from .rows import Rows
 from .table_entries import match_entries, warn_of_unbalanced
+from .target_summary import TargetSummary
 from .training import choose_training, train
 
 
@@ -52,58 +53,48 @@ def prepare_study(
     notes: Notes,
 ) -> DataSet:
     """Build the arrays and the designs. ``original`` holds the inputs before any imputation."""
-    coding, given, nested = inputs.coding, inputs.prediction, options.samples.nested
-    loss, tilt, models = options.scoring.loss, options.scoring.tilt, options.modelling
-    summary, seed, engine = options.summary, options.seed, models.engine
-    layout = _lay_out(
-        inputs.rows, inputs.survey, None if given else options.scoring.train_size, seed
-    )
-    analysed, n_source = layout.analysed, layout.n_source
-    scaled = _rescale(inputs.weights, layout, nested, notes)
-    outcome = _outcome(inputs, analysed[:n_source], scaled[:n_source], tilt, engine, notes)
-    matrices = Matrices(inputs.terms, layout, engine, notes)
-    if given is None or inputs.predicted is None:
-        predicted, description, limiting = train(matrices, layout, inputs, seed, notes)
-        if limiting and loss == "log":
-            raise limiting_prediction("loss='log'")
-    else:
-        predicted, description, limiting = inputs.predicted[analysed], given.description, False
-        if given.kind == "equation" and (inputs.rows.has_target or summary is not None):
-            terms = inputs.terms.get("outcome_model", inputs.terms["formula"])
-            warn_of_absent_inputs(given, {column.name for column in terms.columns}, notes)
+    scoring, models, nested = options.scoring, options.modelling, options.samples.nested
+    train_size = None if inputs.prediction else scoring.train_size
+    layout = _lay_out(inputs.rows, inputs.survey, train_size, options.seed)
+    source, target = np.split(layout.analysed, [layout.n_source])
+    weights = _rescale(inputs.weights, layout, nested, notes)
+    outcome = _outcome(inputs, source, weights[: len(source)], scoring.tilt, models.engine, notes)
+
+    matrices = Matrices(inputs.terms, layout, models.engine, notes)
+    predicted = _predictions(inputs, options, matrices, layout, notes)
     if not outcome.has_masses:
-        warn_of_other_scale(coding.name, outcome.values, predicted[:n_source], loss, notes)
-    row_loss = outcome.loss(loss or outcome.default_loss, predicted)
+        in_source = predicted.values[: len(source)]
+        warn_of_other_scale(inputs.coding.name, outcome.values, in_source, scoring.loss, notes)
+    loss = outcome.loss(scoring.loss or outcome.default_loss, predicted.values)
+
     outcome_model, selection_model, instruments = matrices.specify(
         models.outcome_model, models.selection_model, classify=outcome.family == "logistic"
     )
     table = None
     if inputs.rows.has_target:
-        warn_of_scales(inputs.covariates, analysed[:n_source], analysed[n_source:], notes)
-    elif summary is not None:
-        columns = {key: entry.column(layout.rows, notes) for key, entry in inputs.entries.items()}
-        entries = match_entries(summary, columns, layout.order[:n_source])
-        balanced, table = table_design(summary.n, entries, outcome.weights, notes)
+        warn_of_scales(inputs.covariates, source, target, notes)
+    elif options.summary is not None:
+        balanced, table = _match_table(inputs, options.summary, layout, outcome, notes)
         selection_model = Specification(balanced)
         warn_of_unbalanced(inputs.entries, inputs.covariates, outcome_model.design, balanced, notes)
+
     sampling = _sampling(inputs.survey, layout, nested)
-    offset = _offset(inputs, layout, outcome, notes)
     facts = ModelFacts(
         formula=formula,
-        outcome=coding.name,
-        event=coding.event,
+        outcome=inputs.coding.name,
+        event=inputs.coding.event,
         design=options.samples.design,
-        loss=losses.function_name("loss", loss or outcome.default_loss, losses.LOSSES),
-        tilt=losses.function_name("tilt", tilt, losses.TILTS),
-        tilt_gap=outcome.counts[0],
-        prediction=description,
+        loss=losses.function_name("loss", scoring.loss or outcome.default_loss, losses.LOSSES),
+        tilt=losses.function_name("tilt", scoring.tilt, losses.TILTS),
+        tilt_gap=outcome.spread if outcome.has_masses else None,
+        prediction=predicted.description,
         outcome_model=_describe_model(models.outcome_model),
         selection_model=_describe_model(models.selection_model),
         instruments=_describe_model(models.instruments),
         survey=_describe_survey(sampling, options.samples),
-        n_source=n_source,
-        n_target=len(analysed) - n_source if table is None else round(table.n),
-        n_events=outcome.counts[1],
+        n_source=len(source),
+        n_target=len(target) if table is None else round(table.n),
+        n_events=int(outcome.values.sum()) if outcome.has_masses else None,
         source_mean=outcome.mean,
         dropped_source=inputs.rows.dropped["source"],
         dropped_target=inputs.rows.dropped["target"],
@@ -115,27 +106,60 @@ def prepare_study(
     )
     study = Study(
         outcome=outcome,
-        prediction=predicted,
-        loss=row_loss,
-        weights=scaled,
+        prediction=predicted.values,
+        loss=loss,
+        weights=weights,
         nested=nested,
         outcome_model=outcome_model,
         selection_model=selection_model,
         instruments=instruments,
         sampling=sampling,
-        limiting=limiting,
+        limiting=predicted.is_limiting,
         facts=facts,
         notes=(),
-        offset=offset,
+        offset=_offset(inputs, layout, outcome, notes),
         table=table,
         name="sample" if facts.is_ordinary else "source",
     )
     if not notes.quiet:
-        review_follow_up(study, inputs.needs["source"], analysed[:n_source], notes)
+        review_follow_up(study, inputs.needs["source"], source, notes)
     # The gaps of sets that were completed elsewhere can no longer be counted.
     filled = imputation.columns if imputation and imputation.seed is None else ()
-    records = _records(inputs, original, analysed, spell(options.formula.indicator), filled)
+    records = _records(inputs, original, layout.analysed, spell(options.formula.indicator), filled)
     return DataSet(replace(study, notes=tuple(notes)), records)
+
+
+class _Predicted(NamedTuple):
+    """The analysed rows' predictions, what they are called, and whether some are at a limit."""
+
+    values: Floats
+    description: str
+    is_limiting: bool
+
+
+def _predictions(
+    inputs: Inputs, options: Options, matrices: Matrices, layout: Layout, notes: Notes
+) -> _Predicted:
+    """Return the predictions that were given, or else fit some on the training rows."""
+    given = inputs.prediction
+    if given is None or inputs.predicted is None:
+        trained = _Predicted(*train(matrices, layout, inputs, options.seed, notes))
+        if trained.is_limiting and options.scoring.loss == "log":
+            raise limiting_prediction("loss='log'")
+        return trained
+    if given.kind == "equation" and (inputs.rows.has_target or options.summary is not None):
+        terms = inputs.terms.get("outcome_model", inputs.terms["formula"])
+        warn_of_absent_inputs(given, {column.name for column in terms.columns}, notes)
+    return _Predicted(inputs.predicted[layout.analysed], given.description, False)
+
+
+def _match_table(
+    inputs: Inputs, summary: TargetSummary, layout: Layout, outcome: Outcome, notes: Notes
+) -> tuple[Design, TableMeans]:
+    """Return the source's columns for the entries of a target's table, and that table's means."""
+    columns = {key: entry.column(layout.rows, notes) for key, entry in inputs.entries.items()}
+    entries = match_entries(summary, columns, layout.order[: layout.n_source])
+    return table_design(summary.n, entries, outcome.weights, notes)
 
 
 def _outcome(
@@ -145,7 +169,8 @@ def _outcome(
     coding, values = inputs.coding, inputs.outcome[rows]
     require_variation(coding.name, np.unique(values), "the source rows that are analysed")
     scores = losses.evaluate_tilt(tilt, values)
-    if (survival := coding.survival) is None:
+    survival = coding.survival
+    if survival is None:
         return kind_of(coding.event)(values, scores, weights)
     design, places = None, np.searchsorted(coding.rows, rows)
     if "censoring_model" in inputs.terms:
@@ -190,29 +215,22 @@ def _records(
     inputs: Inputs, original: Inputs, analysed: Ints, indicator: str, filled: tuple[str, ...]
 ) -> Records:
     table, rows = inputs.scope.table, original.rows
-    columns = [
-        original.scope.table.column(n)
-        for n in dict.fromkeys(c.name for c in original.covariates)
-        if n in table
-    ]
-    expressions = [each for terms in inputs.terms.values() for each in terms.expressions]
-    spelt = {re.sub(r"[`\s]|,.*|\)$", "", each.label) for each in expressions}
+    names = [name for name in dict.fromkeys(c.name for c in original.covariates) if name in table]
+    expressions = [one for terms in inputs.terms.values() for one in terms.expressions]
+    calls = {re.sub(r"[`\s]|,.*|\)$", "", expression.label) for expression in expressions}
+    factors = {name for name in names if calls & {f"{call}({name}" for call in MAKES_FACTOR}}
+    is_column = indicator.strip("`").isidentifier()
+    counted = [original.scope.table.column(name) for name in names if name not in filled]
     return Records(
         table=table.unread(),
         rows=analysed,
-        covariates=[column.name for column in columns],
-        factors={c.name for c in columns if spelt & {f"{f}({c.name}" for f in MAKES_FACTOR}},
-        in_source=f"{indicator.strip('`')} == 1"
-        if indicator.strip("`").isidentifier()
-        else f"({indicator}) == 1",
+        covariates=names,
+        factors=factors,
+        in_source=f"{indicator.strip('`')} == 1" if is_column else f"({indicator}) == 1",
         supplied={sample: int(marks.sum()) for sample, marks in rows.everyone.items()},
         eligible={sample: int(marks.sum()) for sample, marks in rows.eligible.items()},
         gaps={
-            sample: {
-                c.name: int(np.count_nonzero(c.missing & marks))
-                for c in columns
-                if c.name not in filled
-            }
+            sample: {c.name: int(np.count_nonzero(c.missing & marks)) for c in counted}
             for sample, marks in rows.eligible.items()
         },
     )
@@ -245,7 +263,8 @@ def _rescale(weights: Floats, layout: Layout, nested: bool, notes: Notes) -> Flo
     source, target = np.split(weights[layout.analysed], [layout.n_source])
     if not nested:
         return np.concatenate([part / part.mean() for part in (source, target) if len(part)])
-    if (spent := weights[layout.training].sum()) > 0:
+    spent = weights[layout.training].sum()
+    if spent > 0:
         factor = 1 + spent / source.sum()
         source = source * factor
         notes.add(
@@ -263,10 +282,12 @@ def _describe_model(value: Any) -> str | None:
 
 
 def _describe_survey(sampling: Sampling, samples: Samples) -> str | None:
+    options = {"weights": samples.weights, "strata": samples.strata, "cluster": samples.cluster}
     parts = [
         f"{option} {value if isinstance(value, str) else 'as given'}"
-        for option in ("weights", "strata", "cluster")
-        if (value := getattr(samples, option)) is not None
+        for option, value in options.items()
+        if value is not None
     ]
-    parts += [f"{sampling.df} degrees of freedom"] if sampling.df else []
+    if sampling.df:
+        parts.append(f"{sampling.df} degrees of freedom")
     return ", ".join(parts) or None

@@ -130,7 +130,8 @@ class Rows:
     def require_both(self, reason: str) -> None:
         """Raise an error if either sample has fewer than two rows in use."""
         for sample, rows in self.used.items():
-            if (n_rows := int(rows.sum())) < 2 and (self.has_target or sample == "source"):
+            n_rows = int(rows.sum())
+            if n_rows < 2 and (self.has_target or sample == "source"):
                 state = "has only one row" if n_rows else "is empty: it has no rows"
                 raise InputError(f"The {sample} sample {state}. {reason}")
 

@@ -75,11 +75,10 @@ def _levels(key: str, shares: dict[str, float], values: pd.Series) -> list[Table
     labels, total = [text.label(level) for level in levels], sum(shares.values())
     numbers, places = [_level(label) for label in labels], {}
     for level in (level for level, share in shares.items() if share > 0):
+        same = [k for k, spelling in enumerate(numbers) if spelling == _level(level)]
         if level in labels:
             places[level] = labels.index(level)
-        elif len(same := [k for k, v in enumerate(numbers) if v == _level(level)]) == 1 and (
-            labels[same[0]] not in shares
-        ):
+        elif len(same) == 1 and labels[same[0]] not in shares:
             places[level] = same[0]
         else:
             raise InputError(

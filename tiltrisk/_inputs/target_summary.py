@@ -62,7 +62,8 @@ class TargetSummary:
         proportions: Mapping[str, Any] | None = None,
         quantiles: Mapping[str, Mapping[Any, float]] | None = None,
     ) -> None:
-        if not 2 <= (size := finite_number("n", n)) <= 10**12:
+        size = finite_number("n", n)
+        if not 2 <= size <= 10**12:
             raise InputError(f"n must be a number of people, from 2 to 10^12; got {n!r}.")
         self.n = int(size) if size.is_integer() else size
         parts = [
@@ -129,15 +130,6 @@ class TargetSummary:
             column = observed(name)
             return pd.Series(column.numbers(np.arange(len(column.values)), "entry"))
 
-        def shares(name: str) -> Any:
-            values = observed(name).values
-            if values.dtype.kind in "fb" and values.isin([0, 1]).all():
-                return float(values.mean())
-            found = values.value_counts(normalize=True, sort=False).sort_index()
-            if (found > 0).sum() > max(10, len(values) / 4):
-                raise InputError(f"{name!r} has {len(found):,} levels, like an id. Leave it out.")
-            return found[found > 0].to_dict()
-
         if all(part is None for part in (means, sds, proportions, quantiles)):
             kinds = {name: observed(name).values for name in table.names}
             sds = [n for n, v in kinds.items() if v.dtype.kind == "f" and not v.isin([0, 1]).all()]
@@ -149,7 +141,9 @@ class TargetSummary:
             table.n_rows,
             means={name: numbers(name).mean() for name in _names(means) + spread},
             sds={name: numbers(name).std() for name in spread},
-            proportions={name: shares(name) for name in _names(proportions)},
+            proportions={
+                name: _shares(name, observed(name).values) for name in _names(proportions)
+            },
             quantiles={
                 name: {
                     p: np.quantile(numbers(name), _probability(name, p), method="inverted_cdf")
@@ -219,6 +213,16 @@ class TargetSummary:
         return f"TargetSummary(n={self.n}{parts})"
 
 
+def _shares(name: str, values: pd.Series) -> Any:
+    """Return the proportion of a 0/1 column, or that at each level of a factor."""
+    if values.dtype.kind in "fb" and values.isin([0, 1]).all():
+        return float(values.mean())
+    shares = values.value_counts(normalize=True, sort=False).sort_index()
+    if (shares > 0).sum() > max(10, len(values) / 4):
+        raise InputError(f"{name!r} has {len(shares):,} levels, like an id. Leave it out.")
+    return shares[shares > 0].to_dict()
+
+
 def _names(value: _Names) -> list[str]:
     return [] if value is None else [value] if isinstance(value, str) else list(value)
 
@@ -227,9 +231,8 @@ def _items(part: str, value: Any, keys: type = str) -> list[tuple[Any, Any]]:
     if value is None:
         return []
     if not hasattr(value, "items") or not all(isinstance(key, keys) for key, _ in value.items()):
-        raise InputError(
-            f"{part} must be a dictionary{', keyed by name' * (keys is str)}; got {value!r}."
-        )
+        wanted = "a dictionary, keyed by name" if keys is str else "a dictionary"
+        raise InputError(f"{part} must be {wanted}; got {value!r}.")
     return list(value.items())
 
 

@@ -37,7 +37,8 @@ def train(
     (matrix, columns), rows, coding = matrices.matrix("formula"), layout.training, inputs.coding
     values, weights = inputs.outcome[rows], inputs.weights[rows]
     require_variation(coding.name, np.unique(values), "the training rows")
-    if (survival := coding.survival) is not None:
+    survival = coding.survival
+    if survival is not None:
         places = np.searchsorted(coding.rows, rows)
         follow_up = FollowUp(survival.times[places], survival.censored[places], survival.horizon)
         weights = CensoredOutcome(values, values, weights, follow_up).weights

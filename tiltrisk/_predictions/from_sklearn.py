@@ -95,24 +95,12 @@ def _wrapped(model: Any) -> list[Any]:
 
 def _readers(model: Any, names: list[Any]) -> Iterator[tuple[Any, list[Any] | None]]:
     """Yield each column that a model reads, with the levels of an encoder that gets it raw."""
-    own, inner = getattr(model, "__dict__", {}), []
+    own = getattr(model, "__dict__", {})
     if "transformers_" in own:
         for _, step, which in model.transformers_:
             yield from () if step == "drop" else _readers(step, _pick(names, which))
         return
-    if "steps" in own:
-        # An imputer leaves the levels as they are.
-        inner = [step for step in _steps(model) if not hasattr(step, "statistics_")][:1]
-    elif "calibrated_classifiers_" in own:
-        inner = [part.estimator for part in model.calibrated_classifiers_]
-    elif "named_estimators_" in own and not own.get("passthrough"):
-        inner = model.estimators_
-    elif own.get("_preprocessor") is not None:  # boosted trees encode their own categories
-        inner = [model._preprocessor]
-    elif "transformer_list" in own:
-        inner = [step for _, step in model.transformer_list if step != "drop"]
-    elif own and "support_" not in own:
-        inner = _wrapped(model)
+    inner = _given_raw_columns(model, own)
     for part in inner:
         yield from _readers(part, names)
     levels = own.get("categories_", {})
@@ -120,6 +108,22 @@ def _readers(model: Any, names: list[Any]) -> Iterator[tuple[Any, list[Any] | No
         levels = dict(zip(names, levels, strict=True)) if len(levels) == len(names) else {}
     for name in [] if inner else names:
         yield name, list(levels[name]) if name in levels else None
+
+
+def _given_raw_columns(model: Any, own: dict[str, Any]) -> list[Any]:
+    """Return the parts of a model to which it hands its columns as they are."""
+    if "steps" in own:
+        # An imputer leaves the levels as they are.
+        return [step for step in _steps(model) if not hasattr(step, "statistics_")][:1]
+    if "calibrated_classifiers_" in own:
+        return [part.estimator for part in model.calibrated_classifiers_]
+    if "named_estimators_" in own and not own.get("passthrough"):
+        return model.estimators_
+    if own.get("_preprocessor") is not None:  # boosted trees encode their own categories
+        return [own["_preprocessor"]]
+    if "transformer_list" in own:
+        return [step for _, step in model.transformer_list if step != "drop"]
+    return _wrapped(model) if own and "support_" not in own else []
 
 
 def _pick(names: list[Any], which: Any) -> list[Any]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -180,11 +181,12 @@ class Analysis(Forgetful):
         run = above.mean - below.mean
         return {item: (m.value(above) - m.value(below)) / run for item, m in self.measures.items()}
 
-    def _gradient(self, item: Item) -> Combination:
+    def gradient(self, item: Item) -> Combination:
         """Return a measure's gradient at each eta. An anchor's equation joins it."""
         gradient = self.measures[item].gradient(self.population)
         if self.anchors is not None:
             mean = outcome_mean(self.study).gradient(self.population)
+            # eta moves to keep the mean at its anchor, and takes the measure along by its slope.
             gradient += [(-self.slopes[item] * scale, quantity) for scale, quantity in mean]
         return gradient
 
@@ -203,7 +205,7 @@ class Analysis(Forgetful):
     def influence(self, item: Item) -> Influence:
         """Return a measure's influence values at each eta."""
         return self._recalled(
-            (item, self.eta.tobytes()), lambda: influence(self.population, self._gradient(item))
+            (item, self.eta.tobytes()), lambda: influence(self.population, self.gradient(item))
         )
 
     def source_influence(self, item: Item) -> Influence:
@@ -213,7 +215,7 @@ class Analysis(Forgetful):
 
     def table_spread(self, item: Item) -> Floats:
         """Return a root of the covariance that a target's table adds; no columns without one."""
-        return table_spread(self.population, self._gradient(item) if self.study.table else [])
+        return table_spread(self.population, self.gradient(item) if self.study.table else [])
 
     @property
     def has_model_variance(self) -> bool:
@@ -229,12 +231,13 @@ class Analysis(Forgetful):
 
     def model_terms(self, item: Item, eta: Floats) -> Callable[[slice], Floats]:
         """Return the terms of a measure's variance under the outcome model."""
-        if (key := eta.tobytes()) not in self._plain:
+        key = eta.tobytes()
+        if key not in self._plain:
             estimator = replace(self.estimator, regression=True, odds=None, targeted=False)
             self._plain[key] = replace(self, estimator=estimator, eta=eta)
         plain = self._plain[key]
         return self._recalled(
-            (item, key, 0), lambda: model_terms(plain.population, plain._gradient(item))
+            ("model", item, key), lambda: model_terms(plain.population, plain.gradient(item))
         )
 
     @cached
@@ -249,10 +252,11 @@ class Analysis(Forgetful):
             return 1
         designs = [study.outcome_model.design, study.instruments or study.selection_model.design]
         width = max(design.basis.shape[1] for design in designs)
+        # A few replicates together still pay on long data, so those may take twice the room.
         by_rows = max(_BLOCK_WEIGHTS // study.n_rows, min(8, 2 * _BLOCK_WEIGHTS // study.n_rows))
         most = max(1, min(_MAX_BLOCK, by_rows, _BLOCK_HESSIANS // width**2))
         count = most if self.plan is None else self.plan.count
-        return -(-count // -(-count // most))  # as even as they can be
+        return ceil(count / ceil(count / most))  # as even as they can be
 
     @property
     def pays_to_share(self) -> bool:
@@ -279,7 +283,8 @@ class Analysis(Forgetful):
             curves = self._at_each(models, self.eta)
         else:
             curves, trusted = self.interpolant(self._at_each(models, self.interpolant.nodes))
-            if (again := ~trusted.all(axis=1)).any():
+            again = ~trusted.all(axis=1)
+            if again.any():
                 curves[again] = self._at_each(self.models.reweighted(weights[again]), self.eta)
         values = np.dstack([curves, in_source])
         return np.where(np.isfinite(values), values, np.nan)

@@ -154,7 +154,8 @@ class Contrast:
             at_nodes, cubes = self._sandwich_over(
                 [replace(a, eta=short_cut.nodes) for a in analyses]
             )
-            if (covariance := short_cut.covariance(at_nodes)) is not None:
+            covariance = short_cut.covariance(at_nodes)
+            if covariance is not None:
                 return covariance, cubes @ short_cut.to_grid
         return self._sandwich_over(analyses)
 
@@ -165,7 +166,8 @@ class Contrast:
             return np.zeros_like(eta)
         if len(eta) > _MOST_NODES and first.interpolant:
             nodes = np.linspace(eta.min(), eta.max(), _MOST_NODES)
-            if ((at_nodes := self.model_variance(nodes)) > 0).all():
+            at_nodes = self.model_variance(nodes)
+            if (at_nodes > 0).all():
                 return np.exp(CubicSpline(nodes, np.log(at_nodes))(eta))
         each = [(sign, analysis.model_terms(item, eta)) for sign, analysis, item in self.parts]
 

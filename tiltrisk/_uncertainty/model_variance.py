@@ -6,6 +6,7 @@ and usually none of them has an event. This asks what variance they would have.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,64 +25,84 @@ from .sandwich import all_blocks
 _NODES = 20  # times at which the censoring weight of a case, or of a non-case, is averaged
 
 
+class _Row(NamedTuple):
+    """A measure's gradient in some rows, g_eta there, and its derivative in their logit g."""
+
+    base: Floats
+    gain: Floats
+    tilted: Floats
+    pull: Floats
+
+
 def model_terms(population: Population, gradient: Combination) -> Callable[[slice], Floats]:
     """Return two terms for each row of a block, given a conditional-loss population.
 
     The first is the row's influence through its covariates. The second is the standard deviation
-    of its influence through its outcome, d (Y - g).
+    of its influence through its outcome, d (Y - g), where for a gain gamma
+
+        d = gamma (1 - p) / p * g_eta (1 - g_eta) / (g (1 - g))  +  x' H^-1 A,
+
+    H is the outcome model's information, and A sums x times each row's ``pull``.
     """
     assert isinstance(population, BinaryPopulation)
     models, study, fit = population.models, population.study, population.models.outcome
-    weights, nested = study.weights, population.estimator.includes_source
+    weights, is_nested = study.weights, population.estimator.includes_source
 
-    def parts(rows: slice) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return the gradient, g_eta, and what the row adds to the measure with logit g."""
+    def in_rows(rows: slice) -> _Row:
         (base, gain), tilted = combine(gradient, rows), population.tilted_probability(rows)
+        # The target's g adds to the measure. The source's is subtracted in the residual.
         mass = -models.selection_odds[:, rows] if rows.start < study.n_source else 1.0
-        return base, gain, tilted, gain * tilted * (1 - tilted) * (mass * weights[rows])
+        return _Row(base, gain, tilted, gain * tilted * (1 - tilted) * (mass * weights[rows]))
 
     if isinstance(fit, IndexFit):
-        pulls = [parts(rows)[3] @ fit.design.basis[rows] for rows in all_blocks(population)]
+        pulls = [in_rows(rows).pull @ fit.design.basis[rows] for rows in all_blocks(population)]
         direction = solve_linear(fit.hessian(), np.sum(pulls, axis=0))
-
-    censored = np.zeros((1, study.n_source))  # what censoring adds where rows stand for themselves
-    if nested and models.censoring is not None:
-        rows = study.source_rows
-        base, gain = combine([term for term in gradient if not term[1].plain], rows)
-        mean = (base + gain * expit(models.log_odds[:, rows])) * weights[rows]
-        censored = models.censoring.include(mean * models.censoring.factors) - mean
+    through_censoring = _own_censoring_terms(population, gradient)
 
     def terms(rows: slice) -> Floats:
-        base, gain, tilted, pull = parts(rows)
+        row = in_rows(rows)
         if rows.start >= study.n_source:
-            return ((base + gain * tilted) * weights[rows])[None]
-        g, rest = expit(models.log_odds[:, rows]), expit(-models.log_odds[:, rows])
-        slope = nested * gain * weights[rows] - pull / (g * rest)
+            return ((row.base + row.gain * row.tilted) * weights[rows])[None]
+        g, not_g = expit(models.log_odds[:, rows]), expit(-models.log_odds[:, rows])
+        d, by_covariates = -row.pull / (g * not_g), through_censoring[:, rows]
+        if is_nested:  # a source row also stands for itself
+            d += row.gain * weights[rows]
+            by_covariates = by_covariates + (row.base + row.gain * g) * weights[rows]
         if isinstance(fit, IndexFit):
-            slope += direction @ fit.design.basis[rows].T * weights[rows]
-        as_case, as_other = _censoring_weights(models, rows)
-        spread = np.sqrt(g * rest * (rest * as_case + g * as_other))
-        own = nested * (base + gain * g) * weights[rows] + censored[:, rows]
-        return np.stack(np.broadcast_arrays(own, slope * spread))
+            d += direction @ fit.design.basis[rows].T * weights[rows]
+        v_as_case, v_as_other = _censoring_weights(models, rows)
+        residual_sd = np.sqrt(g * not_g * (not_g * v_as_case + g * v_as_other))
+        return np.stack(np.broadcast_arrays(by_covariates, d * residual_sd))
 
     return terms
 
 
+def _own_censoring_terms(population: Population, gradient: Combination) -> Floats:
+    """Return what censoring adds to the influence of source rows that stand for themselves."""
+    models, rows = population.models, population.study.source_rows
+    if not population.estimator.includes_source or models.censoring is None:
+        return np.zeros((1, population.study.n_source))
+    base, gain = combine([term for term in gradient if not term[1].plain], rows)
+    expected = (base + gain * expit(models.log_odds[:, rows])) * population.study.weights[rows]
+    return models.censoring.include(expected * models.censoring.factors) - expected
+
+
 def _censoring_weights(models: WorkingModels, rows: slice) -> Floats:
     """Return the censoring weight to be expected of some source rows, as cases and as non-cases."""
-    if (fit := models.censoring) is None:
+    fit, key = models.censoring, "censoring weights"
+    if fit is None:
         return np.ones(2)
-    if (key := "censoring weights") not in models.shared:
-        outcome, found = models.study.outcome, []
-        losses = fit.follow_up.accumulated(fit.losses)[0]
-        for kind in (outcome.values == 1, outcome.values == 0):
-            order = np.argsort(losses[kind])
-            mass = np.cumsum(outcome.weights[kind][order])
+    if key not in models.shared:
+        outcome, by_class = models.study.outcome, []
+        hazards = fit.follow_up.accumulated(fit.losses)[0]  # of censoring, by each row's own time
+        for is_in_class in (outcome.values == 1, outcome.values == 0):
+            # v = exp(rate * hazard), averaged over evenly spaced quantiles of the class's times.
+            order = np.argsort(hazards[is_in_class])
+            mass = np.cumsum(outcome.weights[is_in_class][order])
             places = np.searchsorted(mass, (np.arange(_NODES) + 0.5) / _NODES * mass[-1])
-            found.append(
-                sum(np.exp(np.ravel(fit.rates) * at) for at in losses[kind][order][places])
-            )
-        models.shared[key] = np.broadcast_to(np.array(found) / _NODES, (2, len(losses)))
+            quantiles = hazards[is_in_class][order][places]
+            by_class.append(sum(np.exp(np.ravel(fit.rates) * hazard) for hazard in quantiles))
+        models.shared[key] = np.broadcast_to(np.array(by_class) / _NODES, (2, len(hazards)))
     return models.shared[key][:, rows]
 
 
@@ -110,12 +131,11 @@ def raised_to(covariance: Floats, floor: Floats) -> Floats:
 def validation_variance(population: Population, measure: Measure) -> Floats:
     """Return n times the variance of an ordinary validation in n people of a population."""
     if population.estimator.regression and not population.estimator.targeted:
+        # A variance needs positive masses, which the conditional-loss estimator has.
         unsigned = replace(population.estimator, odds=None)
         population = population_at(population.models, unsigned, population.eta)
-    (cases, whole), (base, gain) = (
-        population.masses(),
-        combine(measure.gradient(population), slice(None)),
-    )
-    return np.sum(cases * (base + gain) ** 2 + (whole - cases) * base**2, axis=1) * whole.sum(
-        axis=1
-    )
+    cases, whole = population.masses()
+    as_other, gain = combine(measure.gradient(population), slice(None))
+    squares = cases * (as_other + gain) ** 2 + (whole - cases) * as_other**2
+    # The gradient is for each unit of mass, so a person's influence is the total mass times it.
+    return squares.sum(axis=1) * whole.sum(axis=1)

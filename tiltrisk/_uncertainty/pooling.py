@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,10 +25,13 @@ def total_covariance(values: Sequence[Floats], within: Sequence[Floats]) -> Floa
 
 
 def _freedom(total: Floats, between: Floats, m: int, df: float | None) -> tuple[Floats, Floats]:
-    """Return Barnard and Rubin's degrees of freedom, and the fraction of missing information."""
+    """Return Barnard and Rubin's degrees of freedom, and the fraction of missing information.
+
+    ``df`` are those of the complete data, if they are few.
+    """
     share = np.where(total > 0, between / total, 0.0)
     floored = np.maximum(share, _LEAST_SHARE)
-    freedom = (m - 1) / floored**2
+    freedom = (m - 1) / floored**2  # Rubin's, for a large sample
     if df is not None:
         observed = (df + 1) / (df + 3) * df * np.maximum(1 - floored, _LEAST_SHARE)
         freedom = 1 / (1 / freedom + 1 / observed)
@@ -39,49 +43,60 @@ def pool(sets: Sequence[Estimates]) -> Estimates:
     first, m = sets[0], len(sets)
     if m == 1:
         return first
-
-    def mean(name: str) -> Floats | None:
-        values = [getattr(each, name) for each in sets]
-        return None if any(value is None for value in values) else np.mean(values, axis=0)
-
-    estimates = np.array([each.estimate for each in sets])
-    estimate, between = estimates.mean(axis=0), _between(estimates)
-    sandwich, resampling, auto = (
-        None if (within := mean(name)) is None else within + between
-        for name in ("cov_sandwich", "cov_resampling", "cov_auto")
+    estimates = np.array([one.estimate for one in sets])
+    between = _between(estimates)
+    # Means are taken as the first plus the mean change, so that what all share stays exact.
+    outcome_mean = first.outcome_mean + np.mean(
+        [one.outcome_mean - first.outcome_mean for one in sets], axis=0
     )
-    sources = np.array([[each.source_estimate] for each in sets])
-    source_se, source_df = None, first.source_df
-    if mean("source_se") is not None:
-        apart = _between(sources)[0]
-        total = np.mean([(each.source_se or 0.0) ** 2 for each in sets]) + apart
-        source_se = float(total[0] ** 0.5)
-        source_df = float(_freedom(total, apart, m, first.source_df)[0][0])
-    draws = None
-    if first.draws is not None:
-        # The sets share their replicates. Replicate b is taken from set b mod m, whose distance
-        # from the mean is stretched to give the variance between the sets.
-        every = np.array([each.draws for each in sets])
-        every += (((m + 1) / (m - 1)) ** 0.5 - 1) * (estimates - estimate)[:, None]
-        replicate = np.arange(every.shape[1])
-        draws = every[replicate % m, replicate]
     pooled = replace(
-        first,
-        eta=first.eta if first.grid is first.eta else np.mean([e.eta for e in sets], axis=0),
-        outcome_mean=first.outcome_mean
-        + np.mean([e.outcome_mean - first.outcome_mean for e in sets], axis=0),
-        estimate=estimate,
-        cov_sandwich=sandwich,
-        cov_resampling=resampling,
-        cov_auto=auto,
-        draws=draws,
-        n_failed=max(each.n_failed for each in sets),
-        source_estimate=float(sources.mean()),
-        source_se=source_se,
-        source_df=source_df,
+        _with_pooled_source(sets),
+        eta=first.eta if first.grid is first.eta else np.mean([one.eta for one in sets], axis=0),
+        outcome_mean=outcome_mean,
+        estimate=estimates.mean(axis=0),
+        cov_sandwich=_total([one.cov_sandwich for one in sets], between),
+        cov_resampling=_total([one.cov_resampling for one in sets], between),
+        cov_auto=_total([one.cov_auto for one in sets], between),
+        draws=None if first.draws is None else _pooled_draws(sets, estimates),
+        n_failed=max(one.n_failed for one in sets),
     )
     variance = pooled.covariance.diagonal()
     freedom, fmi = _freedom(variance, between.diagonal(), m, first.df)
-    if (skewness := mean("skewness")) is not None:
+    skewness = _mean([one.skewness for one in sets])
+    if skewness is not None:
+        # The variance between the sets is symmetric, and so dilutes the skewness.
         skewness = skewness * np.where(variance > 0, 1 - between.diagonal() / variance, 0.0) ** 1.5
     return replace(pooled, skewness=skewness, pooled_df=freedom, fmi=fmi)
+
+
+def _mean(values: Sequence[Any]) -> Floats | None:
+    return None if any(value is None for value in values) else np.mean(values, axis=0)
+
+
+def _total(covariances: Sequence[Floats | None], between: Floats) -> Floats | None:
+    within = _mean(covariances)
+    return None if within is None else within + between
+
+
+def _with_pooled_source(sets: Sequence[Estimates]) -> Estimates:
+    """Return the first set's estimates, with the source's value pooled over them all."""
+    first, values = sets[0], np.array([[one.source_estimate] for one in sets])
+    pooled = replace(first, source_estimate=float(values.mean()), source_se=None)
+    within = _mean([None if one.source_se is None else one.source_se**2 for one in sets])
+    if within is None:
+        return pooled
+    between = _between(values)[0]
+    [df], _ = _freedom(within + between, between, len(sets), first.source_df)
+    return replace(pooled, source_se=float((within + between)[0] ** 0.5), source_df=float(df))
+
+
+def _pooled_draws(sets: Sequence[Estimates], estimates: Floats) -> Floats:
+    """Return one series of draws from sets that share their replicates.
+
+    Replicate b is taken from set b mod m, whose distance from the mean is stretched to give the
+    variance between the sets.
+    """
+    draws, m = np.array([one.draws for one in sets]), len(sets)
+    draws += (((m + 1) / (m - 1)) ** 0.5 - 1) * (estimates - estimates.mean(axis=0))[:, None]
+    replicate = np.arange(draws.shape[1])
+    return draws[replicate % m, replicate]

@@ -37,10 +37,12 @@ class Bootstrap:
         """Return the factor on each row's weight, for a run of replicates."""
         sampling, batch = self.sampling, stop - first
         sizes, n_units = sampling.sizes, sampling.n_units
+        # Rao and Wu draw one unit fewer than a stratum has, which makes the variance unbiased.
         draws = sizes - 1 if sampling.survey else sizes
         # Each replicate has its own stretch of one stream, so blocks and workers do not matter.
         rng = random_stream(self.seed, "bootstrap")
         rng.bit_generator.advance(first * int(draws.sum()))  # type: ignore[attr-defined]
+        # A uniform number picks a unit within its stratum, then within its replicate.
         picks = rng.random((batch, draws.sum()))
         picks *= np.repeat(sizes, draws)
         units = picks.astype(np.intp)
@@ -107,12 +109,13 @@ class Jackknife:
 
     def covariance(self, replicates: Floats) -> Floats:
         """Return the covariance of the estimates. NaN marks a replicate that failed."""
-        scaled = np.vstack(
-            [
-                deviations * (size - 1) / np.sqrt(size * np.where(count > 1, count - 1, np.nan))
-                for size, deviations, _, count in self._by_stratum(replicates)
-            ]
-        )
+        parts = []
+        for size, deviations, _, solved in self._by_stratum(replicates):
+            # (n - 1) / n times the sum of squares, in which the solved stand for all n.
+            parts.append(
+                deviations * (size - 1) / np.sqrt(size * np.where(solved > 1, solved - 1, np.nan))
+            )
+        scaled = np.vstack(parts)
         return scaled.T @ scaled
 
     def bias(self, replicates: Floats, estimate: Floats) -> Floats:

@@ -17,6 +17,7 @@ from .._working_models.regressions import IndexFit
 
 Influence = Callable[[slice], Floats]
 
+_Response = Callable[[slice], Floats | float]
 _KEPT_VALUES = 2**22  # from the first pass, for the second
 
 
@@ -28,51 +29,71 @@ def all_blocks(population: Population) -> list[slice]:
 def influence(population: Population, gradient: Combination) -> Influence:
     """Return the influence values of a measure, as a function of one of `all_blocks`.
 
-    With a cross-fitted learner they are the influence function alone.
+    A row's weight moves the measure directly, and through each working model that the row helps
+    to fit. With a cross-fitted learner only the first counts: that is the influence function.
     """
-    weights, models = population.weights, population.models
-    slopes: dict[IndexFit, Floats] = {}
-    kept: dict[int, Floats] = {}
-    if not population.estimator.uses_learner(population.study):
-        for rows in track(all_blocks(population), "Sandwich, first pass"):
-            values, moving = population.contribution(gradient, rows)
-            if population.batch * population.study.n_rows <= _KEPT_VALUES:
-                kept[rows.start] = values
-            for fit, slope in moving:
-                assert isinstance(fit, IndexFit)
-                part = (slope * weights[:, rows]) @ fit.design.basis[rows]
-                slopes[fit] = slopes.get(fit, np.zeros(())) + part
-    responses = {fit: fit.response(slope) for fit, slope in slopes.items()}
+    direct, responses = _first_pass(population, gradient)
 
     def per_weight(rows: slice) -> Floats:
-        values = kept.pop(rows.start, None)
+        values = direct.pop(rows.start, None)
         if values is None:
             values = population.contribution(gradient, rows)[0]
         for response in responses.values():
             values += response(rows)
         return values
 
-    if models.censoring is None:
-        return lambda rows: per_weight(rows) * weights[:, rows]
+    in_source = None
+    if population.models.censoring is not None:
+        in_source = _with_censoring(population, gradient, per_weight, responses)
 
+    def of_rows(rows: slice) -> Floats:
+        if in_source is not None and rows.start < population.study.n_source:
+            return in_source[:, rows].copy()
+        return per_weight(rows) * population.weights[:, rows]
+
+    return of_rows
+
+
+def _first_pass(
+    population: Population, gradient: Combination
+) -> tuple[dict[int, Floats], dict[IndexFit, _Response]]:
+    """Return the blocks' direct parts, if they are few enough to keep, and each fit's response."""
+    direct: dict[int, Floats] = {}
+    slopes: dict[IndexFit, Floats] = {}  # of the measure, in each fit's coefficients
+    if population.estimator.uses_learner(population.study):
+        return direct, {}
+    for rows in track(all_blocks(population), "Sandwich, first pass"):
+        values, in_index = population.contribution(gradient, rows)
+        if population.batch * population.study.n_rows <= _KEPT_VALUES:
+            direct[rows.start] = values
+        for fit, slope in in_index:
+            assert isinstance(fit, IndexFit)
+            part = (slope * population.weights[:, rows]) @ fit.design.basis[rows]
+            slopes[fit] = slopes.get(fit, np.zeros(())) + part
+    return direct, {fit: fit.response(slope) for fit, slope in slopes.items()}
+
+
+def _with_censoring(
+    population: Population,
+    gradient: Combination,
+    per_weight: Influence,
+    responses: dict[IndexFit, _Response],
+) -> Floats:
+    """Return the source's influence values, with the part that runs through the estimate of G."""
+    models, estimator = population.models, population.estimator
+    assert models.censoring is not None
     # The selection model and a plain total do not read Y, so they do not carry v.
-    plain = [term for term in gradient if term[1].plain and population.estimator.includes_source]
+    plain = [term for term in gradient if term[1].plain and estimator.includes_source]
     reading_y, others = np.zeros((2, population.batch, population.study.n_source))
     for rows in population.source_blocks():
-        if population.estimator.odds == "selection" and responses:
+        if estimator.odds == "selection" and responses:
             others[:, rows] = responses[models.selection](rows)  # type: ignore[index]
         if plain:
             others[:, rows] += population.observed(plain, rows)
-        reading_y[:, rows] = (per_weight(rows) - others[:, rows]) * weights[:, rows]
-    in_source = models.censoring.include(reading_y)
-    in_source += others * models.censoring.weights
-
-    def of_rows(rows: slice) -> Floats:
-        if rows.start < population.study.n_source:
-            return in_source[:, rows].copy()
-        return per_weight(rows) * weights[:, rows]
-
-    return of_rows
+        reading_y[:, rows] = (per_weight(rows) - others[:, rows]) * population.weights[:, rows]
+    values = models.censoring.include(reading_y)
+    values += others * models.censoring.weights
+    return values
 
 
 def table_spread(population: Population, gradient: Combination) -> Floats:
@@ -81,13 +102,15 @@ def table_spread(population: Population, gradient: Combination) -> Floats:
     Its row for one eta is J Sigma^(1/2) / sqrt(n), with J the derivative in the table's means and
     Sigma their covariance in the weighted source. Without a table it has no columns.
     """
-    if (table := population.study.table) is None:
+    table = population.study.table
+    if table is None:
         return np.zeros((population.batch, 0))
     fit = population.gmm
     slope = np.zeros_like(fit.coef)
     for rows in population.source_blocks():
         moving = population.contribution(gradient, rows)[0] * population.weights[:, rows]
         slope += moving @ fit.design.basis[rows]
+    # The Hessian, over its first element, holds the second moments of the weighted source.
     hessian = fit.hessian()
     second = hessian / hessian[:, :1, :1]
     values, vectors = np.linalg.eigh(second - second[:, :, :1] * second[:, :1, :])

@@ -7,7 +7,6 @@ import numpy as np
 from ..._common.checks import count
 from ..._display.summaries import (
     Summary,
-    capital,
     grid_labels,
     in_sentence,
     level,
@@ -18,7 +17,7 @@ from ..._display.summaries import (
 )
 from ..._display.text_table import TextTable
 from ..._estimation.facts import FollowUpFacts, ImputationFacts, ModelFacts
-from .findings import Findings
+from .findings import Findings, FitFacts
 
 
 def summarise(findings: Findings, alpha: float, method: str, simultaneous: bool) -> Summary:
@@ -81,21 +80,8 @@ def describe(
     shown: Sequence[Findings] = (),
 ) -> list[tuple[str, str]]:
     """Return the labelled facts that head a table. ``shown`` are its findings, if several."""
-    model, fit, imputed = findings.model, findings.fit, findings.model.imputation
-    outcome = findings.kind.describe_source(model)
-    folds = f", {fit.n_folds}-fold cross-fitting with seed {fit.seed}" if fit.n_folds else ""
-    interval = f"{level(alpha)} {'simultaneous' if simultaneous else 'pointwise'}, "
-    interval += "Wald" if method == "wald" else method
-    if method == "transformed" and not shown:
-        interval += (
-            " (Wald's own scale)" if findings.scale == "none" else f" ({findings.scale} scale)"
-        )
-    varying = [f"slope {fit.eta_slope:g} in the logit of the prediction"] * (fit.eta_slope != 0)
-    varying += [f"offset {model.eta_offset}"] if model.eta_offset else []
-    target = f"{model.n_target:,} rows, {model.dropped_target:,} dropped"
-    if model.table is not None:
-        keys = dict.fromkeys(entry.rpartition(": ")[0] for entry in model.table)
-        target = f"a table of {model.n_target:,} people, on {', '.join(keys)}"
+    model, fit, every = findings.model, findings.fit, shown or [findings]
+    follow_up, imputed = model.follow_up, model.imputation
     facts = {
         "Formula": model.formula,
         "Outcome model": model.outcome_model,
@@ -105,26 +91,65 @@ def describe(
         "Prediction": model.word("prediction", model.prediction),
         "Design": model.design,
         "Survey": model.survey,
-        "Estimator": fit.estimator + folds + ", bias-corrected" * fit.bias_correction,
+        "Estimator": _describe_estimator(fit),
         "Loss": model.loss if fit.measure == "risk" else None,
         "Tilt": model.tilt,
-        "Varying eta": "; ".join(varying) or None,
-        "Source": f"{model.n_source:,} rows, {outcome}, {model.dropped_source:,} dropped",
-        "Follow-up": follow_up_in_words(model.follow_up) if model.follow_up else None,
-        "Censoring": describe_censoring(model.follow_up) if model.follow_up else None,
-        "Target": target,
-        "Imputation": describe_imputation(imputed, shown or [findings]) if imputed else None,
-        "Std. errors": describe_errors(shown or [findings]),
-        "Intervals": interval,
+        "Varying eta": _describe_varying_part(findings),
+        "Source": _named(model, "source", _describe_source(findings)),
+        "Follow-up": follow_up_in_words(follow_up) if follow_up else None,
+        "Censoring": describe_censoring(follow_up) if follow_up else None,
+        "Target": _named(model, "target", _describe_target(model)),
+        "Imputation": describe_imputation(imputed, every) if imputed else None,
+        "Std. errors": describe_errors(every),
+        "Intervals": _describe_intervals(findings, alpha, method, simultaneous, not shown),
     }
-    for key in ("source", "target"):
-        facts[capital(key)] = f"{model.word(key)}: " * (key in model.labels) + str(
-            facts[capital(key)]
-        )
     if model.is_ordinary:
-        facts = facts | {"Outcome": model.word("outcome", model.outcome), "Sample": facts["Source"]}
+        facts |= {"Outcome": model.word("outcome", model.outcome), "Sample": facts["Source"]}
         facts |= dict.fromkeys(["Formula", "Design", "Estimator", "Tilt", "Source", "Target"])
     return [(label, value) for label, value in facts.items() if value is not None]
+
+
+def _named(model: ModelFacts, sample: str, description: str) -> str:
+    return f"{model.word(sample)}: {description}" if sample in model.labels else description
+
+
+def _describe_source(findings: Findings) -> str:
+    model, outcomes = findings.model, findings.kind.describe_source(findings.model)
+    return f"{model.n_source:,} rows, {outcomes}, {model.dropped_source:,} dropped"
+
+
+def _describe_target(model: ModelFacts) -> str:
+    if model.table is None:
+        return f"{model.n_target:,} rows, {model.dropped_target:,} dropped"
+    keys = dict.fromkeys(entry.rpartition(": ")[0] for entry in model.table)  # saved as key: level
+    return f"a table of {model.n_target:,} people, on {', '.join(keys)}"
+
+
+def _describe_estimator(fit: FitFacts) -> str:
+    parts = [fit.estimator]
+    if fit.n_folds:
+        parts.append(f"{fit.n_folds}-fold cross-fitting with seed {fit.seed}")
+    if fit.bias_correction:
+        parts.append("bias-corrected")
+    return ", ".join(parts)
+
+
+def _describe_varying_part(findings: Findings) -> str | None:
+    parts = []
+    if findings.fit.eta_slope:
+        parts.append(f"slope {findings.fit.eta_slope:g} in the logit of the prediction")
+    if findings.model.eta_offset:
+        parts.append(f"offset {findings.model.eta_offset}")
+    return "; ".join(parts) or None
+
+
+def _describe_intervals(
+    findings: Findings, alpha: float, method: str, simultaneous: bool, is_alone: bool
+) -> str:
+    name = "Wald" if method == "wald" else method
+    if method == "transformed" and is_alone:
+        name += " (Wald's own scale)" if findings.scale == "none" else f" ({findings.scale} scale)"
+    return f"{level(alpha)} {'simultaneous' if simultaneous else 'pointwise'}, {name}"
 
 
 def describe_errors(shown: Sequence[Findings]) -> str:
@@ -207,7 +232,7 @@ def explain(findings: Findings) -> list[str]:
             "the source. The errors include the table's own sampling."
         )
     if fit.index != "eta":
-        whose = "whole population's " * bool(fit.group)
+        whose = "whole population's " if fit.group else ""
         outside = (
             f"has a standard error of {fit.anchor_se:g}" if fit.anchor_se else "is taken as exact"
         )

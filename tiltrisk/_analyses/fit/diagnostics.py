@@ -165,7 +165,8 @@ def draw_overlap(findings: Findings, ax: Axes | None) -> Figure:
         color="black",
         linewidth=1.3,
     )
-    if (beyond := shares[1] * (edges[:-1] < lowest - width / 2)).sum() >= 0.0005:
+    beyond = shares[1] * (edges[:-1] < lowest - width / 2)
+    if beyond.sum() >= 0.0005:
         below = np.mean([share_outside(each.analysis.models)[0] for each in contrasts])
         label = f"Target below every source row ({below:.1%})"
         ax.stairs(

@@ -286,12 +286,12 @@ class Result(Printable):
 
 def findings_in(result: Result) -> list[Findings]:
     """Return the findings behind a result."""
-    return result._every
+    return result._every  # noqa: SLF001
 
 
 def notes_of(result: Result) -> tuple[Note, ...]:
     """Return a result's notes, with their kinds."""
-    return result._notes
+    return result._notes  # noqa: SLF001
 
 
 def facts_among(facts: ModelFacts, study: Study, members: Bools) -> ModelFacts:

@@ -29,6 +29,7 @@ from ..._measures.measures import Measure
 from ..._uncertainty.analysis import Analysis, Item, NoEstimate
 from ..._uncertainty.contrast import Contrast, Estimates
 from ..._uncertainty.pooling import pool
+from ..._uncertainty.resampling import Plan
 from ...exceptions import EstimationError, InputError
 from ...gmm._results import pool_gmm
 from .findings import Findings, FitFacts, facts_among
@@ -46,6 +47,13 @@ class _Run(NamedTuple):
     beside: Any
 
 
+class _Beside(NamedTuple):
+    """What else a run needs of each set: any theta, and how well the samples overlap."""
+
+    gmm: Any
+    overlap: Floats
+
+
 class Fitting:
     """A checked request, with the working models and the measures of each completed data set."""
 
@@ -54,35 +62,23 @@ class Fitting:
     ) -> None:
         tilts, method, errors = request.tilts, request.method, request.errors
         study, self.records = sets[0]
-        self.notes, index = Notes(study.notes, quiet), tilts.index(study)
+        self.notes = Notes(study.notes, quiet)
         self.notes.is_auto = errors.cov_type == "auto"
-        self.models = mapped(lambda each: method.start(each.study)[0], sets)
-        self.estimator = find_estimator(method.name(study), study)
-        _check_combination(study, self.estimator, method.name(study), index, errors, self.notes)
-        threshold, self.is_reviewed = read_threshold(study, names, request.threshold), False
+        self.is_reviewed = False
+        index, name = tilts.index(study), method.name(study)
+        self.models = mapped(lambda data: method.start(data.study)[0], sets)
+        self.estimator = find_estimator(name, study)
+        _check_combination(study, self.estimator, name, index, errors, self.notes)
+
+        threshold = read_threshold(study, names, request.threshold)
         study.remark_on_certainties(self.notes)
         _review_threshold(study, threshold, self.notes)
         self.measures = _measures_of(self.models, names, threshold, self.notes)
         self.plan = errors.plan(study, self.estimator, method.seed)
         self.grid, self.n_jobs = tilts.grid(self.models[0]), checks.workers(errors.n_jobs)
-        if self.plan is not None and self.plan.count * len(self.grid) > checks.MAX_REPLICATE_VALUES:
-            raise InputError(
-                f"{self.plan.count:,} replicates of {len(self.grid):,} values are over the limit "
-                f"of {checks.MAX_REPLICATE_VALUES:,} in all. Use fewer replicates or a coarser "
-                "grid."
-            )
-        if tilts.is_default and is_lopsided(self.grid):
-            sentence = phrase(
-                "The default range of {eta}, {low} to {high}, is lopsided, because the case mix "
-                "alone moves the prevalence far from the source's.",
-                low=number(self.grid.min()),
-                high=number(self.grid.max()),
-            )
-            self.notes.add(
-                sentence, "Give a range of your own, such as eta=[-0.7, 0, 0.7].", "range of eta"
-            )
+        _check_grid(self.grid, tilts.is_default, self.plan, self.notes)
         self.facts = FitFacts(
-            estimator=method.name(study),
+            estimator=name,
             measure=names[0],
             threshold=threshold,
             difference=False,
@@ -140,43 +136,62 @@ class Fitting:
     ) -> dict[Item, Findings]:
         """Estimate every measure, for everyone or in each set's groups, and review the fit."""
         analyses = analyses or self.analyses()
-        analyses = mapped(Analysis.within, analyses, groups) if groups else analyses
-        first, study = analyses[0], analyses[0].study
-        has_overlap = not self.is_reviewed and study.n_rows > study.n_source
+        if groups:
+            analyses = mapped(Analysis.within, analyses, groups)
+        estimates, runs = self.estimate(analyses, self.notes, self._beside_estimates)
+        contrasts = {item: _contrasts(item, analyses, runs) for item in estimates}
+        gmm = pool_gmm([run.beside.gmm for run in runs]) if self.estimator.odds == "gmm" else None
 
-        def beside(each: Analysis) -> tuple[Any, Floats]:
-            overlap = overlap_of(each.models, self.estimator) if has_overlap else np.zeros(2)
-            return each.gmm if self.estimator.odds == "gmm" else None, overlap
-
-        found, runs = self.estimate(analyses, self.notes, beside)
-        contrasts = {item: _contrasts(item, analyses, runs) for item in found}
-        thetas, overlaps = zip(*(run.beside for run in runs), strict=True)
-        gmm = pool_gmm(thetas) if self.estimator.odds == "gmm" else None
+        first = analyses[0]
         if not self.is_reviewed:
-            overlap, corrects = np.mean(overlaps, axis=0), self.facts.bias_correction
-            review.review_models(first, self.records, overlap, corrects, self.notes)
-        self.is_reviewed = True
-        review.review_prediction(first, found, self.notes)
+            overlap = np.mean([run.beside.overlap for run in runs], axis=0)
+            review.review_models(
+                first, self.records, overlap, self.facts.bias_correction, self.notes
+            )
+            self.is_reviewed = True
+        self._review_estimates(estimates, {item: sets[0] for item, sets in contrasts.items()})
+        findings = {}
+        for item, own in estimates.items():
+            model, fit, notes = self._describe(item, own, first)
+            findings[item] = Findings(model, fit, own, gmm, tuple(notes), contrasts[item])
+        return findings
+
+    def _beside_estimates(self, analysis: Analysis) -> _Beside:
+        study = analysis.study
+        overlap: Floats = np.zeros(2)
+        if not self.is_reviewed and study.n_rows > study.n_source:
+            overlap = overlap_of(analysis.models, self.estimator)
+        return _Beside(analysis.gmm if self.estimator.odds == "gmm" else None, overlap)
+
+    def _review_estimates(
+        self, estimates: dict[Item, Estimates], contrasts: dict[Item, Contrast]
+    ) -> None:
+        """Add the notes that all the measures share. ``contrasts`` are the first set's."""
+        first = next(iter(contrasts.values())).analysis
+        review.review_prediction(first, estimates, self.notes)
         if self.facts.cov_type == "sandwich":
-            review.review_sandwich({item: contrasts[item][0] for item in found}, found, self.notes)
-        largest = max(found.values(), key=lambda e: 0 if e.fmi is None else e.fmi.max())
-        review.review_imputation(largest, study.facts, len(analyses), self.notes)
-        review.review_replicates(
-            max(found.values(), key=lambda e: e.n_failed), self.plan, self.notes
-        )
-        results = {}
-        for item, estimates in found.items():
-            notes, model = copy.copy(self.notes), study.facts
-            if item.group is not None:
-                model = facts_among(model, study, first.members(item))
-                review_group(study, item.group, first.members(item)[study.source_rows], notes)
-                _remark_on_size(item.group, model, notes)
-            review.review_range(estimates, item, study, notes)
-            review.remark_on_constant_eta(first, item.measure, notes)
-            threshold = self.facts.threshold if MEASURES[item.measure].needs_threshold else None
-            fit = replace(self.facts, measure=item.measure, threshold=threshold, group=item.group)
-            results[item] = Findings(model, fit, estimates, gmm, tuple(notes), contrasts[item])
-        return results
+            review.review_sandwich(contrasts, estimates, self.notes)
+        most_missing = max(estimates.values(), key=lambda e: 0 if e.fmi is None else e.fmi.max())
+        review.review_imputation(most_missing, first.study.facts, len(self.models), self.notes)
+        most_failed = max(estimates.values(), key=lambda e: e.n_failed)
+        review.review_replicates(most_failed, self.plan, self.notes)
+
+    def _describe(
+        self, item: Item, estimates: Estimates, analysis: Analysis
+    ) -> tuple[ModelFacts, FitFacts, Notes]:
+        """Return the facts and the notes of one measure, in any group."""
+        study, notes = analysis.study, copy.copy(self.notes)
+        model = study.facts
+        if item.group is not None:
+            members = analysis.members(item)
+            model = facts_among(model, study, members)
+            review_group(study, item.group, members[study.source_rows], notes)
+            _remark_on_size(item.group, model, notes)
+        review.review_range(estimates, item, study, notes)
+        review.remark_on_constant_eta(analysis, item.measure, notes)
+        threshold = self.facts.threshold if MEASURES[item.measure].needs_threshold else None
+        fit = replace(self.facts, measure=item.measure, threshold=threshold, group=item.group)
+        return model, fit, notes
 
     def estimate(
         self,
@@ -319,6 +334,22 @@ def _build_measures(
     for reason, left_out in refusals.items():
         notes.add(_leaves_out(left_out), reason, "left out")
     return measures
+
+
+def _check_grid(grid: Floats, is_default: bool, plan: Plan | None, notes: Notes) -> None:
+    if plan is not None and plan.count * len(grid) > checks.MAX_REPLICATE_VALUES:
+        raise InputError(
+            f"{plan.count:,} replicates of {len(grid):,} values are over the limit of "
+            f"{checks.MAX_REPLICATE_VALUES:,} in all. Use fewer replicates or a coarser grid."
+        )
+    if is_default and is_lopsided(grid):
+        sentence = phrase(
+            "The default range of {eta}, {low} to {high}, is lopsided, because the case mix alone "
+            "moves the prevalence far from the source's.",
+            low=number(grid.min()),
+            high=number(grid.max()),
+        )
+        notes.add(sentence, "Give a range of your own, such as eta=[-0.7, 0, 0.7].", "range of eta")
 
 
 def _check_combination(

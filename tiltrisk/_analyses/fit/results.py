@@ -371,7 +371,7 @@ class TiltRiskResults(Curves):
 
 def findings_of(results: TiltRiskResults) -> Findings:
     """Return the plain data behind some results."""
-    return results._findings
+    return results._findings  # noqa: SLF001
 
 
 def load_results(path: str | os.PathLike[str]) -> TiltRiskResults:

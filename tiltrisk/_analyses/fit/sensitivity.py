@@ -96,9 +96,8 @@ def plot_sensitivity(
         label=literal(f"In {findings.source}"),
     )
     if scale.covers(0):
-        label = f"{ETA} = 0" + " (usual assumption)" * (
-            not findings.fit.eta_slope and not findings.model.eta_offset
-        )
+        varies = findings.fit.eta_slope or findings.model.eta_offset
+        label = f"{ETA} = 0" if varies else f"{ETA} = 0 (usual assumption)"
         ax.axvline(scale.place(0.0), color="0.3", linestyle=":", linewidth=1.2, label=label)
     if findings.fit.difference and tipping is None:
         ax.axhline(0, color="0.5", linewidth=0.6)
@@ -129,7 +128,8 @@ def axis_labels(findings: Findings) -> tuple[str, str]:
 
 def measure_label(findings: Findings) -> str:
     """Return the label of the measure's axis."""
-    return literal(findings.label + f" in {findings.population}" * (len(findings.label) <= 30))
+    is_short = len(findings.label) <= 30
+    return literal(f"{findings.label} in {findings.population}" if is_short else findings.label)
 
 
 def _draw_tipping_point(ax: Axes, scale: _Scale, tipping: TippingPoint) -> None:

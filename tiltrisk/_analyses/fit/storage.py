@@ -108,18 +108,24 @@ def _decode(kind: Any, value: Any, where: str) -> Any:
             raise ValueError(f"{where} lacks {absent[0]!r}")
         return kind(**{f.name: _decode(f.type, value[f.name], repr(f.name)) for f in fields})
     if kind == Floats and isinstance(value, list):
-        is_matrix = bool(value) and all(isinstance(row, list) for row in value)
-        cells = [cell for row in value for cell in row] if is_matrix else value
-        if all(type(cell) in (float, int, type(None)) for cell in cells):
-            if not np.isinf(array := np.array(value, dtype=float)).any():
-                return array
-    elif typing.get_origin(kind) is dict and isinstance(value, dict):
+        return _decode_array(value, where)
+    if typing.get_origin(kind) is dict and isinstance(value, dict):
         return {_decode(str, key, where): _decode(str, item, where) for key, item in value.items()}
-    elif typing.get_origin(kind) is tuple and isinstance(value, list):
+    if typing.get_origin(kind) is tuple and isinstance(value, list):
         return tuple(_decode(typing.get_args(kind)[0], item, where) for item in value)
-    elif type(value) is kind or (kind is float and type(value) is int):
-        if _is_sound(kind(value)):
-            return kind(value)
+    is_of_kind = type(value) is kind or (kind is float and type(value) is int)
+    if is_of_kind and _is_sound(kind(value)):
+        return kind(value)
+    raise ValueError(f"{where} holds the wrong kind of value")
+
+
+def _decode_array(value: list[Any], where: str) -> Floats:
+    is_matrix = bool(value) and all(isinstance(row, list) for row in value)
+    cells = [cell for row in value for cell in row] if is_matrix else value
+    if all(type(cell) in (float, int, type(None)) for cell in cells):
+        array = np.array(value, dtype=float)
+        if not np.isinf(array).any():
+            return array
     raise ValueError(f"{where} holds the wrong kind of value")
 
 

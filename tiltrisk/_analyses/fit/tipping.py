@@ -56,6 +56,12 @@ class TippingPoint:
         frame = pd.DataFrame(rows, columns=["curve", *numbers, "direction"])
         frame = frame.astype(dict.fromkeys(numbers, float))
         self.crossings = frame if findings.model.tilt_gap else frame.drop(columns="odds_ratio")
+        self._of_estimate = phrase(
+            "The estimated {label} in {place} {clause}.",
+            label=in_sentence(findings.label),
+            place=findings.place,
+            clause=self._clause("estimate"),
+        )
 
     @property
     def eta(self) -> Floats:
@@ -87,7 +93,7 @@ class TippingPoint:
 
     def __str__(self) -> str:
         return (
-            f"{estimate_in_words(self)} Its upper {self._level} confidence limit "
+            f"{self._of_estimate} Its upper {self._level} confidence limit "
             f"{self._clause('upper')}. Its lower limit {self._clause('lower')}."
         )
 
@@ -96,12 +102,7 @@ class TippingPoint:
 
 def estimate_in_words(point: TippingPoint) -> Phrase:
     """Say where the estimate itself crosses the limit."""
-    return phrase(
-        "The estimated {label} in {place} {clause}.",
-        label=in_sentence(point._findings.label),
-        place=point._findings.place,
-        clause=point._clause("estimate"),
-    )
+    return point._of_estimate  # noqa: SLF001
 
 
 def _crossings(eta: Floats, gap: Floats) -> list[tuple[float, str]]:

@@ -293,9 +293,8 @@ class Backtest(Result):
         frame, rows = self.summary_frame(alpha), []
         for name, held in self._held(alpha):
             own = frame.loc[held.index]
-            missed = ", ".join(map(str, own["site"][~held].iloc[:4])) + ", ..." * int(
-                (~held).sum() > 4
-            )
+            sites = [str(site) for site in own["site"][~held]]
+            missed = ", ".join(sites if len(sites) <= 4 else [*sites[:4], "..."])
             width = brief((own["upper"] - own["lower"]).median())
             rows.append([MEASURES[name].label, f"{held.sum()} of {len(held)}", width, missed])
         source = (
@@ -337,10 +336,9 @@ class Backtest(Result):
             counts.setdefault(f"{held.sum()} of {len(held)} {noun}", []).append(
                 f"the {in_sentence(MEASURES[name].label)}"
             )
-        parts = [
-            f"in {tally}" + f" for {listed(names)}" * (len(counts) > 1)
-            for tally, names in counts.items()
-        ]
+        parts = [f"in {tally} for {listed(names)}" for tally, names in counts.items()]
+        if len(counts) == 1:
+            parts = [f"in {next(iter(counts))}"]
         return f"The {level(alpha)} forecast held {'; '.join(parts)}."
 
     def plot(self, ax: Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
@@ -373,7 +371,7 @@ class Backtest(Result):
                     own["observed"][rows],
                     np.flatnonzero(rows),
                     mark,
-                    markersize=3.5 + 3 * (mark == "rX"),
+                    markersize=6.5 if mark == "rX" else 3.5,
                     label=label,
                 )
             panel.set_xlabel(MEASURES[name].label)
