@@ -26,6 +26,7 @@ from support import (
     model_of,
     quietly,
     simulate,
+    simulate_apart,
     with_gaps,
 )
 
@@ -96,7 +97,7 @@ def test_forecasts_match_the_reference(stays, case):
 def test_without_spread_a_forecast_is_the_transformed_interval(setting, pbc):
     model = model_with(setting, with_sites()) if setting in SETTINGS else model_of(PBC, pbc)
     frame = model.forecast(EtaDistribution(0.4, sd=0, slope=-0.1)).summary_frame()
-    options = {"eta_slope": -0.1, "estimator": "targeted", "cov_type": "auto"}
+    options = {"eta_slope": -0.1, "estimator": "conditional-loss", "cov_type": "auto"}
     for name, results in model.validation_table(
         0.4, measures=frame.index, **options
     ).results.items():
@@ -174,9 +175,8 @@ def test_a_targets_table_has_a_forecast_without_a_slope():
     data = simulate(2_000, 2_000)
     table = TargetSummary.from_frame(data.loc[data.s == 0, ["x", "z"]])
     model, eta = model_of("y ~ x + z", data[data.s == 1], target=table), EtaDistribution(sd=0.4)
-    found, rows = (
-        m.forecast(eta, n=300).summary_frame() for m in (model, model_of(SIMULATED, data))
-    )
+    found = model.forecast(eta, n=300).summary_frame()
+    rows = model_of(SIMULATED, data).forecast(eta, n=300, estimator="targeted").summary_frame()
     assert_allclose(found, rows, rtol=0.06)
     with pytest.raises(InputError, match="needs the target's rows"):
         model.forecast(YARDSTICK)
@@ -236,8 +236,10 @@ def test_the_backtest_is_the_forecast_that_one_would_make_by_hand(stays):
 def test_the_backtest_uses_nothing_of_the_sites_outcomes(setting):
     data, options = (
         with_sites(),
-        {"measures": "brier", "eta": YARDSTICK if setting == "learner" else None},
+        {"measures": "brier"},
     )
+    if setting == "learner":  # whose jackknife would take long
+        options |= {"eta": YARDSTICK, "estimator": "targeted"}
     own, other = data.site == 2, data.copy()
     other.loc[own, ["y", "time", "status"]] = data.loc[own, ["y", "time", "status"]].to_numpy()[
         ::-1
@@ -309,3 +311,29 @@ def test_the_backtest_says_which_options_it_leaves_out():
     printed = [" ".join(str(each).split()) for each in (plain, stratified, offset)]
     assert ["ignore the strata" in text for text in printed] == [False, True, False]
     assert ["does not test it" in text for text in printed] == [False, False, True]
+
+
+@quietly
+def test_the_default_estimator_and_the_options_that_call_for_weights():
+    data = simulate(600, 300)
+    plain, learner = model_of(SIMULATED, data), model_with("learner", data)
+    for model, options, name in [
+        (plain, {}, "conditional-loss"),
+        (plain, {"trim": 0.05}, "targeted"),
+        (learner, {"cov_type": "sandwich"}, "targeted"),
+    ]:
+        found, named = (model.forecast(YARDSTICK, estimator=e, **options) for e in (None, name))
+        assert_frame_equal(found.summary_frame(), named.summary_frame())
+    assert (
+        plain.recalibrate(0.3).slope == plain.recalibrate(0.3, estimator="conditional-loss").slope
+    )
+    assert learner.recalibrate(0.3).slope == pytest.approx(plain.recalibrate(0.3).slope, abs=0.05)
+
+
+@quietly
+def test_without_weights_the_words_are_of_extrapolation_and_the_outcome_model():
+    model = model_of("y ~ age + x | s", simulate_apart())
+    said = " ".join(model.forecast(YARDSTICK).notes)
+    assert "leans on extrapolation" in said and "outcome model holds there" in said
+    assert "eight" not in said and "eight" not in model.report(YARDSTICK).methods
+    assert "Weighting leaves" in model.forecast(YARDSTICK, estimator="targeted").notes[0]

@@ -28,6 +28,7 @@ from .overlap import (
 # Two estimates disagree if they are so many standard errors apart, and by this share of the first.
 _CLEAR = ((1.96, 0.3), (3.0, 0.05))
 _MOST_ROWS = 5_000
+_ON_THE_MODEL = "It is right only if the outcome model holds there, which the source cannot show."
 _SLIGHT = 0.02  # of the target, up to which those beyond a covariate's range are not named
 
 
@@ -60,13 +61,17 @@ class _Beyond(NamedTuple):
         return self.under + self.over
 
 
-def review_overlap(models: WorkingModels, records: Records, overlap: Floats, notes: Notes) -> None:
-    """Warn of extrapolation, or of a small effective size. ``overlap`` is the sets' mean."""
+def review_overlap(
+    models: WorkingModels, records: Records, overlap: Floats, is_weighted: bool, notes: Notes
+) -> None:
+    """Warn of extrapolation or, if weights are used, of a small effective size.
+
+    ``overlap`` is the sets' mean.
+    """
     study, (below, size) = models.study, overlap
     unweighted = effective_size(study.weights[study.source_rows])
-    is_small = effective_size(_plain_weights(models)) < np.clip(
-        100, 0.1 * unweighted, 0.2 * unweighted
-    )
+    least = np.clip(100, 0.1 * unweighted, 0.2 * unweighted)
+    is_small = effective_size(_plain_weights(models)) < least
     if not is_small and below <= 0.01:
         return
     beyond, advice = _furthest_beyond(study, records), ""
@@ -74,9 +79,10 @@ def review_overlap(models: WorkingModels, records: Records, overlap: Floats, not
     left = f"an effective {size:,.0f} of the source's {study.n_source:,} rows"
     parts: list[Wording] = ["The samples overlap poorly."]
     if below > max(0.05, chance) or beyond.share > max(0.1, chance):
-        parts += [_extrapolation(beyond, below), f"Weighting leaves {left}."]
+        parts.append(_extrapolation(beyond, below))
+        parts.append(f"Weighting leaves {left}." if is_weighted else _ON_THE_MODEL)
         advice = _narrowing(study, records, beyond)
-    elif is_small:
+    elif is_small and is_weighted:
         parts.append(
             f"Little is extrapolated, but weighting leaves {left}, so a few people carry the "
             "estimate."
@@ -85,7 +91,10 @@ def review_overlap(models: WorkingModels, records: Records, overlap: Floats, not
         return
     if not advice:
         parts += _largest_difference(study)
-    notes.doubt(joined(parts), f"{advice}See diagnostics() and plot_overlap().", "overlap")
+    if is_weighted:
+        notes.doubt(joined(parts), f"{advice}See diagnostics() and plot_overlap().", "overlap")
+    else:  # no kind of standard error allows for a wrong model
+        notes.warn(joined(parts), f"{advice}See fit().plot_overlap().", "overlap")
 
 
 def _extrapolation(beyond: _Beyond, below: float) -> Wording:

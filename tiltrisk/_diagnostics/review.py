@@ -40,12 +40,14 @@ def review_models(
         _review_table_weights(models, notes)
     if study.n_rows == study.n_source:
         return
-    review_overlap(models, records, overlap, notes)
+    review_overlap(models, records, overlap, estimator.odds is not None, notes)
     if estimator.odds == "selection" and models.trim is None:
         review_balance(models, notes)
-    if estimator.regression and estimator.odds != "gmm" and not study.selection_model.learner:
+    is_comparable = study.selection_model.is_regression and study.outcome_model.given is None
+    if estimator.regression and estimator.odds != "gmm" and is_comparable:
         review_agreement(models, notes)
-    _review_separation("selection", models.selection, notes)
+    if estimator.odds is not None:
+        _review_separation("selection", models.selection, notes)
     if is_computed(models, "outcome"):
         _review_separation("outcome", models.outcome, notes)
     _review_sample_size(study, bias_correction, notes)

@@ -1,5 +1,6 @@
 """The working models under one block of row weights, each fitted when it is first needed."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from .._common.cached import Forgetful, cached, hand_on, is_computed
 from .._common.checks import count
 from .._working_models.balancing import Balancer
 from .._working_models.censoring import Censoring
-from .._working_models.learners import Folds
+from .._working_models.learners import Folds, Learner
 from .._working_models.regressions import Fit, LogisticFit, StoredFit
 from .._working_models.solver import MAX_INDEX
 from .._working_models.specification import Specification
@@ -25,7 +26,8 @@ class WorkingModels(Forgetful):
 
     ``weights`` has a row for each replicate. ``full`` is the full sample's fit, from which the
     replicates start. ``trim`` is a floor on the selection probability. ``offset`` is added to eta
-    in each row.
+    in each row. ``learned`` keeps a learner's log odds by their weights, for an analysis that runs
+    the same replicates several times.
     """
 
     study: Study
@@ -34,6 +36,7 @@ class WorkingModels(Forgetful):
     trim: float | None = None
     full: "WorkingModels | None" = None
     offset: Floats | None = None
+    learned: dict[tuple[str, bytes], Floats] | None = None
 
     @classmethod
     def of(
@@ -102,13 +105,23 @@ class WorkingModels(Forgetful):
         return self._log_odds("selection", model, values, self.weights)
 
     def _log_odds(self, name: str, model: Specification, outcome: Floats, weights: Floats) -> Fit:
+        if model.given is not None:
+            return model.given
         if model.learner is not None:
-            assert self.folds is not None
-            fitted = [model.learner.log_odds(outcome, w, self.folds) for w in weights]
-            return StoredFit(np.array(fitted))
+            learned = [self._learn(name, model.learner, outcome, row) for row in weights]
+            return StoredFit(np.array(learned))
         near = None if self.full is None else getattr(self.full, name)
         penalty = self.study.smoothing[name].penalty
         return LogisticFit(model.design, outcome, weights, penalty, near)
+
+    def _learn(self, name: str, learner: Learner, outcome: Floats, weights: Floats) -> Floats:
+        assert self.folds is not None
+        if self.learned is None:
+            return learner.log_odds(outcome, weights, self.folds)
+        key = name, hashlib.sha256(weights.tobytes()).digest()
+        if key not in self.learned:
+            self.learned[key] = learner.log_odds(outcome, weights, self.folds)
+        return self.learned[key]
 
     @cached
     def log_odds(self) -> Floats:

@@ -12,6 +12,7 @@ from .._common.notes import Note, Notes
 from .._data.sampling import Sampling
 from .._formula.matrix import ColumnInfo
 from .._working_models.design import Design
+from .._working_models.given import GivenFit
 from .._working_models.smoothing import Smoothing, choose_smoothing
 from .._working_models.specification import Specification
 from ..exceptions import InputError
@@ -90,6 +91,10 @@ class Study(Forgetful):
             name=name,
             places=rows,
         )
+
+    def given(self, fit: GivenFit) -> "Study":
+        """Return the study with an outcome model that is given."""
+        return replace(self, outcome_model=Specification(self.outcome_model.design, given=fit))
 
     @property
     def n_source(self) -> int:
@@ -214,7 +219,7 @@ class Study(Forgetful):
         """The penalty of each regression. It is chosen once, on the full sample at eta = 0."""
         tasks = self.outcome.regressands(self.loss)
         chosen = dict.fromkeys([*tasks, "selection"], Smoothing(None, {}))
-        if self.outcome_model.learner is None:
+        if self.outcome_model.is_regression:
             for name, values in tasks.items():
                 chosen[name] = choose_smoothing(
                     self.outcome_model.design, self.outcome.family, values, self.outcome.weights
@@ -227,6 +232,8 @@ class Study(Forgetful):
     @property
     def n_parameters(self) -> float:
         """The outcome model's effective number of slopes; with a table, those of its weights."""
+        if self.outcome_model.given is not None:
+            return 0
         design = (self.selection_model if self.table else self.outcome_model).design
         edf = self.smoothing["outcome"].edf.values() if design.smooths else []
         penalised = sum(map(len, design.smooths.values()))

@@ -67,9 +67,9 @@ def _first_pass(
         if population.batch * population.study.n_rows <= _KEPT_VALUES:
             direct[rows.start] = values
         for fit, slope in in_index:
-            assert isinstance(fit, IndexFit)
-            part = (slope * population.weights[:, rows]) @ fit.design.basis[rows]
-            slopes[fit] = slopes.get(fit, np.zeros(())) + part
+            if isinstance(fit, IndexFit):  # no row moves a fit that is given
+                part = (slope * population.weights[:, rows]) @ fit.design.basis[rows]
+                slopes[fit] = slopes.get(fit, np.zeros(())) + part
     return direct, {fit: fit.response(slope) for fit, slope in slopes.items()}
 
 

@@ -15,6 +15,7 @@ from .._common.arrays import Floats, row_blocks
 from .._common.cached import cached
 from .._common.linear import solve_linear
 from .design import FLAT, Design
+from .given import GivenFit
 from .regressors import Regressors
 from .solver import Problem, minimise
 from .tilt import Tilt
@@ -179,4 +180,4 @@ class StoredFit:
         return self.values[:, rows]
 
 
-Fit = IndexFit | StoredFit
+Fit = IndexFit | StoredFit | GivenFit

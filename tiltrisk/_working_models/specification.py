@@ -12,6 +12,7 @@ from .._formula.matrix import ColumnInfo, Layout, build_matrix
 from .._formula.terms import Terms
 from ..exceptions import InputError, PositivityError
 from .design import Design
+from .given import GivenFit
 from .learners import Learner
 
 Matrix = tuple[Floats, tuple[ColumnInfo, ...]]
@@ -19,10 +20,16 @@ Matrix = tuple[Floats, tuple[ColumnInfo, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """A design, and the learner that takes the place of a regression on it."""
+    """A design, and any learner or given fit that takes the place of a regression on it."""
 
     design: Design
     learner: Learner | None = None
+    given: GivenFit | None = None
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether its coefficients are fitted to the rows."""
+        return self.learner is None and self.given is None
 
     def without(self, variables: frozenset[str]) -> "Specification":
         """Return the model that lacks every term in which one of ``variables`` occurs."""

@@ -116,6 +116,12 @@ class Fitting:
         """Return an analysis for each set: the plain one, or that which ``make`` gives for it."""
         return mapped(lambda k, _: (make or self.analysis)(k), range(len(self.models)), self.models)
 
+    def keep_replicates_of_learners(self) -> None:
+        """Spare a learner from being fitted to the same replicates again, if memory allows."""
+        n_values = self.facts.n_replicates * len(self.models) * self.models[0].study.n_rows
+        if self.facts.n_folds and n_values <= checks.MAX_REPLICATE_VALUES:
+            self.models = [models.sharing(learned={}) for models in self.models]
+
     def of_rival(self, studies: list[Study]) -> "Fitting":
         """Return the same request and working models for another prediction, in silence."""
         other, threshold = copy.copy(self), self.facts.threshold

@@ -1,6 +1,6 @@
 """The three things that a fit is asked: at which tilts, by which method, and with which errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -91,6 +91,16 @@ class Method:
     def name(self, study: Study) -> str:
         """Return the name of the estimator that is used."""
         return self.estimator or (self.default if study.table is None else "gmm")
+
+    def for_distribution(self, study: Study, cov_type: str) -> "Method":
+        """Return the method with the default that suits a distribution of the tilt.
+
+        Between populations weights add more noise than they remove bias, so it is the
+        conditional-loss estimator. Only an option that it cannot serve calls for the targeted one.
+        """
+        lacks_sandwich = study.outcome_model.learner is not None and cov_type == "sandwich"
+        needs_weights = self.trim is not None or lacks_sandwich
+        return replace(self, default="targeted" if needs_weights else "conditional-loss")
 
     def require_trim_of(self, estimator: Estimator) -> None:
         """Raise an error if there is a ``trim`` on which the estimator does not act."""

@@ -78,14 +78,9 @@ def backtest(
     -------
     Backtest
     """
-    request = Request(
-        Tilts(),
-        Method(
-            estimator=estimator, default="targeted", trim=trim, n_folds=n_folds, seed=seed_from(rng)
-        ),
-        Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs),
-        threshold,
-    )
+    method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
+    errors = Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs)
+    request = Request(Tilts(), method.for_distribution(study_of(self), cov_type), errors, threshold)
     names = forecast_measures(measures, threshold)
     given = None if eta is None else require_distribution("eta", eta)
     study, notes = study_of(self), Notes()

@@ -22,7 +22,7 @@ from ..._display.summaries import (
     summary_of,
 )
 from ..._display.text_table import TextTable
-from ..._inputs.gathering import Model, sets_of
+from ..._inputs.gathering import Model, sets_of, study_of
 from ..._measures.catalogue import read_measures
 from ...exceptions import InputError
 from ..distribution import EtaDistribution, in_words, require_distribution
@@ -65,7 +65,8 @@ def forecast(
         Forecast what a validation in so many people will see, in place of the population's value.
         They are taken as a simple random sample, with complete follow-up.
     threshold, estimator, cov_type, n_boot, trim, n_folds, rng, n_jobs, progress
-        As in `fit`, but "targeted" and "auto" by default.
+        As in `fit`, but "conditional-loss" and "auto" by default. That estimator has no use for
+        ``trim``, and with a learner no sandwich: either makes "targeted" the default.
 
     Returns
     -------
@@ -81,14 +82,9 @@ def forecast(
     >>> round(model.forecast(eta).probability("auc", above=0.75), 2)
     0.96
     """
-    request = Request(
-        Tilts(),
-        Method(
-            estimator=estimator, default="targeted", trim=trim, n_folds=n_folds, seed=seed_from(rng)
-        ),
-        Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs),
-        threshold,
-    )
+    method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
+    errors = Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs)
+    request = Request(Tilts(), method.for_distribution(study_of(self), cov_type), errors, threshold)
     names = forecast_measures(measures, threshold)
     if n is not None and finite_number("n", n) < 2:
         raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")

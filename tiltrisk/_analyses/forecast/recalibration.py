@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import logit
 
 from ..._common.arrays import Floats, expit
 from ..._common.checks import Seed, seed_from
+from ..._common.lazy import mapped
 from ..._common.notes import Notes, texts, without_intervals
 from ..._common.workers import computing
 from ..._display.summaries import Printable, Summary, summary_of
@@ -19,6 +21,7 @@ from ..._estimation.quantities import Quantity
 from ..._inputs.gathering import Model, Recipe, recipe_of, sets_of, study_of
 from ..._inputs.preparing import DataSet
 from ..._uncertainty.analysis import Analysis
+from ..._working_models.given import GivenFit
 from ..._working_models.regressors import Regressors
 from ..._working_models.solver import Problem, minimise
 from ...exceptions import EstimationError, InputError
@@ -51,13 +54,16 @@ def recalibrate(
     -------
     Recalibration
     """
-    method = Method(
-        estimator=estimator, default="targeted", trim=trim, n_folds=n_folds, seed=seed_from(rng)
-    )
-    request, study = Request(Tilts(), method, Errors(), None), study_of(self)
+    method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
+    study, distribution = study_of(self), as_distribution(eta)
+    method = method.for_distribution(study, "auto")
     study.require_target_rows("recalibrate")
     with computing(progress=None):
-        fits = TiltedFits(sets_of(self), ["prevalence"], request, as_distribution(eta), quiet=True)
+        sets = sets_of(self)
+        if method.name(study) == "conditional-loss":
+            sets = mapped(partial(_with_learner_as_given, method), sets)
+        request = Request(Tilts(), method, Errors(), None)
+        fits = TiltedFits(sets, ["prevalence"], request, distribution, quiet=True)
         if not fits.fitting.estimator.regression:
             raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
         intercept, slope = _calibration_line(fits)
@@ -65,6 +71,14 @@ def recalibrate(
         notes.keep(*without_intervals(fits.notes))
     old = _old_risk(sets_of(self)[0], recipe_of(self), notes)
     return Recalibration(intercept, slope, old, study.risk_limits or (0, 1), fits, notes)
+
+
+def _with_learner_as_given(method: Method, data: DataSet) -> DataSet:
+    """Fix any learner's log odds. A recalibration has no interval, so their error is not needed."""
+    if data.study.outcome_model.learner is None:
+        return data
+    log_odds = method.start(data.study)[0].log_odds
+    return data._replace(study=data.study.given(GivenFit(log_odds)))
 
 
 def _calibration_line(fits: TiltedFits) -> tuple[float, float]:

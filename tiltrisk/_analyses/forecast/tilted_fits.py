@@ -88,6 +88,7 @@ class TiltedFits:
         if request.threshold is not None and study.is_probability:
             fitted += [side for side in ("net_benefit", OVER_ALL) if side not in names]
         self.fitting = Fitting(sets, fitted, request, quiet)
+        self.fitting.keep_replicates_of_learners()
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
         self.names = [name for name in names if name in self.findings]
         remarks = (note for each in self.findings.values() for note in each.notes)

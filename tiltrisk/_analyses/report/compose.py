@@ -98,17 +98,13 @@ def report(
         n_jobs=n_jobs,
     )
     errors.require_for(method)
+    chosen = Method(
+        estimator=estimator, trim=trim, eta_slope=eta_slope, n_folds=n_folds, seed=seed_from(rng)
+    )
     wishes = Wishes(
         distribution=distribution,
         tilts=Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se),
-        method=Method(
-            estimator=estimator,
-            default="augmented" if distribution is None else "targeted",
-            trim=trim,
-            eta_slope=eta_slope,
-            n_folds=n_folds,
-            seed=seed_from(rng),
-        ),
+        method=chosen if distribution is None else chosen.for_distribution(study, errors.cov_type),
         errors=errors,
         cov_type=cov_type,
         measures=_known(read_measures(measures, default_measures(study, threshold))),

@@ -121,6 +121,11 @@ def _estimator(findings: Findings, study: Study) -> Iterator[str]:
         f"We used the {name} estimator {origin} {_PAPER} for a {model.design} design, with "
         f"{', and '.join(models)}."
     )
+    if fit.estimator == "conditional-loss":
+        yield (
+            "It relies on that model being right, also for any people in the target who are unlike "
+            "everyone in the source."
+        )
     if fit.n_folds:
         yield f"Learners were cross-fitted in {fit.n_folds} folds."
     if fit.trim:
@@ -179,7 +184,7 @@ def _errors(findings: Findings, method: str) -> Iterator[str]:
         origin = f"{fit.n_replicates:,} {kind} replicates, with every model refitted in each"
     elif fit.n_folds:
         origin = "the influence function"
-    if fit.cov_type == "auto" and findings.kind.has_masses:
+    if fit.cov_type == "auto" and findings.rows("The methods")[0].analysis.has_model_variance:
         origin += ", or from the outcome model where that gave larger ones"
     if findings.model.table:
         origin += ", and included the sampling of the table"

@@ -56,15 +56,27 @@ def samples(findings: Findings, records: Records, table: TableOne) -> Section:
         text.append(f"Follow-up: {follow_up_in_words(model.follow_up)}.")
     if model.imputation:
         text.append(f"Some values were imputed for {imputed_shares(model, '.0%')}.")
+    header, cells = table.cells()
+    rows = [[*row[:2], *map(PAGE.signed, row[2:])] for row in cells]
     caption = (
         "The two samples. The weighted source stands in for the target at η = 0, and its n is "
         "the effective sample size. SMD is the standardised mean difference, target minus "
-        "source, before and after weighting. Missing values are counted before any are dropped "
-        "or imputed."
+        "source, before and after weighting."
     )
-    header, cells = table.cells()
-    rows = [[*row[:2], *map(PAGE.signed, row[2:])] for row in cells]
+    if findings.fit.estimator == "conditional-loss":  # which uses no weights
+        caption = "The two samples. SMD is the standardised mean difference, target minus source."
+        header[2 + list(table.columns).index("smd_before")] = "SMD"
+        header, rows = _without(["weighted_source", "smd_after"], table, header, rows)
+    caption += " Missing values are counted before any are dropped or imputed."
     return Section("The two samples", [" ".join(text)], [Grid(caption, header, rows, 2)])
+
+
+def _without(
+    names: list[str], table: TableOne, header: list[str], rows: list[list[str]]
+) -> tuple[list[str], list[list[str]]]:
+    """Leave some of Table 1's columns out of its cells, which open with two for the labels."""
+    kept = [0, 1, *(2 + j for j, name in enumerate(table.columns) if name not in names)]
+    return [header[j] for j in kept], [[row[j] for j in kept] for row in rows]
 
 
 def _flow(model: ModelFacts, records: Records, sample: str, analysed: int, dropped: int) -> str:
