@@ -1,6 +1,7 @@
 """A distribution of the tilt: of eta, and of its slope in the logit of the prediction."""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -11,8 +12,10 @@ from .._common.checks import finite_number, show
 from .._common.notes import Notes
 from .._common.phrases import Phrase, Term, Wording, joined, number, phrase
 from .._display.text_table import WIDTH
+from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
+from .fit.requests import Method
 
 _MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
 _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
@@ -30,6 +33,10 @@ class Basis:
     numbers: tuple[float | None, ...] = ()
 
     uses_pilot: ClassVar[bool] = False
+
+    def applied_to(self, sets: Sequence[DataSet], method: Method) -> Sequence[DataSet]:
+        """Return a model's data sets, with whatever else the evidence says of them."""
+        return sets
 
 
 @dataclass(frozen=True, repr=False)

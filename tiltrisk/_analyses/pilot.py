@@ -1,13 +1,16 @@
 """The target's tilt, learned from the few of its rows that have an outcome."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 from .._common.arrays import Floats, expit
 from .._common.checks import Seed, count, seed_from
+from .._common.lazy import mapped
 from .._common.notes import Notes
 from .._common.phrases import joined, phrase
 from .._common.workers import computing
@@ -19,6 +22,7 @@ from .._inputs.gathering import Model, recipe_of, sets_of, study_of
 from .._inputs.pilot_rows import read_pilot
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value
+from .._working_models.given import GivenFit
 from ..exceptions import EstimationError, InputError
 from .distribution import (
     Basis,
@@ -28,7 +32,7 @@ from .distribution import (
     resting_on,
 )
 from .fit.requests import Method
-from .tilting import Prior, TiltEstimate, fit_tilt, pooled_tilt
+from .tilting import Coefficients, Prior, TiltEstimate, fit_tilt, pooled_tilt
 
 _FEW_EVENTS = 5
 _CONFLICT = 0.01  # the p-value below which a pilot is taken to contradict its prior
@@ -36,9 +40,63 @@ _CONFLICT = 0.01  # the p-value below which a pilot is taken to contradict its p
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PilotBasis(Basis):
-    """A pilot, and any prior."""
+    """A pilot, any prior, and what the joint fit found of each set's outcome model.
+
+    ``fingerprint`` tells the model that learned it from any other.
+    """
+
+    prior: EtaDistribution | None
+    size: int
+    n_events: int
+    fingerprint: str
+    coefficients: tuple[Coefficients | None, ...]
+    method: Method
 
     uses_pilot = True
+
+    def is_joint_for(self, sets: Sequence[DataSet], method: Method) -> bool:
+        """Say whether these are the data that it was learned from, and the estimator can use that.
+
+        The other estimators' weights would pull the outcome model back to the source's own.
+        """
+        is_unweighted = method.name(sets[0].study) == "conditional-loss"
+        return is_unweighted and _fingerprint(sets) == self.fingerprint
+
+    def applied_to(self, sets: Sequence[DataSet], method: Method) -> Sequence[DataSet]:
+        """Return the data sets with the joint fit as their outcome model, where that applies."""
+        if sets[0].study.outcome_model.given is not None or not self.is_joint_for(sets, method):
+            return sets
+        return mapped(self._with_joint_fit, sets, self.coefficients)
+
+    def _with_joint_fit(self, data: DataSet, beta: Coefficients | None) -> DataSet:
+        study = data.study
+        if beta is None:  # a learner's log odds stay the offset that they were
+            fit = GivenFit(self.method.start(study)[0].log_odds)
+        else:
+            fit = beta.on(study.outcome_model.design.basis)
+        return data._replace(study=study.given(fit))
+
+
+def _fingerprint(sets: Sequence[DataSet]) -> str:
+    """Return a digest of all that a joint fit reads, which gives none of it away."""
+    (study, records), digest = sets[0], hashlib.sha256()
+    model = study.outcome_model
+    numbers: list[np.ndarray] = [
+        study.prediction,
+        study.weights,
+        study.outcome.values,
+        study.outcome.weights,
+    ]
+    numbers += [model.design.loadings, model.design.basis[:, -1], study.sampling.unit]
+    if study.offset is not None:
+        numbers.append(study.offset)
+    for values in numbers:
+        digest.update(np.asarray(values, dtype=np.float32).tobytes())
+    for name in records.response:
+        digest.update(pd.util.hash_pandas_object(records.values(name), index=False).to_numpy())
+    described = len(sets), study.outcome.spread, model.learner and model.learner.estimator
+    digest.update(repr(described).encode())
+    return digest.hexdigest()
 
 
 def learn_eta(
@@ -60,7 +118,9 @@ def learn_eta(
     Returns
     -------
     EtaDistribution
-        For `forecast` or `recalibrate`.
+        For `forecast`, `recalibrate`, `sample_size` or `report`. With the model that learned it,
+        they use the outcome model that was fitted to the source and the pilot together. Any other
+        model, or an estimator with weights, takes eta and its slope alone.
     """
     method = Method(default="conditional-loss", n_folds=n_folds, seed=seed_from(rng))
     study = study_of(self)
@@ -75,7 +135,8 @@ def learn_eta(
         study.remark_on_certainties(notes)
         if prior is None:
             _require_events(pilot.outcome, expected)
-        tilt = _pooled_tilt(sets_of(self), method, pilot, normal)
+        tilts = _tilt_in_each_set(sets_of(self), method, pilot, normal)
+        tilt = pooled_tilt(tilts)
         if normal is not None:
             _review_conflict(tilt, normal, notes)
     eta, slope = tilt.estimate.tolist()
@@ -94,8 +155,17 @@ def learn_eta(
         events=count(n_events, "event"),
         still="still" if low <= 0 <= high else "no longer",
     )
-    sentence = joined([origin, *(note.wording for note in notes)])
-    return resting_on(PilotBasis(sentence=sentence, gap=study.outcome.spread), found)
+    basis = PilotBasis(
+        sentence=joined([origin, *(note.wording for note in notes)]),
+        gap=study.outcome.spread,
+        prior=prior,
+        size=pilot.n_rows,
+        n_events=n_events,
+        fingerprint=_fingerprint(sets_of(self)),
+        coefficients=tuple(one.coefficients for one in tilts),
+        method=method,
+    )
+    return resting_on(basis, found)
 
 
 def _as_normal(prior: EtaDistribution) -> Prior:
@@ -123,10 +193,10 @@ def _require_events(outcome: Outcome, expected: Floats) -> None:
     )
 
 
-def _pooled_tilt(
+def _tilt_in_each_set(
     sets: Sequence[DataSet], method: Method, pilot: Study, prior: Prior | None
-) -> TiltEstimate:
-    """Fit the pilot's tilt in each completed data set, and pool them."""
+) -> list[TiltEstimate]:
+    """Fit the pilot's tilt, jointly with the outcome model, in each completed data set."""
     outcome = pilot.outcome
     # The target was imputed without its outcomes, which would flatten the slope. So a pilot row
     # counts in each set by how well its imputed values explain its outcome.
@@ -148,7 +218,7 @@ def _pooled_tilt(
                 "separate its outcomes. Give a prior, or wait for more outcomes."
             )
         tilts.append(tilt)
-    return pooled_tilt(tilts)
+    return tilts
 
 
 def _review_conflict(tilt: TiltEstimate, prior: Prior, notes: Notes) -> None:

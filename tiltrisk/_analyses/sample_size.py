@@ -17,7 +17,7 @@ from .._measures.catalogue import MEASURES, build_measure, read_threshold
 from .._uncertainty.intervals import critical_value
 from .._uncertainty.model_variance import validation_variance
 from ..exceptions import EstimationError, InputError
-from .distribution import EtaDistribution, as_distribution
+from .distribution import EtaDistribution, as_distribution, basis_of
 from .fit.requests import Method
 
 _FEW_EVENTS = 20
@@ -59,7 +59,7 @@ def sample_size(
     method = Method(default="conditional-loss", eta_slope=centre.slope)
     values, variances, prevalences = [], [], []
     with computing(progress=None):
-        for study, _ in sets_of(self):
+        for study, _ in basis_of(centre).applied_to(sets_of(self), method):
             population = population_at(*method.start(study), grid)
             measures = [build_measure(study, name, threshold) for name in width]
             values.append([measure.value(population)[0] for measure in measures])

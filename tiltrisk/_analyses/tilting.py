@@ -17,6 +17,7 @@ from .._common.linear import solve_linear
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
 from .._uncertainty.pooling import total_covariance
+from .._working_models.given import GivenFit
 from .._working_models.regressions import IndexFit
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
@@ -35,13 +36,41 @@ class Prior(NamedTuple):
 class TiltEstimate:
     """The estimate of eta and its slope, their covariance, and the events expected at eta = 0.
 
-    ``df`` are the covariance's degrees of freedom, if it rests on clusters.
+    ``df`` are the covariance's degrees of freedom, if it rests on clusters. A pilot's has the
+    outcome model's ``coefficients``, unless that model has none.
     """
 
     estimate: Floats
     covariance: Floats
     expected: float
     df: float | None = None
+    coefficients: "Coefficients | None" = None
+
+
+class Coefficients(NamedTuple):
+    """The outcome model's coefficients beta at a given tilt theta, from the joint fit.
+
+    They are normal. Their mean is ``at_zero + per_tilt @ theta``, and their covariance is
+    ``root @ root.T``.
+    """
+
+    at_zero: Floats
+    per_tilt: Floats
+    root: Floats
+
+    @classmethod
+    def given_tilt(cls, theta: Floats, beta: Floats, covariance: Floats) -> "Coefficients":
+        """Condition the joint normal distribution of (theta, beta) on theta."""
+        of_theta, between, of_beta = covariance[:2, :2], covariance[2:, :2], covariance[2:, 2:]
+        # A prior without spread in the slope leaves theta's covariance singular.
+        per_tilt = between @ np.linalg.pinv(of_theta, hermitian=True, rcond=1e-12)
+        variances, axes = np.linalg.eigh(of_beta - per_tilt @ between.T)
+        return cls(beta - per_tilt @ theta, per_tilt, axes * np.sqrt(np.maximum(variances, 0)))
+
+    def on(self, basis: Floats) -> GivenFit:
+        """Return the outcome model that they give in the rows of a design."""
+        per_eta, per_slope = (basis @ self.per_tilt).T
+        return GivenFit((basis @ self.at_zero)[None], per_eta, per_slope, self.root)
 
 
 def fit_tilt(
@@ -67,9 +96,11 @@ def fit_tilt(
     coef = minimise(problem, np.append(np.zeros(2), start)[None]).coef
     if not np.isfinite(coef).all():
         return None
-    inverse = solve_linear(problem.hessian_at(coef), np.eye(2, x.shape[1]))
-    covariance, log_odds = inverse[:, :2], x @ coef[0] + offset
-    if not 0 < covariance.diagonal().min() <= covariance.diagonal().max() < _UNKNOWN**2:
+    # A site needs only the tilt's covariance, and a pilot that of the coefficients too.
+    size = 2 if own.places[0] < models.study.n_source else x.shape[1]
+    inverse = solve_linear(problem.hessian_at(coef), np.eye(size, x.shape[1]))
+    covariance, log_odds = inverse[:, :size], x @ coef[0] + offset
+    if not 0 < covariance.diagonal()[:2].min() <= covariance.diagonal()[:2].max() < _UNKNOWN**2:
         return None
 
     # With clusters, the degrees of freedom are those of the part that has the fewer.
@@ -77,15 +108,18 @@ def fit_tilt(
     is_weighted = np.ptp(weights) > 1e-9 * weights.max()
     if (is_weighted or df is not None) and not has_half_an_event(own):
         influence = inverse @ x.T * (weights * (y - expit(log_odds)))
-        covariance = covariance @ prior_penalty @ covariance.T
+        covariance = inverse[:, :2] @ prior_penalty @ inverse[:, :2].T
         for part, values in zip((rest, own), np.hsplit(influence, [rest.n_rows]), strict=True):
             censoring = part.outcome.own_censoring
             covariance += covariance_of_sums(
                 part, censoring.include(values) if censoring else values
             )
-    estimate = mean + root @ coef[0, :2]
-    untilted = expit((log_odds - tilt_columns @ estimate)[rest.n_rows :])
-    return TiltEstimate(estimate, root @ covariance @ root.T, float(untilted.sum()), df)
+
+    to_tilt = block_diag(root, np.eye(size - 2))  # from u back to the tilt
+    theta, covariance = mean + root @ coef[0, :2], to_tilt @ covariance @ to_tilt.T
+    expected = float(expit((log_odds - tilt_columns @ theta)[rest.n_rows :]).sum())
+    beta = Coefficients.given_tilt(theta, coef[0, 2:], covariance) if size > 2 else None
+    return TiltEstimate(theta, covariance[:2, :2], expected, df, beta)
 
 
 def _outcome_model(

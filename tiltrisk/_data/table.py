@@ -240,7 +240,8 @@ class Records:
     """A copy of the user's table, and which of its rows stand behind a study's, source first.
 
     ``covariates`` name the columns that the working models read, and ``factors`` those of them that
-    enter as categories. ``in_source`` is the condition that marks the source. By sample,
+    enter as categories. ``response`` names the outcome's.
+    ``in_source`` is the condition that marks the source. By sample,
     ``supplied`` and ``eligible`` count the rows before and after the subset, and ``gaps`` each
     covariate's missing values among the eligible.
     """
@@ -249,6 +250,7 @@ class Records:
     rows: Ints
     covariates: list[str]
     factors: set[str]
+    response: list[str]
     in_source: str
     supplied: dict[str, int]
     eligible: dict[str, int]

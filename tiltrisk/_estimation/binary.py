@@ -16,8 +16,11 @@ class BinaryPopulation(Population):
 
     def log_odds_ratio(self, rows: slice) -> Floats:
         """Return (eta + offset) (q(1) - q(0)): a column, unless it varies between the rows."""
-        eta, offset = self.eta[:, None], self.models.offset
-        return (eta if offset is None else eta + offset[rows]) * self.study.outcome.spread
+        eta, offset, given = self.eta[:, None], self.models.offset, self.study.outcome_model.given
+        ratio = (eta if offset is None else eta + offset[rows]) * self.study.outcome.spread
+        if given is not None and given.per_eta is not None:  # its coefficients move with eta
+            return ratio + eta * given.per_eta[rows]
+        return ratio
 
     def tilted_probability(self, rows: slice) -> Floats:
         """Return g_eta in some rows."""

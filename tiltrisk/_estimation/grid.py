@@ -62,8 +62,12 @@ def centred_log_odds(study: Study) -> Floats:
 
 
 def slope_offset(study: Study, slope: float) -> Floats:
-    """Return k (logit h - m)."""
-    return require_moderate("eta_slope", slope * centred_log_odds(study), study.outcome.spread)
+    """Return k (logit h - m), with what k does to an outcome model that is given."""
+    gap, given = study.outcome.spread, study.outcome_model.given
+    offset = require_moderate("eta_slope", slope * centred_log_odds(study), gap)
+    if given is not None and given.per_slope is not None:
+        return offset + slope * given.per_slope / gap
+    return offset
 
 
 def default_grid(models: WorkingModels) -> Floats:

@@ -77,6 +77,11 @@ def study_of(model: Model) -> Study:
     return model._sets[0].study  # noqa: SLF001
 
 
+def with_sets(model: Model, sets: Sequence[DataSet]) -> Model:
+    """Return a model of the same rows, with other studies of them."""
+    return Model(sets, model._recipe)  # noqa: SLF001
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """All that a model was built from. ``names`` are the caller's variables that it mentions."""

@@ -226,6 +226,7 @@ def _records(
         rows=analysed,
         covariates=names,
         factors=factors,
+        response=[column.name for column in inputs.response if column.name in table],
         in_source=f"{indicator.strip('`')} == 1" if is_column else f"({indicator}) == 1",
         supplied={sample: int(marks.sum()) for sample, marks in rows.everyone.items()},
         eligible={sample: int(marks.sum()) for sample, marks in rows.eligible.items()},

@@ -26,7 +26,7 @@ from ..gmm._results import GMMEstimates, summarise_gmm
 from .interpolation import Interpolant
 from .model_variance import model_terms
 from .resampling import Plan
-from .sandwich import Influence, influence, table_spread
+from .sandwich import Influence, has_outside_error, influence, outside_spread
 
 _BLOCK_WEIGHTS = 2**20
 _BLOCK_HESSIANS = 2**20
@@ -213,9 +213,10 @@ class Analysis(Forgetful):
         measure = self.measures[item]
         return self._recalled(item, lambda: influence(self.source, measure.gradient(self.source)))
 
-    def table_spread(self, item: Item) -> Floats:
-        """Return a root of the covariance that a target's table adds; no columns without one."""
-        return table_spread(self.population, self.gradient(item) if self.study.table else [])
+    def outside_spread(self, item: Item) -> Floats:
+        """Return a root of the covariance that a target's table, or a given outcome model, adds."""
+        gradient = self.gradient(item) if has_outside_error(self.study) else []
+        return outside_spread(self.population, gradient)
 
     @property
     def has_model_variance(self) -> bool:

@@ -185,9 +185,9 @@ class Contrast:
     ) -> Estimates:
         """Return the estimates with every covariance that is valid for them."""
         first, sampling = self.analysis, self.analysis.study.sampling
-        # An anchor and a target's table are known apart from the rows, and add their own error.
-        table = np.sum([sign * a.table_spread(item) for sign, a, item in self.parts], axis=0)
-        outside_root = np.column_stack([anchor_se * self.slope, table])
+        # An anchor, a table and given coefficients are known apart from the rows.
+        given = np.sum([sign * a.outside_spread(item) for sign, a, item in self.parts], axis=0)
+        outside_root = np.column_stack([anchor_se * self.slope, given])
         outside = outside_root @ outside_root.T
         sandwich, skewness = self._sandwich_and_skewness(outside)
         in_source = self.members & (first.study.in_source == 1)

@@ -8,12 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._common.arrays import Floats
+from .._common.arrays import Floats, expit, row_dot
 from .._common.linear import solve_linear
 from .._common.progress import track
+from .._estimation.binary import combine
 from .._estimation.population import Population
 from .._estimation.quantities import Combination
+from .._estimation.study import Study
 from .._working_models.regressions import IndexFit
+from ..gmm._table import TableMeans
 
 Influence = Callable[[slice], Floats]
 
@@ -96,15 +99,47 @@ def _with_censoring(
     return values
 
 
-def table_spread(population: Population, gradient: Combination) -> Floats:
+def has_outside_error(study: Study) -> bool:
+    """Say whether the estimate rests on something that is known apart from the rows' weights."""
+    given = study.outcome_model.given
+    return study.table is not None or (given is not None and given.root is not None)
+
+
+def outside_spread(population: Population, gradient: Combination) -> Floats:
+    """Return a root of the covariance that this adds: a row for each eta, and maybe no columns."""
+    study, given = population.study, population.study.outcome_model.given
+    if study.table is not None:
+        return _table_spread(population, gradient, study.table)
+    if given is not None and given.root is not None:
+        return _given_spread(population, gradient, given.root)
+    return np.zeros((population.batch, 0))
+
+
+def _given_spread(population: Population, gradient: Combination, root: Floats) -> Floats:
+    """Return a'L: the measure's derivative in given coefficients, times their covariance's root."""
+    basis, weights = population.study.outcome_model.design.basis, population.weights
+    slope = np.zeros((population.batch, basis.shape[1]))
+    for rows in population.target_blocks():
+        _, [(_, in_log_odds)] = population.expected(gradient, rows)
+        slope += (in_log_odds * weights[:, rows]) @ basis[rows]
+    spread = slope @ root
+    if not population.estimator.includes_source:
+        return spread
+    # In a cohort the source's outcomes stand for themselves, and also went into the coefficients.
+    # Their covariance with those is L L' b, for b the sum of gain * g (1 - g) x over the source.
+    rows = population.study.source_rows
+    g = expit(population.models.log_odds[:, rows])
+    shared = (combine(gradient, rows)[1] * g * (1 - g) * weights[:, rows]) @ basis[rows] @ root
+    factor = 1 + 2 * row_dot(spread, shared) / (row_dot(spread, spread) + 1e-300)
+    return spread * np.sqrt(np.maximum(factor, 0))[:, None]
+
+
+def _table_spread(population: Population, gradient: Combination, table: TableMeans) -> Floats:
     """Return a root of the covariance that the sampling of a target's table adds.
 
     Its row for one eta is J Sigma^(1/2) / sqrt(n), with J the derivative in the table's means and
-    Sigma their covariance in the weighted source. Without a table it has no columns.
+    Sigma their covariance in the weighted source.
     """
-    table = population.study.table
-    if table is None:
-        return np.zeros((population.batch, 0))
     fit = population.gmm
     slope = np.zeros_like(fit.coef)
     for rows in population.source_blocks():

@@ -25,7 +25,7 @@ from ..._working_models.given import GivenFit
 from ..._working_models.regressors import Regressors
 from ..._working_models.solver import Problem, minimise
 from ...exceptions import EstimationError, InputError
-from ..distribution import EtaDistribution, as_distribution, in_words
+from ..distribution import EtaDistribution, as_distribution, basis_of, in_words
 from ..fit.requests import Errors, Method, Request, Tilts
 from .tilted_fits import TiltedFits
 
@@ -59,7 +59,7 @@ def recalibrate(
     method = method.for_distribution(study, "auto")
     study.require_target_rows("recalibrate")
     with computing(progress=None):
-        sets = sets_of(self)
+        sets = basis_of(distribution).applied_to(sets_of(self), method)
         if method.name(study) == "conditional-loss":
             sets = mapped(partial(_with_learner_as_given, method), sets)
         request = Request(Tilts(), method, Errors(), None)

@@ -87,10 +87,18 @@ class TiltedFits:
         fitted = list(names)
         if request.threshold is not None and study.is_probability:
             fitted += [side for side in ("net_benefit", OVER_ALL) if side not in names]
-        self.fitting = Fitting(sets, fitted, request, quiet)
+        self.fitting = Fitting(basis_of(eta).applied_to(sets, method), fitted, request, quiet)
         self.fitting.keep_replicates_of_learners()
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
         self.names = [name for name in names if name in self.findings]
+        if basis_of(eta).uses_pilot and self.fitting.models[0].study.outcome_model.given is None:
+            self.notes.add(
+                "The pilot enters through the tilt alone, apart from the outcome model, which "
+                "makes the forecast wider than it need be.",
+                "The joint fit needs the model that learned eta, and the conditional-loss "
+                "estimator.",
+                "option",
+            )
         remarks = (note for each in self.findings.values() for note in each.notes)
         self.notes = Notes([*self.notes, *filter(self._bears_on_forecast, remarks)])
 

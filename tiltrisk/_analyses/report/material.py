@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._common.arrays import Floats
 from ..._estimation.grid import default_grid, few_values, is_lopsided
-from ..._inputs.gathering import Model, sets_of, study_of
+from ..._inputs.gathering import Model, sets_of, study_of, with_sets
 from ..._inputs.preparing import DataSet
 from ..._measures.catalogue import MEASURES
 from ...exceptions import EstimationError
 from ..bounds import Bounds, bounds
-from ..distribution import EtaDistribution, held, middle_range
+from ..distribution import EtaDistribution, basis_of, held, middle_range
 from ..fit.findings import Findings, findings_in, notes_of
 from ..fit.requests import Errors, Method, Tilts
 from ..forecast.backtest import Backtest, backtest
@@ -147,10 +147,12 @@ class _Calls:
 
     def __init__(self, model: Model, wishes: Wishes) -> None:
         self.model, self.wishes, self.errors = model, wishes, wishes.errors
-        self.method, study = wishes.method, study_of(model)
+        self.method, study, self.at_single_eta = wishes.method, study_of(model), model
         if wishes.distribution is not None:  # every table then follows the forecast
             slope, estimator = wishes.distribution.slope, wishes.method.name(study)
             self.method = replace(wishes.method, eta_slope=slope, estimator=estimator)
+            sets = basis_of(wishes.distribution).applied_to(sets_of(model), self.method)
+            self.at_single_eta = with_sets(model, sets)
 
     def _threshold_for(self, names: Sequence[str]) -> float | None:
         is_needed = any(MEASURES[name].needs_threshold for name in names)
@@ -167,7 +169,7 @@ class _Calls:
 
     def validation_table(self, tilts: Tilts, names: list[str], by: Any = None) -> Any:
         return validation_table(
-            self.model,
+            self.at_single_eta,
             tilts.eta,
             prevalence=tilts.prevalence,
             mean=tilts.mean,
@@ -214,7 +216,7 @@ class _Calls:
         centre, is_anchored = first.estimates.grid[first.centre], first.fit.index != "eta"
         try:
             return bounds(
-                self.model,
+                self.at_single_eta,
                 self.wishes.spreads,
                 0 if is_anchored else centre,
                 prevalence=centre if is_anchored else None,
@@ -238,7 +240,7 @@ class _Calls:
         if self.wishes.rivals is None:
             return None
         return compare(
-            self.model,
+            self.at_single_eta,
             self.wishes.rivals,
             tilts.eta,
             prevalence=tilts.prevalence,
