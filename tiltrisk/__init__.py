@@ -12,7 +12,7 @@ from ._analyses.forecast.recalibration import Recalibration
 from ._analyses.ordinary import validate
 from ._analyses.report.page import Report
 from ._analyses.rivals import Comparison
-from ._analyses.sites import SiteBenchmarks
+from ._analyses.site_benchmarks import SiteBenchmarks
 from ._analyses.subgroups import SubgroupResults
 from ._analyses.table_one import TableOne
 from ._analyses.validation import SubgroupTables, ValidationTable

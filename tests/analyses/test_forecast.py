@@ -75,8 +75,9 @@ def test_sites_match_the_reference(stays):
     sites = stays.benchmark_sites("hospital", slope=True)
     expected = pd.DataFrame(EXPECTED["sites"]).T[["eta", "sd", "slope", "slope_sd"]]
     assert_allclose(sites.summary_frame()[["eta", "se", "slope", "slope_se"]], expected, atol=1e-4)
-    for name, value in EXPECTED["distributions"]["new_site"].items():
-        assert getattr(sites.new_site(), name) == pytest.approx(value, abs=1e-4)
+    usual = EXPECTED["distributions"]["new_site"]  # Paule and Mandel's
+    ends = stats.t(usual["df"], usual["eta"], usual["sd"]).interval(0.95)
+    assert_allclose([sites.mean, *sites.prediction_interval()], [usual["eta"], *ends], atol=1e-4)
     assert "16 sites" in " ".join(str(sites.new_site()).split())
     assert len(sites.plot().axes) == 2 and len(stays.benchmark_sites("hospital").plot().axes) == 1
 
@@ -150,7 +151,7 @@ def test_the_summary_probabilities_and_figure(stays):
         (lambda m: m.backtest("site", eta=0.5), "must be an EtaDistribution"),
         (lambda m: m.forecast(YARDSTICK, n=0), "at least 2"),
         (lambda m: m.forecast(YARDSTICK, **FEW).probability("auc"), "Give above="),
-        (lambda m: m.backtest("site < 2"), "needs at least 4"),
+        (lambda m: m.backtest("site < 2"), "needs at least 3"),
         (lambda m: m.backtest("gappy"), "missing in .* source rows"),
         (lambda m: m.benchmark_sites("gappy", slope=True), "missing in .* source rows"),
         (lambda m: model_of(NHEFS, datasets.load_nhefs()).forecast(YARDSTICK), "needs a binary"),
@@ -205,11 +206,10 @@ def test_a_site_where_the_prediction_hardly_varies_does_not_widen_the_slope(widt
     assert "site = 9" in found[1].notes[0]
 
 
-def test_sites_are_left_out_by_their_expected_events_and_few_sites_get_a_warning():
+def test_sites_are_left_out_by_their_expected_events():
     data = with_sites()
     data.loc[data[data.site == 4].index[12:], "site"] = 3
-    with pytest.warns(TiltRiskWarning, match="only 4 sites"):
-        sites = model_of(SIMULATED, data).benchmark_sites("site", slope=True)
+    sites = model_of(SIMULATED, data).benchmark_sites("site", slope=True)
     assert "site = 4 expects under 5" in sites.notes[0]
 
 
@@ -226,8 +226,9 @@ def test_the_backtest_is_the_forecast_that_one_would_make_by_hand(stays):
     )
     found = tested.summary_frame().query("site == 'C'").set_index("measure").drop(columns="site")
     assert_frame_equal(found, expected)
-    assert tested.coverage.to_dict() == {"observed_expected": 15 / 16, "auc": 15 / 16}
-    assert str(tested).endswith("The 95% forecast held in 15 of 16 hospitals.")
+    assert tested.coverage.to_dict() == {"observed_expected": 15 / 16, "auc": 1}
+    ending = "held in 15 of 16 hospitals for the O/E ratio; in 16 of 16 hospitals for the AUC."
+    assert " ".join(str(tested).split()).endswith(ending)
     assert len(tested.plot().axes) == 2
 
 
@@ -285,18 +286,6 @@ def test_levels_that_the_source_lacks_are_targets_of_their_own(source):
     assert_same(groups["north"].results["auc"], alone.fit([0, 1], measure="auc"))
     assert ("Add it to the formula" in " ".join(groups.notes)) == (source == "mixed")
     assert not any("missing" in note for note in groups.notes)
-
-
-@quietly
-@pytest.mark.parametrize(("n_source", "is_small"), [(1_500, True), (60_000, False)])
-def test_sites_too_small_to_show_the_slopes_spread_say_so(n_source, is_small, stays):
-    data = simulate(n_source // 5, 400)  # five sites that do not differ at all
-    source = pd.concat([data[data.s == 1].assign(site=k) for k in range(5)])
-    data = pd.concat([source.sample(frac=1, random_state=0), data[data.s == 0]], ignore_index=True)
-    sites = model_of(SIMULATED, data).benchmark_sites("site", slope=True)
-    assert any("too small to show" in note for note in sites.notes) == is_small
-    assert ("too small to show" in " ".join(str(sites.new_site()).split())) == is_small
-    assert "too small" not in str(stays.benchmark_sites("hospital", slope=True).new_site())
 
 
 def test_the_backtest_says_which_options_it_leaves_out():

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from support import CENSORED, SIMULATED, censor, model_of, quietly, simulate
 
-from tiltrisk import EtaDistribution, TiltRiskWarning
+from tiltrisk import EstimationError, EtaDistribution, TiltRiskWarning
+from tiltrisk._analyses.spread import Normal, SpreadPrior, new_member
 
 LONG = 10**17
 
@@ -99,3 +101,31 @@ def test_new_hospitals_beside_many_old_ones_that_are_the_clusters(data):
     alone = pd.concat([data[data.s == 1], data[data.site == 101].assign(site=np.nan)])
     assert list(groups) == [100, 101] and "count as apart" in " ".join(groups.notes)
     assert_allclose(groups[101].bse, model_of(SIMULATED, alone, cluster="site").fit(0).bse, 1e-3)
+
+
+def test_two_sites_are_enough_and_the_spread_is_never_0():
+    data = simulate(6_000, 400)
+    source = data[data.s == 1]
+    data = pd.concat([source.assign(site=1), source[::-1].assign(site=2), data[data.s == 0]])
+    with pytest.warns(TiltRiskWarning, match="imputed data sets"):
+        sites = model_of(SIMULATED, data).benchmark_sites("site", slope=True)
+    new = sites.new_site()
+    assert sites.tau == 0 and 0.3 < new.sd < 0.6 and 0.12 < new.slope_sd < 0.3
+    assert f"eta from {-1.959964 * new.sd:.3f}" in str(sites) and not sites.notes
+    with pytest.raises(EstimationError, match="at least 3. Use new_site"):
+        sites.prediction_interval()
+
+
+def test_a_new_site_is_the_posterior_of_the_random_effects_model():
+    rng, estimates, variances = (
+        np.random.default_rng(0),
+        np.array([0.9, -0.2, 0.3]),
+        np.full(3, 0.05),
+    )
+    tau, centre = 0.6 * np.exp(rng.normal(0, 0.6, 400_000)), rng.normal(-0.15, 0.3, 400_000)
+    sd = np.sqrt(variances + tau[:, None] ** 2)
+    weights = stats.norm.pdf(estimates, centre[:, None], sd).prod(axis=1)
+    mean = np.average(centre, weights=weights)
+    expected = mean, np.average(tau**2 + (centre - mean) ** 2, weights=weights) ** 0.5
+    found = new_member(estimates, variances, SpreadPrior(0.6, Normal(-0.15, 0.3)))
+    assert_allclose(found, expected, atol=0.005)

@@ -255,5 +255,5 @@ def test_sites_with_censoring_and_sites_that_cannot_be_used():
     ).all()
     with pytest.raises(InputError, match="is a covariate"):
         model_of(SIMULATED, data).benchmark_sites("z")
-    with pytest.raises(EstimationError, match="at least 3"):
-        model_of(SIMULATED, data).benchmark_sites("psu > 2")
+    with pytest.raises(EstimationError, match="at least 2"):
+        model_of(SIMULATED, data).benchmark_sites("psu > 9")

@@ -1,4 +1,4 @@
-"""The tilt of each of the source's sites against the others, and of a new site."""
+"""The tilt of each of the source's sites against the others."""
 
 from __future__ import annotations
 
@@ -12,27 +12,22 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._common.arrays import Bools, Floats, expit
-from .._common.checks import Seed, count, flag, fraction, seed_from, show
-from .._common.notes import Note, Notes, texts
-from .._common.phrases import Wording, joined, phrase
+from .._common.checks import Seed, count, flag, seed_from, show
+from .._common.notes import Note, Notes
+from .._common.phrases import Wording, phrase
 from .._common.progress import track
 from .._common.workers import computing
 from .._data.sampling import Sampling
-from .._display.canvas import ETA, Axes, Figure, finish_panels, forest, panels_for
-from .._display.summaries import Printable, Summary, level, limit_names, summary_of
-from .._display.text_table import TextTable
-from .._estimation.facts import ModelFacts
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
 from .._formula.expressions import caller_names
 from .._inputs.gathering import Model, sets_of
 from .._inputs.preparing import DataSet
-from .._uncertainty.intervals import critical_value
 from .._working_models.regressions import IndexFit
 from ..exceptions import EstimationError, InputError
-from .distribution import Basis, EtaDistribution, middle_range, resting_on
-from .fit.findings import Interval
 from .fit.requests import Method
+from .site_benchmarks import Members, SiteBenchmarks
+from .spread import Normal, SpreadPrior, new_member
 from .subgroups import Grouping, read_grouping
 from .tilting import (
     TiltEstimate,
@@ -44,15 +39,9 @@ from .tilting import (
 )
 
 _MOST_SITES = 1_000
-FEW_SITES = 5
+_OF_ETA, _OF_SLOPE = 0.35, 0.15  # the prior medians of the spread between the sites of one study
 _FEW_EVENTS = 5
 _UNMATCHED = 0.02  # of a site's rows, above which their lack elsewhere would move its eta
-_SLIGHT = 0.05  # a spread of the slope that would hardly widen a forecast
-_UNRESOLVED = (
-    "The sites are too small to show how much the slope varies, so a forecast of the AUC or the "
-    "calibration slope may be too narrow."
-)
-_OF_THE_SPREAD = "left out", "one outcome"  # the kinds of note that a forecast repeats
 _NARROW = 0.15  # of the source's spread of logit h, below which a site says nothing of the slope
 
 
@@ -138,10 +127,45 @@ def fit_sites(
         elif log_odds is not None and log_odds[members].std() < _NARROW * log_odds.std():
             without_slope.append(key)
             notes.add(f"The prediction hardly varies in {site}, so it says nothing of the slope.")
-    _require_sites(len(rows), len(rows) - len(without_slope) if slope else None, notes)
+    if len(rows) < 2:
+        raise EstimationError(
+            f"The source has {count(len(rows), 'site')} with an eta, and a spread between sites "
+            "needs at least 2. Use new_study(), or an EtaDistribution of your own."
+        )
     columns = ["rows", "events", "eta", "se", *(["slope", "slope_se"] if slope else [])]
     frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=sites.name), columns)
-    return SiteBenchmarks(frame, without_slope, study.facts, notes)
+    new_eta, new_slope = _new_site(frame, "eta", "se", _OF_ETA, study), Normal(0.0, 0.0)
+    if slope and len(without_slope) == len(frame):  # only the prior's spread is left
+        new_slope = _new_site(
+            frame[:1].assign(slope=0, slope_se=0), "slope", "slope_se", _OF_SLOPE, study
+        )
+    elif slope:
+        new_slope = _new_site(frame.drop(without_slope), "slope", "slope_se", _OF_SLOPE, study)
+    return SiteBenchmarks(frame, new_eta, new_slope, _members(len(frame)), study.facts, notes)
+
+
+def _new_site(sites: pd.DataFrame, value: str, error: str, median: float, study: Study) -> Normal:
+    """Combine one part of the sites' tilts."""
+    # A site's tilt is against the rest. Against the whole source it is smaller by their share.
+    share = 1 - sites["rows"].to_numpy() / study.n_source
+    estimates, variances = share * sites[value].to_numpy(), share * sites[error].to_numpy() ** 2
+    return new_member(estimates, variances, SpreadPrior(median / study.outcome.spread))
+
+
+def _members(n_sites: int) -> Members:
+    return Members(
+        one="site",
+        several="sites",
+        against="the other sites",
+        title="Eta between the source's sites",
+        meaning=(
+            "A site's eta is its log odds ratio against the other sites, at equal covariates. "
+            "This is a yardstick: the target may differ more than the sites do."
+        ),
+        origin=(
+            f"This is the spread between {n_sites} sites of the source, and suits a site like them."
+        ),
+    )
 
 
 def _warn_of_one_outcome(site: str, n_events: int, expected: float, notes: Notes) -> None:
@@ -157,23 +181,6 @@ def _warn_of_one_outcome(site: str, n_events: int, expected: float, notes: Notes
         "Check that its outcomes were recorded.",
         "one outcome",
     )
-
-
-def _require_sites(n_sites: int, n_slopes: int | None, notes: Notes) -> None:
-    if n_slopes is not None and n_slopes < 2:
-        n_sites = n_slopes
-    if n_sites < 3:
-        raise EstimationError(
-            f"The source has {count(n_sites, 'site')} with an eta, and a prediction interval "
-            "needs at least 3. Use benchmark_eta(), or an EtaDistribution of your own."
-        )
-    if n_sites < FEW_SITES:
-        notes.warn(
-            f"With only {n_sites} sites, their spread is poorly known, so a new site's range is "
-            "wide and unsure.",
-            "Try an EtaDistribution of your own beside it.",
-            "few sites",
-        )
 
 
 def _site_tilt(
@@ -250,168 +257,3 @@ def _eta_alone(others: WorkingModels, own: Study, rest: Study) -> TiltEstimate |
         variance = np.full((1, 1), 1 / 0.5)  # that of the log of a count of one half
     gap = study.outcome.spread
     return TiltEstimate(np.array([eta / gap]), variance / gap**2, float(expit(log_odds).sum()))
-
-
-def random_effects(values: Floats, errors: Floats) -> tuple[float, float, float]:
-    """Return the mean, the spread between sites (Paule and Mandel), and a new site's scale."""
-
-    def excess(between: float) -> float:
-        weights = 1 / (errors**2 + between)
-        return float(
-            weights @ (values - np.average(values, weights=weights)) ** 2 - len(values) + 1
-        )
-
-    between = brentq(excess, 0.0, 2 * values.var(ddof=1)) if excess(0.0) > 0 else 0.0
-    mean, total = np.average(values, weights=1 / (errors**2 + between), returned=True)
-    return float(mean), between**0.5, float(between + 1 / total) ** 0.5
-
-
-class SiteBenchmarks(Printable):
-    """Each site's eta against the others, from `TiltRisk.benchmark_sites`. It prints as a table.
-
-    Attributes
-    ----------
-    eta : Series
-        Each site's eta.
-    bse : Series
-        Its standard error.
-    mean, tau : float
-        The mean of eta, and its standard deviation between sites, by random effects.
-    notes : tuple of str
-        Remarks, such as the sites that were left out.
-    """
-
-    def __init__(
-        self, sites: pd.DataFrame, narrow: list[Any], facts: ModelFacts, notes: Notes
-    ) -> None:
-        self._sites, self._facts = sites, facts
-        self.eta, self.bse = sites["eta"].copy(), sites["se"].copy()
-        self.mean, self.tau, scale = random_effects(self.eta.to_numpy(), self.bse.to_numpy())
-        origin = (
-            f"This is the spread between {len(sites)} sites of the source, and suits a site like "
-            "them."
-        )
-        sentences = [origin, *(note.wording for note in notes if note.kind in _OF_THE_SPREAD)]
-        slope = slope_scale = 0.0
-        if "slope" in sites:
-            slopes, errors = sites.drop(narrow)[["slope", "slope_se"]].T.to_numpy()
-            slope, spread, slope_scale = random_effects(slopes, errors)
-            # The root of the standard error of the variance between sites, where that is 0.
-            if (2 / np.sum(errors**-4)) ** 0.25 > max(spread, _SLIGHT / (facts.tilt_gap or 1)):
-                sentences.append(_UNRESOLVED)
-                notes.add(
-                    _UNRESOLVED, "Try a larger EtaDistribution(slope_sd=) beside it.", "small sites"
-                )
-        # It is the prediction interval of Higgins, Thompson and Spiegelhalter (2009).
-        new = EtaDistribution(
-            self.mean, sd=scale, slope=slope, slope_sd=slope_scale, df=len(sites) - 2
-        )
-        self._new, self.notes = (
-            resting_on(Basis(sentence=joined(sentences), gap=facts.tilt_gap or 1.0), new),
-            texts(notes),
-        )
-
-    def new_site(self) -> EtaDistribution:
-        """Return the distribution of the tilt of a new site that is like these, for a forecast.
-
-        Returns
-        -------
-        EtaDistribution
-        """
-        return self._new
-
-    def prediction_interval(self, alpha: float = 0.05) -> Interval:
-        """Return the interval for the eta of a new site that is like these.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One minus its level.
-
-        Returns
-        -------
-        lower, upper : float
-        """
-        return Interval(*middle_range(self._new, fraction("alpha", alpha))[0].tolist())
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return a row for each site.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One minus the level of the Wald intervals.
-
-        Returns
-        -------
-        DataFrame
-            Columns ``rows``, ``events``, ``eta``, ``se``, any ``slope`` and ``slope_se``, and
-            eta's ``ci_lower`` and ``ci_upper``.
-        """
-        half = critical_value(fraction("alpha", alpha), None) * self.bse
-        return self._sites.assign(ci_lower=self.eta - half, ci_upper=self.eta + half)
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Tabulate the sites, and give the prediction interval.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            One minus the level of the intervals.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-        """
-        frame, (eta, slope) = self.summary_frame(alpha), middle_range(self._new, alpha)
-        slopes = ["slope", "slope_se"] if "slope" in frame else []
-        frame = frame[["rows", "events", "eta", "se", "ci_lower", "ci_upper", *slopes]]
-        header = [str(frame.index.name), "rows", "events", "eta", "std err", *limit_names(alpha)]
-        rows = [
-            [str(site), f"{n_rows:,}", f"{n_events:,}", *(f"{value:.3f}" for value in values)]
-            for site, n_rows, n_events, *values in frame.itertuples()
-        ]
-        mean = f"{np.round(self.mean, 3) + 0:.3f}, with a standard deviation of {self.tau:.3f}"
-        new = "eta from {:.3f} to {:.3f}".format(*eta)
-        if slopes:
-            new += ", and its slope from {:.3f} to {:.3f}".format(*slope)
-            header += ["slope", "std err"]
-        facts = [("Formula", self._facts.formula), ("Mean eta", f"{mean} between sites")]
-        facts += [("A new site", f"{new} ({level(alpha)} prediction interval)")]
-        meaning = (
-            "A site's eta is its log odds ratio against the other sites, at equal covariates. "
-            "This is a yardstick: the target may differ more than the sites do."
-        )
-        grid = TextTable(header, rows, label=0)
-        return summary_of("Eta between the source's sites", facts, [grid], [meaning, *self.notes])
-
-    def plot(self, ax: Axes | Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
-        """Draw a forest plot of eta and of any slope, over the range for a new site.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; two of them with a slope.
-        alpha
-            As in `summary`.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        sites, z = self._sites.sort_values("eta"), critical_value(fraction("alpha", alpha), None)
-        parts = sites.iloc[:, 2:].to_numpy().T.reshape(-1, 2, len(sites))
-        axes = panels_for(ax, len(parts), (3.6, min(1 + 0.2 * len(sites), 30)))
-        labels = f"{ETA} (log odds ratio against the other sites)", f"Slope of {ETA}"
-        for k, (panel, (value, se)) in enumerate(zip(axes, parts, strict=True)):
-            numbers = np.column_stack([value, value - z * se, value + z * se])
-            forest(panel, sites.index, numbers, f"{level(alpha)} interval")
-            panel.axvspan(
-                *middle_range(self._new, alpha)[k],
-                color="0.92",
-                zorder=0,
-                label=f"A new site, {level(alpha)}",
-            )
-            panel.axvline(0, color="0.3", linestyle=":", linewidth=1)
-            panel.set_xlabel(labels[k])
-        return finish_panels(axes)

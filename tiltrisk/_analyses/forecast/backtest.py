@@ -36,7 +36,7 @@ from ...exceptions import EstimationError, InputError
 from ..distribution import EtaDistribution, in_words, require_distribution, review_reach
 from ..fit.findings import Result
 from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
-from ..sites import FEW_SITES, fit_sites, read_sites
+from ..sites import fit_sites, read_sites
 from ..subgroups import Grouping
 from .forecasting import Forecast, forecast_measures
 from .tilted_fits import TiltedFits
@@ -93,13 +93,6 @@ def backtest(
             if isinstance(made, Forecast):
                 tested[key] = made, _observed(sets_of(self), sites, site, names, threshold)
         _review_failures(dict(zip(sites.levels, forecasts, strict=True)), notes)
-        if given is None and len(sites.levels) <= FEW_SITES:
-            notes.warn(
-                f"Each forecast rests on only {len(sites.levels) - 1} other sites, so it is wide "
-                "and unsure.",
-                "Try an eta of your own too.",
-                "few sites",
-            )
         return Backtest(study.facts.word(sites.name), tested, study.facts, given, notes)
 
 
@@ -118,8 +111,8 @@ def _check(
             "backtest needs a given prediction: this one was fitted to the sites' own outcomes. "
             "Pass from_formula(prediction=)."
         )
-    if len(sites.levels) < (4 if eta is None else 2):
-        least = "4, or 2 with an eta of your own" if eta is None else "2"
+    if len(sites.levels) < (3 if eta is None else 2):
+        least = "3, or 2 with an eta of your own" if eta is None else "2"
         raise InputError(
             f"{sites.name!r} has {count(len(sites.levels), 'site')}, and a backtest needs at "
             f"least {least}."
