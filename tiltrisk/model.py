@@ -14,6 +14,7 @@ from ._analyses.fit.call import fit
 from ._analyses.forecast.backtest import backtest
 from ._analyses.forecast.forecasting import forecast
 from ._analyses.forecast.recalibration import recalibrate
+from ._analyses.new_study import new_study
 from ._analyses.pilot import learn_eta
 from ._analyses.report.compose import report
 from ._analyses.rivals import compare
@@ -84,6 +85,7 @@ class TiltRisk(Model):
     eta_for = eta_for
     benchmark_eta = benchmark_eta
     benchmark_sites = benchmark_sites
+    new_study = new_study
     forecast = forecast
     backtest = backtest
     learn_eta = learn_eta

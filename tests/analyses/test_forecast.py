@@ -326,3 +326,18 @@ def test_without_weights_the_words_are_of_extrapolation_and_the_outcome_model():
     assert "leans on extrapolation" in said and "outcome model holds there" in said
     assert "eight" not in said and "eight" not in model.report(YARDSTICK).methods
     assert "Weighting leaves" in model.forecast(YARDSTICK, estimator="targeted").notes[0]
+
+
+def test_without_an_argument_the_forecast_is_for_a_new_study(stays):
+    made = stays.forecast()
+    assert stays.new_study() == made.eta == EtaDistribution(sd=1, slope_sd=0.3)
+    text = " ".join(str(made).split())
+    assert all(w in text for w in ["new_study()", "124 pairs", "benchmark_sites()", "learn_eta()"])
+    assert "124 pairs" in " ".join(str(stays.new_study()).split())
+    data = simulate(900, 900)
+    table = TargetSummary.from_frame(data.loc[data.s == 0, ["x", "z"]])
+    assert (
+        "too narrow" in model_of("y ~ x + z", data[data.s == 1], target=table).forecast().notes[-1]
+    )
+    stretched = model_of(SIMULATED, data, tilt=lambda y: 2 * y).forecast().summary_frame()
+    assert_allclose(stretched, model_of(SIMULATED, data).forecast().summary_frame(), rtol=2e-3)

@@ -43,8 +43,8 @@ class Basis:
 class EtaDistribution:
     """What is believed of the target's tilt: a bivariate normal or t distribution.
 
-    `SiteBenchmarks.new_site` and `TiltRisk.learn_eta` estimate one. Without such data, try
-    ``sd=0.5, slope_sd=0.15`` for another site of one study, and twice both for a separate study.
+    `SiteBenchmarks.new_site` and `TiltRisk.learn_eta` estimate one, and `TiltRisk.new_study` gives
+    that for a separate study. For another site of one study, try ``sd=0.5, slope_sd=0.15``.
 
     Parameters
     ----------
@@ -118,7 +118,7 @@ def require_distribution(option: str, value: Any) -> EtaDistribution:
     """Return ``value`` if it is a distribution."""
     if not isinstance(value, EtaDistribution):
         raise InputError(
-            f"{option} must be an EtaDistribution, such as benchmark_sites(column, "
+            f"{option} must be an EtaDistribution, such as new_study(), benchmark_sites(column, "
             "slope=True).new_site() or tiltrisk.EtaDistribution(sd=0.5, slope_sd=0.15); got "
             f"{show([value])}. For a fixed eta, use fit()."
         )

@@ -188,8 +188,7 @@ def _require_events(outcome: Outcome, expected: Floats) -> None:
         )
     raise InputError(
         f"The pilot has {n_rarer} {kind}, too few to estimate from alone. Wait for "
-        f"{_FEW_EVENTS}, or give a prior, such as tiltrisk.EtaDistribution(sd=0.5, "
-        "slope_sd=0.15)."
+        f"{_FEW_EVENTS}, or give a prior, such as new_study()."
     )
 
 

@@ -25,10 +25,11 @@ from ..._display.text_table import TextTable
 from ..._inputs.gathering import Model, sets_of, study_of
 from ..._measures.catalogue import read_measures
 from ...exceptions import InputError
-from ..distribution import EtaDistribution, in_words, require_distribution
+from ..distribution import EtaDistribution, basis_of, in_words, require_distribution
 from ..fit.describing import describe
 from ..fit.findings import Result, notes_of
 from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
+from ..new_study import NewStudyBasis, new_study
 from .tilted_fits import TiltedFits
 
 DEFAULT_MEASURES = ["prevalence", "observed_expected", "brier", "auc", "calibration_slope"]
@@ -36,7 +37,7 @@ DEFAULT_MEASURES = ["prevalence", "observed_expected", "brier", "auc", "calibrat
 
 def forecast(
     self: Model,
-    eta: EtaDistribution,
+    eta: EtaDistribution | None = None,
     *,
     measures: Sequence[str] | None = None,
     threshold: float | None = None,
@@ -56,8 +57,9 @@ def forecast(
 
     Parameters
     ----------
-    eta : EtaDistribution
-        From ``benchmark_sites(column, slope=True).new_site()``, or your own.
+    eta : EtaDistribution, optional
+        From ``benchmark_sites(column, slope=True).new_site()``, from `learn_eta`, or your own. By
+        default it is `new_study`.
     measures : sequence of str, optional
         By default the prevalence, O/E, the Brier score, the AUC and the calibration slope, and with
         a ``threshold`` the net benefit.
@@ -80,7 +82,7 @@ def forecast(
     >>> model = tiltrisk.TiltRisk.from_formula(formula, data, prediction="risk")
     >>> eta = model.benchmark_sites("hospital", slope=True).new_site()
     >>> round(model.forecast(eta).probability("auc", above=0.75), 2)
-    0.96
+    0.95
     """
     method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
     errors = Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs)
@@ -88,10 +90,9 @@ def forecast(
     names = forecast_measures(measures, threshold)
     if n is not None and finite_number("n", n) < 2:
         raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")
+    distribution = new_study(self) if eta is None else require_distribution("eta", eta)
     with computing(progress):
-        return Forecast(
-            TiltedFits(sets_of(self), names, request, require_distribution("eta", eta)), n
-        )
+        return Forecast(TiltedFits(sets_of(self), names, request, distribution), n)
 
 
 def forecast_measures(measures: Sequence[str] | None, threshold: float | None) -> list[str]:
@@ -257,6 +258,14 @@ class Forecast(Result):
 def _forecast_notes(fits: TiltedFits) -> list[Note]:
     """Return the notes of the fit at the centre, as they bear on a forecast."""
     notes = Notes(fits.notes)
+    if isinstance(basis_of(fits.eta), NewStudyBasis):
+        notes.add(
+            "Between those studies, forecasts like this one held about 96% of what was then "
+            "observed, but could not tell O/E within a factor of about three either way.",
+            "This is new_study(). To narrow it, use benchmark_sites() if the target is like the "
+            "source's sites, or learn_eta() on a pilot.",
+            "new study",
+        )
     if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():
         notes.add(
             phrase(
