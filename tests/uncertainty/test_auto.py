@@ -151,3 +151,19 @@ def test_a_long_grid_reads_the_floor_off_a_few_values():
     grid = np.linspace(-1.5, 1.5, 61)
     long, short = (model.fit(eta, cov_type="auto") for eta in (grid, grid[3::18]))
     assert_allclose(long.bse.iloc[3::18], short.bse, rtol=1e-3)
+
+
+@quietly
+@pytest.mark.parametrize("options", [{}, {"weights": "weight", "cluster": "ward", "strata": "z"}])
+@pytest.mark.parametrize("at", [{"eta": [0, 1]}, {"prevalence": 0.4}], ids=str)
+def test_without_weights_only_the_source_is_jackknifed(options, at):
+    data = simulate(60, 80).assign(ward=lambda d: d.index // 2 % 25)
+    model = model_of(SIMULATED, data, **options)
+    chosen = {"estimator": "conditional-loss", "measures": ["brier", "auc"], **at}
+    auto = model.validation_table(cov_type="auto", **chosen)
+    whole = model.validation_table(cov_type="jackknife", bias_correction=True, **chosen)
+    for name, found in auto.results.items():
+        expected = whole.results[name]
+        assert found._findings.fit.n_replicates < 0.6 * expected._findings.fit.n_replicates
+        assert_allclose(found.bse, expected.bse, rtol=0.03)
+        assert_allclose(found.params, expected.params, atol=0.1 * expected.bse.min())

@@ -53,6 +53,11 @@ class Sampling(Forgetful):
             return Sampling.of_single_rows(len(rows))
         return Sampling(unit, np.array([len(units)]), True, (slice(0, len(rows)),))
 
+    def of_first(self, n_rows: int) -> "Sampling":
+        """Return the design of the first sample, whose strata come before the other's."""
+        n_strata = self.stratum[self.unit[:n_rows]].max() + 1
+        return Sampling(self.unit[:n_rows], self.sizes[:n_strata], self.survey)
+
     @property
     def n_units(self) -> int:
         """The number of units."""

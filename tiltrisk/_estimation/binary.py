@@ -113,8 +113,11 @@ class BinaryPopulation(Population):
     def whole_masses(self) -> Floats:
         """Return each row's mass of cases and non-cases together: one row if the batch agrees."""
         is_shared = self.estimator.regression or not self.estimator.odds
-        whole = np.zeros((len(self.weights) if is_shared else self.batch, self.study.n_rows))
-        whole[:, self._standing] = self.weights[:, self._standing]
+        standing = self.weights[:, self._standing]
+        if is_shared and (standing[-1] == standing[0]).all() and (standing == standing[0]).all():
+            standing = standing[:1]  # replicates that spare the target
+        whole = np.zeros((len(standing) if is_shared else self.batch, self.study.n_rows))
+        whole[:, self._standing] = standing
         for rows, mass in self._weighted_blocks():
             whole[:, rows] += mass
         return whole

@@ -25,7 +25,7 @@ from ..exceptions import EstimationError
 from ..gmm._results import GMMEstimates, summarise_gmm
 from .interpolation import Interpolant
 from .model_variance import model_terms
-from .resampling import Plan
+from .resampling import Jackknife, Plan
 from .sandwich import Influence, has_outside_error, influence, outside_spread
 
 _BLOCK_WEIGHTS = 2**20
@@ -266,6 +266,11 @@ class Analysis(Forgetful):
             not self.estimator.uses_learner(self.study) and self.block * self.study.n_rows >= 2**18
         )
 
+    @property
+    def spares_target(self) -> bool:
+        """Whether the replicates change only the source's weights."""
+        return isinstance(self.plan, Jackknife) and self.plan.n_spared > 0
+
     def replicates(self, first: int, stop: int) -> Floats:
         """Return a run of the plan's replicates."""
         assert self.plan is not None
@@ -277,9 +282,13 @@ class Analysis(Forgetful):
         The result is indexed by replicate, measure and eta, with the source after the last eta.
         """
         models = self.models.reweighted(weights)
-        source = population_at(models, UNTRANSPORTED, 0.0)
-        source.totals(self._quantities)
-        in_source = np.column_stack([measure.value(source) for measure in self.measures.values()])
+        in_source = np.full((len(weights), len(self.measures)), np.nan)
+        if not self.spares_target:  # else it would cost as much as all the rest, and has a sandwich
+            source = population_at(models, UNTRANSPORTED, 0.0)
+            source.totals(self._quantities)
+            in_source[:] = np.transpose(
+                [measure.value(source) for measure in self.measures.values()]
+            )
         if self.interpolant is None:
             curves = self._at_each(models, self.eta)
         else:

@@ -206,10 +206,10 @@ class Contrast:
             df=sampling.df_among(self.members),
             source_df=sampling.df_among(in_source),
         )
-        if self.replicates is None:
-            found = replace(found, source_se=self._source_se())
-        else:
+        if self.replicates is not None:
             found = self._with_replicates(found, outside_root, bias_correction)
+        if self.replicates is None or first.spares_target:
+            found = replace(found, source_se=self._source_se())
         if not is_auto:
             return found
         floor = outside.diagonal()
@@ -244,6 +244,9 @@ class Contrast:
         assert plan is not None and self.replicates is not None
         replicates, covariance = self.replicates[:, :-1], plan.covariance(self.replicates)
         resampling = covariance[:-1, :-1] + outside_root @ outside_root.T
+        if self.analysis.spares_target:
+            influences = [analysis.influence(item) for _, analysis, item in self.parts]
+            resampling += self._sandwich(influences, self.analysis.population.target_blocks())[0]
         n_failed = int(np.isnan(replicates).any(axis=1).sum())
         if 2 * n_failed > plan.count or not np.isfinite(resampling).all():
             raise EstimationError(

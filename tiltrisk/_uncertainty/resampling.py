@@ -65,10 +65,13 @@ class Bootstrap:
 
 
 class Jackknife:
-    """Deletes each unit in turn; above ``most`` units, random groups of them within strata."""
+    """Deletes each unit in turn; above ``most`` units, random groups of them within strata.
 
-    def __init__(self, sampling: Sampling, most: int, seed: int) -> None:
-        self.sampling, self.seed = sampling, seed
+    ``n_spared`` further rows, those of the target, are never deleted.
+    """
+
+    def __init__(self, sampling: Sampling, most: int, seed: int, n_spared: int = 0) -> None:
+        self.sampling, self.seed, self.n_spared = sampling, seed, n_spared
         sizes = self.groups = sampling.sizes
         place = np.arange(sampling.n_units) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         if sampling.n_units > most:
@@ -93,6 +96,10 @@ class Jackknife:
 
     def multipliers(self, first: int, stop: int) -> Floats:
         """Return the factor on each row's weight, for a run of replicates."""
+        factors = self._factors(first, stop)
+        return np.pad(factors, ((0, 0), (0, self.n_spared)), constant_values=1.0)
+
+    def _factors(self, first: int, stop: int) -> Floats:
         sampling = self.sampling
         deleted = self._group == np.arange(first, stop)[:, None]
         if not sampling.survey:

@@ -156,15 +156,16 @@ class Errors:
         """Return the replicates to run."""
         if self.cov_type == "bootstrap":
             return resampling.Bootstrap(study.sampling, int(self.n_boot), seed)
-        if (
-            self.cov_type == "jackknife"
-            or self.corrects(study)
-            or not estimator.has_sandwich(study)
-        ):
-            slow = estimator.uses_learner(study)
-            most = resampling.MAX_DELETIONS_WITH_LEARNER if slow else resampling.MAX_DELETIONS
-            return resampling.Jackknife(study.sampling, most, seed)
-        return None
+        is_needed = self.corrects(study) or not estimator.has_sandwich(study)
+        if self.cov_type != "jackknife" and not is_needed:
+            return None
+        slow = estimator.uses_learner(study)
+        most = resampling.MAX_DELETIONS_WITH_LEARNER if slow else resampling.MAX_DELETIONS
+        if self.cov_type == "auto" and estimator.odds is None and not estimator.includes_source:
+            # The target then helps to fit nothing, so the sandwich gives its part of the variance.
+            source = study.sampling.of_first(study.n_source)
+            return resampling.Jackknife(source, most, seed, study.n_rows - study.n_source)
+        return resampling.Jackknife(study.sampling, most, seed)
 
 
 @dataclass(frozen=True)

@@ -182,6 +182,8 @@ def _errors(findings: Findings, method: str) -> Iterator[str]:
     if fit.n_replicates:
         kind = "bootstrap" if fit.cov_type == "bootstrap" else "jackknife"
         origin = f"{fit.n_replicates:,} {kind} replicates, with every model refitted in each"
+        if findings.rows("The methods")[0].analysis.spares_target:
+            origin += ", for the source, and from the sandwich for the target"
     elif fit.n_folds:
         origin = "the influence function"
     if fit.cov_type == "auto" and findings.rows("The methods")[0].analysis.has_model_variance:
