@@ -1,6 +1,6 @@
 """Time the workloads beside the last release, in turns, and compare the answers.
 
-python benchmarks/against_release.py
+python benchmarks/against_release.py [small] [large] [imputed] [forecasts]
 """
 
 import io
@@ -16,7 +16,9 @@ import numpy as np
 from extensions import IMPUTED, LARGE
 from workloads import ETA, Cost, Workload, agreement, heading, in_own_process, row
 
-COMMIT = "0a3a1bc"
+import tiltrisk
+
+COMMIT = "6b58d96"
 ROOT = Path(__file__).parents[1]
 
 
@@ -45,6 +47,22 @@ SMALL = {
 }
 
 
+def small_source(call: str) -> Callable:
+    """A small trial and a large hospital. The default estimator has changed, and the answer too."""
+    model = Workload.simulate(215, 50_000).model()
+    eta = tiltrisk.EtaDistribution(sd=1, slope_sd=0.3)
+
+    def work() -> None:
+        getattr(model, call)(eta, threshold=0.2)
+
+    return work
+
+
+FORECASTS = {
+    f"215 + 50,000 rows, `{call}`": (small_source, call) for call in ("forecast", "report")
+}
+
+
 def run_from(path: Path | str, job: tuple, repeats: int) -> Cost:
     """Run a job with the tiltrisk in a folder. A new process takes over this one's path."""
     sys.path.insert(0, str(path))
@@ -58,7 +76,7 @@ def main() -> None:
     heading("workload", COMMIT, "now", "ratio", "GiB of the process, then", "and now")
     command = ["git", "archive", COMMIT, "tiltrisk"]
     archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-    # The release would need some 15 GiB for the larger imputations.
+    # The larger imputations take minutes in each turn.
     imputed = dict([next(iter(IMPUTED.items()))])
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -66,7 +84,13 @@ def main() -> None:
     ):
         files.extractall(folder, filter="data")
         # The answers' tolerance allows for separated replicates, and for other draws of the gaps.
-        for jobs, repeats, tolerance in ((SMALL, 5, 1e-3), (LARGE, 1, 1e-8), (imputed, 1, 0.01)):
+        parts = {
+            "small": (SMALL, 5, 1e-3),
+            "large": (LARGE, 1, 1e-8),
+            "imputed": (imputed, 1, 0.01),
+            "forecasts": (FORECASTS, 1, 0),
+        }
+        for jobs, repeats, tolerance in (parts[name] for name in sys.argv[1:] or parts):
             for label, job in jobs.items():
                 turns = [
                     [run_from(path, job, repeats) for path in (folder, ROOT)] for _ in range(3)

@@ -1,6 +1,7 @@
 """Forecasts from simulated sites whose tilts are drawn, against the truth in a new one."""
 
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ from tiltrisk import EtaDistribution, TiltRisk, TiltRiskError, validate
 
 MEASURES = ["observed_expected", "brier", "auc", "calibration_slope"]
 SD, SLOPE_SD = 0.4, 0.15
-TARGET_ROWS, SHIFT = 500, 0.4
-SOURCES = [(10, 300), (30, 300), (10, 1_000), (30, 1_000)]  # sites, and the rows of each
+TARGET_ROWS, SHIFT, POOR_SHIFT = 500, 0.4, 2.0
+SOURCES = [(2, 300), (4, 300), (10, 300), (30, 300)]  # sites, and the rows of each
 
 
 def people(x: np.ndarray, z: np.ndarray, centre: float, tilt: np.ndarray) -> pd.DataFrame:
@@ -44,9 +45,9 @@ def performance(risk: np.ndarray, cases: np.ndarray) -> list[float]:
     return [cases.mean() / risk.mean(), brier, auc, line.coef_.item()]
 
 
-def truth(tilt: np.ndarray) -> list[float]:
-    x = SHIFT + ndtri((np.arange(1_000) + 0.5) / 1_000)
-    rows = people(np.tile(x, 2), np.repeat([0, 1], len(x)), SHIFT, tilt)
+def truth(tilt: np.ndarray, centre: float = SHIFT) -> list[float]:
+    x = centre + ndtri((np.arange(1_000) + 0.5) / 1_000)
+    rows = people(np.tile(x, 2), np.repeat([0, 1], len(x)), centre, tilt)
     return performance(rows["risk"].to_numpy(), rows["p"].to_numpy())
 
 
@@ -86,9 +87,12 @@ def forecasts(n_data_sets: int) -> Table:
     return rows
 
 
-def _pilots(rng: np.random.Generator, size: int, censored: bool, has_prior: bool) -> list:
+def _pilots(
+    rng: np.random.Generator, size: int, censored: bool, has_prior: bool, is_poor: bool
+) -> list:
     own = rng.normal(0, [SD, SLOPE_SD])
-    source, target = site(rng, 3_000, 0, np.zeros(2)), site(rng, 1_500, SHIFT, own)
+    n_source, centre = (300, POOR_SHIFT) if is_poor else (3_000, SHIFT)
+    source, target = site(rng, n_source, 0, np.zeros(2)), site(rng, 1_500, centre, own)
     target.loc[size:, ["y", "time", "status"]] = np.nan
     model = model_of(source, target, censored)
     with warnings.catch_warnings(record=True) as caught:
@@ -97,16 +101,18 @@ def _pilots(rng: np.random.Generator, size: int, censored: bool, has_prior: bool
             eta = model.learn_eta(EtaDistribution(sd=SD, slope_sd=SLOPE_SD) if has_prior else None)
         except TiltRiskError:
             return [np.nan] * (len(MEASURES) + 1)
-    return [*held(model.forecast(eta, measures=MEASURES), truth(own)), len(caught) > 0]
+    return [*held(model.forecast(eta, measures=MEASURES), truth(own, centre)), len(caught) > 0]
 
 
 def pilots(n_data_sets: int) -> Table:
     rows = [["analysis", "coverage, %", "warned, %", "refused, %"]]
-    settings = [(size, censored, True) for size in (50, 500) for censored in (False, True)]
-    for size, censored, has_prior in [*settings, (50, True, False), (500, False, False)]:
-        found = repeat(_pilots, n_data_sets // 2, size, censored, has_prior)
+    settings = list(product((50, 500), (False, True), [True], (False, True)))
+    settings += [(50, True, False, False), (500, False, False, False)]
+    for size, censored, has_prior, is_poor in settings:
+        found = repeat(_pilots, n_data_sets // 2, size, censored, has_prior, is_poor)
         *hits, warned = found[~np.isnan(found[:, 0])].T
         label = f"pilot of {size}{', censored' * censored}{', no prior' * (not has_prior)}"
+        label += ", poor overlap" * is_poor
         rates = [f"{100 * warned.mean():.1f}", f"{100 * (1 - len(warned) / len(found)):.1f}"]
         rows += [[f"{label}, {m}", share(h), *rates] for m, h in zip(MEASURES, hits, strict=True)]
     return rows

@@ -62,7 +62,8 @@ def _sites(rng: np.random.Generator, size: int, tau: float) -> tuple[float, floa
     site, log_odds = np.arange(len(data)) % 8, logit(data["mean_true"])
     data["y"] = (rng.random(len(data)) < expit(log_odds + effects[site])) + 0 * data["y"]
     model = TiltRisk.from_formula(LINEAR, data.assign(site=site), prediction="risk")
-    lower, upper = model.benchmark_sites("site").prediction_interval()
+    new = model.benchmark_sites("site").new_site()
+    lower, upper = new.eta + 1.96 * new.sd * np.array([-1, 1])
     return lower <= effects[8] - effects[:8].mean() <= upper, upper - lower
 
 
