@@ -99,9 +99,10 @@ def _pilots(
         warnings.simplefilter("always")
         try:
             eta = model.learn_eta(EtaDistribution(sd=SD, slope_sd=SLOPE_SD) if has_prior else None)
+            has_warned, made = len(caught) > 0, model.forecast(eta, measures=MEASURES)
         except TiltRiskError:
             return [np.nan] * (len(MEASURES) + 1)
-    return [*held(model.forecast(eta, measures=MEASURES), truth(own, centre)), len(caught) > 0]
+    return [*held(made, truth(own, centre)), has_warned]
 
 
 def pilots(n_data_sets: int) -> Table:
