@@ -22,7 +22,7 @@ from ._analyses.sample_size import sample_size
 from ._analyses.sites import benchmark_sites
 from ._analyses.table_one import table_one
 from ._analyses.validation import validation_table
-from ._common.checks import Seed, seed_from
+from ._common.checks import Seed, seed_from, show
 from ._common.workers import computing
 from ._formula.expressions import caller_names
 from ._formula.tokens import split_formula
@@ -35,9 +35,11 @@ from ._inputs.options import (
     Options,
     Samples,
     Scoring,
+    outcome_alone,
     read_labels,
 )
 from ._inputs.target_summary import TargetSummary
+from .exceptions import InputError
 
 __all__ = ["TiltRisk"]
 
@@ -45,7 +47,8 @@ __all__ = ["TiltRisk"]
 class TiltRisk(Model):
     """A prediction's performance in a target population, under an exponential tilt.
 
-    Most users build it with `from_formula`. This constructor takes arrays.
+    Most users build it with `from_formula` or, without the source's rows, `from_prediction`. This
+    constructor takes arrays.
 
     Parameters
     ----------
@@ -320,8 +323,102 @@ class TiltRisk(Model):
             Model.__init__(model, *gather(options, caller_names(eval_env), data, target))
         return model
 
+    @classmethod
+    def from_prediction(
+        cls,
+        prediction: Any,
+        data: Any,
+        *,
+        outcome: str | None = None,
+        horizon: float | None = None,
+        event: Any = None,
+        weights: str | ArrayLike | None = None,
+        strata: str | ArrayLike | None = None,
+        cluster: str | ArrayLike | None = None,
+        subset: str | ArrayLike | None = None,
+        missing: str = "drop",
+        imputation: str | None = None,
+        n_imputations: int = DEFAULT_N_IMPUTATIONS,
+        auxiliary: Sequence[str] | None = None,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        labels: Mapping[str, str] | None = None,
+        eval_env: int | Mapping[str, Any] = 0,
+    ) -> TiltRisk:
+        """Build a model from a published prediction and your own patients, with no source.
+
+        The prediction h is itself the outcome model, so a person's risk is expit(logit h + eta +
+        eta_slope (logit h - m)), where m is the mean of logit h. **eta = 0 therefore means that
+        the prediction is right**: O/E and the calibration slope are then 1 by assumption, and not
+        by evidence. `forecast` says what to expect once that is doubted.
+
+        `compare` is refused, since the prediction would win by assumption, and so is whatever
+        needs a source's rows.
+
+        Parameters
+        ----------
+        prediction : str, array_like, fitted model or callable
+            As in `from_formula`. It must give probabilities.
+        data : DataFrame or list of DataFrame
+            The patients, or completed data sets of them. It is never changed.
+        outcome : str, optional
+            A column, a condition or ``Surv(time, status)``, for `learn_eta`. It may be blank in any
+            row.
+        horizon : float, optional
+            The time by which the prediction gives the risk. A survival model needs it, and so does
+            ``Surv``.
+        event, weights, strata, cluster, subset, missing, imputation, n_imputations, auxiliary
+            As in `from_formula`.
+        rng, n_jobs, progress, labels, eval_env
+            As in `from_formula`.
+
+        Returns
+        -------
+        TiltRisk
+
+        Examples
+        --------
+        >>> import tiltrisk
+        >>> patients = tiltrisk.datasets.load_stays().query("s == 0")
+        >>> model = tiltrisk.TiltRisk.from_prediction("risk", patients)
+        >>> model.forecast().summary_frame().loc["auc", ["lower", "upper"]].round(2).tolist()
+        [0.57, 0.89]
+        """
+        if prediction is None or (hasattr(prediction, "columns") and isinstance(data, str)):
+            raise InputError("from_prediction takes a prediction first, and then the patients.")
+        if outcome is not None and (not isinstance(outcome, str) or "~" in outcome):
+            raise InputError(
+                "outcome must be a column's name, a condition or 'Surv(time, status)', with no "
+                f"covariates; got {show([outcome])}."
+            )
+        options = Options(
+            formula=outcome_alone(outcome, data),
+            scoring=Scoring(prediction=prediction, event=event, horizon=horizon),
+            modelling=Modelling(),
+            samples=Samples(
+                weights=weights,
+                strata=strata,
+                cluster=cluster,
+                subset=subset,
+                set_number=imputation,
+            ),
+            gaps=Gaps(
+                missing=missing, n_imputations=n_imputations, auxiliary=auxiliary, n_jobs=n_jobs
+            ),
+            seed=seed_from(rng),
+            has_source=False,
+            labels=read_labels(labels),
+        )
+        model = cls.__new__(cls)
+        with computing(progress):
+            Model.__init__(model, *gather(options, caller_names(eval_env), data))
+        return model
+
     def __repr__(self) -> str:
         facts = study_of(self).facts
+        if not facts.has_source:
+            return f"<TiltRisk: the prediction {facts.prediction}, in {facts.n_target:,} rows>"
         return (
             f"<TiltRisk: {facts.formula}; {facts.design}, {facts.n_source:,} source and "
             f"{facts.n_target:,} target rows{' in a table' if facts.table else ''}>"

@@ -37,7 +37,8 @@ def eta_for(
     """Find the eta at which the population has a given prevalence or mean outcome.
 
     Each estimator has its own answer, so name the one with which you will fit. To carry the
-    uncertainty of eta into the standard errors, give the anchor to `fit`.
+    uncertainty of eta into the standard errors, give the anchor to `fit`. For a model from
+    `from_prediction`, eta = 0 means that the prediction is right.
 
     Parameters
     ----------
@@ -118,6 +119,7 @@ def benchmark_eta(
         Method(estimator=estimator, n_folds=n_folds, seed=seed_from(rng)),
         study_of(self),
     )
+    study.require_source("benchmark_eta", "Use benchmark_studies(), or new_study().")
     study.require_target_rows("benchmark_eta", "Use benchmark_sites, or an anchor.")
     chosen = _read_groups(study, groups)
     with computing(progress=None):

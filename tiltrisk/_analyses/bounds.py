@@ -217,7 +217,7 @@ class Bounding:
         self.fitting = fitting = Fitting(list(sets), [measure], request)  # it returns to each often
         self.item = Item(measure)
         self.searches = [
-            StepSearch(models, measures[measure], fitting.grid, fitting.anchors)
+            StepSearch(models, measures[self.item], fitting.grid, fitting.anchors)
             for models, measures in zip(fitting.models, fitting.measures, strict=True)
         ]
         # The plain fit's warnings are those of the working models, which the bounds share.
@@ -494,7 +494,9 @@ class Bounds(Result):
             ),
         )
         top.set_xlabel("Factor by which odds ratios may vary, either way")
-        return finish(ax, f"Spread of {ETA} between people", measure_label(findings))
+        return finish(
+            ax, f"Spread of {ETA} between people", measure_label(findings), findings.caveat
+        )
 
 
 def _outwards(value: float, rounding: Callable[[float], int]) -> str:

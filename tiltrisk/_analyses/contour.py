@@ -105,6 +105,12 @@ def _draw(
         )
     has_origin = eta[0] <= 0 <= eta[-1] and slopes[0] <= 0 <= slopes[-1]
     if has_origin and findings.model.eta_offset is None:
-        ax.plot(0, 0, "o", color="black", label="Usual assumption", clip_on=False)
+        label = "Usual assumption" if findings.model.has_source else "The prediction, if right"
+        ax.plot(0, 0, "o", color="black", label=label, clip_on=False)
     ax.set(xlim=eta[[0, -1]], ylim=slopes[[0, -1]])
-    return finish(ax, axis_labels(findings)[0], f"Slope of {ETA} in the logit of the prediction")
+    return finish(
+        ax,
+        axis_labels(findings)[0],
+        f"Slope of {ETA} in the logit of the prediction",
+        findings.caveat,
+    )

@@ -15,6 +15,7 @@ from .._display.text_table import WIDTH
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
+from .fit.describing import IS_ASSUMED
 from .fit.requests import Method
 
 _MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
@@ -26,11 +27,13 @@ class Basis:
     """What a distribution rests on. Each kind of evidence has a subclass with its own facts.
 
     ``gap`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
+    ``has_source`` says whether its eta is against a source or against the prediction, if either.
     """
 
     sentence: Wording = "This was assumed, not estimated."
     gap: float = 1.0
     numbers: tuple[float | None, ...] = ()
+    has_source: bool | None = None
 
     uses_pilot: ClassVar[bool] = False
 
@@ -96,7 +99,9 @@ class EtaDistribution:
         return str(basis_of(self).sentence)
 
     def __repr__(self) -> str:
-        return textwrap.fill(str(in_words(self, self._basis.gap)), WIDTH)
+        return textwrap.fill(
+            str(in_words(self, self._basis.gap, self._basis.has_source is not False)), WIDTH
+        )
 
 
 def _numbers(of: EtaDistribution) -> tuple[float | None, ...]:
@@ -136,12 +141,14 @@ def middle_range(of: EtaDistribution, alpha: float = 0.05) -> Floats:
     return np.array([of.eta + of.sd * half, of.slope + of.slope_sd * half])
 
 
-def in_words(of: EtaDistribution, gap: float) -> Phrase:
+def in_words(of: EtaDistribution, gap: float, has_source: bool) -> Phrase:
     """Describe a distribution, and where it came from."""
     eta, slope = middle_range(of)
     return phrase(
-        "With 95% probability the odds ratio of the outcome, at equal covariates, is {ratios} "
-        "({eta} {etas}), and the slope of {eta} is {slopes}. {origin}",
+        "With 95% probability the odds ratio of the outcome, {against}, is {ratios} ({eta} "
+        "{etas}), and the slope of {eta} is {slopes}. {origin}{assumed}",
+        against="at equal covariates" if has_source else "truth against prediction",
+        assumed="" if has_source else joined(["", IS_ASSUMED]),
         ratios=_span(np.exp(np.clip(gap * eta, -99, 99))),
         etas=_span(eta),
         slopes=_span(slope),
@@ -185,6 +192,18 @@ def review_reach(of: EtaDistribution, gap: float, notes: Notes) -> None:
             ),
             "Use a narrower distribution.",
             "held",
+        )
+
+
+def review_reference(of: EtaDistribution, has_source: bool, notes: Notes) -> None:
+    """Warn of a tilt that was found against a source and is used without one, or the reverse."""
+    if basis_of(of).has_source not in (None, has_source):
+        notes.warn(
+            "The distribution was made for a model that measures the tilt from another starting "
+            "point: one from a study's own outcomes, and one from the prediction. The two agree "
+            "only if the prediction was calibrated in that study.",
+            "Make the distribution with this model.",
+            "reference",
         )
 
 

@@ -6,6 +6,8 @@ from .._inputs.gathering import Model, study_of
 from .distribution import Basis, EtaDistribution, resting_on
 
 _SD, _SLOPE_SD = 1.0, 0.3
+# Against the prediction the slope leans down: most models are weaker elsewhere than they claim.
+AGAINST_PREDICTION = EtaDistribution(sd=1.0, slope=-0.15, slope_sd=0.35)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -16,8 +18,9 @@ class NewStudyBasis(Basis):
 def new_study(self: Model) -> EtaDistribution:
     """Return the distribution of the tilt for a separate study, the default of `forecast`.
 
-    It is as wide as real studies have differed: ``sd=1, slope_sd=0.3``. It knows nothing of this
-    target. For another site of the source's own study, `benchmark_sites` gives a narrower one.
+    It is as wide as real studies have differed, and knows nothing of this target. Against a
+    source's rows it is ``sd=1, slope_sd=0.3``. For a model from `from_prediction` it is ``sd=1,
+    slope=-0.15, slope_sd=0.35``, since most models are weaker elsewhere than they claim.
 
     Returns
     -------
@@ -41,4 +44,5 @@ def new_study(self: Model) -> EtaDistribution:
         "assumption, and no evidence about this population."
     )
     distribution = EtaDistribution(sd=_SD / gap, slope_sd=slope_sd / gap)
-    return resting_on(NewStudyBasis(sentence=sentence, gap=gap), distribution)
+    basis = NewStudyBasis(sentence=sentence, gap=gap, has_source=study.facts.has_source)
+    return resting_on(basis, distribution if study.facts.has_source else AGAINST_PREDICTION)

@@ -10,9 +10,16 @@ from numpy.typing import ArrayLike
 from .._common.checks import Seed, choice, seed_from
 from .._common.workers import computing
 from .._formula.expressions import caller_names
-from .._formula.tokens import Formula, split_formula
 from .._inputs.gathering import Model, gather
-from .._inputs.options import DEFAULT_N_IMPUTATIONS, Gaps, Modelling, Options, Samples, Scoring
+from .._inputs.options import (
+    DEFAULT_N_IMPUTATIONS,
+    Gaps,
+    Modelling,
+    Options,
+    Samples,
+    Scoring,
+    outcome_alone,
+)
 from ..exceptions import InputError
 from .fit.findings import INTERVALS
 from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
@@ -100,10 +107,3 @@ def validate(  # type: ignore[misc]
     with computing(progress):
         sample = Model(*gather(options, caller_names(), data))
         return table_of(sample, request, measures, method, by)
-
-
-def outcome_alone(outcome: str, data: Any) -> Formula:
-    """Return the formula of one sample without covariates. A column's name needs no quotes."""
-    if outcome in getattr(data, "columns", ()) and not outcome.isidentifier():
-        outcome = f"`{outcome}`"
-    return split_formula(f"{outcome} ~ 1", has_target=True)

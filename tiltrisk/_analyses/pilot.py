@@ -30,6 +30,7 @@ from .distribution import (
     middle_range,
     require_distribution,
     resting_on,
+    review_reference,
 )
 from .fit.requests import Method
 from .tilting import Coefficients, Prior, TiltEstimate, fit_tilt, pooled_tilt
@@ -129,6 +130,8 @@ def learn_eta(
     normal = None if prior is None else _as_normal(require_distribution("prior", prior))
     notes = Notes()
     with computing(progress=None):
+        if prior is not None:
+            review_reference(prior, study.facts.has_source, notes)
         pilot = read_pilot(sets_of(self)[0], recipe_of(self), notes)
         expected = expit(method.start(study)[0].log_odds[0, pilot.places])
         review_time_units(study, pilot, expected, notes)
@@ -148,8 +151,9 @@ def learn_eta(
     low, high = middle_range(found)[0]
     n_events = int(pilot.outcome.values.sum())
     origin = phrase(
-        "This was learned from {what} of {size:,} people with {events}. The usual assumption, "
+        "This was learned from {what} of {size:,} people with {events}. {assumption}, "
         "{eta} = 0, is {still} tenable.",
+        assumption="The usual assumption" if study.facts.has_source else "A right prediction",
         what="a pilot" if prior is None else "a prior and a pilot",
         size=len(pilot.places),
         events=count(n_events, "event"),
@@ -158,6 +162,7 @@ def learn_eta(
     basis = PilotBasis(
         sentence=joined([origin, *(note.wording for note in notes)]),
         gap=study.outcome.spread,
+        has_source=study.facts.has_source,
         prior=prior,
         size=pilot.n_rows,
         n_events=n_events,

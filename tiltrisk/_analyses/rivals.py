@@ -32,7 +32,7 @@ from .._uncertainty.analysis import remembering
 from ..exceptions import InputError
 from .fit.curve_plots import finish_decision_curve
 from .fit.describing import describe, explain
-from .fit.difference import difference
+from .fit.difference import WINS_BY_ASSUMPTION, difference
 from .fit.findings import INTERVALS, Findings, Result, findings_in, threshold_of
 from .fit.fitting import Fitting
 from .fit.masses import read_thresholds
@@ -104,6 +104,7 @@ def compare(
     )
     names = read_measures(measures, default_measures(study_of(self), threshold))
     choice("method", method, INTERVALS)
+    study_of(self).require_source("compare", WINS_BY_ASSUMPTION)
     with computing(progress):
         return Comparison(fit_rivals(self, rivals, names, request), method)
 

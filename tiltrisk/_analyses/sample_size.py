@@ -32,7 +32,8 @@ def sample_size(
 ) -> pd.Series:
     """Find how many people a validation in the target needs, for 95% intervals of given widths.
 
-    They are taken as a simple random sample, with complete follow-up.
+    They are taken as a simple random sample, with complete follow-up. For a model from
+    `from_prediction`, eta = 0 means that the prediction is right.
 
     Parameters
     ----------

@@ -20,7 +20,7 @@ from .distribution import Basis, EtaDistribution, middle_range, resting_on
 from .fit.findings import Interval
 from .spread import Normal, PauleMandel, paule_mandel
 
-_OF_THE_SPREAD = "left out", "one outcome"  # the kinds of note that a forecast repeats
+_OF_THE_SPREAD = "left out", "one outcome", "units"  # the kinds of note that a forecast repeats
 
 
 class Members(NamedTuple):
@@ -44,7 +44,9 @@ class SiteBasis(Basis):
 
 
 class SiteBenchmarks(Printable):
-    """Each site's tilt, from `TiltRisk.benchmark_sites`. It prints as a table.
+    """Each site's tilt, from `TiltRisk.benchmark_sites` or `benchmark_studies`.
+
+    It prints as a table. Of published studies, what one could not inform is NaN.
 
     Attributes
     ----------
@@ -80,6 +82,7 @@ class SiteBenchmarks(Printable):
         basis = SiteBasis(
             sentence=joined(sentences),
             gap=facts.tilt_gap or 1.0,
+            has_source=facts.has_source,
             benchmarks=self,
             members=members,
             size=len(tilts),
@@ -166,6 +169,8 @@ class SiteBenchmarks(Printable):
             for name, n_rows, n_events, *values in frame[["rows", "events", *shown]].itertuples()
         ]
         facts = [("Formula", self._facts.formula)]
+        if not self._facts.has_source:
+            facts = [("Prediction", self._facts.word("prediction", self._facts.prediction))]
         if self.eta.count() > 1:
             spread = f"a standard deviation of {self.tau:.3f} between {members.several}"
             facts.append(

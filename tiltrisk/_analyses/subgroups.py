@@ -176,6 +176,8 @@ def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grou
     grouping = read_grouping("by", by, sets_of(self), caller_names(), fitting.notes)
     members = grouping.members[0]
     apart = [group for group, rows in members.items() if not rows[study.source_rows].any()]
+    if not study.facts.has_source:
+        apart = []
     shared = [group for group in members if group not in apart]
 
     groups: dict[Any, list[Findings]] = {}
@@ -213,7 +215,7 @@ def _review_grouping(study: Study, grouping: Grouping, notes: Notes) -> None:
         design = study.selection_model.design
         spanned = all(design.unexplained(1.0 * m) < 1e-9 for m in grouping.members[0].values())
         absent = [] if spanned else absent
-    if absent and not study.facts.is_ordinary:
+    if absent and study.facts.has_source and not study.facts.is_ordinary:
         notes.warn(
             phrase(
                 "The groups rest on {absent}, which is not among the covariates, so the working "
@@ -403,5 +405,7 @@ class SubgroupResults(Groups[TiltRiskResults]):
         title = (
             f"With {level(alpha)} pointwise intervals{keep_in_range(ax, first.bounds, estimates)}"
         )
+        if first.caveat:
+            title += f"\n{first.caveat}"
         tilt, mean = axis_labels(replace(first, fit=replace(first.fit, group=None)))
         return finish(ax, tilt if first.fit.index == "eta" else mean, measure_label(first), title)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,11 +16,13 @@ from .._data import text
 from .._data.table import Records
 from .._diagnostics.overlap import balancing_weights
 from .._display.markup import html_table, latex_table
+from .._display.text_table import WIDTH
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
 from .._inputs.gathering import Model, sets_of
 from .._inputs.preparing import DataSet
 from ..gmm._table import TableEntry
+from .fit.describing import IS_ASSUMED
 from .fit.requests import Method
 
 _COLUMNS = ["source", "weighted_source", "target", "smd_before", "smd_after"]
@@ -29,7 +32,7 @@ _HEADER = [
     "",
     *(name.replace("smd", "SMD").replace("g_", "g in ").replace("_", " ") for name in _COLUMNS),
 ]
-_ALIGNS = "llrrrrrrr"
+_OF_THE_TARGET = ["target", "missing_target"]
 _Row = tuple[str, str, list[float]]
 
 
@@ -58,7 +61,8 @@ def table_one(
         ``weighted_source`` and ``target``; the standardised differences ``smd_before`` and
         ``smd_after`` weighting; and the counts ``missing_source`` and ``missing_target``,
         before any dropping or imputing. The first row counts the people, and gives the weighted
-        source's effective size.
+        source's effective size. For a model from `from_prediction`, the rows are its inputs and the
+        predicted risk, and only the target's columns have values.
     """
     method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
     return describe_samples(sets_of(self), method)
@@ -69,12 +73,15 @@ def describe_samples(sets: Sequence[DataSet], method: Method, with_risk: bool = 
     frames = []
     with computing(progress=None):
         for study, records in sets:
-            frames.append(
-                _characteristics(study, records, balancing_weights(*method.start(study)), with_risk)
-            )
-            labels = study.facts.labels
+            has_source, labels = study.facts.has_source, study.facts.labels
+            models, estimator = method.start(study)
+            weighted = balancing_weights(models, estimator) if has_source else np.zeros(0)
+            frames.append(_characteristics(study, records, weighted, with_risk or not has_source))
     table = TableOne(pd.concat(frames).groupby(level=[0, 1], sort=False).mean())
     table.attrs["labels"] = labels
+    if not has_source:
+        table[[name for name in _COLUMNS if name not in _OF_THE_TARGET]] = np.nan
+        table.attrs |= {"shown": _OF_THE_TARGET, "note": str(IS_ASSUMED)}
     return table
 
 
@@ -190,31 +197,33 @@ class TableOne(pd.DataFrame):
         """
         rows: list[list[str]] = []
         previous, labels = None, self.attrs.get("labels", {})
+        shown = [_COLUMNS.index(name) for name in self.attrs.get("shown", _COLUMNS)]
+        shown = [j for j in shown if j < len(self.columns)]
         for (name, statistic), values in zip(self.index, self.to_numpy(), strict=True):
             is_share = not (
                 statistic in ("mean", "sd", "median") or statistic.endswith(" quantile")
             )
             main = ",.0f" if not rows else ".1%" if is_share else "#.4g"
             formats = [main] * 3 + [".2f"] * 2 + [",.0f"] * 2
-            cells = [_write(value, spec) for value, spec in zip(values, formats, strict=False)]
+            cells = [_write(values[j], formats[j]) for j in shown]
             word = name if name in ROLES else labels.get(name, name)
             rows.append(["" if name == previous else word, statistic, *cells])
             previous = name
-        return [labels.get(name, name) for name in _HEADER], rows
+        return ["", "", *(labels.get(_HEADER[2 + j], _HEADER[2 + j]) for j in shown)], rows
 
     def to_html(self, *args: Any, **options: Any) -> Any:
         """Return the table as HTML."""
         if args or options or len(self.columns) != len(_HEADER) - 2:
             return pd.DataFrame(self).to_html(*args, **options)
         header, rows = self.cells()
-        return html_table(rows, _ALIGNS, header)
+        return html_table(rows, _aligns(header), header)
 
     def to_latex(self, *args: Any, **options: Any) -> Any:
         """Return the table as LaTeX, which needs the booktabs package."""
         if args or options or len(self.columns) != len(_HEADER) - 2:
             return pd.DataFrame(self).to_latex(*args, **({"escape": True} | options))
         header, rows = self.cells()
-        return latex_table(rows, _ALIGNS, header)
+        return latex_table(rows, _aligns(header), header)
 
     def __repr__(self) -> str:
         if len(self.columns) != len(_HEADER) - 2:
@@ -224,12 +233,17 @@ class TableOne(pd.DataFrame):
         widths = [max(map(len, column)) for column in zip(*tops, *rows, strict=True)]
         signs = [
             f"{'<' if align == 'l' else '>'}{width}"
-            for align, width in zip(_ALIGNS, widths, strict=True)
+            for align, width in zip(_aligns(header), widths, strict=True)
         ]
-        return "\n".join("  ".join(map(format, line, signs)).rstrip() for line in tops + rows)
+        lines = ["  ".join(map(format, line, signs)).rstrip() for line in tops + rows]
+        return "\n".join([*lines, *textwrap.wrap(self.attrs.get("note", ""), WIDTH)])
 
     def _repr_html_(self) -> str:
         return self.to_html()
+
+
+def _aligns(header: list[str]) -> str:
+    return "ll".ljust(len(header), "r")
 
 
 def _write(value: float, spec: str) -> str:

@@ -303,7 +303,10 @@ def performance_table(
     # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
     is_mean_error = first.fit.measure == "risk" and first.model.loss in ("squared", "absolute")
     width = 20 if is_mean_error and not first.fit.difference else 11
-    return TextTable([corner, *column_names(first, notation)], rows, label=0, label_width=width)
+    header = [corner, *column_names(first, notation)]
+    if not first.model.has_source:
+        header, rows = [corner, *header[2:]], [[name, *cells] for name, _, *cells in rows]
+    return TextTable(header, rows, label=0, label_width=width)
 
 
 def column_names(findings: Findings, notation: Notation) -> list[str]:
@@ -361,11 +364,12 @@ def summarise_tables(
         *(note for findings in every for note in findings.remarks),
     ]
     notes += [note for f in every for note in f.without_interval(f.limits(alpha, method))]
-    if method not in ("wald", "transformed") and not first.model.is_ordinary:
+    beside_source = first.model.has_source and not first.model.is_ordinary
+    if method not in ("wald", "transformed") and beside_source:
         notes.append("The source's intervals are Wald's.")
     grids = [describe_groups([measures[0] for measures in groups])] if whole else []
     grids += [performance_table(measures, alpha, method) for measures in groups]
     title = "Difference in performance" if first.fit.difference else "Performance"
-    if not first.model.is_ordinary:
+    if beside_source:
         title += f" in {first.source} and"
     return summary_of(f"{title} in {first.place}", facts, grids, notes)

@@ -71,15 +71,19 @@ class OutcomeCoding:
         return self.event is not None
 
 
-def read_outcome(name: str, values: pd.Series, event: Any, numeric_loss: bool) -> OutcomeCoding:
-    """Read the source's outcomes.
+def read_outcome(
+    name: str, values: pd.Series, event: Any, numeric_loss: bool, sample: str = "source"
+) -> OutcomeCoding:
+    """Read a sample's outcomes.
 
     ``numeric_loss`` says that the user named a loss that suits any number, so that two values
     such as 1 and 2 can be taken as they stand.
     """
     values = undeclared(values)
+    if sample == "pilot" and values.nunique() == 1:
+        return _read_constant(name, values, event)
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return _read_labels(name, values, event)
+        return _read_labels(name, values, event, sample)
     if values.dtype.kind not in "fb":
         raise InputError(
             f"The outcome {name!r} holds dates or times ({show(values, 3)}). It must be binary, a "
@@ -114,7 +118,19 @@ def read_outcome(name: str, values: pd.Series, event: Any, numeric_loss: bool) -
     return OutcomeCoding(name, numbers, None)
 
 
-def _read_labels(name: str, values: pd.Series, event: Any) -> OutcomeCoding:
+def _read_constant(name: str, values: pd.Series, event: Any) -> OutcomeCoding:
+    """Read outcomes that are all the same, as those of a small pilot can be."""
+    label = fold_class(values.iloc[0])
+    yes, no = zip(("1", "0"), *_YES_AND_NO, strict=True)
+    if event is None and label not in yes + no:
+        raise InputError(
+            f"The outcome {name!r} is always {label!r}. Say what the event is with event=."
+        )
+    is_event = label in yes if event is None else label == fold_class(event)
+    return OutcomeCoding(name, np.full(len(values), float(is_event)), "1", {label: is_event})
+
+
+def _read_labels(name: str, values: pd.Series, event: Any, sample: str) -> OutcomeCoding:
     levels = levels_of(values)
     folded = list(dict.fromkeys(text.fold(level) for level in levels[: text.MAX_INSPECTED]))
     if event is None or len(folded) != 2:
@@ -128,7 +144,7 @@ def _read_labels(name: str, values: pd.Series, event: Any) -> OutcomeCoding:
             f"The outcome {name!r} has the labels {show(levels)}. Say which one is the event with "
             "event=; it is never guessed from their order."
         )
-    chosen = folded[_find_event(name, folded, event)]
+    chosen = folded[_find_event(name, folded, event, sample)]
     is_event = np.array([text.fold(level) == chosen for level in values.array.categories])
     label = next(text.label(level) for level in levels if text.fold(level) == chosen)
     return OutcomeCoding(
@@ -136,10 +152,10 @@ def _read_labels(name: str, values: pd.Series, event: Any) -> OutcomeCoding:
     )
 
 
-def _find_event(name: str, labels: list[str], event: Any) -> int:
+def _find_event(name: str, labels: list[str], event: Any, sample: str) -> int:
     if len(labels) != 2:
         raise InputError(
-            f"A binary outcome has two values, and {name!r} has {len(labels):,} in the source: "
+            f"A binary outcome has two values, and {name!r} has {len(labels):,} in the {sample}: "
             f"{show(labels)}. Recode it, or write a condition such as I({name} == ...) as the "
             "outcome."
         )

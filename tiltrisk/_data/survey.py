@@ -29,9 +29,11 @@ def _samples_with(option: str, column: Column, samples: BySample) -> list[str]:
                 f"{count(n_rows, 'row')}. Fill it in, or leave those rows out with subset=. A "
                 "sample that has no such design must have it blank throughout."
             )
-        present += [sample] if n_missing == 0 else []
+        if n_missing == 0 and (n_rows or sample == "target"):
+            present.append(sample)
     if not present:
-        raise InputError(f"{option}={column.name!r} is blank in both samples. Leave {option} out.")
+        where = "in both samples" if samples["source"].any() else "throughout"
+        raise InputError(f"{option}={column.name!r} is blank {where}. Leave {option} out.")
     return present
 
 

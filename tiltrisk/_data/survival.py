@@ -22,10 +22,10 @@ _UNITS = "Check that the horizon is in the units of the times."
 
 
 def read_survival(
-    name: str, time: Column, status: Column, horizon: Any, event: Any, notes: Notes
+    name: str, time: Column, status: Column, horizon: Any, event: Any, notes: Notes, sample: str
 ) -> OutcomeCoding:
-    """Return Y for the source's times and statuses. It is 0 where it is not known."""
-    times, horizon = _read_times(time), _read_horizon(horizon, name)
+    """Return Y for a sample's times and statuses. It is 0 where it is not known."""
+    times, horizon = _read_times(time), read_horizon(horizon, name)
     recorded, times = times, _tie(times, horizon)
     if n_moved := int((recorded != times).sum()):
         notes.add(
@@ -43,23 +43,31 @@ def read_survival(
             f"If it marks the censored, write Surv(time, {status.name} == 0); if it marks the "
             f"event, {status.name} == 1.",
         )
+    if sample == "pilot" and (not labels or isinstance(event, int)):
+        # A small pilot may not have seen the event yet.
+        labels = list(dict.fromkeys([*labels, "1" if event is None else fold_class(event)]))
     chosen = _choose_cause(status.name, labels, event)
+    happened = (causes == chosen + 1) & (times <= horizon)
+    if sample != "pilot":
+        _require_events_by(horizon, times, times[causes == chosen + 1])
+    survival = Survival(times, causes == 0, (causes > 0) & (causes != chosen + 1), horizon)
+    label = labels[chosen] if len(labels) > 1 else "1"
+    meanings = {"0": False, "1": True}
+    return OutcomeCoding(name, happened.astype(float), label, meanings, survival=survival)
+
+
+def _require_events_by(horizon: float, times: Floats, of_events: Floats) -> None:
     if horizon > times.max():
         raise InputError(
             f"horizon={horizon:g} lies beyond the source's follow-up, which ends at "
             f"{times.max():g}, so the risk by then cannot be estimated. Use an earlier one. "
             f"{_UNITS}"
         )
-    happened = (causes == chosen + 1) & (times <= horizon)
-    if not happened.any():
+    if of_events.min() > horizon:
         raise InputError(
             f"The source has no event by horizon={horizon:g}: the first is at "
-            f"{times[causes == chosen + 1].min():g}. {_UNITS}"
+            f"{of_events.min():g}. {_UNITS}"
         )
-    survival = Survival(times, causes == 0, (causes > 0) & (causes != chosen + 1), horizon)
-    label = labels[chosen] if len(labels) > 1 else "1"
-    meanings = {"0": False, "1": True}
-    return OutcomeCoding(name, happened.astype(float), label, meanings, survival=survival)
 
 
 def _read_times(time: Column) -> Floats:
@@ -90,7 +98,8 @@ def _tie(times: Floats, horizon: float) -> Floats:
     return ordered[is_new][np.searchsorted(ordered[is_new], times, "right") - 1]
 
 
-def _read_horizon(horizon: Any, name: str) -> float:
+def read_horizon(horizon: Any, name: str) -> float:
+    """Return the horizon that the outcome of this name needs."""
     if horizon is None:
         raise InputError(
             f"{name} needs horizon=: the time by which the prediction gives the risk, in the "

@@ -13,7 +13,7 @@ from .._common.phrases import Term, phrase
 from .._data.columns import Column
 from .._data.kinds import kinds_without
 from .._estimation.facts import FollowUpFacts
-from .._estimation.outcomes import CensoredOutcome, Outcome
+from .._estimation.outcomes import CensoredOutcome, Outcome, UnobservedOutcome
 from .._estimation.study import Study
 from .._working_models.censoring import Censoring, FollowUp, GroupedCox
 
@@ -27,6 +27,8 @@ def describe_follow_up(
     outcome: Outcome, censoring_model: str | None, members: Bools | None = None
 ) -> FollowUpFacts | None:
     """Count how the follow-up of the source, or of some of it, ended."""
+    if isinstance(outcome, UnobservedOutcome) and outcome.horizon is not None:
+        return FollowUpFacts(outcome.horizon, 0, 0, None, None)
     if not isinstance(outcome, CensoredOutcome):
         return None
     follow_up = outcome.follow_up

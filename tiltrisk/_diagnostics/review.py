@@ -38,7 +38,7 @@ def review_models(
         _review_tilt(analysis.population, notes)
     if study.table is not None:
         _review_table_weights(models, notes)
-    if study.n_rows == study.n_source:
+    if not study.is_pair:
         return
     review_overlap(models, records, overlap, estimator.odds is not None, notes)
     if estimator.odds == "selection" and models.trim is None:
@@ -93,9 +93,9 @@ def _review_trimming(models: WorkingModels, notes: Notes) -> None:
 def review_prediction(analysis: Analysis, found: dict[Item, Estimates], notes: Notes) -> None:
     """Look over the prediction."""
     study = analysis.study
-    if study.outcome.has_masses:
+    if study.outcome.has_masses and study.n_source:
         warn_of_miscoding(study, notes)
-    if study.n_rows > study.n_source:
+    if study.is_pair:
         whole = {item: e for item, e in found.items() if item.group is None} or found
         errors = {item: np.sqrt(each.covariance.diagonal()) for item, each in whole.items()}
         warn_of_missing_inputs(analysis, errors, study.facts.prediction, notes)
@@ -235,7 +235,8 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
         return
     errors = np.sqrt(estimates.covariance.diagonal())
     rounding = 1e-7 * np.abs(estimates.estimate) + (1e-12 if study.outcome.has_masses else 0)
-    if (errors <= rounding).any():
+    # Without a source the tilt itself fixes the calibration, as every summary says.
+    if (errors <= rounding).any() and study.facts.has_source:
         sentence = phrase(
             "The interval ({item}) has no width at {eta} = {at}: the rows that decide it are all "
             "alike, or the anchor fixes it. That is no sign of certainty.",

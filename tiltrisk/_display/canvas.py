@@ -101,7 +101,7 @@ def panels_for(given: Any, count: int, size: tuple[float, float]) -> list[Axes]:
     return axes
 
 
-def finish_panels(axes: Sequence[Axes]) -> Figure:
+def finish_panels(axes: Sequence[Axes], title: str | None = None) -> Figure:
     """Return the figure, with one legend below all its panels."""
     figure: Any = axes[0].figure
     found = {
@@ -110,7 +110,16 @@ def finish_panels(axes: Sequence[Axes]) -> Figure:
         for mark, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     place = "outside " * (figure.figure.get_layout_engine() is not None) + "lower center"
-    figure.legend(found.values(), found, loc=place, ncols=4, frameon=False, fontsize="small")
+    figure.legend(
+        found.values(),
+        found,
+        loc=place,
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+        title=title,
+        title_fontsize="small",
+    )
     return figure.figure
 
 

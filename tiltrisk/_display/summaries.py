@@ -66,7 +66,7 @@ def grid_labels(values: Floats, digits: int = 4) -> list[str]:
 
 def brief(value: float) -> str:
     """Write a number as a paper's table would."""
-    if abs(value) >= 10:
+    if not abs(value) < 10:
         return f"{value:.4g}"
     return (
         f"{value:.3f}"

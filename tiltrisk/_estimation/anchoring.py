@@ -63,7 +63,7 @@ def anchor_name(study: Study, prevalence: object, mean: object) -> str | None:
 def reach_anchor(models: WorkingModels, estimator: Estimator, goal: Floats) -> Floats:
     """Return the full sample's eta for each goal, or raise an error that gives the range."""
     study = models.study
-    low, high = study.outcome.values.min(), study.outcome.values.max()
+    low, high = study.outcome.extremes
     reason = study.outcome.bounded_by
     if estimator.includes_source:
         share = study.weights[study.source_rows].sum() / study.weights.sum()
@@ -80,6 +80,6 @@ def reach_anchor(models: WorkingModels, estimator: Estimator, goal: Floats) -> F
     if np.isnan(eta).any():
         raise InputError(
             f"A {word} of {show(goal[np.isnan(eta)])} cannot be reached: no eta gives it with "
-            f"these working models. Choose a value nearer the source's, {study.outcome.mean:.4g}."
+            f"these working models. Choose a value nearer {study.outcome.mean:.4g}."
         )
     return eta

@@ -61,6 +61,8 @@ def find_estimator(name: str, study: Study) -> Estimator:
                 "moments of estimator='gmm': use that, or leave estimator out."
             )
         return FROM_TABLE
+    if estimator.odds is not None:
+        study.require_source(f"estimator={name!r}", "Leave estimator out.")
     if estimator.targeted:
         study.outcome.require_masses("estimator='targeted'", "Use 'augmented' or 'gmm'.")
     if estimator.odds == "gmm":

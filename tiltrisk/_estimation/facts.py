@@ -1,6 +1,6 @@
 """A study in words and counts, with no patient rows. The fields are keys of the saved format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 ROLES = ["outcome", "prediction", "source", "target", "time"]  # the labels that are of no column
 
@@ -34,7 +34,8 @@ class ImputationFacts:
 class ModelFacts:
     """A description of the model and its data. ``tilt_gap`` is q(1) - q(0), if Y is binary.
 
-    ``table`` lists what is balanced when the target is known only by a table.
+    ``table`` lists what is balanced when the target is known only by a table. Without a source,
+    its counts are 0 and its mean is NaN.
     """
 
     formula: str
@@ -52,7 +53,7 @@ class ModelFacts:
     n_source: int
     n_target: int
     n_events: int | None
-    source_mean: float
+    source_mean: float = field(metadata={"blank": True})
     dropped_source: int
     dropped_target: int
     follow_up: FollowUpFacts | None
@@ -67,7 +68,18 @@ class ModelFacts:
 
     def built_with(self, option: str) -> str:
         """Write an option of the data for a later call's advice, with the call that takes it."""
-        return f"{option}=" if self.is_ordinary else f"from_formula({option}=)"
+        call = "from_formula" if self.has_source else "from_prediction"
+        return f"{option}=" if self.is_ordinary else f"{call}({option}=)"
+
+    @property
+    def has_source(self) -> bool:
+        """Whether some rows' outcomes fit the outcome model. If not, it is the prediction."""
+        return self.n_source > 0
+
+    @property
+    def reference(self) -> str:
+        """What eta sets the target against."""
+        return "target against source" if self.has_source else "truth against prediction"
 
     @property
     def horizon(self) -> str:

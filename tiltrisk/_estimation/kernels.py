@@ -69,7 +69,7 @@ class FusedPopulation(BinaryPopulation):
         """Return the case mass of some target rows."""
         total, n_source = self._parts.odds[:, rows] + self._fall, self.study.n_source
         weighted = self._parts.in_target[:, rows.start - n_source : rows.stop - n_source]
-        return np.divide(weighted, total, out=total)
+        return np.divide(weighted, total, out=total if len(total) == len(weighted) else None)
 
     def correcting_mass(self, rows: slice) -> Floats:
         """Return the case mass that w gives to some source rows."""

@@ -65,6 +65,11 @@ class Outcome(Forgetful):
         largest = np.abs(deviation).max()
         return float(largest * np.average((deviation / largest) ** 2, weights=self.weights) ** 0.5)
 
+    @cached
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest outcome."""
+        return float(self.values.min()), float(self.values.max())
+
     def is_known_among(self, members: Bools) -> bool:
         """Say whether some of the source's rows can show their own mean outcome."""
         return True
@@ -251,6 +256,29 @@ class CensoredOutcome(BinaryOutcome):
     def describe_source(facts: ModelFacts) -> str:
         event = "" if facts.event == "1" else f"cause {facts.event}; "
         return f"{facts.n_events:,} events by {facts.horizon} ({event}risk {facts.source_mean:.1%})"
+
+
+@dataclass(frozen=True, eq=False)
+class UnobservedOutcome(BinaryOutcome):
+    """An event that nobody has been seen to have, since there is no source. It has no values.
+
+    ``predicted`` is the mean prediction, and ``horizon`` any time by which that is the risk.
+    """
+
+    predicted: float
+    horizon: float | None
+
+    @cached
+    def extremes(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    @cached
+    def mean(self) -> float:
+        return self.predicted
+
+    @cached
+    def spread(self) -> float:
+        return 1.0
 
 
 def kind_of(event: str | None, censored: bool = False) -> type[Outcome]:

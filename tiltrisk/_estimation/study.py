@@ -120,7 +120,21 @@ class Study(Forgetful):
     def described_samples(self) -> dict[str, slice]:
         """The samples for which estimates are given."""
         has_own = not self.nested and self.n_rows > self.n_source
-        return {self.name: self.source_rows} | ({"target": self.target_rows} if has_own else {})
+        samples = {self.name: self.source_rows} if self.n_source else {}
+        return samples | {"target": self.target_rows} if has_own else samples
+
+    @property
+    def is_pair(self) -> bool:
+        """Whether there are rows with outcomes and rows without, which can then overlap."""
+        return 0 < self.n_source < self.n_rows
+
+    def require_source(self, purpose: str, advice: str = "") -> None:
+        """Raise an error if there is only a prediction and a target."""
+        if not self.n_source:
+            raise InputError(
+                f"{purpose} needs a source's rows, which a model from from_prediction() lacks. "
+                f"{advice}".strip()
+            )
 
     def require_target_rows(self, purpose: str, advice: str = "") -> None:
         """Raise an error if the target is only a table."""
@@ -137,10 +151,11 @@ class Study(Forgetful):
         advice = "Pass predicted probabilities, not a score or a linear predictor."
         if low >= 0 and high <= 100:
             advice = "If these are percentages: divide them by 100."
+        if self.n_source:
+            advice += " A score has an AUC, a sensitivity, a specificity, a PPV and an NPV."
         raise UndefinedMeasure(
             f"For {purpose} the prediction must lie from 0 to 1, but it ({self.facts.prediction}) "
-            f"runs from {low:.4g} to {high:.4g}. {advice} A score has an AUC, a sensitivity, a "
-            "specificity, a PPV and an NPV."
+            f"runs from {low:.4g} to {high:.4g}. {advice}"
         )
 
     def predicted_log_odds(self, purpose: str) -> Floats:
@@ -151,7 +166,7 @@ class Study(Forgetful):
         if self.risk_limits is None:
             raise UndefinedMeasure(
                 f"{purpose} needs the logit of the prediction, which is exactly 0 or 1 in every "
-                "row. Pass predicted probabilities, not classes."
+                "row. Pass predicted probabilities, not classes, and check the units of its inputs."
             )
         return logit(np.clip(self.prediction, *self.risk_limits))
 
@@ -188,7 +203,7 @@ class Study(Forgetful):
     def size(self) -> float:
         """The weight of the lighter sample, against which a mass is judged to be negligible."""
         source, target = self.weights[self.source_rows], self.weights[self.target_rows]
-        return float(min(source.sum(), target.sum() or np.inf))
+        return float(min(source.sum() or np.inf, target.sum() or np.inf))
 
     @cached
     def targeting(self) -> Design:

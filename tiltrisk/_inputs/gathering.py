@@ -250,6 +250,8 @@ def _build(recipe: Recipe, caller: Mapping[str, Any], notes: Notes) -> Sequence[
 
 
 def _spell(options: Options) -> str:
+    if not options.has_source:
+        return spell(options.formula.outcome)
     text = f"{spell(options.formula.outcome)} ~ {spell(options.formula.covariates)}"
     text += f" | {spell(options.formula.indicator)}" if options.formula.indicator else ""
     return text if options.exog is None else text.replace("`", "")

@@ -8,10 +8,10 @@ import numpy as np
 from .._common.arrays import Floats, Ints
 from .._common.checks import count
 from .._common.notes import Notes
-from .._data.coding import OutcomeCoding, read_outcome
+from .._data.coding import OutcomeCoding, Survival, fold_class, read_outcome
 from .._data.columns import Column
 from .._data.survey import Survey, read_weights
-from .._data.survival import read_survival
+from .._data.survival import read_horizon, read_survival
 from .._data.table import Table
 from .._estimation import losses
 from .._formula.expressions import Expression, Scope, compile_expression, missing_in, read_option
@@ -72,7 +72,11 @@ def read_inputs(
     indicator = compile_expression(formula.indicator, scope) if formula.indicator else None
     taken = _not_covariates(options, indicator)
     terms = _read_terms(formula, options.modelling.sides, scope, taken, [p.columns for p in parts])
-    rows = Rows.read(indicator, samples.subset, scope, missing != "raise", notes)
+    if indicator is None:
+        sample = "source" if options.has_source else "target"
+        rows = Rows.of_one_sample(sample, samples.subset, scope, missing != "raise", notes)
+    else:
+        rows = Rows.read(indicator, samples.subset, scope, missing != "raise", notes)
     if samples.only is not None:
         rows = rows.only(*samples.only)
     if given is None and scoring.prediction is not None:
@@ -82,6 +86,8 @@ def read_inputs(
         offset = read_option("eta_offset", scoring.eta_offset, scope)
     entries = read_entries(options.summary, scope, response)
     covariates, needs = _needed_columns(terms, entries, given, offset)
+    if not options.has_source and given is not None and given.kind != "column":
+        covariates = _distinct(given.needs)  # the prediction is the outcome model
 
     rows.drop_missing([column for part in parts for column in part.needs], ("source",))
     if not keep_gaps:
@@ -91,7 +97,7 @@ def read_inputs(
     rows.drop_weightless(weights == 0, notes)
 
     source = np.flatnonzero(rows.used["source"])
-    coding = read_coding(parts, options, source, notes)
+    coding = read_coding(parts, options, source, notes) if len(source) else _unseen(parts, options)
     outcome = np.full(table.n_rows, np.nan)
     outcome[source] = coding.values
     predicted = None
@@ -146,6 +152,8 @@ def _needed_columns(
 
 
 def _remark_on_pilot(rows: Rows, response: list[Column], notes: Notes) -> None:
+    if not response:
+        return
     has_outcome = ~missing_in(response, len(rows.in_use))
     n_rows = int((rows.used["target"] & has_outcome).sum())
     if n_rows:
@@ -178,28 +186,49 @@ def _distinct(columns: list[Column]) -> list[Column]:
 
 def outcome_parts(options: Options, scope: Scope) -> list[Expression]:
     """Compile the outcome, or its time and status."""
-    return [compile_expression(part, scope) for part in split_outcome(options.formula.outcome)]
+    parts = split_outcome(options.formula.outcome) if options.formula.outcome else []
+    return [compile_expression(part, scope) for part in parts]
 
 
 def read_coding(
-    parts: list[Expression], options: Options, rows: Ints, notes: Notes
+    parts: list[Expression], options: Options, rows: Ints, notes: Notes, sample: str = "source"
 ) -> OutcomeCoding:
-    """Read the outcome, or its time and status, in some rows."""
+    """Read the outcome, or its time and status, in some rows. Only a pilot may have no events."""
     event, horizon, loss = options.scoring.event, options.scoring.horizon, options.scoring.loss
     response = [column for part in parts for column in part.columns]
     if len(parts) == 2:
         time, status = (part.column(rows, notes) for part in parts)
-        coding = read_survival(spell(options.formula.outcome), time, status, horizon, event, notes)
-        return coding.traced_to(response, rows)
-    if horizon is not None or options.modelling.censoring_model is not None:
-        option = "censoring_model" if horizon is None else "horizon"
+        name = spell(options.formula.outcome)
+        coding = read_survival(name, time, status, horizon, event, notes, sample)
+    else:
+        _refuse_options_of_censoring(options)
+        is_numeric = loss is not None and loss not in losses.BINARY_LOSSES
+        coding = read_outcome(
+            parts[0].label, parts[0].series(rows, notes), event, is_numeric, sample
+        )
+    return coding.traced_to(response, rows)
+
+
+def _refuse_options_of_censoring(options: Options) -> None:
+    if options.scoring.horizon is not None or options.modelling.censoring_model is not None:
+        option = "censoring_model" if options.scoring.horizon is None else "horizon"
         raise InputError(
             f"{option}= is for a censored outcome. Write the outcome as Surv(time, status), or "
             f"leave {option} out."
         )
-    is_numeric = loss is not None and loss not in losses.BINARY_LOSSES
-    coding = read_outcome(parts[0].label, parts[0].series(rows, notes), event, is_numeric)
-    return coding.traced_to(response, rows)
+
+
+def _unseen(parts: list[Expression], options: Options) -> OutcomeCoding:
+    """Return what is known of an outcome without any values: its event, and any horizon."""
+    event, horizon, nobody = options.scoring.event, options.scoring.horizon, np.zeros(0, bool)
+    name = parts[0].label if len(parts) == 1 else spell(options.formula.outcome) or "the outcome"
+    survival = None
+    if len(parts) == 1:
+        _refuse_options_of_censoring(options)
+    elif parts or horizon is not None:
+        survival = Survival(np.zeros(0), nobody, nobody, read_horizon(horizon, name))
+    label = "1" if event is None else fold_class(event)
+    return OutcomeCoding(name, np.zeros(0), label, survival=survival)
 
 
 def _read_terms(

@@ -11,7 +11,7 @@ from .._common import checks
 from .._common.arrays import Bools
 from .._estimation import losses
 from .._formula.engines import ENGINES
-from .._formula.tokens import Formula
+from .._formula.tokens import Formula, split_formula, tokenise
 from ..exceptions import InputError
 from .target_summary import TargetSummary
 
@@ -101,7 +101,10 @@ class Gaps:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The formula and the groups. ``exog`` names the columns of the array constructor."""
+    """The formula and the groups. ``exog`` names the columns of the array constructor.
+
+    Unless it ``has_source``, all rows are the target's, and the formula may lack an outcome.
+    """
 
     formula: Formula
     scoring: Scoring
@@ -111,6 +114,7 @@ class Options:
     seed: int
     summary: TargetSummary | None = None
     exog: list[str] | None = None
+    has_source: bool = True
     labels: dict[str, str] = field(default_factory=dict)
 
     def detached(self) -> "Options":
@@ -162,3 +166,12 @@ def read_labels(labels: Any) -> dict[str, str]:
     raise InputError(
         f"labels must map names to words, as in {{'outcome': 'death'}}; got {labels!r}."
     )
+
+
+def outcome_alone(outcome: str | None, data: Any) -> Formula:
+    """Return the formula of one sample without covariates. A column's name needs no quotes."""
+    if outcome is None:
+        return Formula([], tokenise("1"), [])
+    if outcome in getattr(data, "columns", ()) and not outcome.isidentifier():
+        outcome = f"`{outcome}`"
+    return split_formula(f"{outcome} ~ 1", has_target=True)

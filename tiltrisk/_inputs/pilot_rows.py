@@ -6,7 +6,7 @@ from scipy.special import logit
 
 from .._common.arrays import Ints
 from .._common.checks import count, show
-from .._common.notes import Notes
+from .._common.notes import Note, Notes
 from .._data.coding import OutcomeCoding
 from .._diagnostics.extrapolation import warn_of_scales
 from .._diagnostics.follow_up import review_follow_up
@@ -28,6 +28,11 @@ def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
     """Read the pilot as an ordinary study, and send it through the checks of a source."""
     study, records = data
     parts = outcome_parts(recipe.options, Scope(records.table.unread(), recipe.names))
+    if not parts:
+        raise InputError(
+            "The model has no outcome. Name the column that holds the pilot's, with "
+            "from_prediction(outcome=), and leave it blank for everyone else."
+        )
     in_table = _rows_with_outcomes(parts, records.rows[study.target_rows], notes)
     if not len(in_table):
         raise InputError(
@@ -35,7 +40,8 @@ def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
             "do, and build the model again."
         )
     rows = np.flatnonzero(np.isin(records.rows, in_table))
-    coding = _read_beside_source(parts, recipe, data, in_table, notes)
+    read = _read_beside_source if study.facts.has_source else _read_alone
+    coding = read(parts, recipe, data, in_table, notes)
     outcome = _outcome_in(coding, in_table, study.weights[rows])
     _require_use(outcome)
 
@@ -54,8 +60,10 @@ def _usual_odds_ratios(study: Study, rows: Ints) -> tuple[float, float]:
     It is judged against the source's. A pilot is there to find a tilt, so the range is wide. But
     few events in a target without a single blank are what blanks that became 0 look like.
     """
-    predicted = np.average(study.prediction[study.source_rows], weights=study.outcome.weights)
-    in_source = float(np.exp(logit(study.outcome.mean) - logit(predicted)))
+    in_source = 1.0
+    if study.facts.has_source:
+        predicted = np.average(study.prediction[study.source_rows], weights=study.outcome.weights)
+        in_source = float(np.exp(logit(study.outcome.mean) - logit(predicted)))
     has_blanks = len(rows) < study.n_rows - study.n_source
     return in_source / (8 if has_blanks else 3), in_source * 20
 
@@ -104,6 +112,32 @@ def _read_beside_source(
         notes.warn(f"{sentence} It may be coded in another way.", _RECODE, "miscoding")
     if len(parts) == 1:
         warn_of_scales(columns, source, pilot, notes)
+    return coding
+
+
+def _read_alone(
+    parts: list[Expression], recipe: Recipe, data: DataSet, pilot: Ints, notes: Notes
+) -> OutcomeCoding:
+    """Read a pilot that has no source to be held against, and say how its labels were taken."""
+    try:
+        coding = read_coding(parts, recipe.options, pilot, notes, "pilot")
+    except InputError as error:
+        raise InputError(
+            f"The pilot that from_prediction() was given cannot be read. {error}"
+        ) from error
+    if not coding.binary:
+        raise InputError(
+            f"The pilot's {coding.name!r} holds {show(np.unique(coding.values))}, and a risk needs "
+            "an event that happened or did not. Recode it, or give from_prediction() a condition."
+        )
+    others = [label for label, is_event in coding.behind.items() if not is_event]
+    if len(others) > 1 and coding.survival is None:
+        # Without a single blank, one of those labels may well be the word for "not yet known".
+        is_suspect = len(pilot) == data.study.n_rows and parts[0].columns[0].kind == "labels"
+        sentence = f"The pilot counts {show(others, 10)} as having no event."
+        notes.keep(
+            Note(sentence, "Leave an outcome that is not known blank.", "miscoding", is_suspect)
+        )
     return coding
 
 

@@ -15,17 +15,19 @@ from .._data.survey import Survey
 from .._data.table import Records
 from .._diagnostics.extrapolation import warn_of_scales
 from .._diagnostics.follow_up import describe_follow_up, review_follow_up
+from .._diagnostics.own_patients import review_inputs
 from .._diagnostics.prediction_checks import warn_of_absent_inputs, warn_of_other_scale
 from .._estimation import losses
 from .._estimation.facts import ImputationFacts, ModelFacts
 from .._estimation.grid import require_moderate
-from .._estimation.outcomes import CensoredOutcome, Outcome, kind_of
+from .._estimation.outcomes import CensoredOutcome, Outcome, UnobservedOutcome, kind_of
 from .._estimation.study import Study, limiting_prediction
 from .._formula.functions import MAKES_FACTOR
 from .._formula.matrix import Layout, build_matrix
 from .._formula.tokens import spell
 from .._working_models.censoring import FollowUp
 from .._working_models.design import Design
+from .._working_models.given import GivenFit
 from .._working_models.specification import Matrices, Specification
 from ..exceptions import InputError
 from ..gmm._table import TableMeans, table_design
@@ -58,7 +60,7 @@ def prepare_study(
     layout = _lay_out(inputs.rows, inputs.survey, train_size, options.seed)
     source, target = np.split(layout.analysed, [layout.n_source])
     weights = _rescale(inputs.weights, layout, nested, notes)
-    outcome = _outcome(inputs, source, weights[: len(source)], scoring.tilt, models.engine, notes)
+    outcome = _outcome(inputs, layout, weights, options, notes)
 
     matrices = Matrices(inputs.terms, layout, models.engine, notes)
     predicted = _predictions(inputs, options, matrices, layout, notes)
@@ -71,7 +73,7 @@ def prepare_study(
         models.outcome_model, models.selection_model, classify=outcome.family == "logistic"
     )
     table = None
-    if inputs.rows.has_target:
+    if len(source) and len(target):
         warn_of_scales(inputs.covariates, source, target, notes)
     elif options.summary is not None:
         balanced, table = _match_table(inputs, options.summary, layout, outcome, notes)
@@ -95,7 +97,7 @@ def prepare_study(
         n_source=len(source),
         n_target=len(target) if table is None else round(table.n),
         n_events=int(outcome.values.sum()) if outcome.has_masses else None,
-        source_mean=outcome.mean,
+        source_mean=outcome.mean if len(source) else np.nan,
         dropped_source=inputs.rows.dropped["source"],
         dropped_target=inputs.rows.dropped["target"],
         follow_up=describe_follow_up(outcome, _describe_model(models.censoring_model)),
@@ -121,12 +123,22 @@ def prepare_study(
         table=table,
         name="sample" if facts.is_ordinary else "source",
     )
-    if not notes.quiet:
+    if not options.has_source:
+        study = _with_prediction_as_model(study, inputs, target, notes)
+    elif not notes.quiet:
         review_follow_up(study, inputs.needs["source"], source, notes)
     # The gaps of sets that were completed elsewhere can no longer be counted.
     filled = imputation.columns if imputation and imputation.seed is None else ()
     records = _records(inputs, original, layout.analysed, spell(options.formula.indicator), filled)
     return DataSet(replace(study, notes=tuple(notes)), records)
+
+
+def _with_prediction_as_model(study: Study, inputs: Inputs, rows: Ints, notes: Notes) -> Study:
+    """Return a study without a source, in which g = h with no error."""
+    log_odds = study.predicted_log_odds("A model with no outcomes")
+    if not notes.quiet:
+        review_inputs(study, log_odds, inputs.covariates, rows, notes)
+    return study.given(GivenFit(log_odds[None]))
 
 
 class _Predicted(NamedTuple):
@@ -147,7 +159,8 @@ def _predictions(
         if trained.is_limiting and options.scoring.loss == "log":
             raise limiting_prediction("loss='log'")
         return trained
-    if given.kind == "equation" and (inputs.rows.has_target or options.summary is not None):
+    is_transported = options.has_source and (inputs.rows.has_target or options.summary is not None)
+    if given.kind == "equation" and is_transported:
         terms = inputs.terms.get("outcome_model", inputs.terms["formula"])
         warn_of_absent_inputs(given, {column.name for column in terms.columns}, notes)
     return _Predicted(inputs.predicted[layout.analysed], given.description, False)
@@ -163,10 +176,17 @@ def _match_table(
 
 
 def _outcome(
-    inputs: Inputs, rows: Ints, weights: Floats, tilt: Any, engine: str, notes: Notes
+    inputs: Inputs, layout: Layout, weights: Floats, options: Options, notes: Notes
 ) -> Outcome:
-    """Return the outcome of some source rows, given in rising order."""
-    coding, values = inputs.coding, inputs.outcome[rows]
+    """Return the outcome of the source's analysed rows, given both samples' weights."""
+    coding, rows = inputs.coding, layout.analysed[: layout.n_source]
+    values, tilt, engine = inputs.outcome[rows], options.scoring.tilt, options.modelling.engine
+    if not options.has_source:
+        assert inputs.predicted is not None
+        predicted = float(np.average(inputs.predicted[layout.analysed], weights=weights))
+        horizon = coding.survival.horizon if coding.survival else None
+        return UnobservedOutcome(values, values, values, predicted, horizon)
+    weights = weights[: layout.n_source]
     require_variation(coding.name, np.unique(values), "the source rows that are analysed")
     scores = losses.evaluate_tilt(tilt, values)
     survival = coding.survival
@@ -254,7 +274,7 @@ def _sampling(survey: Survey | None, layout: Layout, nested: bool) -> Sampling:
     n_source, n_rows = layout.n_source, layout.n_analysed
     if survey is not None:
         return survey.sampling(layout.analysed, n_source, layout.training)
-    if nested or n_rows == n_source:
+    if nested or n_source in (0, n_rows):
         return Sampling.of_single_rows(n_rows)
     return Sampling.of_single_rows(n_source, n_rows - n_source)
 

@@ -31,20 +31,15 @@ class Rows:
     eligible: BySample
     may_drop: bool
     has_target: bool = True
+    has_source: bool = True
     dropped: dict[str, int] = field(default_factory=lambda: {"source": 0, "target": 0})
     blamed: dict[str, None] = field(default_factory=dict)
 
     @classmethod
     def read(
-        cls, indicator: Expression | None, subset: Any, scope: Scope, may_drop: bool, notes: Notes
+        cls, indicator: Expression, subset: Any, scope: Scope, may_drop: bool, notes: Notes
     ) -> "Rows":
         """Split the table into its samples, and apply the subset."""
-        if indicator is None:
-            nobody = np.zeros(scope.table.n_rows, dtype=bool)
-            used = {"source": _read_subset(subset, scope, nobody, notes), "target": nobody}
-            rows = cls({"source": ~nobody, "target": nobody}, used, dict(used), may_drop, False)
-            rows.require_both("Check the data and subset.")
-            return rows
         unknown = indicator.missing()
         known = np.flatnonzero(~unknown)
         values = indicator.series(known, notes)
@@ -70,6 +65,19 @@ class Rows:
             if not may_drop:
                 raise InputError(f"The data have {problem}. Fill it in, or use missing='drop'.")
             notes.warn(f"Dropped {problem}. They may be blank rows of the file.")
+        return rows
+
+    @classmethod
+    def of_one_sample(
+        cls, sample: str, subset: Any, scope: Scope, may_drop: bool, notes: Notes
+    ) -> "Rows":
+        """Take the whole table as the source, or as the target, and apply the subset."""
+        nobody = np.zeros(scope.table.n_rows, dtype=bool)
+        empty = {"source": nobody, "target": nobody}
+        used = empty | {sample: _read_subset(subset, scope, nobody, notes)}
+        everyone = empty | {sample: ~nobody}
+        rows = cls(everyone, used, dict(used), may_drop, sample == "target", sample == "source")
+        rows.require_both("Check the data and subset.")
         return rows
 
     @property
@@ -104,21 +112,21 @@ class Rows:
             self.used[sample] = self.used[sample] & ~lost
             self.dropped[sample] += int(lost.sum())
             self.blamed |= names
-            self.require_both(f"{problem}. Covariates and predictions are needed in both samples.")
+            where = "both samples" if self.has_source else "every row"
+            self.require_both(f"{problem}. Covariates and predictions are needed in {where}.")
 
     def warn_of_drops(self, notes: Notes, advice: str) -> None:
         """Say how many rows were dropped for missing values."""
-        if self.blamed:
-            notes.warn(
-                phrase(
-                    "Dropped {source} and {target} with missing values in {names}. The results "
-                    "describe the complete cases.",
-                    source=count(self.dropped["source"], "source row"),
-                    target=count(self.dropped["target"], "target row"),
-                    names=phrases.columns(self.blamed, 10),
-                ),
-                advice.strip(),
-            )
+        if not self.blamed:
+            return
+        samples = ["source", "target"] if self.has_source else ["target"]
+        sentence = phrase(
+            "Dropped {rows} with missing values in {names}. The results describe the complete "
+            "cases.",
+            rows=" and ".join(count(self.dropped[sample], f"{sample} row") for sample in samples),
+            names=phrases.columns(self.blamed, 10),
+        )
+        notes.warn(sentence, advice, "dropped")
 
     def drop_weightless(self, weightless: Bools, notes: Notes) -> None:
         """Leave out rows of weight 0. They stay in a survey's design."""
@@ -131,7 +139,7 @@ class Rows:
         """Raise an error if either sample has fewer than two rows in use."""
         for sample, rows in self.used.items():
             n_rows = int(rows.sum())
-            if n_rows < 2 and (self.has_target or sample == "source"):
+            if n_rows < 2 and (self.has_source if sample == "source" else self.has_target):
                 state = "has only one row" if n_rows else "is empty: it has no rows"
                 raise InputError(f"The {sample} sample {state}. {reason}")
 

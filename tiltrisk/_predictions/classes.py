@@ -29,7 +29,11 @@ def event_probability(
     doubt, a reading is accepted only if the source's outcomes bear it out.
     """
     labels = [fold_class(value) for value in classes]
-    readings, certain = _readings(labels, np.asarray(classes).dtype.kind == "b", outcome, modelled)
+    if outcome.meanings:
+        is_boolean = np.asarray(classes).dtype.kind == "b"
+        readings, certain = _readings(labels, is_boolean, outcome, modelled)
+    else:
+        readings, certain = [_reading_by_name(labels, classes, outcome)], True
     for reading in readings:
         chosen = [j for j, label in enumerate(labels) if reading[label]]
         probability = probabilities[:, chosen].sum(axis=1)
@@ -49,6 +53,23 @@ def event_probability(
         "certain which class is the event. Pass a function that returns the probability of the "
         "event, or refit the model with the outcome's own coding."
     )
+
+
+def _reading_by_name(
+    labels: list[str], classes: Sequence[Any], outcome: OutcomeCoding
+) -> dict[str, bool]:
+    """Read the classes where no outcome has been seen: the named event, or else the plain yes."""
+    pairs = {"1": "0", "yes": "no", "y": "n", "true": "false"}
+    plain = [yes for yes, no in pairs.items() if set(labels) == {yes, no}]
+    # "1" also stands for no choice at all, so it settles only the classes 0 and 1.
+    is_named = outcome.event in labels and outcome.event != "1"
+    if not is_named and not plain:
+        raise InputError(
+            f"The model given as prediction has the classes {show(classes)}, and it is not certain "
+            "which is the event. Name it with event=, or pass a function that returns its "
+            "probability."
+        )
+    return {label: label == (outcome.event if is_named else plain[0]) for label in labels}
 
 
 def _readings(

@@ -30,6 +30,10 @@ from .sandwich import Influence, has_outside_error, influence, outside_spread
 
 _BLOCK_WEIGHTS = 2**20
 _BLOCK_HESSIANS = 2**20
+_REMEDIES = (
+    "Either the tilt is so strong that hardly any rows carry it, or the samples overlap poorly. "
+    "Use values of eta nearer 0, fewer terms or, for a binary outcome, estimator='targeted'."
+)
 _MAX_BLOCK = 500
 _MOST_REMEMBERED = 2**22
 _HALF_WIDTH = 5e-4  # of the central difference in eta
@@ -61,7 +65,8 @@ class Analysis(Forgetful):
     """An estimator and its measures at some values of eta.
 
     ``anchors`` are the mean outcomes from which eta was solved, in an anchored fit. ``groups``
-    marks the rows of each subgroup. ``memory`` is in use within `remembering`.
+    marks the rows of each subgroup. ``memory`` is in use within `remembering`. Unless it
+    ``describes_source``, the source's own values are NaN.
     """
 
     models: WorkingModels
@@ -72,6 +77,7 @@ class Analysis(Forgetful):
     plan: Plan | None
     groups: dict[str, Bools] = field(default_factory=dict)
     memory: dict[Any, Any] = field(default_factory=dict)
+    describes_source: bool = True
 
     @property
     def study(self) -> Study:
@@ -138,8 +144,8 @@ class Analysis(Forgetful):
     def _estimate(self, item: Item) -> Floats:
         measure = self.measures[item]
         self.population.totals(self._quantities)
-        in_source = measure.value(self.source)
-        if not np.isfinite(in_source).all():
+        in_source = measure.value(self.source) if self.describes_source else np.nan
+        if self.describes_source and not np.isfinite(in_source).all():
             raise NoEstimate(
                 f"{MEASURES[item.measure].label} does not exist in the {self.study.name}: it has "
                 "no cases or no non-cases where the measure needs them, or the prediction "
@@ -163,9 +169,9 @@ class Analysis(Forgetful):
                     name=name,
                     at=numbers(self.eta[failed]),
                 ),
-                "Either the tilt is so strong that hardly any rows carry it, or the samples "
-                "overlap poorly. Use values of eta nearer 0, fewer terms or, for a binary outcome, "
-                "estimator='targeted'.",
+                _REMEDIES
+                if self.study.is_pair or self.study.table
+                else "Use values of eta nearer 0.",
             )
         return values
 
@@ -283,7 +289,8 @@ class Analysis(Forgetful):
         """
         models = self.models.reweighted(weights)
         in_source = np.full((len(weights), len(self.measures)), np.nan)
-        if not self.spares_target:  # else it would cost as much as all the rest, and has a sandwich
+        # Beside a spared target the source would cost as much as all the rest; it has a sandwich.
+        if self.describes_source and not self.spares_target:
             source = population_at(models, UNTRANSPORTED, 0.0)
             source.totals(self._quantities)
             in_source[:] = np.transpose(

@@ -1,6 +1,6 @@
 """A measure along the grid, or a paired difference of measures, with its uncertainty."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -43,7 +43,7 @@ class Estimates:
     draws: Floats | None
     skewness: Floats | None
     n_failed: int
-    source_estimate: float
+    source_estimate: float = field(metadata={"blank": True})
     source_se: float | None
     df: int | None
     pooled_df: Floats | None = None
@@ -208,7 +208,7 @@ class Contrast:
         )
         if self.replicates is not None:
             found = self._with_replicates(found, outside_root, bias_correction)
-        if self.replicates is None or first.spares_target:
+        if first.describes_source and (self.replicates is None or first.spares_target):
             found = replace(found, source_se=self._source_se())
         if not is_auto:
             return found

@@ -64,6 +64,9 @@ class Matrices:
         self, outcome_model: Any, selection_model: Any, classify: bool
     ) -> tuple[Specification, Specification, Design | None]:
         """Return the outcome model, the selection model and the instruments."""
+        if not self._layout.n_source:  # there is nothing to fit
+            bare = Specification(Design.from_matrix(*self.matrix("formula"), 0))
+            return bare, bare, None
         names = ("outcome_model", "selection_model")
         learners = [
             self._learner(outcome_model, "outcome_model", classify),

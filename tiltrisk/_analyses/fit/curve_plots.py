@@ -203,8 +203,10 @@ def _by_eta(
         yield part, style, marker
 
 
-def _masses(frame: pd.DataFrame) -> str | None:
-    return "Curves from the targeted estimator" if frame.attrs["targeted"] else None
+def _legend_title(frame: pd.DataFrame) -> str | None:
+    return (
+        "Curves from the targeted estimator" if frame.attrs["targeted"] else frame.attrs["caveat"]
+    )
 
 
 def draw_roc(frame: pd.DataFrame, mean_name: str, ax: Axes | None) -> Figure:
@@ -214,7 +216,7 @@ def draw_roc(frame: pd.DataFrame, mean_name: str, ax: Axes | None) -> Figure:
         ax.plot(1 - part["specificity"], part["sensitivity"], clip_on=False, **style)
     ax.plot([0, 1], [0, 1], label="Chance", **_GUIDE)
     ax.set(xlim=(0, 1), ylim=(0, 1))
-    return finish(ax, "1 − specificity", "Sensitivity", _masses(frame))
+    return finish(ax, "1 − specificity", "Sensitivity", _legend_title(frame))
 
 
 def draw_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes | None) -> Figure:
@@ -245,7 +247,7 @@ def draw_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes |
         beneath.spines[["top", "right", "left"]].set_visible(False)
         ax.tick_params(labelbottom=False)
         x_label = ""
-    return finish(ax, x_label, f"Estimated {mean_name}", _masses(frame), 0.15 * is_smooth)
+    return finish(ax, x_label, f"Estimated {mean_name}", _legend_title(frame), 0.15 * is_smooth)
 
 
 def draw_decision_curve(
@@ -259,7 +261,7 @@ def draw_decision_curve(
         ax.plot(part["threshold"], part["treat_all"], **style)
     label = f"Treat all (dashed as its {ETA})" if frame["eta"].nunique() > 1 else "Treat all"
     ax.plot([], [], color="0.65", label=label)
-    return finish_decision_curve(ax, frame, threshold, _masses(frame))
+    return finish_decision_curve(ax, frame, threshold, _legend_title(frame))
 
 
 def finish_decision_curve(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._common.checks import count
+from ..._common.phrases import phrase
 from ..._display.summaries import (
     Summary,
     grid_labels,
@@ -19,15 +20,19 @@ from ..._display.text_table import TextTable
 from ..._estimation.facts import FollowUpFacts, ImputationFacts, ModelFacts
 from .findings import Findings, FitFacts
 
+IS_ASSUMED = phrase(
+    "Here {eta} = 0 means that the prediction is right: O/E and the calibration slope are then 1 "
+    "by assumption, and not by evidence."
+)
+
 
 def summarise(findings: Findings, alpha: float, method: str, simultaneous: bool) -> Summary:
     """Lay out the facts, a row for each value of the grid, and the notes."""
     columns, source = grid_columns(findings, alpha, method, simultaneous)
     value, space, error = source.partition(" ")
-    facts = [
-        *describe(findings, alpha, method, simultaneous),
-        ("Untransported", f"{value} in {findings.source}{space}{error}"),
-    ]
+    facts = describe(findings, alpha, method, simultaneous)
+    if findings.model.has_source:
+        facts.append(("Untransported", f"{value} in {findings.source}{space}{error}"))
     title = f"Sensitivity analysis: {in_sentence(findings.label)} in {findings.place}"
     grid = TextTable(list(columns), list(zip(*columns.values(), strict=True)))
     absent = findings.without_interval(findings.limits(alpha, method))
@@ -38,12 +43,14 @@ def describe_groups(groups: Sequence[Findings], sources: Sequence[str] = ()) -> 
     """Return each group's counts, and any untransported estimates."""
     models = [findings.model for findings in groups]
     columns = {"": [str(findings.fit.group) for findings in groups]}
-    columns["source rows"] = [f"{model.n_source:,}" for model in models]
-    if models[0].n_events is not None:
+    has_source = models[0].has_source
+    if has_source:
+        columns["source rows"] = [f"{model.n_source:,}" for model in models]
+    if has_source and models[0].n_events is not None:
         columns["events"] = [f"{model.n_events:,}" for model in models]
     if models[0].table is None and not models[0].is_ordinary:
         columns["target rows"] = [f"{model.n_target:,}" for model in models]
-    if sources:
+    if sources and has_source:
         columns[f"in {groups[0].source}"] = list(sources)
     return TextTable(list(columns), list(zip(*columns.values(), strict=True)), label=0)
 
@@ -106,6 +113,9 @@ def describe(
     if model.is_ordinary:
         facts |= {"Outcome": model.word("outcome", model.outcome), "Sample": facts["Source"]}
         facts |= dict.fromkeys(["Formula", "Design", "Estimator", "Tilt", "Source", "Target"])
+    if not model.has_source:
+        facts |= dict.fromkeys(["Formula", "Design", "Tilt", "Source", "Follow-up", "Censoring"])
+        facts["Outcome model"] = "the prediction itself, which is assumed and not tested"
     return [(label, value) for label, value in facts.items() if value is not None]
 
 
@@ -195,7 +205,7 @@ def describe_censoring(facts: FollowUpFacts) -> str:
 def imputed_shares(model: ModelFacts, spec: str) -> str:
     """Say what share of each sample has an imputed value."""
     assert model.imputation is not None
-    shares = [f"{model.imputation.share_source:{spec}} of the source"]
+    shares = [f"{model.imputation.share_source:{spec}} of the source"] if model.has_source else []
     if model.table is None:
         shares.append(f"{model.imputation.share_target:{spec}} of the target")
     return listed(shares)
@@ -224,6 +234,8 @@ def explain(findings: Findings) -> list[str]:
         lines = [
             f"{meaning} at equal covariates, before each person's varying part is added to eta."
         ]
+    if not model.has_source:
+        lines = [f"exp(eta) is the true odds of the outcome over the predicted odds. {IS_ASSUMED}"]
     if model.design == "nested":
         lines[0] += f" The estimate and the {findings.mean_name} are for both samples together."
     if model.table is not None:

@@ -53,6 +53,7 @@ class Diagnostics(Printable):
     def __init__(self, findings: Findings) -> None:
         if findings.model.is_ordinary:
             raise NotAvailableError("An ordinary validation has no second sample to weight for.")
+        findings.rows("diagnostics()")[0].analysis.study.require_source("diagnostics()")
         weights, balance, outside = [], [], []
         for analysis in (contrast.analysis for contrast in findings.rows("diagnostics()")):
             models, estimator, population = analysis.models, analysis.estimator, analysis.population
@@ -137,6 +138,7 @@ def draw_overlap(findings: Findings, ax: Axes | None) -> Figure:
     """Draw the two samples' selection log odds, over all the completed data sets."""
     contrasts = findings.rows("plot_overlap()")
     study, trim = contrasts[0].analysis.study, findings.fit.trim
+    study.require_source("plot_overlap()")
     study.require_target_rows("plot_overlap()", "See diagnostics().")
     log_odds = np.vstack([c.analysis.models.selection.index(slice(None)) for c in contrasts])
     ax, log_odds = axes_for(ax, (6.4, 5.0)), np.clip(log_odds, -_FURTHEST, _FURTHEST)

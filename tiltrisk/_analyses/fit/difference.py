@@ -16,6 +16,11 @@ from ..._uncertainty.pooling import pool
 from ...exceptions import InputError
 from .findings import Findings, facts_among
 
+WINS_BY_ASSUMPTION = (
+    "There each prediction is taken to be right, so it would win by assumption. Compare them on "
+    "outcomes, with validate()."
+)
+
 
 def difference(first: Findings, second: Findings) -> Findings:
     """Return the first fit minus the second, if they can be paired."""
@@ -109,6 +114,9 @@ def _require_pairing(
                 f"{theirs!r}). Fit both in the same way: give fit() the same options."
             )
     left, right = first_contrast.analysis, second_contrast.analysis
+    if not _same(left.study.prediction, right.study.prediction):
+        for study in (left.study, right.study):
+            study.require_source("A comparison of predictions", WINS_BY_ASSUMPTION)
     if not _same_rows(left.study, right.study):
         raise InputError(
             "The results cannot be compared: they do not come from the same rows, in the same "

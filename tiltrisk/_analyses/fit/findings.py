@@ -128,6 +128,13 @@ class Findings:
         return self.model.word("source", "the source")
 
     @property
+    def caveat(self) -> str | None:
+        """What a figure must say, lest a prediction that is taken to be right seem proved so."""
+        if self.model.has_source:
+            return None
+        return "Assumed, not observed: η = 0 takes the prediction to be right"
+
+    @property
     def place(self) -> str:
         """The population, with any subgroup."""
         return self.population + (f" ({self.fit.group})" if self.fit.group else "")
@@ -297,13 +304,14 @@ def notes_of(result: Result) -> tuple[Note, ...]:
 def facts_among(facts: ModelFacts, study: Study, members: Bools) -> ModelFacts:
     """Return the facts with the counts of a subgroup. Rows that were dropped stay everyone's."""
     outcome, source = study.outcome, members[study.source_rows]
+    weights = outcome.weights * source
     censoring_model = facts.follow_up.censoring_model if facts.follow_up else None
     return replace(
         facts,
         n_source=int(source.sum()),
         n_target=facts.n_target if study.table else int(members[study.target_rows].sum()),
         n_events=None if facts.n_events is None else int(outcome.values[source].sum()),
-        source_mean=float(np.average(outcome.values, weights=outcome.weights * source)),
+        source_mean=float(np.average(outcome.values, weights=weights)) if weights.any() else np.nan,
         follow_up=describe_follow_up(outcome, censoring_model, source),
     )
 

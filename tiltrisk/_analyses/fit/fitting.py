@@ -64,7 +64,7 @@ class Fitting:
         study, self.records = sets[0]
         self.notes = Notes(study.notes, quiet)
         self.notes.is_auto = errors.cov_type == "auto"
-        self.is_reviewed = False
+        self.is_reviewed, self.describes_source = False, study.facts.has_source
         index, name = tilts.index(study), method.name(study)
         self.models = mapped(lambda data: method.start(data.study)[0], sets)
         self.estimator = find_estimator(name, study)
@@ -108,9 +108,22 @@ class Fitting:
     def analysis(self, k: int, offset: Floats | None = None, eta: Floats | None = None) -> Analysis:
         """Return one set's analysis, with any further offset, and at any other values of eta."""
         models = self.models[k] if offset is None else self.models[k].shifted(offset)
-        items = {Item(name): measure for name, measure in self.measures[k].items()}
         at = self.eta(models) if eta is None else eta
-        return Analysis(models, self.estimator, items, at, self.anchors, self.plan)
+        return Analysis(
+            models,
+            self.estimator,
+            self.measures[k],
+            at,
+            self.anchors,
+            self.plan,
+            describes_source=self.describes_source,
+        )
+
+    def of_target(self, measures: Sequence[dict[Item, Measure]] | None = None) -> "Fitting":
+        """Return the same fits without the source's own values, and for any other measures."""
+        other = copy.copy(self)
+        other.measures, other.describes_source = measures or self.measures, False
+        return other
 
     def analyses(self, make: Callable[[int], Analysis] | None = None) -> Sequence[Analysis]:
         """Return an analysis for each set: the plain one, or that which ``make`` gives for it."""
@@ -131,7 +144,7 @@ class Fitting:
             m.sharing(study=study) for m, study in zip(self.models, studies, strict=True)
         ]
         studies[0].remark_on_certainties(other.notes)
-        names = list(self.measures[0])
+        names = [item.measure for item in self.measures[0]]
         if studies[0].is_probability != self.models[0].study.is_probability:
             names = _without_threshold(names, other.notes)
         other.measures = _measures_of(other.models, names, threshold, other.notes)
@@ -165,7 +178,7 @@ class Fitting:
     def _beside_estimates(self, analysis: Analysis) -> _Beside:
         study = analysis.study
         overlap: Floats = np.zeros(2)
-        if not self.is_reviewed and study.n_rows > study.n_source:
+        if not self.is_reviewed and study.is_pair:
             overlap = overlap_of(analysis.models, self.estimator)
         return _Beside(analysis.gmm if self.estimator.odds == "gmm" else None, overlap)
 
@@ -281,9 +294,9 @@ def _require_rows(analysis: Analysis, item: Item) -> None:
 
 def _remark_on_size(group: str, model: ModelFacts, notes: Notes) -> None:
     n_rows, n_events, sizes = model.n_source, model.n_events, []
-    if n_events is not None and min(n_events, n_rows - n_events) < _FEW_EVENTS:
+    if n_events is not None and model.has_source and min(n_events, n_rows - n_events) < _FEW_EVENTS:
         sizes.append(f"few events or non-events in the source ({n_events} events in {n_rows} rows)")
-    elif n_rows < 2 * _FEW_EVENTS:
+    elif 0 < n_rows < 2 * _FEW_EVENTS:
         sizes.append(f"few source rows ({n_rows})")
     if 0 < model.n_target < 2 * _FEW_EVENTS and model.design != "nested":
         sizes.append(f"few target rows ({model.n_target})")
@@ -320,19 +333,19 @@ def _review_threshold(study: Study, threshold: float | None, notes: Notes) -> No
 
 def _measures_of(
     models: Sequence[WorkingModels], names: list[str], threshold: float | None, notes: Notes
-) -> Sequence[dict[str, Measure]]:
+) -> Sequence[dict[Item, Measure]]:
     return mapped(lambda each: _build_measures(each.study, names, threshold, notes), models)
 
 
 def _build_measures(
     study: Study, names: list[str], threshold: float | None, notes: Notes
-) -> dict[str, Measure]:
+) -> dict[Item, Measure]:
     """Build the measures that can be computed, if there are any, and note the others."""
     measures = {}
     refusals: dict[str, list[str]] = {}
     for name in names:
         try:
-            measures[name] = build_measure(study, name, threshold)
+            measures[Item(name)] = build_measure(study, name, threshold)
         except UndefinedMeasure as error:
             refusals.setdefault(str(error), []).append(name)
     if not measures:

@@ -160,6 +160,7 @@ def curve_frame(
         )
     frame = pd.concat(frames, ignore_index=True)
     frame.attrs["ordinary"] = findings.model.is_ordinary
+    frame.attrs["caveat"] = findings.caveat
     frame.attrs["targeted"] = estimator.targeted
     return frame
 

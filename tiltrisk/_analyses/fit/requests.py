@@ -58,7 +58,7 @@ class Tilts:
         index = self.index(study)
         if index != "eta":
             anchors = self.prevalence if self.mean is None else self.mean
-            return read_grid(index, anchors, unit=float(np.ptp(outcome.values)))
+            return read_grid(index, anchors, unit=float(np.ptp(outcome.extremes)))
         if self.eta is not None:
             return read_eta(study, self.eta)
         grid = default_grid(models)
@@ -69,8 +69,8 @@ class Tilts:
 class Method:
     """An estimator's name, and how its working models are fitted.
 
-    With no ``estimator`` named it is the call's ``default``, or GMM for a target's table. ``seed``
-    is that of the folds and the replicates.
+    With no ``estimator`` named it is the call's ``default``, or the only one that the data allow.
+    ``seed`` is that of the folds and the replicates.
     """
 
     estimator: str | None = None
@@ -90,7 +90,11 @@ class Method:
 
     def name(self, study: Study) -> str:
         """Return the name of the estimator that is used."""
-        return self.estimator or (self.default if study.table is None else "gmm")
+        if self.estimator is not None:
+            return self.estimator
+        if not study.facts.has_source:
+            return "conditional-loss"
+        return self.default if study.table is None else "gmm"
 
     def for_distribution(self, study: Study, cov_type: str) -> "Method":
         """Return the method with the default that suits a distribution of the tilt.

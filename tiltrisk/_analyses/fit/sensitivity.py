@@ -88,17 +88,7 @@ def plot_sensitivity(
         ax.plot(scale.x, estimate, color="black", marker=marker, markersize=4, label="Estimate")
         drawn = ax.fill_between(scale.x, lower, upper, color="0.85", linewidth=0, label=band)
         ax.margins(x=0.02 if marker else 0)
-    ax.axhline(
-        found.source_estimate,
-        color="0.3",
-        linestyle="--",
-        linewidth=1,
-        label=literal(f"In {findings.source}"),
-    )
-    if scale.covers(0):
-        varies = findings.fit.eta_slope or findings.model.eta_offset
-        label = f"{ETA} = 0" if varies else f"{ETA} = 0 (usual assumption)"
-        ax.axvline(scale.place(0.0), color="0.3", linestyle=":", linewidth=1.2, label=label)
+    _draw_references(ax, scale, findings)
     if findings.fit.difference and tipping is None:
         ax.axhline(0, color="0.5", linewidth=0.6)
     if tipping is not None:
@@ -112,15 +102,27 @@ def plot_sensitivity(
         ax,
         tilt if scale.by_eta else mean,
         measure_label(findings),
-        findings.fit.group and literal(findings.fit.group),
+        "\n".join(filter(None, [literal(findings.fit.group or ""), findings.caveat])) or None,
     )
+
+
+def _draw_references(ax: Axes, scale: _Scale, findings: Findings) -> None:
+    """Draw the source's own value, and eta = 0."""
+    model, label = findings.model, f"{ETA} = 0"
+    if model.has_source:
+        value, name = findings.estimates.source_estimate, literal(f"In {findings.source}")
+        ax.axhline(value, color="0.3", linestyle="--", linewidth=1, label=name)
+        if not (findings.fit.eta_slope or model.eta_offset):
+            label += " (usual assumption)"
+    if scale.covers(0):
+        ax.axvline(scale.place(0.0), color="0.3", linestyle=":", linewidth=1.2, label=label)
 
 
 def axis_labels(findings: Findings) -> tuple[str, str]:
     """Return the labels of an axis of eta, and of one of the mean outcome."""
     tilt = f"Sensitivity parameter {ETA}"
     if findings.model.tilt_gap == 1:
-        tilt += " (log odds ratio, target against source)"
+        tilt += f" (log odds ratio, {findings.model.reference})"
     role = "Implied" if findings.fit.index == "eta" or findings.fit.group else "Assumed"
     where = "the group" if findings.fit.group else findings.population
     return tilt, f"{role} {literal(findings.kind.mean_label(findings.model))} in {literal(where)}"

@@ -50,7 +50,7 @@ def _encode(value: Any) -> Any:
         return {field.name: _encode(getattr(value, field.name)) for field in _saved(value)}
     if isinstance(value, np.ndarray):
         return np.where(np.isnan(value), None, value.astype(object)).tolist()  # type: ignore[call-overload]
-    return value
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def load(path: str | os.PathLike[str]) -> Findings:
@@ -106,7 +106,7 @@ def _decode(kind: Any, value: Any, where: str) -> Any:
         fields = _saved(kind)
         if absent := [field.name for field in fields if field.name not in value]:
             raise ValueError(f"{where} lacks {absent[0]!r}")
-        return kind(**{f.name: _decode(f.type, value[f.name], repr(f.name)) for f in fields})
+        return kind(**{field.name: _decode_field(field, value[field.name]) for field in fields})
     if kind == Floats and isinstance(value, list):
         return _decode_array(value, where)
     if typing.get_origin(kind) is dict and isinstance(value, dict):
@@ -117,6 +117,12 @@ def _decode(kind: Any, value: Any, where: str) -> Any:
     if is_of_kind and _is_sound(kind(value)):
         return kind(value)
     raise ValueError(f"{where} holds the wrong kind of value")
+
+
+def _decode_field(field: dataclasses.Field, value: Any) -> Any:
+    if value is None and field.metadata.get("blank"):
+        return math.nan
+    return _decode(field.type, value, repr(field.name))
 
 
 def _decode_array(value: list[Any], where: str) -> Floats:
@@ -181,6 +187,7 @@ def _check(findings: Findings) -> None:
         and (found.source_df is None or found.source_df > 0)
         and (model.follow_up is None or model.event is not None)
         and found.n_failed <= fit.n_replicates
+        and math.isnan(found.source_estimate) == math.isnan(model.source_mean) != model.has_source
         and (found.draws is None or np.isfinite(found.draws).any(axis=0).all())
     )
     if not consistent:

@@ -288,7 +288,7 @@ class Backtest(Result):
         source = (
             "the other sites'"
             if self._eta is None
-            else str(in_words(self._eta, self._facts.tilt_gap or 1))
+            else str(in_words(self._eta, self._facts.tilt_gap or 1, True))
         )
         facts = [
             ("Formula", self._facts.formula),

@@ -25,9 +25,9 @@ from ..._display.text_table import TextTable
 from ..._inputs.gathering import Model, sets_of, study_of
 from ..._measures.catalogue import read_measures
 from ...exceptions import InputError
-from ..distribution import EtaDistribution, basis_of, in_words, require_distribution
+from ..distribution import EtaDistribution, basis_of, require_distribution
 from ..fit.describing import describe
-from ..fit.findings import Result, notes_of
+from ..fit.findings import Result, findings_in, notes_of
 from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from ..new_study import NewStudyBasis, new_study
 from .tilted_fits import TiltedFits
@@ -116,6 +116,7 @@ class Forecast(Result):
 
     def __init__(self, fits: TiltedFits, n: float | None = None) -> None:
         self.eta, self.n, self._mixtures = fits.eta, n, fits.mixtures(n)
+        self._in_words = fits.in_words
         self._shown = {name: replace(fits.findings[name], contrasts=()) for name in fits.names}
         super().__init__(self._shown.values(), _forecast_notes(fits))
         self.notes, self._threshold = texts(notes_of(self)), fits.fitting.facts.threshold
@@ -188,13 +189,11 @@ class Forecast(Result):
             if fact[0] not in ("Varying eta", "Intervals", "Tilt")
         ]
         rows = [[f.label, *map(brief, row)] for f, row in zip(every, frame.to_numpy(), strict=True)]
-        grid = TextTable(
-            ["", first.model.word("source"), "median", *limit_names(alpha)], rows, label=0
-        )
-        caveat = (
-            "The forecast is only as good as the distribution of eta. "
-            f"{in_words(self.eta, first.model.tilt_gap or 1)}"
-        )
+        header = ["", first.model.word("source"), "median", *limit_names(alpha)]
+        if not first.model.has_source:
+            header, rows = ["", *header[2:]], [[name, *cells] for name, _, *cells in rows]
+        grid = TextTable(header, rows, label=0)
+        caveat = f"The forecast is only as good as the distribution of eta. {self._in_words}"
         verdict = []
         if "net_benefit_gain" in self._mixtures:
             chance = in_percent(self.probability("net_benefit_gain", above=0))
@@ -242,28 +241,33 @@ class Forecast(Result):
             )
             panel.plot(x, height, color="black", linewidth=1)
             panel.vlines(median, 0, np.interp(median, x, height), color="black", label="Median")
-            panel.axvline(
-                source,
-                color="0.3",
-                linestyle="--",
-                linewidth=1,
-                label=literal(f"In {self._shown[name].source}"),
-            )
+            if not np.isnan(source):
+                label = literal(f"In {self._shown[name].source}")
+                panel.axvline(source, color="0.3", linestyle="--", linewidth=1, label=label)
             panel.set(yticks=[], ylim=(0, None), xlabel=wrapped(self._shown[name].name))
             panel.locator_params(axis="x", nbins=5)
             panel.spines[["top", "right", "left"]].set_visible(False)
-        return finish_panels(axes)
+        return finish_panels(axes, self._caveat)
+
+    @property
+    def _caveat(self) -> str | None:
+        """What a figure must say where the prediction is its own outcome model."""
+        if findings_in(self)[0].model.has_source or basis_of(self.eta).uses_pilot:
+            return None
+        return "Assumed, not observed: no outcomes from this population went into it"
 
 
 def _forecast_notes(fits: TiltedFits) -> list[Note]:
     """Return the notes of the fit at the centre, as they bear on a forecast."""
     notes = Notes(fits.notes)
     if isinstance(basis_of(fits.eta), NewStudyBasis):
+        others = "benchmark_sites() if the target is like the source's sites"
+        if not basis_of(fits.eta).has_source:
+            others = "benchmark_studies() on published validations"
         notes.add(
             "Between those studies, forecasts like this one held about 96% of what was then "
             "observed, but could not tell O/E within a factor of about three either way.",
-            "This is new_study(). To narrow it, use benchmark_sites() if the target is like the "
-            "source's sites, or learn_eta() on a pilot.",
+            f"This is new_study(). To narrow it, use {others}, or learn_eta() on a pilot.",
             "new study",
         )
     if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():

@@ -25,7 +25,7 @@ from ..._working_models.given import GivenFit
 from ..._working_models.regressors import Regressors
 from ..._working_models.solver import Problem, minimise
 from ...exceptions import EstimationError, InputError
-from ..distribution import EtaDistribution, as_distribution, basis_of, in_words
+from ..distribution import EtaDistribution, as_distribution, basis_of
 from ..fit.requests import Errors, Method, Request, Tilts
 from .tilted_fits import TiltedFits
 
@@ -94,8 +94,10 @@ def _calibration_line(fits: TiltedFits) -> tuple[float, float]:
         cases, total = population.totals([study.response, among_cases])
         return [logit(population.mean), total / cases]
 
-    log_odds, case_mean = (fits.grid.at_points(v, "prevalence") for v in fits.on_grid(summaries))
-    populations = [each.analysis.population for each in fits.findings["prevalence"].contrasts]
+    log_odds, case_mean = (
+        fits.grid.at_points(v, "prevalence") for v in fits.on_grid(fits.for_grid, summaries)
+    )
+    populations = [analysis.population for analysis in fits.for_grid.analyses()]
     mass = np.hstack([population.whole_masses()[0] for population in populations])
     logit_h = np.hstack([each.study.predicted_log_odds("Recalibration") for each in populations])
     if np.ptp(logit_h[mass > 0]) == 0:
@@ -167,7 +169,7 @@ class Recalibration(Printable):
         if limits[1] < 1:
             old = f"pmin({old}, {limits[1]!r})"
         self.equation = f"expit({intercept:.8g} + {slope:.8g} * logit({old}))"
-        self.notes, self._basis = texts(notes), in_words(fits.eta, fits.gap)
+        self.notes, self._basis = texts(notes), fits.in_words
 
     def __call__(self, risk: ArrayLike) -> Any:
         """Return the new risks, as a number, an array or a Series like the old."""

@@ -1,66 +1,46 @@
 """Fits over a distribution of the tilt, and the mixtures that they give.
 
-Estimates come from a grid of fits. Errors change slowly, so they are found only on a cross: at the
-centre, and at the ends of the middle 95% of eta and of its slope.
+The estimates come from tilt_grid.py, and their errors from tilt_errors.py.
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._common.arrays import Floats
+from ..._common.cached import cached
+from ..._common.lazy import mapped
 from ..._common.notes import Note, Notes
 from ..._common.progress import track
-from ..._display.summaries import in_sentence
+from ..._diagnostics.overlap import effective_size
 from ..._estimation.grid import slope_offset
 from ..._inputs.preparing import DataSet
-from ..._measures.catalogue import OVER_ALL, natural_range
+from ..._measures.catalogue import OVER_ALL, natural_range, term_for
 from ..._uncertainty.analysis import Analysis, Item
 from ..._uncertainty.contrast import Estimates
 from ..._uncertainty.intervals import SCALES
-from ..._uncertainty.model_variance import validation_variance
 from ...exceptions import EstimationError
-from ..distribution import EtaDistribution, basis_of, held, middle_range, review_reach
+from ..distribution import (
+    EtaDistribution,
+    basis_of,
+    held,
+    in_words,
+    middle_range,
+    review_reach,
+    review_reference,
+)
 from ..fit.fitting import Fitting
-from ..fit.requests import Request, Tilts
+from ..fit.requests import Errors, Request, Tilts
 from .mixture import Mixture
-from .tilt_grid import TiltGrid, spline_weights
+from .stand_in import can_stand_in, stand_in
+from .tilt_errors import Arm, AtTilt, TiltErrors, errors_at_points, plain_values
+from .tilt_grid import TiltGrid
 
 _BATCH = 3  # values of eta that are fitted together
 _AS_GOOD_AS_NORMAL = 1e9  # degrees of freedom
-_NO_VARIANCE = 1e-200  # which still has a logarithm
-
-
-class _Plain(NamedTuple):
-    """A measure before any correction for bias, and its variance in a later validation."""
-
-    value: float
-    validation_variance: float
-
-
-class _AtTilt(NamedTuple):
-    """One measure at one tilt: its estimates, and the mean over the sets of its plain values."""
-
-    estimates: Estimates
-    plain: _Plain
-
-    def errors(self, scale: str) -> Floats:
-        """Return the correction for bias and the logs of the two variances, on some scale."""
-        forward, derivative, _ = SCALES[scale]
-        estimate, plain = self.estimates.estimate, np.array([self.plain.value])
-        correction = np.nan_to_num(
-            np.subtract(forward(estimate), forward(plain)), posinf=0, neginf=0
-        )
-        # The delta method, at the corrected estimate unless that has left the scale.
-        fit = self.estimates.covariance[0, 0] * derivative(estimate if correction else plain) ** 2
-        validation = self.plain.validation_variance * derivative(plain) ** 2
-        return np.hstack(
-            [correction, np.log(fit + _NO_VARIANCE), np.log(validation + _NO_VARIANCE)]
-        )
 
 
 class TiltedFits:
@@ -74,25 +54,31 @@ class TiltedFits:
         eta: EtaDistribution,
         quiet: bool = False,
     ) -> None:
-        study = sets[0].study
+        study, notes = sets[0].study, Notes(quiet=quiet)
         study.outcome.require_masses("A distribution of eta", "Use fit().")
         if eta.slope or eta.slope_sd:
             study.require_target_rows("A slope of eta", "Give the distribution no slope.")
-        self.eta, self.gap, self.notes = eta, study.outcome.spread, Notes(quiet=quiet)
-        review_reach(eta, self.gap, self.notes)
-        self.grid = TiltGrid(eta, self.gap)
+        self.eta, self.gap = eta, study.outcome.spread
+        review_reach(eta, self.gap, notes)
+        review_reference(eta, study.facts.has_source, notes)
+        self.grid, self.in_words = (
+            TiltGrid(eta, self.gap),
+            in_words(eta, self.gap, study.facts.has_source),
+        )
 
         method = replace(request.method, eta_slope=eta.slope)
-        request = replace(request, tilts=Tilts(eta=eta.eta), method=method)
+        self._request = replace(request, tilts=Tilts(eta=eta.eta), method=method)
+        self._sets = basis_of(eta).applied_to(sets, method)
         fitted = list(names)
         if request.threshold is not None and study.is_probability:
             fitted += [side for side in ("net_benefit", OVER_ALL) if side not in names]
-        self.fitting = Fitting(basis_of(eta).applied_to(sets, method), fitted, request, quiet)
+        self.fitting = Fitting(self._sets, fitted, self._request, quiet)
         self.fitting.keep_replicates_of_learners()
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
         self.names = [name for name in names if name in self.findings]
-        if basis_of(eta).uses_pilot and self.fitting.models[0].study.outcome_model.given is None:
-            self.notes.add(
+
+        if basis_of(eta).uses_pilot and self._sets[0].study.outcome_model.given is None:
+            notes.add(
                 "The pilot enters through the tilt alone, apart from the outcome model, which "
                 "makes the forecast wider than it need be.",
                 "The joint fit needs the model that learned eta, and the conditional-loss "
@@ -100,98 +86,107 @@ class TiltedFits:
                 "option",
             )
         remarks = (note for each in self.findings.values() for note in each.notes)
-        self.notes = Notes([*self.notes, *filter(self._bears_on_forecast, remarks)])
+        self.notes = Notes([*notes, *filter(self._bears_on_forecast, remarks)])
 
     def _bears_on_forecast(self, note: Note) -> bool:
         if note.kind == "pilot":
             return not basis_of(self.eta).uses_pilot
         return note.kind != "constant eta"
 
-    def _analysis(self, k: int, eta: Floats, slope: float) -> Analysis:
+    @cached
+    def for_grid(self) -> Fitting:
+        """The fits away from the centre: those of all the rows, or of their stand-ins."""
+        if not can_stand_in(self._sets[0].study, self.fitting.facts.threshold):
+            return self.fitting.of_target()
+        request = replace(self._request, errors=Errors())
+        return Fitting(mapped(stand_in, self._sets), list(self.findings), request, quiet=True)
+
+    def _analysis(self, fitting: Fitting, k: int, eta: Floats, slope: float) -> Analysis:
         """Return set k's analysis at some values of eta, and at one slope."""
         further = slope - self.eta.slope
-        offset = slope_offset(self.fitting.models[k].study, further) if further else None
-        return self.fitting.analysis(k, offset, eta)
+        offset = slope_offset(fitting.models[k].study, further) if further else None
+        return fitting.analysis(k, offset, eta)
 
-    def on_grid(self, read: Callable[[Analysis], Sequence[Floats]]) -> Floats:
+    def on_grid(self, fitting: Fitting, read: Callable[[Analysis], Sequence[Floats]]) -> Floats:
         """Return the mean over the sets of some values, by value, eta and slope."""
         etas, slopes = self.grid.eta_nodes, self.grid.slope_nodes
-        batches, n_sets = np.array_split(etas, -(-len(etas) // _BATCH)), len(self.fitting.models)
+        batches, n_sets = np.array_split(etas, -(-len(etas) // _BATCH)), len(fitting.models)
         values = [
-            np.hstack([read(self._analysis(k, batch, slope)) for batch in batches])
+            np.hstack([read(self._analysis(fitting, k, batch, slope)) for batch in batches])
             for k, slope in track(list(product(range(n_sets), slopes)), "Tilts")
         ]
         by_slope = np.reshape(values, (n_sets, len(slopes), -1, len(etas))).mean(axis=0)
         return np.moveaxis(by_slope, 0, -1)
 
-    def _at_centre(self, n: float | None) -> dict[str, _AtTilt]:
-        contrasts = next(iter(self.findings.values())).contrasts
-        plain = [_plain_values(contrast.analysis, n) for contrast in contrasts]
-        return {
-            name: _AtTilt(findings.estimates, _mean_plain(plain, Item(name)))
-            for name, findings in self.findings.items()
-        }
-
-    def _at_tilt(self, eta: float, slope: float, n: float | None) -> dict[str, _AtTilt]:
+    def _at_tilt(
+        self, fitting: Fitting, eta: float, slope: float, n: float | None
+    ) -> dict[Item, AtTilt]:
         """Return the measures that have an error at one tilt."""
-        analyses = self.fitting.analyses(lambda k: self._analysis(k, np.array([eta]), slope))
+        analyses = fitting.analyses(lambda k: self._analysis(fitting, k, np.array([eta]), slope))
         try:
-            found, runs = self.fitting.estimate(
-                analyses, Notes(quiet=True), lambda analysis: _plain_values(analysis, n)
+            found, runs = fitting.estimate(
+                analyses, Notes(quiet=True), lambda analysis: plain_values(analysis, n)
             )
         except EstimationError:  # the nearest errors then serve
             return {}
-        plain = [run.beside for run in runs]
-        return {item.measure: _AtTilt(found[item], _mean_plain(plain, item)) for item in found}
-
-    def _arms(self, n: float | None) -> list[dict[float, dict[str, _AtTilt]]]:
-        """Return the fits at the ends of the cross: by eta, and then by slope."""
-        centre = self.eta
-        etas, slopes = held(middle_range(centre), self.gap)
-        return [
-            {eta: self._at_tilt(eta, centre.slope, n) for eta in set(etas) - {centre.eta}},
-            {k: self._at_tilt(centre.eta, k, n) for k in set(slopes) - {centre.slope}},
-        ]
-
-    def _errors_at_points(
-        self, name: str, scale: str, centre: _AtTilt, arms: list[dict[float, dict[str, _AtTilt]]]
-    ) -> Floats:
-        """Add what eta does to the centre's errors to what the slope does."""
-        at_centre = centre.errors(scale)
-        total = at_centre[:, None]
-        middles = self.eta.eta, self.eta.slope
-        for middle, ends, points in zip(middles, arms, self.grid.points, strict=True):
-            changes = {middle: np.zeros(3)}
-            for end, fits in ends.items():
-                change = (
-                    fits[name].errors(scale) - at_centre if name in fits else np.full(3, np.nan)
-                )
-                if np.isfinite(change).all():
-                    changes[end] = change
-            nodes = np.array(sorted(changes))
-            weights = spline_weights(nodes, np.clip(points, nodes[0], nodes[-1]))
-            total = total + (weights @ [changes[node] for node in nodes]).T
-        return total
+        return {item: AtTilt.of(item, found[item], [run.beside for run in runs]) for item in found}
 
     def mixtures(self, n: float | None = None) -> dict[str, Mixture]:
         """Return each measure's forecast: the population's value, or that which n people show."""
-
-        def values(analysis: Analysis) -> list[Floats]:
-            measures = [analysis.measures[Item(name)] for name in self.findings]
-            return [measure.value(analysis.population) for measure in measures]
-
-        centre, arms, mixtures = self._at_centre(n), self._arms(n), {}
-        for (name, findings), grid in zip(self.findings.items(), self.on_grid(values), strict=True):
-            scale = "none" if _is_at_an_edge(grid, findings.scale) else findings.scale
-            estimates = self.grid.at_points(
-                SCALES[scale].forward(grid), in_sentence(findings.label)
-            )
-            errors = self._errors_at_points(name, scale, centre[name], arms)
-            mixtures[name] = _mixture(scale, estimates, errors, findings.estimates, n)
+        contrasts = next(iter(self.findings.values())).contrasts
+        plain = [plain_values(contrast.analysis, n) for contrast in contrasts]
+        items = {Item(name): findings for name, findings in self.findings.items()}
+        centre = {item: AtTilt.of(item, f.estimates, plain) for item, f in items.items()}
+        scales = {item: findings.scale for item, findings in items.items()}
+        mixtures = {
+            item.measure: mixture
+            for item, mixture in self._mixtures(self.for_grid, centre, scales, n).items()
+        }
         if OVER_ALL in mixtures:  # the gain has a corner, through which no spline should run
             over_all = mixtures.pop(OVER_ALL)
             mixtures["net_benefit_gain"] = mixtures["net_benefit"].smaller(over_all)
         return mixtures
+
+    def _mixtures(
+        self, fitting: Fitting, centre: dict[Item, AtTilt], scales: dict[Item, str], n: float | None
+    ) -> dict[Item, Mixture]:
+        """Return the forecasts of some measures, given their fits on all the rows at the centre."""
+        eta, study, own = self.eta, self._sets[0].study, fitting.models[0].study
+        etas, slopes = held(middle_range(eta), self.gap)
+        middle = centre if own is study else self._at_tilt(fitting, eta.eta, eta.slope, n)
+        by_eta = {at: self._at_tilt(fitting, at, eta.slope, n) for at in set(etas) - {eta.eta}}
+        by_slope = {k: self._at_tilt(fitting, eta.eta, k, n) for k in set(slopes) - {eta.slope}}
+        sampling_only, given = None, study.outcome_model.given
+        if given is not None and given.root is None:
+            sampling_only = effective_size(own.weights) / effective_size(study.weights)
+
+        def values(analysis: Analysis) -> list[Floats]:
+            return [analysis.measures[item].value(analysis.population) for item in centre]
+
+        mixtures = {}
+        for item, grid in zip(centre, self.on_grid(fitting, values), strict=True):
+            scale = "none" if _is_at_an_edge(grid, scales[item]) else scales[item]
+            estimates = self.grid.at_points(
+                SCALES[scale].forward(grid), term_for(item.measure).words
+            )
+            estimates += centre[item].on(scale)[0] - middle[item].on(scale)[0]  # for stand-ins
+            arms = [
+                _arm(item, scale, eta.eta, by_eta | {eta.eta: middle}, self.grid.points[0]),
+                _arm(item, scale, eta.slope, by_slope | {eta.slope: middle}, self.grid.points[1]),
+            ]
+            errors = errors_at_points(centre[item].errors(scale), arms, sampling_only)
+            mixtures[item] = _mixture(scale, estimates, errors, centre[item].estimates, n)
+        return mixtures
+
+
+def _arm(
+    item: Item, scale: str, middle: float, fits: dict[float, dict[Item, AtTilt]], points: Floats
+) -> Arm:
+    """Return one measure's errors along an axis, at the tilts where it has them."""
+    errors = {at: found[item].errors(scale) for at, found in fits.items() if item in found}
+    return Arm(
+        middle, {at: e for at, e in errors.items() if at == middle or np.isfinite(e).all()}, points
+    )
 
 
 def _is_at_an_edge(values: Floats, scale: str) -> bool:
@@ -200,30 +195,15 @@ def _is_at_an_edge(values: Floats, scale: str) -> bool:
     return any(np.allclose(values, edge, rtol=0, atol=1e-12) for edge in edges)
 
 
-def _plain_values(analysis: Analysis, n: float | None) -> dict[Item, _Plain]:
-    found = {}
-    for item, measure in analysis.measures.items():
-        with suppress(EstimationError):
-            value = analysis.estimate(item)[0]
-            variance = validation_variance(analysis.population, measure)[0] / n if n else 0.0
-            found[item] = _Plain(value, variance)
-    return found
-
-
-def _mean_plain(by_set: list[dict[Item, _Plain]], item: Item) -> _Plain:
-    return _Plain(*np.mean([each[item] for each in by_set], axis=0))
-
-
 def _mixture(
-    scale: str, estimates: Floats, errors: Floats, centre: Estimates, n: float | None
+    scale: str, estimates: Floats, errors: TiltErrors, centre: Estimates, n: float | None
 ) -> Mixture:
     """Put the estimates and their errors at all the tilts together."""
-    correction, log_fit_variance, log_validation_variance = errors
-    fit_variance, later_variance = np.exp(log_fit_variance), np.exp(log_validation_variance)
     df: Any = centre.df if centre.pooled_df is None else centre.pooled_df
     if df is not None and n is not None:
         # Satterthwaite: the validation's variance is known, so it adds degrees of freedom.
-        df = df * (1 + later_variance / fit_variance) ** 2
+        df = df * (1 + errors.validation / errors.fit) ** 2
     if df is not None:
         df = np.broadcast_to(np.minimum(df, _AS_GOOD_AS_NORMAL), estimates.shape)
-    return Mixture(scale, estimates + correction, np.sqrt(fit_variance + later_variance), df)
+    spreads = np.sqrt(errors.fit + errors.validation)
+    return Mixture(scale, estimates + errors.correction, spreads, df)

@@ -15,6 +15,7 @@ from ..._measures.catalogue import NAMES, default_measures, read_measures
 from ...exceptions import InputError
 from ..bounds import read_spreads
 from ..distribution import EtaDistribution
+from ..fit.difference import WINS_BY_ASSUMPTION
 from ..fit.requests import (
     DEFAULT_N_BOOT,
     Errors,
@@ -91,6 +92,10 @@ def report(
     distribution = eta if isinstance(eta, EtaDistribution) else None
     if distribution is not None and eta_slope:
         raise InputError("The distribution has its own slope. Leave eta_slope out.")
+    if rivals is not None:
+        study.require_source("rivals", WINS_BY_ASSUMPTION)
+    if sites is not None:
+        study.require_source("sites")
     errors = Errors(
         cov_type=cov_type or ("sandwich" if distribution is None else "auto"),
         n_boot=n_boot,

@@ -46,7 +46,7 @@ def lay_out(material: Material, title: str) -> tuple[Report, list[Note]]:
     notes = _each_once([*_table_notes(material), *_further_notes(material), *failures])
     warnings = [note for note in notes if note.is_warning]
     methods = methods_paragraph(material)
-    if study.table is None:
+    if study.is_pair:
         body.append(sections.overlap(material.first))
     body.append(Section("Methods", [methods]))
     body.append(sections.for_analyst(table, interval, _advice(material, notes)))

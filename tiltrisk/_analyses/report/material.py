@@ -117,6 +117,8 @@ def _range_of_eta(model: Model, wishes: Wishes) -> tuple[Tilts, str]:
         return wishes.tilts, "The range of η follows from an outside figure that the analyst gave."
     grid = default_grid(wishes.method.start(study)[0])
     rule = "about half to twice the source's prevalence"
+    if not study.facts.has_source:
+        rule = "about half to twice the predicted prevalence"
     if not study.outcome.has_masses:
         rule = "a shift of up to about half a standard deviation"
     elif is_lopsided(grid):

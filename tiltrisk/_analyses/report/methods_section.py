@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from functools import partial
 
+from ..._common.phrases import for_reader
 from ..._display.summaries import in_sentence, level, listed
 from ..._estimation.outcomes import CensoredOutcome
 from ..._estimation.study import Study
 from ..._version import __version__
 from ..._working_models.design import Design
 from ..bounds import Bounds
+from ..fit.describing import IS_ASSUMED
 from ..fit.findings import Findings, findings_in, threshold_of
 from .material import Material
 from .prose import mean_in_words, signed, span
@@ -41,10 +43,11 @@ def _aim(material: Material) -> str:
     target = f"{model.n_target:,} target participants with covariates only"
     if model.table is not None:
         target = f"a summary table of {model.n_target:,} target participants"
+    people = f"{model.n_source:,} source participants with outcomes and {target}"
     return (
         f"We estimated the {measures} of {model.word('prediction', 'the prediction')} for "
-        f"{model.word('outcome', outcome)} in {first.population}, from {model.n_source:,} source "
-        f"participants with outcomes and {target}."
+        f"{model.word('outcome', outcome)} in {first.population}, from "
+        f"{people if model.has_source else target}."
     )
 
 
@@ -56,16 +59,15 @@ def _covariates(study: Study, design: Design | None) -> str:
 def _data(study: Study) -> Iterator[str]:
     model = study.facts
     if model.dropped_source or model.dropped_target:
-        yield (
-            f"We excluded {model.dropped_source:,} source and {model.dropped_target:,} target "
-            "participants with missing values."
-        )
+        dropped = f"{model.dropped_target:,} target"
+        if model.has_source:
+            dropped = f"{model.dropped_source:,} source and {dropped}"
+        yield f"We excluded {dropped} participants with missing values."
     yield from _censoring(study)
     if model.imputation is not None:
-        how = (
-            "by chained equations with predictive mean matching, in each sample separately and "
-            "with the outcome as a predictor in the source"
-        )
+        how = "by chained equations with predictive mean matching"
+        if model.has_source:
+            how += ", in each sample separately and with the outcome as a predictor in the source"
         if model.imputation.seed is None:
             how = "outside this analysis"
         names = [model.word(name) for name in model.imputation.columns] or ["the covariates"]
@@ -98,6 +100,12 @@ def _censoring(study: Study) -> Iterator[str]:
 
 def _estimator(findings: Findings, study: Study) -> Iterator[str]:
     model, fit = findings.model, findings.fit
+    if not model.has_source:
+        yield (
+            "We had no outcomes from an earlier evaluation, so we took the prediction itself as "
+            f"the outcome model, in the conditional-loss estimator of {_PAPER}."
+        )
+        return
     if model.table is not None:
         yield (
             "We weighted the source, by the generalised method of moments, to match the table's "
@@ -141,11 +149,17 @@ def _tilt(findings: Findings) -> Iterator[str]:
             "the target's density of the outcome is the source's times the exponential of η "
             f"times {score}, rescaled,"
         )
-    yield (
-        "The usual analysis assumes that the outcome depends on the covariates in the same way "
-        f"in both populations. We relaxed that by an exponential tilt, in which {meaning} at "
-        "equal covariates."
-    )
+    if model.has_source:
+        yield (
+            "The usual analysis assumes that the outcome depends on the covariates in the same way "
+            f"in both populations. We relaxed that by an exponential tilt, in which {meaning} at "
+            "equal covariates."
+        )
+    else:
+        yield (
+            "We let the true odds of the outcome be e to the power of η times the predicted odds. "
+            f"{for_reader(IS_ASSUMED, {})}"
+        )
     if fit.index != "eta":
         error = f"standard error {fit.anchor_se:g}" if fit.anchor_se else "taken as exact"
         anchors = span(found.grid, partial(mean_in_words, findings))

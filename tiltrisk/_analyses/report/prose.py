@@ -65,6 +65,8 @@ def signed(value: float) -> str:
 def _meaning(findings: Findings, low: float, high: float) -> str:
     """Say what a decision should make of a measure's interval."""
     measure = findings.fit.measure
+    if not findings.model.has_source and measure != "auc":
+        return ""  # at one tilt the rest is as assumed
     if measure == "observed_expected" and not low <= 1 <= high and low == low:
         return f", so the predicted risks are too {'low' if low > 1 else 'high'}"
     if measure == "auc" and low < 0.55:
@@ -91,11 +93,9 @@ def _headline(findings: Findings, numbers: Iterable[float], kind: str) -> str:
         "no interval" if np.isnan(low) else f"95% {kind} {PAGE.brief(low)} to {PAGE.brief(high)}"
     )
     topic = topics.get(findings.fit.measure, f"The {in_sentence(findings.label)}")
-    return (
-        f"{topic} is {PAGE.brief(estimate)} ({interval}; "
-        f"{PAGE.brief(findings.estimates.source_estimate)} in "
-        f"{findings.source}){_meaning(findings, low, high)}."
-    )
+    if findings.model.has_source:
+        interval += f"; {PAGE.brief(findings.estimates.source_estimate)} in {findings.source}"
+    return f"{topic} is {PAGE.brief(estimate)} ({interval}){_meaning(findings, low, high)}."
 
 
 def forecast_in_words(main: Sequence[Findings], made: Forecast) -> list[str]:
@@ -110,13 +110,15 @@ def forecast_in_words(main: Sequence[Findings], made: Forecast) -> list[str]:
         chance = in_percent(made.probability("net_benefit_gain", above=0))
         lines[-1] += f" The chance that it beats both is {chance}."
     basis = (
-        "A forecast is only as good as its distribution of η, the log odds ratio of the "
-        f"outcome in {first.population} against {first.source}."
+        "A forecast is only as good as its distribution of η, the log odds ratio of the outcome "
+        f"in {first.population} against "
+        f"{first.source if first.model.has_source else 'the prediction'}."
     )
+    spread = in_words(made.eta, first.model.tilt_gap or 1, first.model.has_source)
     return [
         f"This is what to expect in {first.population}. {lines[0]}",
         *lines[1:],
-        f"{basis} {for_reader(in_words(made.eta, first.model.tilt_gap or 1), first.model.labels)}",
+        f"{basis} {for_reader(spread, first.model.labels)}",
     ]
 
 
@@ -131,6 +133,8 @@ def findings_in_words(
         lead = f"If the {first.mean_name} is {mean_in_words(first, found.grid[k])}"
     elif found.eta[k] == 0 and not varies:
         lead = f"If the outcome depends on the covariates as it does in {first.source} (η = 0)"
+        if not first.model.has_source:
+            lead = "If the prediction is right (η = 0), which is an assumption and not evidence"
     lines = [
         _headline(f, (f.estimates.estimate[k], *f.limits(0.05, method)[k]), "interval")
         for f in main

@@ -24,7 +24,7 @@ from ..._version import __version__
 from ...exceptions import TiltRiskError
 from ..bounds import Bounds
 from ..fit.curve_plots import draw_calibration, draw_decision_curve, draw_roc
-from ..fit.describing import describe, follow_up_in_words, imputed_shares
+from ..fit.describing import IS_ASSUMED, describe, follow_up_in_words, imputed_shares
 from ..fit.findings import Findings, findings_in, threshold_of
 from ..fit.results import TiltRiskResults
 from ..forecast.backtest import Backtest
@@ -44,6 +44,8 @@ _BRACKETS = "with 95% intervals in brackets."
 def samples(findings: Findings, records: Records, table: TableOne) -> Section:
     """Count the rows from those supplied to those analysed, and show Table 1."""
     model = findings.model
+    if not model.has_source:
+        return _patients(model, records, table)
     text = [_flow(model, records, "source", model.n_source, model.dropped_source)]
     if model.table:
         text.append(f"The target is a table of {model.n_target:,} people.")
@@ -69,6 +71,17 @@ def samples(findings: Findings, records: Records, table: TableOne) -> Section:
         header, rows = _without(["weighted_source", "smd_after"], table, header, rows)
     caption += " Missing values are counted before any are dropped or imputed."
     return Section("The two samples", [" ".join(text)], [Grid(caption, header, rows, 2)])
+
+
+def _patients(model: ModelFacts, records: Records, table: TableOne) -> Section:
+    """Describe the one sample of a model without a source."""
+    text = [_flow(model, records, "target", model.n_target, model.dropped_target)]
+    if model.imputation:
+        text.append(f"Some values were imputed for {imputed_shares(model, '.0%')}.")
+    header, cells = table.cells()
+    rows = [[*row[:2], *map(PAGE.signed, row[2:])] for row in cells]
+    caption = "The prediction and its inputs. Gaps are counted before any are dropped or imputed."
+    return Section("The patients", [" ".join(text)], [Grid(caption, header, rows, 2)])
 
 
 def _without(
@@ -107,6 +120,8 @@ def forecast_section(made: Forecast) -> Section:
         for name, source, median, low, high in made.summary_frame().itertuples()
     ]
     header = ["", first.model.word("source"), "median", "95% forecast"]
+    if not first.model.has_source:
+        header, rows = ["", *header[2:]], [[name, *cells] for name, _, *cells in rows]
     caption = f"The forecast of each measure in {first.population}, over the distribution of η"
     return Section(
         "Forecast",
@@ -122,13 +137,15 @@ def _grid(caption: str, table: TextTable) -> Grid:
 def performance(table: list[Findings], method: str, remarks: list[str]) -> Section:
     """Show every measure in the source and at a few values of eta."""
     first, cut = table[0], threshold_of(table)
-    caption = (
-        f"Performance in {first.source}, and in {first.population} under each assumption, "
-        f"{_BRACKETS}"
+    where = (
+        f"{first.source}, and in {first.population}" if first.model.has_source else first.population
     )
+    caption = f"Performance in {where} under each assumption, {_BRACKETS}"
     if cut is not None:
         caption += f" People count as positive from a prediction of {cut:g}."
-    if first.model.tilt_gap == 1:
+    if not first.model.has_source:
+        caption += f" {for_reader(IS_ASSUMED, {})}"
+    elif first.model.tilt_gap == 1:
         caption += (
             " The odds of the outcome in the target, at equal covariates, are e to the power of η "
             "times the source's."
@@ -174,7 +191,7 @@ def sensitivity(curves: Sequence[Findings], limits: Mapping[str, float], method:
                     low, high = panel.get_ylim()
                     room = (high - low) / 30
                     panel.set_ylim(min(low, value - room), max(high, value + room))
-        finish_panels(axes)
+        finish_panels(axes, curves[0].caveat)
 
     names = listed([f"the {in_sentence(each.name)}" for each in curves])
     caption = f"{capital(names)} in {curves[0].population}, as the assumption changes."
