@@ -95,7 +95,7 @@ def read_outcome(
     if event is not None:
         labels = [text.fold(value) for value in distinct]
         chosen = _find_event(
-            name, labels, float(event) if isinstance(event, bool | np.bool_) else event
+            name, labels, float(event) if isinstance(event, bool | np.bool_) else event, sample
         )
         meanings = {label: i == chosen for i, label in enumerate(labels)}
         return OutcomeCoding(
