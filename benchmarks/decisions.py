@@ -12,7 +12,10 @@ def cost(name: str, n_rows: int) -> tuple[float, float]:
     work = Workload.simulate(n_rows // 5, 4 * n_rows // 5)
     model, eta = work.model(), tiltrisk.EtaDistribution(sd=0.5, slope_sd=0.15)
     rivals = {f"rival {k}": f"expit(0.0{k} * (age - 75) - ef / 100)" for k in range(2, 7)}
+    alone = tiltrisk.TiltRisk.from_prediction("risk", work.data) if "alone" in name else model
     call = {
+        "table alone": lambda: alone.validation_table(),
+        "forecast alone": lambda: alone.forecast(),
         "sandwich": lambda: model.fit(ETA),
         "auto": lambda: model.fit(ETA, cov_type="auto"),
         "table": lambda: model.validation_table(),
@@ -32,6 +35,7 @@ PAIRS = {
     '`fit(cov_type="auto")` against the sandwich, 10,000 rows': ("auto", "sandwich", 10_000),
     "The same, a million rows": ("auto", "sandwich", 1_000_000),
     "`forecast` against `validation_table`, 200,000 rows": ("forecast", "table", 200_000),
+    "The same with no source, a million patients": ("forecast alone", "table alone", 1_000_000),
     "`compare` with five rivals against building and tabulating one": ("rivals", "one", 200_000),
 }
 

@@ -96,6 +96,12 @@ class Pair:
             formula, self.source, target=target, prediction="risk", **options
         )
 
+    def without_rows(self, n_known: int = 0) -> tiltrisk.TiltRisk:
+        """Return the model that has only the prediction."""
+        return tiltrisk.TiltRisk.from_prediction(
+            "risk", self.hidden(n_known), outcome=self.outcome, horizon=self.horizon
+        )
+
 
 def pairs_in(folder: Path) -> Iterator[Pair]:
     for family, about in json.loads((folder / "index.json").read_text("utf-8")).items():
@@ -115,10 +121,21 @@ def after_pilot(model: tiltrisk.TiltRisk) -> tuple:
     return model, model.learn_eta(model.new_study())
 
 
+def after_paper(pair: Pair) -> tuple:
+    """Return the model without rows, and what the source says as a published validation."""
+    model, (y, weights) = pair.without_rows(), outcomes(pair.source, pair.horizon)
+    paper = {"n": len(y), "events": y.sum(), "prevalence": np.average(y, weights=weights)}
+    seen = pair.validation(pair.source)["estimate"].drop(["brier", "net_benefit"])
+    return model, model.benchmark_studies(paper | seen.to_dict()).new_site()
+
+
 # What the user has: how many of the target's outcomes, and the model with its distribution.
 KINDS: dict[str, tuple[int, Callable[[Pair], tuple]]] = {
     "rows": (0, lambda pair: (pair.with_rows(), None)),
     "rows_and_pilot": (PILOT, lambda pair: after_pilot(pair.with_rows(PILOT))),
+    "equation": (0, lambda pair: (pair.without_rows(), None)),
+    "equation_and_paper": (0, after_paper),
+    "equation_and_pilot": (PILOT, lambda pair: after_pilot(pair.without_rows(PILOT))),
 }
 
 

@@ -16,7 +16,17 @@ for _owner in _OWNERS:
                 CALLS.setdefault(_name, set()).update(inspect.signature(_function).parameters)
 OPTIONS = set().union(*CALLS.values())
 # Arguments of pandas and of a formula's functions, which messages name beside their own call.
-FOREIGN = {"sep", "decimal", "na_values", "convert_categoricals", "levels", "df", "k"}
+FOREIGN = {
+    "sep",
+    "decimal",
+    "na_values",
+    "convert_categoricals",
+    "skiprows",
+    "thousands",
+    "levels",
+    "df",
+    "k",
+}
 
 
 def options_in(message):

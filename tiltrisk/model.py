@@ -16,6 +16,7 @@ from ._analyses.forecast.forecasting import forecast
 from ._analyses.forecast.recalibration import recalibrate
 from ._analyses.new_study import new_study
 from ._analyses.pilot import learn_eta
+from ._analyses.published import benchmark_studies
 from ._analyses.report.compose import report
 from ._analyses.rivals import compare
 from ._analyses.sample_size import sample_size
@@ -88,6 +89,7 @@ class TiltRisk(Model):
     eta_for = eta_for
     benchmark_eta = benchmark_eta
     benchmark_sites = benchmark_sites
+    benchmark_studies = benchmark_studies
     new_study = new_study
     forecast = forecast
     backtest = backtest

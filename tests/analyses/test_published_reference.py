@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import REFERENCE, model_of
 
-from tiltrisk import datasets
+from tiltrisk import TiltRisk, datasets
 
 EXPECTED = json.loads((REFERENCE / "expected-published.json").read_text())
 
@@ -39,3 +39,34 @@ def test_with_the_sources_rows(case):
     eta = model.benchmark_sites("hospital", slope=True).new_site()
     eta = model.learn_eta(eta) if case == "after_pilot" else eta
     assert_matches(model, eta, EXPECTED["with_rows"][case])
+
+
+PUBLISHED = EXPECTED["from_prediction"]
+
+
+def own_patients(has_pilot=False):
+    return TiltRisk.from_prediction("risk", stays(has_pilot).query("s == 0"), outcome="long_stay")
+
+
+@pytest.mark.parametrize("case", ["new_study", "all_papers", "after_pilot"])
+def test_with_only_the_prediction(case):
+    model = own_patients(case == "after_pilot")
+    eta = model.benchmark_studies(PUBLISHED["papers"]).new_site()
+    eta = model.new_study() if case == "new_study" else eta
+    eta = model.learn_eta(eta) if case == "after_pilot" else eta
+    assert_matches(model, eta, PUBLISHED[case])
+
+
+@pytest.mark.parametrize("case", ["tilts", "tilts_without_slopes"])
+def test_each_papers_tilt(case):
+    papers = PUBLISHED["papers"]
+    if case == "tilts_without_slopes":
+        papers = [paper | {"calibration_slope": None} for paper in papers]
+    found = own_patients().benchmark_studies(papers).summary_frame()
+    expected = [[t["eta"], t["sd"], t["slope"], t["slope_sd"]] for t in PUBLISHED[case]]
+    assert_allclose(found[["eta", "se", "slope", "slope_se"]], expected, atol=0.002)
+
+
+def test_one_paper():
+    eta = own_patients().benchmark_studies(PUBLISHED["papers"][0]).new_site()
+    assert_distribution(eta, PUBLISHED["first_paper"])

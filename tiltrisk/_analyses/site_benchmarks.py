@@ -30,7 +30,7 @@ class Members(NamedTuple):
     several: str
     against: str
     title: str
-    meaning: str
+    meaning: Wording
     origin: Wording
 
 
@@ -178,7 +178,7 @@ class SiteBenchmarks(Printable):
             )
         facts.append(("A new site", f"{new} ({level(alpha)} prediction interval)"))
         grid = TextTable(header, rows, label=0, label_width=18)
-        return summary_of(members.title, facts, [grid], [members.meaning, *self.notes])
+        return summary_of(members.title, facts, [grid], [str(members.meaning), *self.notes])
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
         """Draw a forest plot of eta and of any slope, over the range for a new site.
