@@ -40,10 +40,11 @@ _HALF_WIDTH = 5e-4  # of the central difference in eta
 
 
 class Item(NamedTuple):
-    """The name of a measure, and the subgroup in which it is wanted."""
+    """The name of a measure, any subgroup in which it is wanted, and any place on a curve."""
 
     measure: str
     group: str | None = None
+    at: float | None = None
 
     @property
     def described(self) -> Phrase:

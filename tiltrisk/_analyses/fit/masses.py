@@ -165,16 +165,21 @@ def curve_frame(
     return frame
 
 
+def given_thresholds(thresholds: Any) -> Floats:
+    """Read the thresholds that a user gave for a decision curve."""
+    cuts = number_list("thresholds", thresholds)
+    if cuts.min() < 0 or cuts.max() >= 1:
+        raise InputError(
+            "thresholds must lie from 0 to below 1 (not percentages); got "
+            f"{show(cuts[(cuts < 0) | (cuts >= 1)])}."
+        )
+    return cuts
+
+
 def read_thresholds(contrast: Contrast, thresholds: Any) -> Floats:
     """Read a decision curve's thresholds. By default they cover nearly all the predictions."""
     if thresholds is not None:
-        cuts = number_list("thresholds", thresholds)
-        if cuts.min() < 0 or cuts.max() >= 1:
-            raise InputError(
-                "thresholds must lie from 0 to below 1 (not percentages); got "
-                f"{show(cuts[(cuts < 0) | (cuts >= 1)])}."
-            )
-        return cuts
+        return given_thresholds(thresholds)
     prediction = contrast.analysis.study.prediction[contrast.analysis.members(contrast.item)]
     top = float(np.clip(np.quantile(prediction, 0.99), 1e-4, 0.9))
     step = 10.0 ** np.floor(np.log10(top / 10))

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._common.checks import Seed, choice, finite_number, fraction, seed_from
 from ..._common.notes import Note, Notes, texts
@@ -30,6 +31,8 @@ from ..fit.describing import describe
 from ..fit.findings import Result, findings_in, notes_of
 from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from ..new_study import NewStudyBasis, new_study
+from .band_plots import draw_calibration_band, draw_decision_band
+from .bands import Bands
 from .tilted_fits import TiltedFits
 
 DEFAULT_MEASURES = ["prevalence", "observed_expected", "brier", "auc", "calibration_slope"]
@@ -92,7 +95,8 @@ def forecast(
         raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")
     distribution = new_study(self) if eta is None else require_distribution("eta", eta)
     with computing(progress):
-        return Forecast(TiltedFits(sets_of(self), names, request, distribution), n)
+        fits = TiltedFits(sets_of(self), names, request, distribution)
+        return Forecast(fits, n, Bands(fits, n))
 
 
 def forecast_measures(measures: Sequence[str] | None, threshold: float | None) -> list[str]:
@@ -114,7 +118,10 @@ class Forecast(Result):
         The remarks and warnings that stand below the summary.
     """
 
-    def __init__(self, fits: TiltedFits, n: float | None = None) -> None:
+    def __init__(
+        self, fits: TiltedFits, n: float | None = None, bands: Bands | None = None
+    ) -> None:
+        self._kept_bands = bands  # which lead to the rows, so a backtest's forecasts have none
         self.eta, self.n, self._mixtures = fits.eta, n, fits.mixtures(n)
         self._in_words = fits.in_words
         self._shown = {name: replace(fits.findings[name], contrasts=()) for name in fits.names}
@@ -248,6 +255,69 @@ class Forecast(Result):
             panel.locator_params(axis="x", nbins=5)
             panel.spines[["top", "right", "left"]].set_visible(False)
         return finish_panels(axes, self._caveat)
+
+    def decision_curve_frame(
+        self, thresholds: ArrayLike | None = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Forecast the net benefit at each of some thresholds.
+
+        Parameters
+        ----------
+        thresholds : sequence of float, optional
+            By default about a dozen that cover the predictions, and the forecast's own.
+        alpha
+            As in `summary_frame`.
+
+        Returns
+        -------
+        DataFrame
+            By threshold: the net benefit's ``estimate``, ``lower`` and ``upper``; the median for
+            ``treat_all``; and the ``chance`` of beating both that and treating none.
+        """
+        with computing():
+            return self._bands.decision_curve(thresholds, fraction("alpha", alpha))
+
+    def plot_decision_curve(
+        self, ax: Axes | None = None, *, thresholds: ArrayLike | None = None, alpha: float = 0.05
+    ) -> Figure:
+        """Draw the net benefit with its band and, beneath it, the chance of being useful.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        thresholds, alpha
+            As in `decision_curve_frame`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        frame = self.decision_curve_frame(thresholds, alpha=alpha)
+        return draw_decision_band(frame, level(alpha), self._threshold, self._caveat, ax)
+
+    def plot_calibration(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
+        """Draw the forecast share with the outcome, and its band, in ten groups of predicted risk.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        alpha
+            As in `summary_frame`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        with computing():
+            frame = self._bands.calibration_curve(fraction("alpha", alpha))
+        return draw_calibration_band(frame, level(alpha), self._caveat, ax)
+
+    @property
+    def _bands(self) -> Bands:
+        assert self._kept_bands is not None
+        return self._kept_bands
 
     @property
     def _caveat(self) -> str | None:

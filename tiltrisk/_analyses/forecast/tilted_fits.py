@@ -16,9 +16,12 @@ from ..._common.lazy import mapped
 from ..._common.notes import Note, Notes
 from ..._common.progress import track
 from ..._diagnostics.overlap import effective_size
+from ..._estimation.fitted import WorkingModels
 from ..._estimation.grid import slope_offset
+from ..._estimation.study import Study
 from ..._inputs.preparing import DataSet
 from ..._measures.catalogue import OVER_ALL, natural_range, term_for
+from ..._measures.measures import Measure
 from ..._uncertainty.analysis import Analysis, Item
 from ..._uncertainty.contrast import Estimates
 from ..._uncertainty.intervals import SCALES
@@ -146,6 +149,25 @@ class TiltedFits:
             over_all = mixtures.pop(OVER_ALL)
             mixtures["net_benefit_gain"] = mixtures["net_benefit"].smaller(over_all)
         return mixtures
+
+    def others(
+        self, scales: dict[Item, str], build: Callable[[Item, Study], Measure], n: float | None
+    ) -> dict[Item, Mixture]:
+        """Return the forecasts of further measures, on some scales. ``build`` makes each."""
+
+        def measures(models: WorkingModels) -> dict[Item, Measure]:
+            return {item: build(item, models.study) for item in scales}
+
+        def refitted(fitting: Fitting) -> Fitting:
+            return fitting.of_target(mapped(measures, fitting.models))
+
+        centre = self._at_tilt(refitted(self.fitting), self.eta.eta, self.eta.slope, n)
+        if not centre:
+            raise EstimationError(
+                "The curve has no estimate at the centre of the distribution. Use one nearer 0, or "
+                "another estimator."
+            )
+        return self._mixtures(refitted(self.for_grid), centre, scales, n)
 
     def _mixtures(
         self, fitting: Fitting, centre: dict[Item, AtTilt], scales: dict[Item, str], n: float | None
