@@ -25,6 +25,7 @@ from support import (
 )
 
 import tiltrisk
+from tiltrisk._analyses.report.rounding import rounded
 from tiltrisk._display.summaries import brief
 
 pytestmark = quietly
@@ -98,7 +99,7 @@ def test_the_report_has_the_numbers_of_the_separate_calls(name):
     ]
     if "Bounds on the AUC" in middle:
         bounds = model.bounds(0.5, measure="auc", cov_type=cov_type)
-        assert f"from {brief(bounds.lower[0.5])} to {brief(bounds.upper[0.5])}" in text
+        assert f"from {bounds.lower[0.5]:.2f} to {bounds.upper[0.5]:.2f}" in text
     assert not CODE.findall(prose_of(report))
     for kind in ("Table", "Figure"):
         numbers = re.findall(rf"<strong>{kind} (\d+)", report.html)
@@ -140,8 +141,8 @@ def test_with_a_distribution_it_opens_with_the_forecast(stays):
     report = stays.report(eta, threshold=0.3, limits={"auc": 0.8}, sites="region")
     made, text = stays.forecast(eta, threshold=0.3), prose_of(report)
     for row in made.summary_frame().itertuples():
-        assert signed(f"{brief(row.estimate)} ({brief(row.lower)}, {brief(row.upper)})") in text
-    assert "95% forecast" in report.findings[0] and "assumed, not estimated" in text
+        assert str(rounded(row.estimate, row.lower, row.upper)) in text
+    assert "beats both" in report.findings[0] and "assumed, not estimated" in text
     assert f"AUC is above 0.8 is {made.probability('auc', above=0.8):.0%}" in text
     assert stays.backtest("region", threshold=0.3).sentence() in text
     assert not CODE.findall(text)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.checks import finite_number, show
-from .._common.notes import Notes
+from .._common.notes import Note, Notes
 from .._common.phrases import Phrase, Term, Wording, joined, number, phrase
 from .._display.text_table import WIDTH
 from .._inputs.preparing import DataSet
@@ -28,12 +28,14 @@ class Basis:
 
     ``gap`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
     ``has_source`` says whether its eta is against a source or against the prediction, if either.
+    ``doubts`` are the warnings that came with the evidence.
     """
 
     sentence: Wording = "This was assumed, not estimated."
     gap: float = 1.0
     numbers: tuple[float | None, ...] = ()
     has_source: bool | None = None
+    doubts: tuple[Note, ...] = ()
 
     uses_pilot: ClassVar[bool] = False
 

@@ -27,6 +27,7 @@ from ..exceptions import EstimationError, InputError
 from .distribution import (
     Basis,
     EtaDistribution,
+    basis_of,
     middle_range,
     require_distribution,
     resting_on,
@@ -159,10 +160,12 @@ def learn_eta(
         events=count(n_events, "event"),
         still="still" if low <= 0 <= high else "no longer",
     )
+    earlier_doubts = () if prior is None else basis_of(prior).doubts
     basis = PilotBasis(
         sentence=joined([origin, *(note.wording for note in notes)]),
         gap=study.outcome.spread,
         has_source=study.facts.has_source,
+        doubts=(*earlier_doubts, *(note for note in notes if note.is_warning)),
         prior=prior,
         size=pilot.n_rows,
         n_events=n_events,

@@ -20,7 +20,7 @@ from ..exceptions import EstimationError, InputError
 from .distribution import EtaDistribution, as_distribution, basis_of
 from .fit.requests import Method
 
-_FEW_EVENTS = 20
+FEW_EVENTS = 20
 
 
 def sample_size(
@@ -93,11 +93,11 @@ def _people(name: str, value: float, variance: float, width: float) -> float:
 
 def _review_events(size: int, prevalence: float) -> None:
     n_rarer = size * min(prevalence, 1 - prevalence)
-    if n_rarer < _FEW_EVENTS:
+    if n_rarer < FEW_EVENTS:
         Notes().warn(
             f"{size:,} people would have only about {n_rarer:.0f} "
             f"{'events' if prevalence < 0.5 else 'non-events'}, and an interval from so few is "
             "wider than the formula says.",
-            f"Plan for at least {_FEW_EVENTS}.",
+            f"Plan for at least {FEW_EVENTS}.",
             "few events",
         )

@@ -41,6 +41,7 @@ class SiteBasis(Basis):
     benchmarks: "SiteBenchmarks"
     members: Members
     size: int
+    has_slope: bool
 
 
 class SiteBenchmarks(Printable):
@@ -83,9 +84,11 @@ class SiteBenchmarks(Printable):
             sentence=joined(sentences),
             gap=facts.tilt_gap or 1.0,
             has_source=facts.has_source,
+            doubts=tuple(note for note in notes if note.is_warning),
             benchmarks=self,
             members=members,
             size=len(tilts),
+            has_slope="slope" in tilts,
         )
         new = EtaDistribution(
             new_eta.mean, sd=new_eta.sd, slope=new_slope.mean, slope_sd=new_slope.sd

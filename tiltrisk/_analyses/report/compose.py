@@ -14,7 +14,7 @@ from ..._inputs.gathering import Model, study_of
 from ..._measures.catalogue import NAMES, default_measures, read_measures
 from ...exceptions import InputError
 from ..bounds import read_spreads
-from ..distribution import EtaDistribution
+from ..distribution import EtaDistribution, basis_of
 from ..fit.difference import WINS_BY_ASSUMPTION
 from ..fit.requests import (
     DEFAULT_N_BOOT,
@@ -63,7 +63,8 @@ def report(
     Parameters
     ----------
     eta : sequence of float or EtaDistribution, optional
-        With a distribution the report opens with a `forecast`, and takes that method's defaults.
+        With a distribution the report opens with two pages on its `forecast`, whose defaults it
+        takes. A ``threshold`` lets them say whether to use the model.
     prevalence, mean
         As in `validation_table`.
     rivals : mapping, optional
@@ -125,8 +126,9 @@ def report(
     with computing(progress):
         with one_call(muted=True):  # the calls repeat one another's warnings
             page, warnings = lay_out(gather_material(self, wishes), str(title))
-        # Those of the data were raised when the model was built.
-        Notes(study.notes).keep(*warnings)
+        # Those of the data, and of the distribution, were raised when each was made.
+        doubts = () if distribution is None else basis_of(distribution).doubts
+        Notes([*study.notes, *doubts]).keep(*warnings)
     return page
 
 

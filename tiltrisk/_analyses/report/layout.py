@@ -9,10 +9,11 @@ from ...exceptions import TiltRiskError
 from ..bounds import Bounds
 from ..distribution import basis_of
 from ..fit.findings import Findings, findings_in, notes_of
-from . import prose, sections
+from . import forecast_pages, prose, sections
+from .answer import answer
 from .material import Material
 from .methods_section import methods_paragraph
-from .page import Report, Section
+from .page import Appendix, Report, Section
 
 # Kinds of note that only the analyst needs, and kinds of warning that are said once.
 _TECHNICAL = "option", "fit", "small group"
@@ -30,28 +31,57 @@ _REPEATING = (
 
 def lay_out(material: Material, title: str) -> tuple[Report, list[Note]]:
     """Return the page, and its warnings."""
-    study, interval = material.data.study, material.wishes.interval
-    table, failures = findings_in(material.table), Notes(quiet=True)
+    made, failures = material.forecast, Notes(quiet=True)
+    details = _details(material, failures)
+    answer_notes = _forecast_notes(material)
+    notes = _each_once(
+        [*answer_notes, *_table_notes(material), *_further_notes(material), *failures]
+    )
+    # With a forecast, a warning on a single eta stands in the appendix.
+    beside = [note for note in notes if made is None or note in answer_notes]
+    behind = [note for note in notes if note not in beside]
+    leading, later = (in_words(material, _warnings(part)) for part in (beside, behind))
+
+    methods, advice = methods_paragraph(material), _advice(material, beside + behind)
+    details.append(Section("Methods", [methods]))
+    details.append(
+        sections.for_analyst(findings_in(material.table), material.wishes.interval, advice)
+    )
+    if made is None:
+        report = Report(title, prose.findings_of_report(material), leading, methods, details)
+    else:
+        beside_table = [*prose.limits_in_words(material), *prose.rivals_of_report(material)]
+        body = [
+            *forecast_pages.curves(material, made),
+            forecast_pages.expectations(material, made, beside_table),
+            forecast_pages.evidence(material, made, prose.backtest_in_words(material)),
+        ]
+        opening = answer(made, material.wishes.threshold, material.people_needed)
+        report = Report(title, opening, leading, methods, body, Appendix(later, details))
+    return report, _warnings(beside + behind)
+
+
+def _warnings(notes: Iterable[Note]) -> list[Note]:
+    return [note for note in notes if note.is_warning]
+
+
+def _details(material: Material, failures: Notes) -> list[Section]:
+    """Return the sections on the samples, and on single values of eta."""
+    table, interval = findings_in(material.table), material.wishes.interval
     curves = {findings.fit.measure: findings for findings in findings_in(material.curves)}
     drawn = [curves[name] for name in material.main if name in curves]
-    remarks = [n for n in _table_notes(material) if not n.is_warning and n.kind not in _TECHNICAL]
-
-    body = [sections.samples(material.first, material.data.records, material.table_one)]
-    if material.forecast is not None:
-        body.append(sections.forecast_section(material.forecast))
-    body.append(sections.performance(table, interval, in_words(material, remarks)))
-    body.append(sections.sensitivity(drawn, material.wishes.limits, interval))
-    body += _curves(material, failures) + _further(material, failures)
-
-    notes = _each_once([*_table_notes(material), *_further_notes(material), *failures])
-    warnings = [note for note in notes if note.is_warning]
-    methods = methods_paragraph(material)
-    if study.is_pair:
-        body.append(sections.overlap(material.first))
-    body.append(Section("Methods", [methods]))
-    body.append(sections.for_analyst(table, interval, _advice(material, notes)))
-    findings = prose.findings_of_report(material)
-    return Report(title, findings, in_words(material, warnings), methods, body), warnings
+    notes = Notes([*_table_notes(material), *_forecast_notes(material)])
+    remarks = [n for n in notes if not n.is_warning and n.kind not in _TECHNICAL]
+    details = [
+        sections.samples(material.first, material.data.records, material.table_one),
+        sections.performance(table, interval, in_words(material, remarks)),
+        sections.sensitivity(drawn, material.wishes.limits, interval),
+        *_curves(material, failures),
+        *_further(material, failures),
+    ]
+    if material.data.study.is_pair:
+        details.append(sections.overlap(material.first))
+    return details
 
 
 def in_words(material: Material, notes: Iterable[Note]) -> list[str]:
@@ -61,14 +91,15 @@ def in_words(material: Material, notes: Iterable[Note]) -> list[str]:
 
 
 def _curves(material: Material, failures: Notes) -> list[Section]:
-    """Return the calibration, ROC and decision curves that the prediction has."""
+    """Return the curves at single values of eta: the ROC curve, and those that no forecast has."""
     study, found = material.data.study, []
     for title, draw, needs_risks in (
         ("Calibration", sections.calibration, True),
         ("ROC curve", sections.roc, False),
         ("Decision curve", sections.decision, True),
     ):
-        if study.outcome.has_masses and (study.is_probability or not needs_risks):
+        has_risk_curves = study.is_probability and material.forecast is None
+        if study.outcome.has_masses and (has_risk_curves or not needs_risks):
             try:
                 found.append(Section(title, pictures=draw(material.table)))
             except TiltRiskError as error:
@@ -116,10 +147,15 @@ def _bearing(material: Material, notes: Iterable[Note]) -> list[Note]:
 
 def _table_notes(material: Material) -> list[Note]:
     every = findings_in(material.table) + findings_in(material.curves)
-    notes = _notes_with_intervals(every, material.wishes.interval)
-    if material.forecast is not None:
-        notes += notes_of(material.forecast)
-    return _bearing(material, notes)
+    return _bearing(material, _notes_with_intervals(every, material.wishes.interval))
+
+
+def _forecast_notes(material: Material) -> list[Note]:
+    """Return the notes of any forecast, and the warnings of the evidence on which it rests."""
+    if material.forecast is None:
+        return []
+    doubts = basis_of(material.forecast.eta).doubts
+    return _bearing(material, [*notes_of(material.forecast), *doubts])
 
 
 def _further_notes(material: Material) -> list[Note]:

@@ -11,16 +11,20 @@ from ..._estimation.grid import default_grid, few_values, is_lopsided
 from ..._inputs.gathering import Model, sets_of, study_of, with_sets
 from ..._inputs.preparing import DataSet
 from ..._measures.catalogue import MEASURES
-from ...exceptions import EstimationError
+from ...exceptions import EstimationError, TiltRiskError
 from ..bounds import Bounds, bounds
 from ..distribution import EtaDistribution, basis_of, held, middle_range
 from ..fit.findings import Findings, findings_in, notes_of
 from ..fit.requests import Errors, Method, Tilts
 from ..forecast.backtest import Backtest, backtest
 from ..forecast.forecasting import Forecast, forecast, forecast_measures
+from ..forecast.recalibration import Recalibration, recalibrate
+from ..new_study import new_study
+from ..pilot import PilotBasis
 from ..rivals import Comparison, compare
 from ..table_one import TableOne, describe_samples
 from ..validation import SubgroupTables, ValidationTable, validation_table
+from .next_step import people_needed
 
 _OF_RIVALS = "risk", "observed_expected", "auc", "net_benefit"
 
@@ -51,7 +55,7 @@ class Material:
 
     ``table`` is at a few values of eta, and ``curves`` at many. ``main`` names the measures that
     lead, and ``origin`` says where the range of eta came from. ``bounds`` may be the error that
-    stopped them.
+    stopped them. ``before_pilot`` and ``recalibration`` come with a pilot.
     """
 
     wishes: Wishes
@@ -63,6 +67,9 @@ class Material:
     curves: ValidationTable
     groups: SubgroupTables | None
     forecast: Forecast | None
+    people_needed: float | None
+    before_pilot: Forecast | None
+    recalibration: Recalibration | None
     bounds: Bounds | EstimationError | None
     comparison: Comparison | None
     backtest: Backtest | None
@@ -88,6 +95,10 @@ def gather_material(model: Model, wishes: Wishes) -> Material:
     names = list(table.results)
     main = [name for name in main if name in names] or names[:1]
     led = [*main, *wishes.limits]
+    counted = [] if wishes.threshold is None else ["flagged", "ppv", "npv"]
+    made = calls.forecast(
+        wishes.distribution, [*forecast_measures(None, wishes.threshold), *led, *counted]
+    )
     return Material(
         wishes=wishes,
         data=sets_of(model)[0],
@@ -97,7 +108,10 @@ def gather_material(model: Model, wishes: Wishes) -> Material:
         table=table,
         curves=calls.validation_table(many, led),
         groups=groups,
-        forecast=calls.forecast([*forecast_measures(None, wishes.threshold), *led]),
+        forecast=made,
+        people_needed=None if made is None else people_needed(model, made, wishes.threshold),
+        before_pilot=calls.before_pilot([*main, "calibration_slope"]),
+        recalibration=calls.recalibrate(),
         bounds=calls.bounds(findings_in(table)[0]),
         comparison=calls.compare(few, [name for name in names if name in _OF_RIVALS] or names),
         backtest=calls.backtest(),
@@ -109,7 +123,7 @@ def _range_of_eta(model: Model, wishes: Wishes) -> tuple[Tilts, str]:
     study = study_of(model)
     if wishes.distribution is not None:
         low, high = held(middle_range(wishes.distribution), study.outcome.spread)[0].round(2)
-        grid = np.unique(np.append(np.linspace(low, high, 21), np.clip(0, low, high)).round(9))
+        grid = np.unique(np.append(np.linspace(low, high, 9), np.clip(0, low, high)).round(9))
         return Tilts(eta=grid), "The range of η is the middle 95% of its distribution."
     if wishes.tilts.eta is not None:
         return wishes.tilts, "The range of η was chosen by the analyst."
@@ -192,12 +206,12 @@ class _Calls:
             progress=self.wishes.progress,
         )
 
-    def forecast(self, names: list[str]) -> Forecast | None:
-        if self.wishes.distribution is None:
+    def forecast(self, eta: EtaDistribution | None, names: list[str]) -> Forecast | None:
+        if eta is None:
             return None
         return forecast(
             self.model,
-            self.wishes.distribution,
+            eta,
             measures=list(dict.fromkeys(names)),
             threshold=self.wishes.threshold,
             estimator=self.method.estimator,
@@ -209,6 +223,35 @@ class _Calls:
             n_jobs=self.errors.n_jobs,
             progress=self.wishes.progress,
         )
+
+    @property
+    def _pilot(self) -> PilotBasis | None:
+        basis = None if self.wishes.distribution is None else basis_of(self.wishes.distribution)
+        return basis if isinstance(basis, PilotBasis) else None
+
+    def before_pilot(self, names: list[str]) -> Forecast | None:
+        """Forecast from a pilot's prior or, if it had none, as for a separate study."""
+        if self._pilot is None:
+            return None
+        try:
+            return self.forecast(self._pilot.prior or new_study(self.model), names)
+        except TiltRiskError:  # the page then has the forecast with the pilot alone
+            return None
+
+    def recalibrate(self) -> Recalibration | None:
+        if self._pilot is None or self.wishes.distribution is None:
+            return None
+        try:
+            return recalibrate(
+                self.model,
+                self.wishes.distribution,
+                estimator=self.method.estimator,
+                trim=self.method.trim,
+                n_folds=self.method.n_folds,
+                rng=self.method.seed,
+            )
+        except TiltRiskError:  # as for a score, or a slope that would reverse the risks
+            return None
 
     def bounds(self, first: Findings) -> Bounds | EstimationError | None:
         """Bound the AUC at the centre of the table's grid."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from ..._common.checks import count
 from ..._common.phrases import for_reader
 from ..._display.summaries import in_sentence, level, listed
 from ..._estimation.outcomes import CensoredOutcome
@@ -10,8 +11,13 @@ from ..._estimation.study import Study
 from ..._version import __version__
 from ..._working_models.design import Design
 from ..bounds import Bounds
+from ..distribution import Basis, basis_of, middle_range
 from ..fit.describing import IS_ASSUMED
 from ..fit.findings import Findings, findings_in, threshold_of
+from ..new_study import NewStudyBasis
+from ..pilot import PilotBasis
+from ..site_benchmarks import SiteBasis
+from .forecast_pages import bases_in
 from .material import Material
 from .prose import mean_in_words, signed, span
 
@@ -26,6 +32,8 @@ def methods_paragraph(material: Material) -> str:
         *_data(study),
         *_estimator(first, study),
         *_tilt(first),
+        *_forecast(material),
+        *_values_of_eta(first, "In the appendix we" if material.forecast else "We"),
         material.origin,
         *_further(material),
         *_errors(first, material.wishes.interval),
@@ -41,6 +49,12 @@ def _aim(material: Material) -> str:
         measures += f" (threshold {threshold_of(table):g})"
     outcome = model.word(model.outcome) if model.outcome.isidentifier() else "the outcome"
     target = f"{model.n_target:,} target participants with covariates only"
+    basis = basis_of(material.forecast.eta) if material.forecast else Basis()
+    if isinstance(basis, PilotBasis):
+        target = (
+            f"{model.n_target:,} target participants with covariates, and the outcomes of a pilot "
+            f"of {basis.size:,} ({count(basis.n_events, 'event')})"
+        )
     if model.table is not None:
         target = f"a summary table of {model.n_target:,} target participants"
     people = f"{model.n_source:,} source participants with outcomes and {target}"
@@ -141,7 +155,7 @@ def _estimator(findings: Findings, study: Study) -> Iterator[str]:
 
 
 def _tilt(findings: Findings) -> Iterator[str]:
-    model, fit, found = findings.model, findings.fit, findings.estimates
+    model = findings.model
     meaning = "η is the log odds ratio of the outcome, target against source,"
     if model.tilt_gap != 1:
         score = "the outcome" if model.tilt == "identity" else "a rising function of the outcome"
@@ -160,12 +174,16 @@ def _tilt(findings: Findings) -> Iterator[str]:
             "We let the true odds of the outcome be e to the power of η times the predicted odds. "
             f"{for_reader(IS_ASSUMED, {})}"
         )
+
+
+def _values_of_eta(findings: Findings, we: str) -> Iterator[str]:
+    model, fit, found = findings.model, findings.fit, findings.estimates
     if fit.index != "eta":
         error = f"standard error {fit.anchor_se:g}" if fit.anchor_se else "taken as exact"
         anchors = span(found.grid, partial(mean_in_words, findings))
         yield f"We solved for η from an assumed {findings.mean_name} of {anchors} ({error})."
     values = span(found.eta, "{:.2g}".format)
-    yield f"We set η to values from {values}." if len(found.eta) > 1 else f"We set η to {values}."
+    yield f"{we} set η to {'values from ' if len(found.eta) > 1 else ''}{values}."
     if fit.eta_slope:
         slope = signed(float(f"{fit.eta_slope:.3g}"))
         yield f"To η we added {slope} times the centred logit of the prediction."
@@ -173,9 +191,60 @@ def _tilt(findings: Findings) -> Iterator[str]:
         yield "To η we added a fixed offset for each person."
 
 
+def _forecast(material: Material) -> Iterator[str]:
+    """Describe the distribution from its first evidence on, and what was done with it."""
+    if material.forecast is None:
+        return
+    eta = material.forecast.eta
+    yield (
+        "We let η change with the centred logit of the prediction, by a slope, and gave both a "
+        "distribution; that paper does not."
+    )
+    for basis in reversed(list(bases_in(basis_of(eta)))):
+        yield _evidence(basis)
+    level_range, slope_range = (span(ends, "{:.2f}".format) for ends in middle_range(eta))
+    yield (
+        f"Its middle 95% was {level_range} for η, and {slope_range} for the slope. The forecast "
+        "averaged the estimates and their errors over that distribution."
+    )
+    if material.recalibration is not None:
+        yield "We recalibrated the intercept and slope of the prediction to the forecast's risks."
+    if material.people_needed is not None:
+        aim = "an interval for O/E of 20% either way"
+        if material.wishes.threshold is not None:
+            aim = "80% power to show a gain or loss in net benefit of the forecast's median size"
+        yield f"Any validation that we propose is sized for {aim}, with at least 20 events."
+
+
+def _evidence(basis: Basis) -> str:
+    if isinstance(basis, PilotBasis):
+        how = "with the logit of the prediction as its offset"
+        if basis.has_source:
+            how = "jointly with the outcome model"
+        start = "estimated it from" if basis.prior is None else "updated it with"
+        return (
+            f"We {start} the pilot, taken as a random sample of the target, by a logistic "
+            f"regression {how}."
+        )
+    if isinstance(basis, SiteBasis):
+        origin = (
+            f"We turned {count(basis.size, 'published validation')} into values of η and its "
+            "slope, taking the logit of the prediction as normal in each,"
+        )
+        if basis.has_source:
+            parts = "η and its slope" if basis.has_slope else "η"
+            origin = f"We estimated {parts} in each of {basis.size} sites against the others,"
+        return (
+            f"{origin} and predicted a new site's from a random-effects model with a log-normal "
+            "prior on the spread."
+        )
+    if isinstance(basis, NewStudyBasis):
+        return "We assumed the spread that was seen between 124 pairs of public studies."
+    return "The analyst chose that distribution."
+
+
 def _further(material: Material) -> Iterator[str]:
-    if material.forecast is not None:
-        yield "The forecast averaged the estimates and their errors over that distribution."
+
     if isinstance(material.bounds, Bounds):
         spreads = listed([f"{spread:g}" for spread in material.bounds.lower.index])
         yield (

@@ -28,11 +28,13 @@ class Picture:
         cls, plot: Callable[..., Any], caption: str, size: tuple[float, float] | None = None
     ) -> Picture:
         """Call ``plot(ax=)`` on a figure of which pyplot knows nothing: with panels, if no size."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        figure, image = Figure(size, layout="constrained"), io.BytesIO()
+        figure, image = Figure(size, _DPI, layout="constrained"), io.BytesIO()
+        canvas = FigureCanvasAgg(figure)
         plot(ax=figure if size is None else figure.subplots())
-        figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+        canvas.print_png(image, metadata={"Software": None})  # savefig would draw it twice
         return cls(base64.b64encode(image.getvalue()).decode(), caption)
 
 
@@ -58,6 +60,14 @@ class Section:
     code: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class Appendix:
+    """The sections behind what a committee reads, and the warnings that bear on them alone."""
+
+    warnings: list[str]
+    sections: list[Section]
+
+
 class Report:
     """The report of `TiltRisk.report`. It displays itself in a notebook.
 
@@ -68,7 +78,7 @@ class Report:
     findings : tuple of str
         The sentences with which it opens.
     warnings : tuple of str
-        What undermines them.
+        What undermines them, and then what bears only on any appendix.
     methods : str
         A methods paragraph, filled in from what was done.
     """
@@ -80,10 +90,12 @@ class Report:
         warnings: list[str],
         methods: str,
         sections: list[Section],
+        appendix: Appendix | None = None,
     ) -> None:
         from jinja2 import Environment, StrictUndefined
 
-        self.findings, self.warnings = tuple(findings), tuple(warnings)
+        self.findings = tuple(findings)
+        self.warnings = (*warnings, *(appendix.warnings if appendix else ()))
         self.methods, self._title = methods, title
         environment = Environment(
             autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -92,7 +104,9 @@ class Report:
         template = environment.from_string(
             (files(__package__) / "report.html.jinja").read_text("utf-8")
         )
-        self.html: str = template.render(title=title, report=self, sections=sections)
+        self.html: str = template.render(
+            title=title, findings=findings, warnings=warnings, sections=sections, appendix=appendix
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the page. The file is replaced in one step.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,13 +11,12 @@ from ..._common.phrases import for_reader
 from ..._display.summaries import PAGE, capital, in_percent, in_sentence, listed
 from ..._measures.catalogue import MEASURES
 from ..bounds import Bounds
-from ..distribution import in_words
 from ..fit.findings import Findings, findings_in
 from ..fit.results import TiltRiskResults
 from ..fit.tipping import estimate_in_words
-from ..forecast.forecasting import Forecast
 from ..rivals import Comparison
 from .material import Material
+from .rounding import as_percent, decimals_for, rounded, written
 
 _SCATTER = (
     "Each interval is for the population's own value. A later validation, in a sample of it, "
@@ -26,25 +25,32 @@ _SCATTER = (
 
 
 def findings_of_report(material: Material) -> list[str]:
-    """Return the paragraphs with which a report opens."""
-    method, made = material.wishes.interval, material.forecast
+    """Return the paragraphs with which a report opens, if it has no forecast."""
+    method = material.wishes.interval
     table = {findings.fit.measure: findings for findings in findings_in(material.table)}
     curves = {findings.fit.measure: findings for findings in findings_in(material.curves)}
     main = [table[name] for name in material.main]
-    if made is None:
-        drawn = [curves[name] for name in material.main if name in curves]
-        lines = findings_in_words(main, drawn, method, material.origin)
-    else:
-        lines = forecast_in_words(main, made)
-    lines += [*limits_in_words(material.wishes.limits, curves, made, method), _SCATTER]
-    if isinstance(material.bounds, Bounds) and made is None:  # a forecast lets the slope vary
+    drawn = [curves[name] for name in material.main if name in curves]
+    lines = findings_in_words(main, drawn, method, material.origin)
+    lines += [*limits_in_words(material), _SCATTER]
+    if isinstance(material.bounds, Bounds):
         lines.append(bounds_in_words(material.bounds, method))
-    if material.comparison is not None:
-        lines.append(" ".join(rivals_in_words(material.comparison, method)))
-    if material.backtest is not None:
-        held = material.backtest.sentence()
-        lines.append(f"Each of the source's sites was forecast from the others. {held}")
-    return lines
+    return [*lines, *rivals_of_report(material), *backtest_in_words(material)]
+
+
+def rivals_of_report(material: Material) -> list[str]:
+    """Return a paragraph on any rivals."""
+    if material.comparison is None:
+        return []
+    return [" ".join(rivals_in_words(material.comparison, material.wishes.interval))]
+
+
+def backtest_in_words(material: Material) -> list[str]:
+    """Return a paragraph on any test of the forecast on the source's sites."""
+    if material.backtest is None:
+        return []
+    held = material.backtest.sentence()
+    return [f"Each of the source's sites was forecast from the others. {held}"]
 
 
 def mean_in_words(findings: Findings, value: float) -> str:
@@ -79,47 +85,36 @@ def _meaning(findings: Findings, low: float, high: float) -> str:
     return ""
 
 
-def _headline(findings: Findings, numbers: Iterable[float], kind: str) -> str:
-    topics = {
-        "observed_expected": "Calibration: the ratio of observed to expected events (O/E)",
-        "auc": "Discrimination: the AUC",
-        "net_benefit_gain": (
-            f"Usefulness: at the threshold {findings.fit.threshold}, the gain in net benefit over "
-            "treating all or none"
-        ),
-    }
-    estimate, low, high = numbers
-    interval = (
-        "no interval" if np.isnan(low) else f"95% {kind} {PAGE.brief(low)} to {PAGE.brief(high)}"
-    )
-    topic = topics.get(findings.fit.measure, f"The {in_sentence(findings.label)}")
+def _headline(findings: Findings, estimate: float, low: float, high: float) -> str:
+    """Give one measure in plain words, rounded to what its interval supports."""
+    numbers, decimals = rounded(estimate, low, high), decimals_for(low, high)
+    interval = "no interval" if np.isnan(low) else f"95% interval {numbers.range}"
     if findings.model.has_source:
-        interval += f"; {PAGE.brief(findings.estimates.source_estimate)} in {findings.source}"
-    return f"{topic} is {PAGE.brief(estimate)} ({interval}){_meaning(findings, low, high)}."
+        in_source = findings.estimates.source_estimate
+        interval += (
+            f"; {written(in_source, 3 if decimals is None else decimals)} in {findings.source}"
+        )
+    value = f"{numbers.estimate} ({interval})"
+    if findings.fit.measure == "observed_expected":
+        sentence = f"Calibration: for each event that the model predicts, expect {value}"
+    elif findings.fit.measure == "auc":
+        sentence = f"Discrimination: the AUC, where 0.5 is chance and 1 is perfect, is {value}"
+    elif findings.fit.measure == "net_benefit_gain":
+        sentence = (
+            f"Usefulness: if you act from a risk of {as_percent(findings.fit.threshold or 0)}, the "
+            f"gain in net benefit over treating all or none is {value}"
+        )
+    else:
+        sentence = f"The {in_sentence(findings.label)} is {value}"
+    return f"{sentence}{_meaning(findings, low, high)}."
 
 
-def forecast_in_words(main: Sequence[Findings], made: Forecast) -> list[str]:
-    """Give the forecast of the main measures, and what it rests on."""
-    frame, first = made.summary_frame(), main[0]
-    lines = [
-        _headline(f, frame.loc[f.fit.measure].iloc[1:], "forecast")
-        for f in main
-        if f.fit.measure in frame.index
-    ]
-    if "net_benefit_gain" in frame.index:
-        chance = in_percent(made.probability("net_benefit_gain", above=0))
-        lines[-1] += f" The chance that it beats both is {chance}."
-    basis = (
-        "A forecast is only as good as its distribution of η, the log odds ratio of the outcome "
-        f"in {first.population} against "
-        f"{first.source if first.model.has_source else 'the prediction'}."
-    )
-    spread = in_words(made.eta, first.model.tilt_gap or 1, first.model.has_source)
-    return [
-        f"This is what to expect in {first.population}. {lines[0]}",
-        *lines[1:],
-        f"{basis} {for_reader(spread, first.model.labels)}",
-    ]
+def _run(curve: Findings, method: str) -> str:
+    """Write the range of a curve's estimates, to the digits that its intervals support."""
+    decimals = decimals_for(*curve.limits(0.05, method)[curve.centre])
+    if decimals is None:
+        return span(curve.estimates.estimate, "{:.2g}".format)
+    return span(curve.estimates.estimate, lambda value: written(value, decimals))
 
 
 def findings_in_words(
@@ -132,18 +127,13 @@ def findings_in_words(
     if first.fit.index != "eta":
         lead = f"If the {first.mean_name} is {mean_in_words(first, found.grid[k])}"
     elif found.eta[k] == 0 and not varies:
-        lead = f"If the outcome depends on the covariates as it does in {first.source} (η = 0)"
+        lead = f"If like patients have the same outcomes as in {first.source} (η = 0)"
         if not first.model.has_source:
             lead = "If the prediction is right (η = 0), which is an assumption and not evidence"
-    lines = [
-        _headline(f, (f.estimates.estimate[k], *f.limits(0.05, method)[k]), "interval")
-        for f in main
-    ]
+    lines = [_headline(f, f.estimates.estimate[k], *f.limits(0.05, method)[k]) for f in main]
     lines[0] = f"{lead}, then in {first.population} the results are these. {lines[0]}"
     if len(found.grid) > 1:
-        ranges = [
-            f"the {in_sentence(f.name)} runs from {span(f.estimates.estimate)}" for f in curves
-        ]
+        ranges = [f"the {in_sentence(f.name)} runs from {_run(f, method)}" for f in curves]
         eta = span(curves[0].estimates.eta, "{:.2g}".format)
         lines.append(
             f"The assumption about η cannot be tested. {origin} For η from {eta}, {listed(ranges)}."
@@ -151,11 +141,11 @@ def findings_in_words(
     return lines
 
 
-def limits_in_words(
-    limits: dict[str, float], curves: Mapping[str, Findings], made: Forecast | None, method: str
-) -> Iterator[str]:
+def limits_in_words(material: Material) -> Iterator[str]:
     """Yield the chance of passing each limit or, without a forecast, its tipping points."""
-    for name, limit in limits.items():
+    curves = {findings.fit.measure: findings for findings in findings_in(material.curves)}
+    made, method = material.forecast, material.wishes.interval
+    for name, limit in material.wishes.limits.items():
         if name not in curves:
             yield (
                 f"The {in_sentence(MEASURES[name].label)} has no estimate to set against its limit."
@@ -192,12 +182,11 @@ def _tipping(curve: Findings, limit: float, method: str) -> str:
 def bounds_in_words(bounds: Bounds, method: str) -> str:
     """Give the bounds at the widest spread, with their interval."""
     row = bounds.summary_frame(method=method).sort_index().iloc[-1]
-    interval = f" (95% interval {PAGE.brief(row.ci_lower)} to {PAGE.brief(row.ci_upper)})"
+    interval = f" (95% interval {row.ci_lower:.2f} to {row.ci_upper:.2f})"
     return (
         "One η for everyone hardly moves the AUC. If people's odds ratios differed by a factor "
-        f"of up to {row.odds_ratio:.2f} either way, it could lie anywhere from "
-        f"{PAGE.brief(row.lower)} to "
-        f"{PAGE.brief(row.upper)}{'' if np.isnan(row.ci_lower + row.ci_upper) else interval}."
+        f"of up to {row.odds_ratio:.2f} either way, it could lie anywhere from {row.lower:.2f} to "
+        f"{row.upper:.2f}{'' if np.isnan(row.ci_lower + row.ci_upper) else interval}."
     )
 
 
@@ -212,11 +201,8 @@ def rivals_in_words(comparison: Comparison, method: str) -> Iterator[str]:
     for name, difference in comparison.differences.items():
         table, parts = findings_in(difference), []
         for f in [f for f in table if f.fit.measure in ("auc", "net_benefit")] or table[:1]:
-            low, high = f.limits(0.05, method)[f.centre]
-            parts.append(
-                f"{PAGE.brief(f.estimates.estimate[f.centre])} ({PAGE.brief(low)} to "
-                f"{PAGE.brief(high)}) in the {in_sentence(f.name)}"
-            )
+            numbers = rounded(f.estimates.estimate[f.centre], *f.limits(0.05, method)[f.centre])
+            parts.append(f"{numbers} in the {in_sentence(f.name)}")
         where = tilt_in_words(table[0])
         own = capital(next(iter(comparison.tables)))
         yield f"{own} minus {name} is {listed(parts)}, at {where}."

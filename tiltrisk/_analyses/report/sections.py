@@ -28,7 +28,6 @@ from ..fit.describing import IS_ASSUMED, describe, follow_up_in_words, imputed_s
 from ..fit.findings import Findings, findings_in, threshold_of
 from ..fit.results import TiltRiskResults
 from ..forecast.backtest import Backtest
-from ..forecast.forecasting import Forecast
 from ..rivals import Comparison, contest_table
 from ..subgroups import whole_of
 from ..table_one import TableOne
@@ -104,30 +103,6 @@ def _flow(model: ModelFacts, records: Records, sample: str, analysed: int, dropp
     rest = listed([*parts, f"{analysed:,} were analysed"]) if parts else "all were analysed"
     name = f"the {sample} ({model.word(sample)})" if sample in model.labels else f"the {sample}"
     return f"Of {supplied:,} rows in {name}, {rest}."
-
-
-def forecast_section(made: Forecast) -> Section:
-    """Tabulate and draw the forecast."""
-    every = {findings.fit.measure: findings for findings in findings_in(made)}
-    first = next(iter(every.values()))
-    rows = [
-        [
-            every[name].name,
-            PAGE.brief(source),
-            PAGE.brief(median),
-            f"({PAGE.brief(low)}, {PAGE.brief(high)})",
-        ]
-        for name, source, median, low, high in made.summary_frame().itertuples()
-    ]
-    header = ["", first.model.word("source"), "median", "95% forecast"]
-    if not first.model.has_source:
-        header, rows = ["", *header[2:]], [[name, *cells] for name, _, *cells in rows]
-    caption = f"The forecast of each measure in {first.population}, over the distribution of η"
-    return Section(
-        "Forecast",
-        tables=[Grid(f"{caption}.", header, rows)],
-        pictures=[Picture.draw(made.plot, f"{caption}, with its middle 95% shaded.")],
-    )
 
 
 def _grid(caption: str, table: TextTable) -> Grid:
