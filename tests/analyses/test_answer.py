@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
+from sklearn.metrics import confusion_matrix
 from support import SIMULATED, model_of, quietly, simulate, simulate_apart
 
-from tiltrisk import EtaDistribution, TiltRisk
+from tiltrisk import EtaDistribution, TiltRisk, validate
 from tiltrisk._analyses.report.rounding import per_thousand, rounded
 
 pytestmark = quietly
@@ -35,15 +36,21 @@ def patients(n_known=0):
     return TiltRisk.from_prediction("risk", data, outcome="y")
 
 
+def test_the_counts_are_cells_of_the_confusion_matrix():
+    data = simulate(500, 2).query("s == 1")
+    measures = ["true_positives", "false_negatives"]
+    table = validate("y", data, prediction="risk", threshold=0.3, measures=measures)
+    _, (missed, found) = confusion_matrix(data.y, data.risk >= 0.3, normalize="all")
+    assert table.summary_frame().estimate.tolist() == pytest.approx([found, missed])
+
+
 def test_the_openings_numbers_are_those_of_the_separate_calls():
     model, eta = model_of(SIMULATED, simulate(900, 600)), EtaDistribution(sd=0.9, slope_sd=0.3)
     text = opening(model.report(eta, threshold=0.3))
-    made = model.forecast(eta, threshold=0.3, measures=["flagged", "ppv", "npv"])
+    counted = ["flagged", "true_positives", "false_negatives"]
+    made = model.forecast(eta, threshold=0.3, measures=counted)
     assert f"is {made.probability('net_benefit_gain', above=0):.0%}." in text
-    flagged, ppv, npv = made.summary_frame().drop(columns="source").to_numpy()
-    expected = 1_000 * np.array(
-        [flagged, flagged[0] * ppv, (1 - flagged[0]) * (1 - npv[[0, 2, 1]])]
-    )
+    expected = 1_000 * made.summary_frame().drop(columns="source").to_numpy()
     found = np.array(re.findall(r"(\d+) \((\d+) to (\d+)\)", text), float)
     assert np.abs(found - expected).max() <= 5
 

@@ -89,6 +89,12 @@ def _flagged(study: Study, threshold: float) -> Measure:
     return ratio(*(Quantity(part, plain=True) for part in parts))
 
 
+def _cases_share(study: Study, threshold: float, flagged: bool) -> Measure:
+    """Return the share of all people who are cases and are flagged, or are cases and are not."""
+    side = 1.0 * ((study.prediction >= threshold) == flagged)
+    return ratio(Quantity(0 * side, side), study.one)
+
+
 def _brier(study: Study) -> Quantity:
     return Quantity(study.prediction**2, 1 - 2 * study.prediction)
 
@@ -113,6 +119,12 @@ def _classifying(label: str, positive: bool, of_verdict: bool) -> Entry:
     build = partial(_rate, positive=positive, of_verdict=of_verdict)
     sides = (both[positive],) if of_verdict else both
     return Entry(label, build, "logit", needs_threshold=True, sides=sides, takes_scores=True)
+
+
+def _counting(label: str, flagged: bool) -> Entry:
+    build = partial(_cases_share, flagged=flagged)
+    ideal: Literal["low", "high"] = "high" if flagged else "low"
+    return Entry(label, build, "logit", needs_threshold=True, takes_scores=True, ideal=ideal)
 
 
 def _deciding(label: str, **multiples: Any) -> Entry:
@@ -156,6 +168,8 @@ MEASURES = {
     "flagged": Entry(
         "Share flagged", _flagged, "logit", needs_threshold=True, takes_scores=True, ideal="between"
     ),
+    "true_positives": _counting("Share flagged with the outcome", flagged=True),
+    "false_negatives": _counting("Share missed with the outcome", flagged=False),
     "net_benefit_all": _deciding("Net benefit of treating all", own=0, of_all=1),
     "net_benefit_gain": _deciding("Gain over treating all or none", of_all=None),
     OVER_ALL: _deciding("Gain over treating all", of_all=-1),

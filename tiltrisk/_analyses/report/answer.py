@@ -5,10 +5,12 @@ import pandas as pd
 from ..._common.checks import count
 from ..._display.summaries import in_percent
 from ..distribution import Basis, basis_of
+from ..fit.findings import findings_in
 from ..forecast.forecasting import Forecast
 from ..new_study import NewStudyBasis
 from ..pilot import PilotBasis
 from ..site_benchmarks import SiteBasis
+from .material import COUNTED
 from .next_step import NEAR
 from .rounding import about, as_percent, per_thousand, rounded
 
@@ -30,7 +32,7 @@ def answer(made: Forecast, threshold: float | None, needed: float | None) -> lis
         next_step = _to_settle_usefulness(made, frame, needed)
     opening[-1] += " Brackets give 95% ranges."
     steps = " ".join(filter(None, [_recalibration(frame), next_step]))
-    return [line for line in [*opening, _rests_on(basis_of(made.eta)), steps] if line]
+    return [line for line in [*opening, _rests_on(made), steps] if line]
 
 
 def _is_a_default(frame: pd.DataFrame) -> str:
@@ -62,14 +64,11 @@ def _counts(frame: pd.DataFrame) -> str:
         return f"Of 1,000 patients it flags none, and misses all {cases} with the outcome."
     if default == "all":
         return f"Of 1,000 patients it flags all, of whom {cases} have the outcome. It misses none."
-    share = frame.loc["flagged", "estimate"]
-    text = f"Of 1,000 patients it flags about {per_thousand(*frame.loc['flagged'])}"
-    if "ppv" in frame.index:
-        text += f", of whom {per_thousand(*(share * frame.loc['ppv']))} have the outcome"
-    if "npv" in frame.index:
-        missed = (1 - share) * (1 - frame.loc["npv", ["estimate", "upper", "lower"]])
-        text += f". It misses {per_thousand(*missed)} who have it"
-    return f"{text}."
+    flagged, found, missed = (per_thousand(*frame.loc[name]) for name in COUNTED)
+    return (
+        f"Of 1,000 patients it flags about {flagged}, of whom {found} have the outcome. It misses "
+        f"{missed} who have it."
+    )
 
 
 def _without_verdict(frame: pd.DataFrame) -> list[str]:
@@ -79,7 +78,7 @@ def _without_verdict(frame: pd.DataFrame) -> list[str]:
         "act. None was given."
     )
     if "observed_expected" not in frame.index:
-        reason = "Whether using the model helps needs risks and a threshold. It gives only a score."
+        reason = "The model gives a score and not a risk, so whether it helps cannot be judged."
     cases = per_thousand(*frame.loc["prevalence"])
     sentences = [f"Of 1,000 patients, expect about {cases} to have the outcome."]
     if "observed_expected" in frame.index:
@@ -113,8 +112,10 @@ def _elsewhere(basis: Basis) -> str:
     return count(basis.size, "other site" if basis.has_source else "published validation")
 
 
-def _rests_on(basis: Basis) -> str:
-    unseen = "" if basis.uses_pilot else " None of your own outcomes were used."
+def _rests_on(made: Forecast) -> str:
+    basis = basis_of(made.eta)
+    has_own_outcomes = basis.uses_pilot or findings_in(made)[0].model.design == "nested"
+    unseen = "" if has_own_outcomes else " None of your own outcomes were used."
     return f"All this rests on {_evidence(basis)}.{unseen}"
 
 

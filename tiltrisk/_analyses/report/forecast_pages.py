@@ -15,11 +15,10 @@ from ..forecast.forecasting import Forecast
 from ..forecast.recalibration import Recalibration
 from ..pilot import PilotBasis
 from ..site_benchmarks import SiteBasis
-from .material import Material
+from .material import COUNTED, Material
 from .page import Grid, Picture, Section
 from .rounding import decimals_for, rounded, written
 
-_FOR_COUNTS = "flagged", "ppv", "npv"  # which the answer gives as numbers of people
 _READINGS = {
     "prevalence": "share with the outcome",
     "observed_expected": "observed over predicted; 1 is ideal",
@@ -70,7 +69,7 @@ def _names(made: Forecast) -> dict[str, str]:
 
 
 def _shown(made: Forecast) -> pd.DataFrame:
-    return made.summary_frame().drop(list(_FOR_COUNTS), errors="ignore")
+    return made.summary_frame().drop(COUNTED, errors="ignore")
 
 
 def _curves(made: Forecast) -> Picture:

@@ -26,6 +26,7 @@ from ..table_one import TableOne, describe_samples
 from ..validation import SubgroupTables, ValidationTable, validation_table
 from .next_step import people_needed
 
+COUNTED = ["flagged", "true_positives", "false_negatives"]  # in the answer, as numbers of people
 _OF_RIVALS = "risk", "observed_expected", "auc", "net_benefit"
 
 
@@ -95,7 +96,7 @@ def gather_material(model: Model, wishes: Wishes) -> Material:
     names = list(table.results)
     main = [name for name in main if name in names] or names[:1]
     led = [*main, *wishes.limits]
-    counted = [] if wishes.threshold is None else ["flagged", "ppv", "npv"]
+    counted = [] if wishes.threshold is None else COUNTED
     made = calls.forecast(
         wishes.distribution, [*forecast_measures(None, wishes.threshold), *led, *counted]
     )
