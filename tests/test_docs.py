@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import ROOT
 
+import tiltrisk
 from tiltrisk import TiltRisk
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,6 +35,10 @@ def test_the_readme_lists_every_page_and_vignette():
     readme = (ROOT / "README.md").read_text("utf-8")
     for path in [*PAGES[1:], *(ROOT / "vignettes").glob("*.py")]:
         assert f"]({path.relative_to(ROOT).as_posix()})" in readme
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {tiltrisk.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 @pytest.mark.skipif(shutil.which("Rscript") is None, reason="needs R with reticulate")
