@@ -4,6 +4,15 @@
 
 It prints the tables in docs/performance.md. The data are simulated, with 24 design columns and 45
 values of eta. Memory is read from /proc, so that part needs Linux.
+
+The loops, in baselines.py, fit the two GLMs once for each replicate and use warm starts across eta.
+The imputed survey has seven covariates, and a fifth of its rows have a gap.
+
+The "largest gap" is in the standard errors, on the same replicates. For R and for the million rows
+it is in the estimates, and for mice in the imputed columns' means. It is larger in the first row
+because 8 of its replicates do not determine every target row's probability: they draw nobody with a
+rare covariate, or are separated. Both solvers reach the same deviance there, with different
+coefficients.
 """
 
 import argparse

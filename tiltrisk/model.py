@@ -275,6 +275,21 @@ class TiltRisk(Model):
         -------
         TiltRisk
 
+        Notes
+        -----
+        A learner, or a splitter inside it, whose ``random_state`` is unset gets one from the fit's
+        ``rng``. Folds stay fixed in every replicate, so all copies of a row share a fold.
+
+        Weights must reach every model inside a pipeline, search, stack or vote, by
+        ``sample_weight`` or by metadata routing. Otherwise the learner gets repeated rows where the
+        weights are whole numbers, with the copies kept in one of its own folds. Where that cannot
+        be done it is refused.
+
+        A learner's outcome probability of 0 or 1 is used as it is. A selection probability of 0 in
+        the source is refused, unless the fit has ``trim``. For an outcome that is not binary, the
+        regressor is fitted at each eta to the loss, and to q(Y), whose tilted mean is integrated
+        over eta to give log c.
+
         Examples
         --------
         >>> import tiltrisk

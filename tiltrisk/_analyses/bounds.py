@@ -81,8 +81,10 @@ def bounds(
 ) -> Bounds:
     """Find the worst and the best case when each person's eta may differ from the common one.
 
-    The extreme offset is found with the conditional-loss estimator, and then held fixed in a
-    fit with ``estimator``. The outcome must be binary or censored.
+    The extreme offset is a step: ``spread`` up on one side of a cut in the prediction, and down on
+    the other. The conditional-loss estimator finds the cut, and ``estimator`` is then fitted with
+    it. Under poor overlap, another cut might take the augmented estimate further. The outcome must
+    be binary or censored.
 
     Parameters
     ----------

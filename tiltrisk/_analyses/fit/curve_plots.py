@@ -69,7 +69,9 @@ class Curves:
             The number of groups of about equal size, by predicted risk. Ties stay together.
         smooth : bool, default False
             In place of groups, a logistic regression on a natural spline of the logit of the
-            prediction, at 100 risks that span the middle 99% of the population.
+            prediction, at 100 risks that span the middle 99% of the population. Its knots are the
+            population's tertiles. The integrated calibration index (ICI) is the mean distance of
+            the curve from the prediction; it has no interval, because it is not smooth near 0.
         alpha : float, default 0.05
             One minus the level of the smooth curve's pointwise band, which is from the sandwich at
             fixed eta.
