@@ -71,7 +71,7 @@ for name, prediction in {"old": "risk", "new": new.equation}.items():
     )
 
 # %% [markdown]
-# The pilot narrows the forecast of O/E by over a third, and the recalibrated model does a little
+# The pilot narrows the forecast of O/E by nearly a third, and the recalibrated model does a little
 # better in the other patients. A full validation would need more than the hospital has:
 
 # %%
