@@ -18,7 +18,7 @@ print(model.forecast(threshold=0.3))
 
 # %% [markdown]
 # That range is an assumption: the hospital differs from the equation as much as separate studies
-# do. Nothing checks the inputs against the publication, so read their spread in the last note.
+# do. Nothing checks the inputs against the publication, so read their spread in the notes.
 #
 # ## Published validations
 #
