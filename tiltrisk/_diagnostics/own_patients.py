@@ -53,7 +53,7 @@ def review_inputs(
     notes.add(joined(sentences), advice, "spread")
     if not _PLAUSIBLE[0] < median < _PLAUSIBLE[1] or log_odds.std() > _WIDEST:
         notes.warn(
-            f"The predicted risks are implausible: half are below {percent(median)}, and 95% lie "
+            f"The predicted risks are implausible: the median is {percent(median)}, and 95% lie "
             f"from {percent(low)} to {percent(high)}. An input in other units does that.",
             advice,
             "units",
