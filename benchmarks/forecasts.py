@@ -80,7 +80,7 @@ def forecasts(n_data_sets: int) -> Table:
     rows = [["analysis", "coverage, %"]]
     for censored in (False, True):
         for n_sites, size in SOURCES:
-            hits = repeat(_forecasts, n_data_sets // 2, n_sites, size, censored)
+            hits = repeat(_forecasts, 2 * n_data_sets, n_sites, size, censored)
             for kind, each in zip(("population", "observed"), hits.swapaxes(0, 1), strict=True):
                 label = f"{n_sites} sites of {size:,}{', censored' * censored}, {kind}"
                 rows += [[f"{label}, {m}", share(h)] for m, h in zip(MEASURES, each.T, strict=True)]
