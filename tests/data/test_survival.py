@@ -274,8 +274,25 @@ def test_predicted_times_are_not_called_a_survival_probability():
         model.fit(0, measure="auc")
 
 
-def test_a_censoring_model_with_more_terms_than_the_censored_can_bear():
+def with_two_censored(ranks):
+    """Censor two people of the source at once, by their rank from the largest x."""
     data = cohort(300, 100).assign(time=lambda d: d.onset, status=1)
-    data.loc[data[data.s == 1].nlargest(2, "x").index, ["time", "status"]] = 0.01, 0
+    by_x = data[data.s == 1].sort_values("x", ascending=False).index
+    data.loc[by_x[ranks], ["time", "status"]] = 0.01, 0
+    return data
+
+
+def test_a_censoring_model_with_more_terms_than_the_censored_can_bear():
+    data = with_two_censored([1, 3])
+    # The fit is finite, but gives this early death no chance of having been followed.
+    data.loc[0, ["x", "time"]] = 8, 0.005
     with pytest.warns(TiltRiskWarning, match="2 terms for 2 censored"):
+        model_of("Surv(time, status) ~ x | s", data, horizon=4, censoring_model="x + grade")
+
+
+@pytest.mark.filterwarnings("error::tiltrisk.TiltRiskWarning")
+def test_a_censoring_model_that_separates_the_censored_never_passes_in_silence():
+    # No finite fit exists, so rounding decides whether the solver settles or gives up.
+    data = with_two_censored([0, 1])
+    with pytest.raises((InputError, TiltRiskWarning), match="Use fewer terms in censoring_model"):
         model_of("Surv(time, status) ~ x | s", data, horizon=4, censoring_model="x + grade")
