@@ -38,7 +38,7 @@ class Paper(NamedTuple):
 def read_papers(table: StudyTable, notes: Notes) -> list[Paper]:
     """Return the studies of a table, or name the cell that cannot be read."""
     frame = _as_frame(table)
-    is_filled = ~frame.map(is_blank).to_numpy(bool).reshape(frame.shape)
+    is_filled = ~np.vectorize(is_blank, otypes=[bool])(frame.to_numpy(object))
     places = np.flatnonzero(is_filled.any(axis=1))
     if not 0 < len(places) <= _MOST_STUDIES:
         raise InputError(
