@@ -33,4 +33,6 @@ def test_mypy_knows_the_types_in_a_script(tmp_path):
         text=True,
     )
     assert re.findall(r'Revealed type is "(?:.*\.)?(\w+)"', run.stdout) == list(CALLS.values())
-    assert run.stdout.count("error:") == 1 and "treshold" in run.stdout
+    # The one error is the misspelt option, which older versions of mypy do not name.
+    assert re.findall(r"script.py:(\d+): error:", run.stdout) == [str(len(lines) + 1)]
+    assert run.stdout.count("error:") == 1
