@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
@@ -167,3 +168,19 @@ def test_without_weights_only_the_source_is_jackknifed(options, at):
         assert found._findings.fit.n_replicates < 0.6 * expected._findings.fit.n_replicates
         assert_allclose(found.bse, expected.bse, rtol=0.03)
         assert_allclose(found.params, expected.params, atol=0.1 * expected.bse.min())
+
+
+@quietly
+def test_the_variance_is_the_sources_jackknife_plus_that_of_the_targets_mean():
+    data = simulate(60, 300)
+    source, target = data[data["s"] == 1], data[data["s"] == 0]
+
+    def risks(rows):
+        fit = smf.logit("y ~ x + z", rows).fit(disp=False)
+        return expit(fit.predict(target, which="linear") + 0.5)
+
+    deleted = np.array([risks(source.drop(row)).mean() for row in source.index])
+    expected = 59 * deleted.var() + risks(source).var(ddof=0) / 300
+    options = {"measure": "prevalence", "estimator": "conditional-loss", "cov_type": "auto"}
+    found = model_of(SIMULATED, data).fit(0.5, **options)
+    assert_allclose(found.bse**2, expected, rtol=1e-6)

@@ -69,8 +69,17 @@ class BinaryPopulation(Population):
         """Sum a quantity's base over the rows that stand for themselves."""
         key, store = (quantity, self.estimator), self.models.shared
         if key not in store:
-            weights = self.models.weights if quantity.plain else self.weights
-            store[key] = weights[:, self._standing] @ quantity.base[self._standing]
+            store[key] = self._standing_weights(quantity.plain) @ quantity.base[self._standing]
+        return store[key]
+
+    def _standing_weights(self, plain: bool = False) -> Floats:
+        """Return the weights of those rows: only once, if all the replicates have the same."""
+        key, store = ("standing", plain, self.estimator), self.models.shared
+        if key not in store:
+            weights = (self.models.weights if plain else self.weights)[:, self._standing]
+            # They agree when a jackknife spares the target. Two rows usually show if they do not.
+            agree = (weights[-1] == weights[0]).all() and (weights == weights[0]).all()
+            store[key] = weights[:1] if agree else weights
         return store[key]
 
     @property
@@ -113,9 +122,7 @@ class BinaryPopulation(Population):
     def whole_masses(self) -> Floats:
         """Return each row's mass of cases and non-cases together: one row if the batch agrees."""
         is_shared = self.estimator.regression or not self.estimator.odds
-        standing = self.weights[:, self._standing]
-        if is_shared and (standing[-1] == standing[0]).all() and (standing == standing[0]).all():
-            standing = standing[:1]  # replicates that spare the target
+        standing = self._standing_weights()
         whole = np.zeros((len(standing) if is_shared else self.batch, self.study.n_rows))
         whole[:, self._standing] = standing
         for rows, mass in self._weighted_blocks():

@@ -67,7 +67,8 @@ class Analysis(Forgetful):
 
     ``anchors`` are the mean outcomes from which eta was solved, in an anchored fit. ``groups``
     marks the rows of each subgroup. ``memory`` is in use within `remembering`. Unless it
-    ``describes_source``, the source's own values are NaN.
+    ``describes_source``, the source's own values are NaN. Unless it ``shows_both_errors``, no
+    sandwich is computed beside any replicates.
     """
 
     models: WorkingModels
@@ -79,6 +80,7 @@ class Analysis(Forgetful):
     groups: dict[str, Bools] = field(default_factory=dict)
     memory: dict[Any, Any] = field(default_factory=dict)
     describes_source: bool = True
+    shows_both_errors: bool = True
 
     @property
     def study(self) -> Study:

@@ -16,7 +16,7 @@ from .analysis import Analysis, Item
 from .few_events import redrawn_variance, smallest_group
 from .model_variance import model_variance, raised_to
 from .resampling import Bootstrap
-from .sandwich import Influence, all_blocks
+from .sandwich import Influence, all_blocks, direct_influence
 
 _LARGE = 50_000  # rows, above which the sandwich is worth interpolating
 _PLENTY = 3_000  # effective events, from which the sandwich needs no floor
@@ -222,6 +222,8 @@ class Contrast:
         """Return the sandwich, and the skewness of independent rows, where each is valid."""
         if not all(a.estimator.has_sandwich(a.study) for _, a, _ in self.parts):
             return None, None
+        if self.replicates is not None and not self.analysis.shows_both_errors:
+            return None, None
         sandwich, cubes = self._sandwich_on_grid()
         sandwich = sandwich + outside
         variance = sandwich.diagonal()
@@ -236,6 +238,11 @@ class Contrast:
         covariance, _ = self._sandwich(influences, self.analysis.source.source_blocks())
         return float(covariance[0, 0] ** 0.5)
 
+    def _sandwich_of_target(self) -> Floats:
+        """Return the part of the covariance that comes from a target which the jackknife spares."""
+        influences = [direct_influence(a.population, a.gradient(item)) for _, a, item in self.parts]
+        return self._sandwich(influences, self.analysis.population.target_blocks())[0]
+
     def _with_replicates(
         self, found: Estimates, outside_root: Floats, bias_correction: bool
     ) -> Estimates:
@@ -245,8 +252,7 @@ class Contrast:
         replicates, covariance = self.replicates[:, :-1], plan.covariance(self.replicates)
         resampling = covariance[:-1, :-1] + outside_root @ outside_root.T
         if self.analysis.spares_target:
-            influences = [analysis.influence(item) for _, analysis, item in self.parts]
-            resampling += self._sandwich(influences, self.analysis.population.target_blocks())[0]
+            resampling += self._sandwich_of_target()
         n_failed = int(np.isnan(replicates).any(axis=1).sum())
         if 2 * n_failed > plan.count or not np.isfinite(resampling).all():
             raise EstimationError(

@@ -57,6 +57,15 @@ def influence(population: Population, gradient: Combination) -> Influence:
     return of_rows
 
 
+def direct_influence(population: Population, gradient: Combination) -> Influence:
+    """Return the influence values of rows that help to fit no working model."""
+
+    def of_rows(rows: slice) -> Floats:
+        return population.contribution(gradient, rows)[0] * population.weights[:, rows]
+
+    return of_rows
+
+
 def _first_pass(
     population: Population, gradient: Combination
 ) -> tuple[dict[int, Floats], dict[IndexFit, _Response]]:

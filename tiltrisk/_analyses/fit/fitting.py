@@ -65,6 +65,7 @@ class Fitting:
         self.notes = Notes(study.notes, quiet)
         self.notes.is_auto = errors.cov_type == "auto"
         self.is_reviewed, self.describes_source = False, study.facts.has_source
+        self.shows_both_errors = True
         index, name = tilts.index(study), method.name(study)
         self.models = mapped(lambda data: method.start(data.study)[0], sets)
         self.estimator = find_estimator(name, study)
@@ -117,12 +118,14 @@ class Fitting:
             self.anchors,
             self.plan,
             describes_source=self.describes_source,
+            shows_both_errors=self.shows_both_errors,
         )
 
     def of_target(self, measures: Sequence[dict[Item, Measure]] | None = None) -> "Fitting":
-        """Return the same fits without the source's own values, and for any other measures."""
+        """Return the same fits without what only a summary prints, and for any other measures."""
         other = copy.copy(self)
-        other.measures, other.describes_source = measures or self.measures, False
+        other.measures = measures or self.measures
+        other.describes_source = other.shows_both_errors = False
         return other
 
     def analyses(self, make: Callable[[int], Analysis] | None = None) -> Sequence[Analysis]:
