@@ -158,6 +158,22 @@ def test_the_spread_is_printed_and_absurd_risks_get_a_warning(patients):
 
 
 @pytest.mark.parametrize(
+    ("call", "coefficient"),
+    [("forecast", 0.3), ("validation_table", 0.8), ("report", -12)],
+)
+def test_what_absurd_risks_spoil_is_laid_to_the_units(call, coefficient):
+    patients = pd.DataFrame({"creatinine": np.random.default_rng(0).normal(90, 15, 500)})
+    with pytest.warns(TiltRiskWarning) as caught:
+        try:
+            getattr(build(f"expit(-3.6 + {coefficient} * creatinine)", patients), call)()
+            messages = []
+        except tiltrisk.TiltRiskError as error:
+            messages = [str(error)]
+    messages += [str(each.message) for each in caught if "no estimate" in str(each.message)]
+    assert messages and all("Check that the units" in message for message in messages)
+
+
+@pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda m, d: m.compare({"other": "risk"}), "win by assumption.*validate"),

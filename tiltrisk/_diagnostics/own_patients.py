@@ -56,7 +56,7 @@ def review_inputs(
             f"The predicted risks are implausible: the median is {percent(median)}, and 95% lie "
             f"from {percent(low)} to {percent(high)}. An input in other units does that.",
             advice,
-            "units",
+            "implausible risks",
         )
 
 

@@ -15,6 +15,8 @@ from .estimators import ESTIMATORS, FROM_TABLE
 from .fitted import WorkingModels
 from .study import MAX_LOG_TILT, Study
 
+_SCALE = "It is a log odds ratio, so a strong one is about 1."
+
 
 def read_grid(option: str, value: Any, unit: float = 1.0) -> Floats:
     """Read a grid and round it to 12 decimals, or to more where ``unit`` is tiny."""
@@ -41,12 +43,12 @@ def read_eta(study: Study, value: Any) -> Floats:
     return eta
 
 
-def require_moderate(option: str, offset: Floats, spread: float) -> Floats:
+def require_moderate(option: str, offset: Floats, spread: float, advice: str = _SCALE) -> Floats:
     """Return an offset to eta, unless it is so large that its odds ratios could overflow."""
     if np.abs(offset).max() * spread > MAX_LOG_TILT / 2:
         raise InputError(
             f"{option} adds up to {np.abs(offset).max():.4g} to eta, and the limit is "
-            f"{MAX_LOG_TILT / 2 / spread:.4g}. It is a log odds ratio, so a strong one is about 1."
+            f"{MAX_LOG_TILT / 2 / spread:.4g}. {advice}"
         )
     return offset
 
@@ -64,7 +66,9 @@ def centred_log_odds(study: Study) -> Floats:
 def slope_offset(study: Study, slope: float) -> Floats:
     """Return k (logit h - m), with what k does to an outcome model that is given."""
     gap, given = study.outcome.spread, study.outcome_model.given
-    offset = require_moderate("eta_slope", slope * centred_log_odds(study), gap)
+    offset = require_moderate(
+        "eta_slope", slope * centred_log_odds(study), gap, study.remedy(_SCALE)
+    )
     if given is not None and given.per_slope is not None:
         return offset + slope * given.per_slope / gap
     return offset
@@ -91,9 +95,10 @@ def _grid_from_prevalence(models: WorkingModels) -> Floats:
     estimator = ESTIMATORS["conditional-loss"] if study.table is None else FROM_TABLE
     low, high = solve_eta(models, estimator, goal, np.zeros(2))
     if not low < high:
+        advice = study.remedy("Simplify it, or give eta.")
         raise EstimationError(
             "There is no default grid: the outcome model predicts so many target rows with "
-            "certainty that no eta halves or doubles the prevalence. Simplify it, or give eta."
+            f"certainty that no eta halves or doubles the prevalence. {advice}"
         )
     steps = _round_steps(min(0.05, (high - low) / 10))
     step = next(step for step in steps if (high - low) / step <= 50)

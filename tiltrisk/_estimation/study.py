@@ -136,6 +136,13 @@ class Study(Forgetful):
                 f"{advice}".strip()
             )
 
+    def remedy(self, usual: str) -> str:
+        """Return the advice when a tilt has no estimate. No tilt mends implausible risks."""
+        for note in self.notes:
+            if note.kind == "implausible risks":
+                return f"The predicted risks are implausible. {note.advice}"
+        return usual
+
     def require_target_rows(self, purpose: str, advice: str = "") -> None:
         """Raise an error if the target is only a table."""
         if self.n_rows == self.n_source:

@@ -174,7 +174,7 @@ class Analysis(Forgetful):
                 ),
                 _REMEDIES
                 if self.study.is_pair or self.study.table
-                else "Use values of eta nearer 0.",
+                else self.study.remedy("Use values of eta nearer 0."),
             )
         return values
 

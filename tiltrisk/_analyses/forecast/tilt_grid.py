@@ -11,18 +11,21 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import distance_transform_edt
 
 from ..._common.arrays import Floats, row_dot
+from ..._estimation.study import Study
 from ...exceptions import EstimationError
 from ..distribution import EtaDistribution, even_points, held
 
 _TAIL = 0.002  # of the distribution, at each end, which is read at the edge of the grid
 _ETA_STEP, _SLOPE_STEP = 0.45, 0.3  # between nodes, in their arcsinh
 _MOST_FAILED = 0.025
+_REMEDIES = "Use a narrower distribution, another estimator, or other measures."
 
 
 class TiltGrid:
     """The ``points`` of a distribution, as a row of eta and one of slopes, and the nodes."""
 
-    def __init__(self, distribution: EtaDistribution, gap: float) -> None:
+    def __init__(self, distribution: EtaDistribution, study: Study) -> None:
+        gap, self._advice = study.outcome.spread, study.remedy(_REMEDIES)
         points = held(even_points(distribution), gap)
         low, high = np.quantile(points, [_TAIL, 1 - _TAIL], axis=1)
         self.points = np.clip(points.T, low, high).T
@@ -41,8 +44,7 @@ class TiltGrid:
             if share > _MOST_FAILED:
                 raise EstimationError(
                     f"The {label} has no estimate over {share:.0%} of the distribution of eta, "
-                    "where the tilt is extreme. Use a narrower distribution, another estimator, "
-                    "or other measures."
+                    f"where the tilted risks are extreme. {self._advice}"
                 )
             neighbours = distance_transform_edt(failed, return_distances=False, return_indices=True)
             values = values[tuple(neighbours)]

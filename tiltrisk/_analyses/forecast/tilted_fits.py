@@ -64,10 +64,8 @@ class TiltedFits:
         self.eta, self.gap = eta, study.outcome.spread
         review_reach(eta, self.gap, notes)
         review_reference(eta, study.facts.has_source, notes)
-        self.grid, self.in_words = (
-            TiltGrid(eta, self.gap),
-            in_words(eta, self.gap, study.facts.has_source),
-        )
+        self.grid = TiltGrid(eta, study)
+        self.in_words = in_words(eta, self.gap, study.facts.has_source)
 
         method = replace(request.method, eta_slope=eta.slope)
         self._request = replace(request, tilts=Tilts(eta=eta.eta), method=method)
