@@ -165,6 +165,20 @@ def test_refusals(call, message):
 
 
 @quietly
+@pytest.mark.parametrize("prediction", ["3 * x", "1 * (x > 0)"], ids=["score", "class"])
+def test_a_slope_without_a_risk_is_refused_with_a_way_on(prediction):
+    model = model_of(SIMULATED, simulate(300, 300), prediction=prediction)
+    way_on = r"slope of eta.*EtaDistribution\(sd=1\)"
+    with pytest.raises(InputError, match=way_on):
+        model.forecast(measures="auc")
+    with pytest.raises(InputError, match=way_on):
+        model.sample_size({"auc": 0.1}, EtaDistribution(sd=1, slope=0.1))
+    auc = model.forecast(EtaDistribution(sd=1), measures="auc").summary_frame().iloc[0]
+    assert 0.5 < auc["lower"] < auc["upper"] < 1
+    assert model.sample_size({"auc": 0.1}, model.new_study()).item() > 0
+
+
+@quietly
 def test_fits_that_fail_over_much_of_the_distribution_are_refused(pbc):
     with pytest.raises(EstimationError, match="no estimate over .* of the distribution"):
         model_of(PBC, pbc).forecast(

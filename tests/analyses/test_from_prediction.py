@@ -159,7 +159,7 @@ def test_the_spread_is_printed_and_absurd_risks_get_a_warning(patients):
 
 @pytest.mark.parametrize(
     ("call", "coefficient"),
-    [("forecast", 0.3), ("validation_table", 0.8), ("report", -12)],
+    [("forecast", 0.3), ("forecast", -12), ("validation_table", 0.8), ("report", -12)],
 )
 def test_what_absurd_risks_spoil_is_laid_to_the_units(call, coefficient):
     patients = pd.DataFrame({"creatinine": np.random.default_rng(0).normal(90, 15, 500)})

@@ -62,7 +62,7 @@ def plot_contour(
     slopes = np.sort(read_grid("eta_slope", slopes))
     limit = None if limit is None else finite_number("limit", limit)
     with computing(progress=None):
-        slope_offset(study_of(self), np.abs(slopes).max())  # refuses extreme slopes
+        slope_offset(study_of(self), np.abs(slopes).max(), "eta_slope")  # refuses extreme slopes
         fitting = Fitting(sets_of(self), [measure], request, quiet=True)
         if min(len(slopes), len(fitting.grid)) < 2:
             raise InputError("A contour needs at least two values of eta, and two of eta_slope.")

@@ -12,6 +12,8 @@ from .._common.checks import finite_number, show
 from .._common.notes import Note, Notes
 from .._common.phrases import Phrase, Term, Wording, joined, number, phrase
 from .._display.text_table import WIDTH
+from .._estimation.grid import slope_offset
+from .._estimation.study import Study, UndefinedMeasure
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
@@ -169,6 +171,16 @@ def held(tilts: Floats, gap: float) -> Floats:
     """Keep a row of values of eta, and one of slopes, within what can be fitted."""
     most = np.array([[_MOST_ETA], [_MOST_SLOPE]]) / gap
     return np.clip(tilts, -most, most)
+
+
+def require_usable_slope(of: EtaDistribution, study: Study) -> None:
+    """Refuse a distribution's slope where there is no logit of a risk for it to act on."""
+    study.require_target_rows("A slope of eta", "Give the distribution no slope.")
+    try:
+        slope_offset(study, of.slope)
+    except UndefinedMeasure as error:
+        advice = "Or give a distribution without a slope, such as EtaDistribution(sd=1)."
+        raise UndefinedMeasure(f"{error} {advice}") from None
 
 
 def review_reach(of: EtaDistribution, gap: float, notes: Notes) -> None:

@@ -17,7 +17,7 @@ from .._measures.catalogue import MEASURES, build_measure, read_threshold
 from .._uncertainty.intervals import critical_value
 from .._uncertainty.model_variance import validation_variance
 from ..exceptions import EstimationError, InputError
-from .distribution import EtaDistribution, as_distribution, basis_of
+from .distribution import EtaDistribution, as_distribution, basis_of, require_usable_slope
 from .fit.requests import Method
 
 FEW_EVENTS = 20
@@ -57,6 +57,8 @@ def sample_size(
     centre, first = as_distribution(eta), study_of(self)
     first.outcome.require_masses("sample_size")
     threshold, grid = read_threshold(first, list(width), threshold), read_eta(first, centre.eta)
+    if centre.slope:
+        require_usable_slope(centre, first)
     method = Method(default="conditional-loss", eta_slope=centre.slope)
     values, variances, prevalences = [], [], []
     with computing(progress=None):

@@ -53,21 +53,24 @@ def require_moderate(option: str, offset: Floats, spread: float, advice: str = _
     return offset
 
 
-def centred_log_odds(study: Study) -> Floats:
+def centred_log_odds(study: Study, purpose: str = "A slope of eta") -> Floats:
     """Return logit h - m, where m is the mean of logit h in the rows without an outcome."""
-    study.outcome.require_masses("eta_slope")
+    study.outcome.require_masses(purpose)
     study.require_target_rows(
-        "eta_slope", "Write the slope into from_formula(eta_offset=), with a centre of your own."
+        purpose, "Write the slope into from_formula(eta_offset=), with a centre of your own."
     )
-    log_odds, rows = study.predicted_log_odds("eta_slope"), study.target_rows
+    log_odds, rows = study.predicted_log_odds(purpose), study.target_rows
     return log_odds - np.average(log_odds[rows], weights=study.weights[rows])
 
 
-def slope_offset(study: Study, slope: float) -> Floats:
-    """Return k (logit h - m), with what k does to an outcome model that is given."""
+def slope_offset(study: Study, slope: float, name: str = "A slope of eta") -> Floats:
+    """Return k (logit h - m), with what k does to an outcome model that is given.
+
+    ``name`` is what an error calls the slope.
+    """
     gap, given = study.outcome.spread, study.outcome_model.given
     offset = require_moderate(
-        "eta_slope", slope * centred_log_odds(study), gap, study.remedy(_SCALE)
+        name, slope * centred_log_odds(study, name), gap, study.remedy(_SCALE)
     )
     if given is not None and given.per_slope is not None:
         return offset + slope * given.per_slope / gap

@@ -122,7 +122,7 @@ class Method:
         if estimator.odds == "gmm":
             require_solution(models.moments)
         if self.eta_slope:
-            models = models.shifted(slope_offset(study, self.eta_slope))
+            models = models.shifted(slope_offset(study, self.eta_slope, "eta_slope"))
         return models, estimator
 
 

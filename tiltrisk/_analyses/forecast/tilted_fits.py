@@ -32,6 +32,7 @@ from ..distribution import (
     held,
     in_words,
     middle_range,
+    require_usable_slope,
     review_reach,
     review_reference,
 )
@@ -59,10 +60,10 @@ class TiltedFits:
     ) -> None:
         study, notes = sets[0].study, Notes(quiet=quiet)
         study.outcome.require_masses("A distribution of eta", "Use fit().")
-        if eta.slope or eta.slope_sd:
-            study.require_target_rows("A slope of eta", "Give the distribution no slope.")
         self.eta, self.gap = eta, study.outcome.spread
         review_reach(eta, self.gap, notes)
+        if eta.slope or eta.slope_sd:
+            require_usable_slope(eta, study)
         review_reference(eta, study.facts.has_source, notes)
         self.grid = TiltGrid(eta, study)
         self.in_words = in_words(eta, self.gap, study.facts.has_source)
