@@ -186,7 +186,7 @@ def test_what_absurd_risks_spoil_is_laid_to_the_units(call, coefficient):
         (lambda m, d: m.fit(estimator="augmented"), "needs a source's rows"),
         (lambda m, d: m.fit(0).diagnostics(), "needs a source's rows"),
         (lambda m, d: m.fit(0).plot_overlap(), "needs a source's rows"),
-        (lambda m, d: m.forecast(trim=0.1), "trim acts"),
+        (lambda m, d: m.forecast(trim=0.1), r"trim acts.*Leave it out\.$"),
         (lambda m, d: m.learn_eta(), r"from_prediction\(outcome=\)"),
         (lambda m, d: build("100 * risk", d), "divide them by 100"),
         (lambda m, d: build(d, "risk"), "prediction first"),

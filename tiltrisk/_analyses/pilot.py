@@ -195,8 +195,8 @@ def _require_events(outcome: Outcome, expected: Floats) -> None:
             "not been reviewed must be missing."
         )
     raise InputError(
-        f"The pilot has {n_rarer} {kind}, too few to estimate from alone. Wait for "
-        f"{_FEW_EVENTS}, or give a prior, such as new_study()."
+        f"The pilot has {count(n_rarer, kind.removesuffix('s'))}, too few to estimate from alone. "
+        f"Wait for {_FEW_EVENTS}, or give a prior, such as new_study()."
     )
 
 

@@ -106,18 +106,19 @@ class Method:
         needs_weights = self.trim is not None or lacks_sandwich
         return replace(self, default="targeted" if needs_weights else "conditional-loss")
 
-    def require_trim_of(self, estimator: Estimator) -> None:
+    def require_trim_of(self, estimator: Estimator, study: Study) -> None:
         """Raise an error if there is a ``trim`` on which the estimator does not act."""
         if self.trim is not None and estimator.odds != "selection":
+            other_way = ", or use estimator='augmented' or 'weighting'" if study.is_pair else ""
             raise InputError(
                 "trim acts on the selection probability, which this estimator does not use. Leave "
-                "it out, or use estimator='augmented' or 'weighting'."
+                f"it out{other_way}."
             )
 
     def start(self, study: Study) -> tuple[WorkingModels, Estimator]:
         """Return the working models, not yet fitted, and the estimator."""
         estimator = find_estimator(self.name(study), study)
-        self.require_trim_of(estimator)
+        self.require_trim_of(estimator, study)
         models = WorkingModels.of(study, int(self.n_folds), self.seed, self.trim)
         if estimator.odds == "gmm":
             require_solution(models.moments)

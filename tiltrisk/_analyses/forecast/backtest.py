@@ -119,7 +119,8 @@ def _check(
         )
     sides = [] if request.threshold is None else ["net_benefit"]
     read_threshold(study, names + sides, request.threshold)
-    request.method.require_trim_of(ESTIMATORS[request.method.estimator or request.method.default])
+    method = request.method
+    method.require_trim_of(ESTIMATORS[method.estimator or method.default], study)
     if eta is not None:
         review_reach(eta, study.outcome.spread, notes)
     if options.scoring.eta_offset is not None:
