@@ -110,7 +110,7 @@ def pilots(n_data_sets: int) -> Table:
     settings = list(product((50, 500), (False, True), [True], (False, True)))
     settings += [(50, True, False, False), (500, False, False, False)]
     for size, censored, has_prior, is_poor in settings:
-        found = repeat(_pilots, n_data_sets // 2, size, censored, has_prior, is_poor)
+        found = repeat(_pilots, 2 * n_data_sets, size, censored, has_prior, is_poor)
         *hits, warned = found[~np.isnan(found[:, 0])].T
         label = f"pilot of {size}{', censored' * censored}{', no prior' * (not has_prior)}"
         label += ", poor overlap" * is_poor
