@@ -1,5 +1,7 @@
 """A pilot's outcomes get the source's checks, and are then held against the source."""
 
+import warnings
+
 import numpy as np
 import pytest
 from support import CENSORED, SIMULATED, cohort, model_of, quietly, simulate
@@ -138,3 +140,17 @@ def test_a_pilots_error_respects_the_sources_clusters():
     assert model_of(SIMULATED, many, cluster="person").learn_eta().sd == pytest.approx(
         once.sd, rel=0.08
     )
+
+
+def test_a_clustered_pilot_that_agrees_with_its_prior_is_seldom_said_to_conflict():
+    """The tilt is drawn from the prior, and each of the pilot's 60 people has six rows."""
+    rng, n_conflicts = np.random.default_rng(0), 0
+    for seed in range(100):
+        data = simulate(600, 300, eta=rng.normal(0, 0.5), seed=seed)
+        data = data.assign(y=data.y_true.where(data.index < 660), person=data.index)
+        many = data.loc[np.r_[:600, np.tile(np.arange(600, 660), 6), 660:900]]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model_of(SIMULATED, many, cluster="person").learn_eta(PRIOR)
+        n_conflicts += any("conflicts" in str(one.message) for one in caught)
+    assert n_conflicts <= 4  # at the test's level of 1%, more has a chance of 0.003

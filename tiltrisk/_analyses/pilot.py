@@ -231,8 +231,12 @@ def _tilt_in_each_set(
 def _review_conflict(tilt: TiltEstimate, prior: Prior, notes: Notes) -> None:
     """Warn if the pilot moved the prior further than the prior itself would expect."""
     # In units of the prior, the move has the covariance of the prior less that of the result.
+    # Noise that the likelihood does not expect widens both the result and the move. So the
+    # sandwich's excess is added to the move's covariance, and not taken from it.
     to_unit = np.linalg.pinv(prior.root)
-    variances, axes = np.linalg.eigh(np.eye(2) - to_unit @ tilt.covariance @ to_unit.T)
+    inverse_hessian = tilt.covariance - tilt.sandwich_excess
+    left_unsure = to_unit @ (inverse_hessian - tilt.sandwich_excess) @ to_unit.T
+    variances, axes = np.linalg.eigh(np.eye(2) - left_unsure)
     moved = axes.T @ to_unit @ (tilt.estimate - prior.mean)
     if chdtrc(2, np.sum(moved**2 / np.maximum(variances, 0.02))) < _CONFLICT:
         notes.warn(

@@ -37,7 +37,8 @@ class TiltEstimate:
     """The estimate of eta and its slope, their covariance, and the events expected at eta = 0.
 
     ``df`` are the covariance's degrees of freedom, if it rests on clusters. A pilot's has the
-    outcome model's ``coefficients``, unless that model has none.
+    outcome model's ``coefficients``, unless that model has none. Where weights or clusters
+    call for a sandwich, ``sandwich_excess`` is what it adds to the inverse Hessian.
     """
 
     estimate: Floats
@@ -45,6 +46,7 @@ class TiltEstimate:
     expected: float
     df: float | None = None
     coefficients: "Coefficients | None" = None
+    sandwich_excess: Floats | float = 0.0
 
 
 class Coefficients(NamedTuple):
@@ -119,7 +121,8 @@ def fit_tilt(
     theta, covariance = mean + root @ coef[0, :2], to_tilt @ covariance @ to_tilt.T
     expected = float(expit((log_odds - tilt_columns @ theta)[rest.n_rows :]).sum())
     beta = Coefficients.given_tilt(theta, coef[0, 2:], covariance) if size > 2 else None
-    return TiltEstimate(theta, covariance[:2, :2], expected, df, beta)
+    excess = covariance[:2, :2] - root @ inverse[:2, :2] @ root.T
+    return TiltEstimate(theta, covariance[:2, :2], expected, df, beta, excess)
 
 
 def _outcome_model(
@@ -173,4 +176,7 @@ def pooled_tilt(each: Sequence[TiltEstimate]) -> TiltEstimate:
     """Pool the tilts of the completed data sets by Rubin's rules."""
     estimates = [one.estimate for one in each]
     covariance = total_covariance(estimates, [one.covariance for one in each])
-    return TiltEstimate(np.mean(estimates, axis=0), covariance, each[0].expected, each[0].df)
+    excess = sum(one.sandwich_excess for one in each) / len(each)
+    return TiltEstimate(
+        np.mean(estimates, axis=0), covariance, each[0].expected, each[0].df, sandwich_excess=excess
+    )
