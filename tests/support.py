@@ -160,3 +160,23 @@ def true_risk(data, kind="binary", design="non-nested"):
     mean = rows["mean_true"]
     variance = {"binary": mean * (1 - mean), "count": mean, "continuous": 1.0}[kind]
     return float(np.mean(variance + (mean - rows["risk"]) ** 2))
+
+
+def hospital(n=1_000, level=-1.5, spread=1.0, eta=0.0, slope=1.0, pilot=0, seed=0):
+    """Simulate one's own patients, whose true log odds are level + eta + slope * spread * x.
+
+    ``truth`` is everybody's outcome, and ``y`` that of the first ``pilot`` rows.
+    """
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.normal(size=n), "z": rng.integers(0, 2, n)})
+    data["risk"] = expit(level + spread * data.x)
+    data["true_risk"] = expit(level + eta + slope * spread * data.x)
+    data["truth"] = 1.0 * (rng.random(n) < data.true_risk)
+    return data.assign(y=data.truth.where(data.index < pilot))
+
+
+def own_model(data, prediction="risk", **options):
+    """Build a model without a source, whose pilot is in y if that has any values."""
+    if "y" in data and data.y.notna().any():
+        options.setdefault("outcome", "y")
+    return TiltRisk.from_prediction(prediction, data, **options)

@@ -14,8 +14,8 @@ from ._analyses.fit.call import fit
 from ._analyses.forecast.backtest import backtest
 from ._analyses.forecast.forecasting import forecast
 from ._analyses.forecast.recalibration import recalibrate
+from ._analyses.learning import learn_eta
 from ._analyses.new_study import new_study
-from ._analyses.pilot import learn_eta
 from ._analyses.published import benchmark_studies
 from ._analyses.report.compose import report
 from ._analyses.rivals import compare

@@ -19,8 +19,10 @@ from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
 from .fit.describing import IS_ASSUMED
 from .fit.requests import Method
+from .reference import Reference
 
 _MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
+_NOTICEABLE = 0.01  # a change of the centre, in log odds, that gets a note
 _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
 
 
@@ -30,6 +32,7 @@ class Basis:
 
     ``gap`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
     ``has_source`` says whether its eta is against a source or against the prediction, if either.
+    ``reference`` is the prediction that it was measured against, if it holds for no other.
     ``doubts`` are the warnings that came with the evidence.
     """
 
@@ -37,9 +40,15 @@ class Basis:
     gap: float = 1.0
     numbers: tuple[float | None, ...] = ()
     has_source: bool | None = None
+    reference: Reference | None = None
     doubts: tuple[Note, ...] = ()
 
     uses_pilot: ClassVar[bool] = False
+    moves_with_centre: ClassVar[bool] = False
+
+    def recentred(self, reference: Reference, distance: float) -> "Basis":
+        """Return the same evidence, as it bears on patients whose centre lies further."""
+        return replace(self, reference=reference)
 
     def applied_to(self, sets: Sequence[DataSet], method: Method) -> Sequence[DataSet]:
         """Return a model's data sets, with whatever else the evidence says of them."""
@@ -121,6 +130,16 @@ def basis_of(distribution: EtaDistribution) -> Basis:
     """Return what a distribution rests on. A copy with other numbers is an assumption."""
     basis = distribution._basis  # noqa: SLF001
     return basis if basis.numbers == _numbers(distribution) else Basis()
+
+
+def from_moments(mean: Floats, covariance: Floats, df: float | None = None) -> EtaDistribution:
+    """Return the distribution of eta and its slope that has some mean and covariance."""
+    eta, slope = mean.tolist()
+    sd, slope_sd = np.sqrt(np.maximum(covariance.diagonal(), 0)).tolist()
+    correlation = float(np.clip(covariance[0, 1] / (sd * slope_sd or 1), -1, 1))
+    return EtaDistribution(
+        eta, sd=sd, slope=slope, slope_sd=slope_sd, correlation=correlation, df=df
+    )
 
 
 def require_distribution(option: str, value: Any) -> EtaDistribution:
@@ -209,9 +228,14 @@ def review_reach(of: EtaDistribution, gap: float, notes: Notes) -> None:
         )
 
 
-def review_reference(of: EtaDistribution, has_source: bool, notes: Notes) -> None:
-    """Warn of a tilt that was found against a source and is used without one, or the reverse."""
-    if basis_of(of).has_source not in (None, has_source):
+def in_patients_of(sets: Sequence[DataSet], of: EtaDistribution, notes: Notes) -> EtaDistribution:
+    """Return a distribution as it bears on a model's target, and warn if it was made for another.
+
+    A slope that was learned about the centre m still turns about it. So in patients whose own
+    centre is m', the same line has the level eta' = eta + k (m' - m).
+    """
+    basis = basis_of(of)
+    if basis.has_source not in (None, sets[0].study.facts.has_source):
         notes.warn(
             "The distribution was made for a model that measures the tilt from another starting "
             "point: one from a study's own outcomes, and one from the prediction. The two agree "
@@ -219,6 +243,41 @@ def review_reference(of: EtaDistribution, has_source: bool, notes: Notes) -> Non
             "Make the distribution with this model.",
             "reference",
         )
+    here = None if basis.reference is None else Reference.of(sets[0])
+    if basis.reference is None or here is None:
+        return of
+    if not here.has_prediction_of(basis.reference):
+        _warn_of_other_prediction(basis.reference, notes)
+        return of
+    distance = here.distance_from(basis.reference) if basis.moves_with_centre else 0.0
+    if not distance:
+        return of
+    shear, cross = np.array([[1, distance], [0, 1]]), of.correlation * of.sd * of.slope_sd
+    covariance = shear @ np.array([[of.sd**2, cross], [cross, of.slope_sd**2]]) @ shear.T
+    moved = from_moments(shear @ np.array([of.eta, of.slope]), covariance, of.df)
+    if abs(distance) > _NOTICEABLE:
+        sentence = phrase(
+            "The distribution was learned in other patients, whose mean predicted log odds were "
+            "{distance:.2f} {side}. Its slope still turns about their centre, which makes {eta} "
+            "{moved} here.",
+            distance=abs(distance),
+            side="lower" if distance > 0 else "higher",
+            moved=number(moved.eta, ".2f"),
+        )
+        notes.add(sentence, kind="reference")
+    return resting_on(basis.recentred(here, distance), moved)
+
+
+def _warn_of_other_prediction(earlier: Reference, notes: Notes) -> None:
+    notes.warn(
+        phrase(
+            "The distribution was made for another prediction{which}. It says how far that one was "
+            "off, so here it may correct what is already right.",
+            which=Term(f" ({show([earlier.prediction])}, as it then was)", ""),
+        ),
+        "Make the distribution with this model.",
+        "reference",
+    )
 
 
 def even_points(of: EtaDistribution) -> Floats:

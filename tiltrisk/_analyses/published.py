@@ -13,6 +13,7 @@ from ..exceptions import EstimationError, InputError
 from .fit.describing import IS_ASSUMED
 from .new_study import AGAINST_PREDICTION
 from .paper_tilt import tilt_of
+from .reference import Reference
 from .site_benchmarks import Members, SiteBenchmarks
 from .spread import Normal, SpreadPrior, new_member
 
@@ -82,7 +83,8 @@ def benchmark_studies(self: Model, table: StudyTable) -> SiteBenchmarks:
     frame = tilts[["eta", "se", "slope", "slope_se"]].copy()
     frame.insert(0, "rows", [int(paper.n) for paper in papers])
     frame.insert(1, "events", [int(paper.events) for paper in papers])
-    return SiteBenchmarks(frame, new_eta, new_slope, _members(len(papers)), study.facts, notes)
+    members, reference = _members(len(papers)), Reference.of(sets_of(self)[0])
+    return SiteBenchmarks(frame, new_eta, new_slope, members, study.facts, notes, reference)
 
 
 def _spread_of_log_odds(model: Model) -> float:

@@ -17,7 +17,13 @@ from .._measures.catalogue import MEASURES, build_measure, read_threshold
 from .._uncertainty.intervals import critical_value
 from .._uncertainty.model_variance import validation_variance
 from ..exceptions import EstimationError, InputError
-from .distribution import EtaDistribution, as_distribution, basis_of, require_usable_slope
+from .distribution import (
+    EtaDistribution,
+    as_distribution,
+    basis_of,
+    in_patients_of,
+    require_usable_slope,
+)
 from .fit.requests import Method
 
 FEW_EVENTS = 20
@@ -56,6 +62,7 @@ def sample_size(
         )
     centre, first = as_distribution(eta), study_of(self)
     first.outcome.require_masses("sample_size")
+    centre = in_patients_of(sets_of(self), centre, Notes())
     threshold, grid = read_threshold(first, list(width), threshold), read_eta(first, centre.eta)
     if centre.slope:
         require_usable_slope(centre, first)

@@ -18,6 +18,7 @@ from .._uncertainty.intervals import critical_value
 from ..exceptions import EstimationError
 from .distribution import Basis, EtaDistribution, middle_range, resting_on
 from .fit.findings import Interval
+from .reference import Reference
 from .spread import Normal, PauleMandel, paule_mandel
 
 _OF_THE_SPREAD = "left out", "one outcome", "units"  # the kinds of note that a forecast repeats
@@ -70,6 +71,7 @@ class SiteBenchmarks(Printable):
         members: Members,
         facts: ModelFacts,
         notes: Sequence[Note],
+        reference: Reference | None = None,
     ) -> None:
         self._tilts, self._members, self._facts = tilts, members, facts
         self.eta, self.bse, self.notes = tilts["eta"].copy(), tilts["se"].copy(), texts(notes)
@@ -84,6 +86,7 @@ class SiteBenchmarks(Printable):
             sentence=joined(sentences),
             gap=facts.tilt_gap or 1.0,
             has_source=facts.has_source,
+            reference=reference,
             doubts=tuple(note for note in notes if note.is_warning),
             benchmarks=self,
             members=members,

@@ -21,15 +21,9 @@ from .._working_models.given import GivenFit
 from .._working_models.regressions import IndexFit
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
+from .normal_tilt import NormalTilt
 
 _UNKNOWN = 10.0  # the standard error of a log odds ratio at which it counts as not identified
-
-
-class Prior(NamedTuple):
-    """A normal distribution of eta and its slope: their mean, and a root of their covariance."""
-
-    mean: Floats
-    root: Floats
 
 
 @dataclass(frozen=True)
@@ -38,7 +32,8 @@ class TiltEstimate:
 
     ``df`` are the covariance's degrees of freedom, if it rests on clusters. A pilot's has the
     outcome model's ``coefficients``, unless that model has none. Where weights or clusters
-    call for a sandwich, ``sandwich_excess`` is what it adds to the inverse Hessian.
+    call for a sandwich, ``sandwich_excess`` is what it adds to the inverse Hessian. In the part's
+    own rows, the fitted log odds are ``untilted + tilt_columns @ estimate``.
     """
 
     estimate: Floats
@@ -47,6 +42,13 @@ class TiltEstimate:
     df: float | None = None
     coefficients: "Coefficients | None" = None
     sandwich_excess: Floats | float = 0.0
+    untilted: Floats | None = None
+    tilt_columns: Floats | None = None
+
+    def log_odds_at(self, tilt: Floats) -> Floats:
+        """Return the log odds of the part's own rows at another tilt."""
+        assert self.untilted is not None and self.tilt_columns is not None
+        return self.untilted + self.tilt_columns @ tilt
 
 
 class Coefficients(NamedTuple):
@@ -76,14 +78,14 @@ class Coefficients(NamedTuple):
 
 
 def fit_tilt(
-    models: WorkingModels, rest: Study, own: Study, centred: Floats, prior: Prior | None = None
+    models: WorkingModels, rest: Study, own: Study, centred: Floats, prior: NormalTilt | None = None
 ) -> TiltEstimate | None:
     """Return the tilt of one part of a study against another, or None if it is not identified.
 
     ``centred`` is logit h - m in its ``own`` rows. The tilt is written as mean + root u, so that a
     prior is a unit penalty on u, also where it has no spread.
     """
-    mean, root = prior or Prior(np.zeros(2), np.eye(2))
+    mean, root = prior or NormalTilt(np.zeros(2), np.eye(2))
     tilt_columns = np.zeros((rest.n_rows + own.n_rows, 2))
     tilt_columns[rest.n_rows :] = np.column_stack([np.ones_like(centred), centred])
     tilt_columns *= models.study.outcome.spread
@@ -119,10 +121,14 @@ def fit_tilt(
 
     to_tilt = block_diag(root, np.eye(size - 2))  # from u back to the tilt
     theta, covariance = mean + root @ coef[0, :2], to_tilt @ covariance @ to_tilt.T
-    expected = float(expit((log_odds - tilt_columns @ theta)[rest.n_rows :]).sum())
+    own_columns = tilt_columns[rest.n_rows :]
+    untilted = log_odds[rest.n_rows :] - own_columns @ theta
+    expected = float(expit(untilted).sum())
     beta = Coefficients.given_tilt(theta, coef[0, 2:], covariance) if size > 2 else None
     excess = covariance[:2, :2] - root @ inverse[:2, :2] @ root.T
-    return TiltEstimate(theta, covariance[:2, :2], expected, df, beta, excess)
+    return TiltEstimate(
+        theta, covariance[:2, :2], expected, df, beta, excess, untilted, own_columns
+    )
 
 
 def _outcome_model(

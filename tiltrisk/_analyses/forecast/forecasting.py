@@ -122,7 +122,7 @@ class Forecast(Result):
         self, fits: TiltedFits, n: float | None = None, bands: Bands | None = None
     ) -> None:
         self._kept_bands = bands  # which lead to the rows, so a backtest's forecasts have none
-        self.eta, self.n, self._mixtures = fits.eta, n, fits.mixtures(n)
+        self.eta, self.n, self._mixtures = fits.given, n, fits.mixtures(n)
         self._in_words = fits.in_words
         self._shown = {name: replace(fits.findings[name], contrasts=()) for name in fits.names}
         super().__init__(self._shown.values(), _forecast_notes(fits))

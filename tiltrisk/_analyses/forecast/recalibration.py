@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 from scipy.special import logit
@@ -18,6 +19,7 @@ from ..._common.workers import computing
 from ..._display.summaries import Printable, Summary, summary_of
 from ..._display.text_table import TextTable
 from ..._estimation.quantities import Quantity
+from ..._formula.tokens import spell, tokenise
 from ..._inputs.gathering import Model, Recipe, recipe_of, sets_of, study_of
 from ..._inputs.preparing import DataSet
 from ..._uncertainty.analysis import Analysis
@@ -126,7 +128,9 @@ def _old_risk(data: DataSet, recipe: Recipe, notes: Notes) -> str:
     given, (study, records) = recipe.options.scoring.prediction, data
     if isinstance(given, str):
         is_plain = given not in records.table or given.isidentifier()
-        return " ".join(given.split()) if is_plain else f"`{given}`"
+        if not is_plain:
+            return f"`{given}`"
+        return given if given in records.table else spell(tokenise(given, "prediction"))
     name = "risk"
     while name in records.table:
         values = records.values(name)
@@ -138,6 +142,23 @@ def _old_risk(data: DataSet, recipe: Recipe, notes: Notes) -> str:
         "Make that a column of this name, or call the recalibration on the old risks.",
     )
     return name
+
+
+def _as_risks(risk: Any) -> Floats:
+    """Return some risks as floats, with NaN for those that are missing."""
+    try:
+        values = np.asarray(risk)
+        if values.dtype == object:
+            values = np.where(pd.isna(values), np.nan, values)
+        values = values.astype(float)
+    except (TypeError, ValueError):
+        values = np.array(np.inf)
+    if values.ndim > 1 or np.any(np.abs(values - 0.5) > 0.5):
+        raise InputError(
+            "A recalibration takes old risks, as numbers from 0 to 1. As "
+            "from_formula(prediction=), pass its .equation."
+        )
+    return values
 
 
 class Recalibration(Printable):
@@ -173,12 +194,9 @@ class Recalibration(Printable):
 
     def __call__(self, risk: ArrayLike) -> Any:
         """Return the new risks, as a number, an array or a Series like the old."""
-        if np.ndim(risk) > 1 or np.any(np.abs(np.asarray(risk, dtype=float) - 0.5) > 0.5):
-            raise InputError(
-                "A recalibration takes old risks, from 0 to 1. As from_formula(prediction=), "
-                "pass its .equation."
-            )
-        return special.expit(self.intercept + self.slope * logit(np.clip(risk, *self._limits)))
+        old = _as_risks(risk)
+        new = special.expit(self.intercept + self.slope * logit(np.clip(old, *self._limits)))
+        return pd.Series(new, risk.index, name=risk.name) if isinstance(risk, pd.Series) else new
 
     def summary(self) -> Summary:
         """Give the equation, and what it makes of some risks.

@@ -30,11 +30,11 @@ from ..distribution import (
     EtaDistribution,
     basis_of,
     held,
+    in_patients_of,
     in_words,
     middle_range,
     require_usable_slope,
     review_reach,
-    review_reference,
 )
 from ..fit.fitting import Fitting
 from ..fit.requests import Errors, Request, Tilts
@@ -48,7 +48,10 @@ _AS_GOOD_AS_NORMAL = 1e9  # degrees of freedom
 
 
 class TiltedFits:
-    """Fits over a distribution. ``fitting`` and ``findings`` are those at its centre."""
+    """Fits over a distribution. ``fitting`` and ``findings`` are those at its centre.
+
+    ``given`` is the user's distribution, and ``eta`` is that as it bears on these patients.
+    """
 
     def __init__(
         self,
@@ -60,11 +63,11 @@ class TiltedFits:
     ) -> None:
         study, notes = sets[0].study, Notes(quiet=quiet)
         study.outcome.require_masses("A distribution of eta", "Use fit().")
-        self.eta, self.gap = eta, study.outcome.spread
+        self.given, self.gap = eta, study.outcome.spread
+        self.eta = eta = in_patients_of(sets, eta, notes)
         review_reach(eta, self.gap, notes)
         if eta.slope or eta.slope_sd:
             require_usable_slope(eta, study)
-        review_reference(eta, study.facts.has_source, notes)
         self.grid = TiltGrid(eta, study)
         self.in_words = in_words(eta, self.gap, study.facts.has_source)
 

@@ -7,8 +7,8 @@ from ..._display.summaries import in_percent
 from ..distribution import Basis, basis_of
 from ..fit.findings import findings_in
 from ..forecast.forecasting import Forecast
+from ..learning import PilotBasis
 from ..new_study import NewStudyBasis
-from ..pilot import PilotBasis
 from ..site_benchmarks import SiteBasis
 from .material import COUNTED
 from .next_step import NEAR
@@ -93,7 +93,7 @@ def _without_verdict(frame: pd.DataFrame) -> list[str]:
 def _evidence(basis: Basis) -> str:
     """Name what a distribution rests on."""
     if isinstance(basis, PilotBasis):
-        pilot = f"a pilot of {count(basis.size, 'patient')}, {basis.n_events:,} with the outcome"
+        pilot = f"a pilot of {basis.pilot.counted()}, {basis.pilot.n_events:,} with the outcome"
         if basis.prior is None:
             return pilot
         prior = basis_of(basis.prior)
@@ -150,7 +150,7 @@ def _to_settle_usefulness(made: Forecast, frame: pd.DataFrame, needed: float | N
         return "The expected difference is too small for a study to settle."
     aim = "confirm this" if is_settled else "settle the doubt"
     if isinstance(basis, PilotBasis) and needed is not None:  # at least as many again
-        more = max(needed - basis.size, basis.size)
+        more = max(needed - basis.pilot.size, basis.pilot.size)
         return f"Collecting outcomes for about {about(more)} more patients could {aim}."
     return f"Collecting {_outcomes(needed)} could {aim}."
 

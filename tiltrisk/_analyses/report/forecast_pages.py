@@ -13,7 +13,7 @@ from ..distribution import Basis, basis_of, in_words
 from ..fit.findings import findings_in
 from ..forecast.forecasting import Forecast
 from ..forecast.recalibration import Recalibration
-from ..pilot import PilotBasis
+from ..learning import PilotBasis
 from ..site_benchmarks import SiteBasis
 from .material import COUNTED, Material
 from .page import Grid, Picture, Section
@@ -126,7 +126,7 @@ def _forest(basis: SiteBasis) -> Picture:
 
 def _before_and_after(basis: PilotBasis, before: Forecast | None, after: Forecast) -> Grid:
     forecasts = {"with the pilot": after}
-    caption = f"The pilot has {count(basis.size, 'patient')} and {count(basis.n_events, 'event')}."
+    caption = f"The pilot has {basis.pilot.counted()} and {count(basis.pilot.n_events, 'event')}."
     if before is not None:
         forecasts = {"before the pilot": before} | forecasts
         caption += " The forecast, with its 95% range, before it and with it."

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from ..._common.arrays import Floats
+from ..._common.notes import Notes
 from ..._estimation.grid import default_grid, few_values, is_lopsided
 from ..._inputs.gathering import Model, sets_of, study_of, with_sets
 from ..._inputs.preparing import DataSet
 from ..._measures.catalogue import MEASURES
 from ...exceptions import EstimationError, TiltRiskError
 from ..bounds import Bounds, bounds
-from ..distribution import EtaDistribution, basis_of, held, middle_range
+from ..distribution import EtaDistribution, basis_of, held, in_patients_of, middle_range
 from ..fit.findings import Findings, findings_in, notes_of
 from ..fit.requests import Errors, Method, Tilts
 from ..forecast.backtest import Backtest, backtest
 from ..forecast.forecasting import Forecast, forecast, forecast_measures
 from ..forecast.recalibration import Recalibration, recalibrate
+from ..learning import PilotBasis
 from ..new_study import new_study
-from ..pilot import PilotBasis
 from ..rivals import Comparison, compare
 from ..table_one import TableOne, describe_samples
 from ..validation import SubgroupTables, ValidationTable, validation_table
@@ -123,7 +124,8 @@ def _range_of_eta(model: Model, wishes: Wishes) -> tuple[Tilts, str]:
     """Return the grid of the figures, and a sentence on where it came from."""
     study = study_of(model)
     if wishes.distribution is not None:
-        low, high = held(middle_range(wishes.distribution), study.outcome.spread)[0].round(2)
+        here = in_patients_of(sets_of(model), wishes.distribution, Notes(quiet=True))
+        low, high = held(middle_range(here), study.outcome.spread)[0].round(2)
         grid = np.unique(np.append(np.linspace(low, high, 9), np.clip(0, low, high)).round(9))
         return Tilts(eta=grid), "The range of η is the middle 95% of its distribution."
     if wishes.tilts.eta is not None:

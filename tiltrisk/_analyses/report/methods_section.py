@@ -14,8 +14,8 @@ from ..bounds import Bounds
 from ..distribution import Basis, basis_of, middle_range
 from ..fit.describing import IS_ASSUMED
 from ..fit.findings import Findings, findings_in, threshold_of
+from ..learning import PilotBasis
 from ..new_study import NewStudyBasis
-from ..pilot import PilotBasis
 from ..site_benchmarks import SiteBasis
 from .forecast_pages import bases_in
 from .material import Material
@@ -53,7 +53,7 @@ def _aim(material: Material) -> str:
     if isinstance(basis, PilotBasis):
         target = (
             f"{model.n_target:,} target participants with covariates, and the outcomes of a pilot "
-            f"of {basis.size:,} ({count(basis.n_events, 'event')})"
+            f"of {basis.pilot.counted('participant')} ({count(basis.pilot.n_events, 'event')})"
         )
     if model.table is not None:
         target = f"a summary table of {model.n_target:,} target participants"

@@ -1,0 +1,152 @@
+"""What a distribution was measured against: a prediction, its centre, and a model's data.
+
+Only a few sums are kept. They are compared within a tolerance, since their last digits differ
+between processors, and no patient can be read from them.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._common.arrays import Floats
+from .._data.table import Records
+from .._estimation.study import Study
+from .._inputs.preparing import DataSet
+
+_SAME_LOG_ODDS = 1e-3  # as between a column of risks and the same column rounded
+_ORDERED_ROWS = 5_000  # the first, by whose rises and falls some patients are known
+_FEWEST_TURNS = 10
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A prediction in some patients. ``centre`` is m, the mean of its logit, and ``sd`` its spread.
+
+    ``order`` and ``outcomes`` tell those patients from others: by the rises and falls of the
+    prediction from row to row, which a recalibration keeps, and by any pilot's outcomes.
+    """
+
+    prediction: str
+    horizon: float | None
+    is_imputed: bool
+    size: int
+    centre: float
+    sd: float
+    order: int | None
+    outcomes: int | None
+
+    @classmethod
+    def of(cls, data: DataSet) -> "Reference | None":
+        """Return a model's own, or None if its target has no logits of a risk."""
+        study, records = data
+        has_logits = study.is_probability and not study.limiting and study.risk_limits is not None
+        if not has_logits or study.n_rows == study.n_source:
+            return None
+        rows, follow_up = study.target_rows, study.facts.follow_up
+        log_odds, weights = study.predicted_log_odds("A tilt")[rows], study.weights[rows]
+        centre = float(np.average(log_odds, weights=weights))
+        return cls(
+            prediction=study.facts.prediction,
+            horizon=follow_up.horizon if follow_up else None,
+            is_imputed=study.facts.imputation is not None,
+            size=len(log_odds),
+            centre=centre,
+            sd=float(np.average((log_odds - centre) ** 2, weights=weights)) ** 0.5,
+            order=_digest_of_order(log_odds),
+            outcomes=_digest_of_outcomes(study, records),
+        )
+
+    def _has_patients_of(self, other: "Reference") -> bool:
+        same_order = self.order is not None and self.order == other.order
+        same_outcomes = self.outcomes is not None and self.outcomes == other.outcomes
+        return self.size == other.size and (same_order or same_outcomes)
+
+    def _is_other_horizon_of(self, other: "Reference") -> bool:
+        """Say whether both rank the same patients alike, each by a horizon of its own."""
+        differ = None not in (self.horizon, other.horizon) and self.horizon != other.horizon
+        return differ and self._has_patients_of(other) and self.order == other.order
+
+    def has_prediction_of(self, other: "Reference") -> bool:
+        """Say whether two references are of one prediction.
+
+        In the same patients its values decide, since a column can be renamed or overwritten. In
+        others only its name can.
+        """
+        gaps = abs(self.centre - other.centre), abs(self.sd - other.sd)
+        if self.size == other.size and max(gaps) < _SAME_LOG_ODDS:
+            return True
+        if self._is_other_horizon_of(other):
+            return True
+        if self._has_patients_of(other) and not (self.is_imputed or other.is_imputed):
+            return False
+        return self.prediction.replace(" ", "") == other.prediction.replace(" ", "")
+
+    def distance_from(self, earlier: "Reference") -> float:
+        """Return m' - m: how far these patients' centre lies from that of the earlier ones."""
+        distance = self.centre - earlier.centre
+        if abs(distance) < _ROUNDING or self._is_other_horizon_of(earlier):
+            return 0.0
+        return distance
+
+
+def _digest(values: Floats | pd.Series) -> int:
+    """Return a number that depends on some exact values, and on their order."""
+    return int(pd.util.hash_pandas_object(pd.Series(values).reset_index(drop=True)).sum())
+
+
+def _digest_of_order(log_odds: Floats) -> int | None:
+    steps = np.diff(log_odds[:_ORDERED_ROWS])
+    rises, falls = steps > _ROUNDING, steps < -_ROUNDING
+    if min(rises.sum(), falls.sum()) < _FEWEST_TURNS:
+        return None
+    return _digest(1.0 * rises - falls)
+
+
+def _digest_of_outcomes(study: Study, records: Records) -> int | None:
+    if not records.response:
+        return None
+    values = records.values(records.response[-1]).iloc[study.target_rows]
+    counts = values.value_counts()
+    if counts.sum() - counts.to_numpy().max(initial=0) < _FEWEST_TURNS:
+        return None
+    return _digest(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Fingerprint:
+    """All that a joint fit reads of a model, in a few sums that ignore the order of its rows."""
+
+    described: str
+    sums: Floats
+
+    @classmethod
+    def of(cls, sets: Sequence[DataSet]) -> "Fingerprint":
+        """Return a model's own."""
+        study, records = sets[0]
+        model, rows = study.outcome_model, study.source_rows
+        # Each row is reduced to one number, by multipliers that no two columns share.
+        basis = model.design.basis
+        mixed = basis @ np.sqrt(np.arange(2, 2 + basis.shape[1]) / 97)
+        mixed += np.e * study.prediction + np.pi * study.weights + study.in_source
+        mixed[rows] += np.log(3) * study.outcome.values + np.log(5) * study.outcome.weights
+        if study.offset is not None:
+            mixed += np.log(7) * study.offset
+        for name in records.response:
+            hashes = pd.util.hash_pandas_object(records.values(name), index=False).to_numpy()
+            mixed += (hashes % np.uint64(1_009)) / 1_009
+        # A learner's repr may hold an address, which is another after pickling.
+        learner = re.sub(r" at 0x\w+", "", repr(model.learner and model.learner.estimator))
+        follow_up = study.facts.follow_up
+        sizes = len(sets), study.n_rows, study.sampling.n_units, basis.shape[1]
+        options = f"{study.outcome.spread:.9g}", study.nested, follow_up and follow_up.horizon
+        sums = np.array([np.sin(mixed).mean(), np.cos(3 * mixed).mean()])
+        return cls(repr((sizes, options, study.facts.event, learner)), sums)
+
+    def matches(self, other: "Fingerprint") -> bool:
+        """Say whether two are of the same model and data."""
+        is_close = np.abs(self.sums - other.sums).max() < 10 * _ROUNDING
+        return self.described == other.described and bool(is_close)
