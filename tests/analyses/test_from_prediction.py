@@ -256,10 +256,24 @@ def test_an_error_that_vanishes_at_the_centre_stays_small_around_it(patients):
     assert_allclose(found, np.quantile(ratios, [0.025, 0.975]), atol=0.025)
 
 
-@pytest.mark.parametrize("n", [None, 300])
-def test_stand_ins_give_the_forecast_of_all_the_rows(monkeypatch, n):
-    data = pd.DataFrame({"risk": expit(np.random.default_rng(0).gumbel(-3, 0.9, 32_000))})
+@pytest.mark.parametrize(
+    "level, n, sd, decimals",
+    [(-3, None, 1, 9), (-3, 3_000, 0, 9), (-8, None, 0.1, 9), (-2, None, 0, 0)],
+)
+def test_stand_ins_are_within_a_hundredth_of_a_ranges_width(monkeypatch, level, n, sd, decimals):
+    log_odds = np.random.default_rng(0).gumbel(level, 0.9, 30_000).round(decimals)
+    data = pd.DataFrame({"risk": expit(log_odds)})
     model = build("risk", data, weights=1 + data.index % 3)
-    quick = model.forecast(threshold=0.1, n=n).summary_frame()
-    monkeypatch.setattr(stand_in, "SIZE", 10**6)
-    assert_allclose(quick, model.forecast(threshold=0.1, n=n).summary_frame(), rtol=1e-3, atol=1e-4)
+    cuts = data.risk.quantile([0.0003, 0.5, 0.9995]).to_numpy()
+
+    def frames():
+        made = model.forecast(EtaDistribution(sd=sd, slope_sd=sd / 3), threshold=cuts[1], n=n)
+        return made.summary_frame(), made.decision_curve_frame(cuts)
+
+    quick = frames()
+    monkeypatch.setattr(stand_in, "LEAST_ROWS", 10**6)
+    columns = ["estimate", "lower", "upper"]
+    for found, exact in zip(quick, frames(), strict=True):
+        error = (found[columns] - exact[columns]).abs().max(axis=1)
+        assert (error <= 0.01 * (exact.upper - exact.lower) + 1e-9).all()
+    assert_allclose(found.chance, exact.chance, atol=0.005)

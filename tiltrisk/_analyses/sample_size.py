@@ -27,6 +27,7 @@ from .distribution import (
 from .fit.requests import Method
 
 FEW_EVENTS = 20
+_MOST_PEOPLE = 9e18  # that a whole number can hold
 
 
 def sample_size(
@@ -79,6 +80,11 @@ def sample_size(
         raise EstimationError("A measure has no value at this eta. Use one nearer 0.")
     by_measure = zip(width, np.mean(values, axis=0), np.mean(variances, axis=0), strict=True)
     people = [_people(name, value, variance, width[name]) for name, value, variance in by_measure]
+    if max(people) > _MOST_PEOPLE:
+        raise InputError(
+            f"That would take about {max(people):.0e} people. A width is that of the whole "
+            "interval, in the measure's own units, such as 0.1 for the AUC."
+        )
     sizes = pd.Series(np.ceil(people).astype(int), pd.Index(list(width), name="measure"), name="n")
     _review_events(int(sizes.max()), float(np.mean(prevalences)))
     return sizes

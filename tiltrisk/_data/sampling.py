@@ -17,13 +17,15 @@ class Sampling(Forgetful):
     ``unit`` gives each row's unit. Units are numbered stratum by stratum, and ``sizes`` counts
     them in each, including any that a domain leaves without rows. Without a ``survey`` design each
     row is a unit and each sample of a non-nested design is a stratum. ``clustered`` holds the rows
-    of each sample that has clusters.
+    of each sample that has clusters. Where a row ``stands_for`` several like it, its term in a sum
+    is the total of theirs.
     """
 
     unit: Ints
     sizes: Ints
     survey: bool = False
     clustered: tuple[slice, ...] = ()
+    stands_for: Floats | None = None
 
     @classmethod
     def of_single_rows(cls, *sizes: int) -> "Sampling":
@@ -73,6 +75,9 @@ class Sampling(Forgetful):
 
         ``values`` gives an array with a row for each sum and a column for each data row.
         """
+        if self.stands_for is not None:
+            parts = (values(rows) / np.sqrt(self.stands_for[rows]) for rows in blocks)
+            return sum((part @ part.T for part in parts), np.zeros(()))
         if not self.survey:
             return sum((part @ part.T for part in map(values, blocks)), np.zeros(()))
         inflation = self.sizes / (self.sizes - 1)

@@ -227,6 +227,11 @@ class Study(Forgetful):
         return bool(self.prediction.min() >= 0 and self.prediction.max() <= 1)
 
     @cached
+    def order(self) -> Ints:
+        """The rows in rising order of their prediction."""
+        return np.argsort(self.prediction)
+
+    @cached
     def one(self) -> Quantity:
         """The constant 1, whose total is the size of the population."""
         return Quantity(np.ones(self.n_rows))

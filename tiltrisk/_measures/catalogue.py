@@ -17,6 +17,7 @@ from .._estimation.study import Study, UndefinedMeasure
 from ..exceptions import InputError
 from .calibration import Calibration
 from .measures import AreaUnderCurve, Measure, OfTotals, Ranking, ratio
+from .threshold import is_flagged
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def outcome_mean(study: Study) -> Measure:
 
 def _rate(study: Study, threshold: float, positive: bool, of_verdict: bool) -> Measure:
     """Return those rightly called positive, or negative, among that verdict or that outcome."""
-    called, one = 1.0 * ((study.prediction >= threshold) == positive), study.one.base
+    called, one = 1.0 * ((is_flagged(study.prediction, threshold)) == positive), study.one.base
     right, truly = (Quantity(0 * x, x) if positive else Quantity(x, -x) for x in (called, one))
     return ratio(right, Quantity(called) if of_verdict else truly)
 
@@ -72,7 +73,7 @@ def _net_benefit(study: Study, threshold: float, own: int = 1, of_all: int | Non
 
     With ``of_all`` None it is the gain over the better of treating all and treating none.
     """
-    high, harm = own * (study.prediction >= threshold), threshold / (1 - threshold)
+    high, harm = own * (is_flagged(study.prediction, threshold)), threshold / (1 - threshold)
     treated = Quantity(-harm * high, (1 + harm) * high)
     return OfTotals(partial(_benefit, threshold, of_all), treated, study.response, study.one)
 
@@ -85,13 +86,13 @@ def _benefit(
 
 
 def _flagged(study: Study, threshold: float) -> Measure:
-    parts = 1.0 * (study.prediction >= threshold), study.one.base
+    parts = 1.0 * (is_flagged(study.prediction, threshold)), study.one.base
     return ratio(*(Quantity(part, plain=True) for part in parts))
 
 
 def _cases_share(study: Study, threshold: float, flagged: bool) -> Measure:
     """Return the share of all people who are cases and are flagged, or are cases and are not."""
-    side = 1.0 * ((study.prediction >= threshold) == flagged)
+    side = 1.0 * ((is_flagged(study.prediction, threshold)) == flagged)
     return ratio(Quantity(0 * side, side), study.one)
 
 
@@ -216,19 +217,21 @@ def build_measure(study: Study, name: str, threshold: float | None) -> Measure:
     entry = MEASURES[name]
     if study.outcome.has_masses and not entry.takes_scores:
         study.require_probabilities("a loss, calibration or net benefit")
+    cut = np.nan if threshold is None else threshold
     for (sample, rows), side in product(study.described_samples.items(), entry.sides):
         low, high = study.prediction[rows].min(), study.prediction[rows].max()
-        if threshold <= low if side == "below" else threshold > high:
+        if is_flagged(low, cut) if side == "below" else not is_flagged(high, cut):
             raise UndefinedMeasure(
                 f"Nobody in the {sample} has a prediction {side} the threshold {threshold:g}. "
                 f"Choose one within the range of its predictions, {low:.4g} to {high:.4g}."
             )
-    return entry.build(study, np.nan if threshold is None else threshold)
+    return entry.build(study, cut)
 
 
 def read_measures(measures: Sequence[str] | None, default: list[str]) -> list[str]:
-    """Return the names that an option gives."""
+    """Return the names that an option gives, each once."""
     names = [measures] if isinstance(measures, str) else default if measures is None else measures
-    if not (names := list(names)):
+    names = list(names)
+    if not names:
         raise InputError("measures is empty. Name at least one, or leave it out.")
-    return names
+    return [name for place, name in enumerate(names) if name not in names[:place]]

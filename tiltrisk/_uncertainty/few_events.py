@@ -20,6 +20,7 @@ from .._estimation.fitted import WorkingModels
 from .._estimation.outcomes import BinaryOutcome
 from .._estimation.study import Study
 from .._measures.measures import Measure
+from .._measures.threshold import is_flagged
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
 
@@ -37,9 +38,9 @@ def smallest_group(study: Study, members: Bools, threshold: float | None) -> int
     is_case = outcome.values[is_known] == 1
     groups, cells = [is_case, ~is_case], []
     if threshold is not None:
-        is_flagged = study.prediction[study.source_rows][is_known] >= threshold
-        cells = [group & side for group in groups for side in (is_flagged, ~is_flagged)]
-        groups += [side for side in (is_flagged, ~is_flagged) if side.any()]
+        flagged = is_flagged(study.prediction[study.source_rows][is_known], threshold)
+        cells = [group & side for group in groups for side in (flagged, ~flagged)]
+        groups += [side for side in (flagged, ~flagged) if side.any()]
     fewest = min(int(group.sum()) for group in groups)
     is_sparse = any(cell.sum() < _FEW_IN_A_CELL for cell in cells)
     return fewest if fewest < _FEW or is_sparse else None

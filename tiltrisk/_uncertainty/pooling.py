@@ -10,6 +10,7 @@ from .._common.arrays import Floats
 from .contrast import Estimates
 
 _LEAST_SHARE = 1e-4  # of the variance between the sets, as in R's mice: it keeps the df finite
+_ROUNDING = 1e-7  # as a share of an estimate, which covers the precision of the solver
 
 
 def _between(values: Floats) -> Floats:
@@ -61,7 +62,10 @@ def pool(sets: Sequence[Estimates]) -> Estimates:
         n_failed=max(one.n_failed for one in sets),
     )
     variance = pooled.covariance.diagonal()
-    freedom, fmi = _freedom(variance, between.diagonal(), m, first.df)
+    # A measure that is fixed by assumption differs between the sets by its rounding alone.
+    size = np.maximum(np.abs(pooled.estimate), np.minimum(np.abs(outcome_mean), 1))
+    is_fixed = variance < (_ROUNDING * size) ** 2
+    freedom, fmi = _freedom(variance, np.where(is_fixed, 0, between.diagonal()), m, first.df)
     skewness = _mean([one.skewness for one in sets])
     if skewness is not None:
         # The variance between the sets is symmetric, and so dilutes the skewness.

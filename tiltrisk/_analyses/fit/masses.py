@@ -16,6 +16,7 @@ from ..._estimation.estimators import Estimator
 from ..._estimation.fitted import WorkingModels
 from ..._estimation.grid import few_values, read_eta
 from ..._measures.measures import Ranking
+from ..._measures.threshold import lowest_flagged
 from ..._uncertainty.contrast import Contrast
 from ...exceptions import EstimationError, InputError, NotAvailableError
 from .findings import Findings
@@ -72,10 +73,8 @@ class Masses:
     def decision_curve(self, thresholds: Floats) -> Columns:
         """Return the net benefit of the model, of treating all and of treating none."""
         true, false = self._at_or_above()
-        place, harm = (
-            np.searchsorted(self.ranking.values, thresholds),
-            thresholds / (1 - thresholds),
-        )
+        place = np.searchsorted(self.ranking.values, lowest_flagged(thresholds))
+        harm = thresholds / (1 - thresholds)
         return {
             "threshold": thresholds,
             "net_benefit": (true[place] - harm * false[place]) / self.everyone.sum(),

@@ -43,6 +43,11 @@ def _strip_beneath(ax: Axes) -> Axes:
     """Return axes below others. Their height is fixed, so that a layout can make room for them."""
     from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+    figure: Any = ax.figure.figure  # a subfigure's is the whole figure
+    if figure.get_layout_engine() is None:  # nothing else will make room, so the axes do
+        box, inches_high = ax.get_position(), ax.figure.bbox.height / figure.dpi
+        room = min((_GAP + _STRIP) / inches_high, 0.7 * box.height)
+        ax.set_position((box.x0, box.y0 + room, box.width, box.height - room))
     of_axes: Any = ax.transAxes
     inches = ax.figure.dpi_scale_trans + ScaledTranslation(0, 0, of_axes)
     place = blended_transform_factory(ax.transAxes, inches)

@@ -1,6 +1,7 @@
 """A forecast's decision and calibration curves. Each point of one is a forecast of its own."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from ..._common.cached import Forgetful, cached
 from ..._estimation.study import Study
 from ..._measures.catalogue import MEASURES, OVER_ALL, outcome_mean
 from ..._measures.measures import Measure
+from ..._measures.threshold import lowest_flagged
 from ..._uncertainty.analysis import Item
 from ..fit.masses import given_thresholds
-from .mixture import Mixture
+from .mixture import Distribution
 from .tilted_fits import TiltedFits
 
 _MOST_THRESHOLDS = 12  # by default
@@ -49,7 +51,7 @@ class Bands(Forgetful):
         _, starts = np.unique(groups, return_index=True)
         starts = starts[(np.add.reduceat(shares, starts) > _NEGLIGIBLE) | (starts == 0)]
         means = np.add.reduceat(shares * values, starts) / np.add.reduceat(shares, starts)
-        return np.append(-np.inf, values[starts[1:]]), means
+        return np.append(0.0, values[starts[1:]]), means
 
     def _measure(self, item: Item, study: Study) -> Measure:
         """Build a gain at a threshold, or the prevalence: everyone's, or that of one group."""
@@ -58,26 +60,24 @@ class Bands(Forgetful):
         if item.measure != "prevalence":
             return MEASURES[item.measure].build(study, item.at)
         edges, _ = self._groups
-        lower_edge = edges[np.searchsorted(edges, study.prediction, side="right") - 1]
-        return outcome_mean(study).within(1.0 * (lower_edge == item.at))
+        place = np.searchsorted(lowest_flagged(edges), study.prediction, side="right") - 1
+        return outcome_mean(study).within(1.0 * (edges[place] == item.at))
 
-    def _forecast(self, items: list[Item]) -> dict[Item, Mixture]:
+    def _forecast(self, points: list[list[Item]]) -> dict[Item, Distribution]:
         """Return the forecasts of some points, a few at a time if the rows are many."""
         self._study.require_probabilities("this curve")
         of_share = "logit" if self.fits.fitting.estimator.keeps_range else "none"
-        size, mixtures = max(_MOST_VALUES // self._study.n_rows, 1), {}
-        for start in range(0, len(items), size):
-            scales = {
-                item: of_share if item.measure == "prevalence" else "none"
-                for item in items[start : start + size]
-            }
+        size, mixtures = max(_MOST_VALUES // (2 * self.fits.for_grid.models[0].study.n_rows), 1), {}
+        for start in range(0, len(points), size):
+            items = chain([Item("prevalence")], *points[start : start + size])
+            scales = {item: of_share if item.measure == "prevalence" else "none" for item in items}
             mixtures.update(self.fits.others(scales, self._measure, self.n))
         return mixtures
 
     @cached
-    def _by_default(self) -> dict[Item, Mixture]:
+    def _by_default(self) -> dict[Item, Distribution]:
         """The points of both curves. They share their fits, which are most of the work."""
-        in_groups = [Item("prevalence", at=edge) for edge in self._groups[0]]
+        in_groups = [[Item("prevalence", at=edge)] for edge in self._groups[0]]
         return self._forecast([*_deciding(self._default_thresholds()), *in_groups])
 
     def _default_thresholds(self) -> Floats:
@@ -98,7 +98,7 @@ class Bands(Forgetful):
         rows = []
         for cut in cuts:
             benefit = mixtures[Item("net_benefit", at=cut)]
-            gain = benefit.smaller(mixtures[Item(OVER_ALL, at=cut)])
+            gain = mixtures[Item("net_benefit_gain", at=cut)]
             band = benefit.quantiles([0.5, alpha / 2, 1 - alpha / 2])
             rows.append([*band, (prevalence - cut) / (1 - cut), 1 - gain.up_to(0)])
         columns = ["estimate", "lower", "upper", "treat_all", "chance"]
@@ -114,7 +114,6 @@ class Bands(Forgetful):
         return pd.DataFrame(rows, columns=["predicted", "estimate", "lower", "upper"])
 
 
-def _deciding(thresholds: Floats) -> list[Item]:
-    """Name the prevalence, and at each threshold the gains over treating none and all."""
-    gains = [Item(name, at=cut) for cut in thresholds for name in ("net_benefit", OVER_ALL)]
-    return [Item("prevalence"), *gains]
+def _deciding(thresholds: Floats) -> list[list[Item]]:
+    """Name, at each threshold, the gains over treating none and all."""
+    return [[Item("net_benefit", at=cut), Item(OVER_ALL, at=cut)] for cut in thresholds]

@@ -31,11 +31,14 @@ from ..fit.describing import describe
 from ..fit.findings import Result, findings_in, notes_of
 from ..fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from ..new_study import NewStudyBasis, new_study
+from ..sample_size import FEW_EVENTS
 from .band_plots import draw_calibration_band, draw_decision_band
 from .bands import Bands
+from .mixture import Distribution
 from .tilted_fits import TiltedFits
 
 DEFAULT_MEASURES = ["prevalence", "observed_expected", "brier", "auc", "calibration_slope"]
+_FEW_EVENTS = 4  # that a validation expects; it then sees none about 2% of the time
 
 
 def forecast(
@@ -125,7 +128,8 @@ class Forecast(Result):
         self.eta, self.n, self._mixtures = fits.given, n, fits.mixtures(n)
         self._in_words = fits.in_words
         self._shown = {name: replace(fits.findings[name], contrasts=()) for name in fits.names}
-        super().__init__(self._shown.values(), _forecast_notes(fits))
+        self._least_alpha = fits.grid.least_alpha if fits.eta.sd or fits.eta.slope_sd else 0.0
+        super().__init__(self._shown.values(), _forecast_notes(fits, self._mixtures, n))
         self.notes, self._threshold = texts(notes_of(self)), fits.fitting.facts.threshold
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -142,7 +146,7 @@ class Forecast(Result):
             By measure: its value in the ``source``, the forecast's median as ``estimate``, and
             ``lower`` and ``upper``.
         """
-        shares = 0.5, fraction("alpha", alpha) / 2, 1 - alpha / 2
+        shares = 0.5, self._checked(alpha) / 2, 1 - alpha / 2
         rows = [
             [each.estimates.source_estimate, *self._mixtures[name].quantiles(shares)]
             for name, each in self._shown.items()
@@ -275,7 +279,7 @@ class Forecast(Result):
             ``treat_all``; and the ``chance`` of beating both that and treating none.
         """
         with computing():
-            return self._bands.decision_curve(thresholds, fraction("alpha", alpha))
+            return self._bands.decision_curve(thresholds, self._checked(alpha))
 
     def plot_decision_curve(
         self, ax: Axes | None = None, *, thresholds: ArrayLike | None = None, alpha: float = 0.05
@@ -311,8 +315,18 @@ class Forecast(Result):
         matplotlib.figure.Figure
         """
         with computing():
-            frame = self._bands.calibration_curve(fraction("alpha", alpha))
+            frame = self._bands.calibration_curve(self._checked(alpha))
         return draw_calibration_band(frame, level(alpha), self._caveat, ax)
+
+    def _checked(self, alpha: float) -> float:
+        """Return alpha, with a warning if its range reaches further than the tilts do."""
+        if fraction("alpha", alpha) < self._least_alpha:
+            Notes().warn(
+                f"A forecast cannot tell tails beyond alpha={self._least_alpha:g}, so this range "
+                "is too narrow.",
+                "Use that, or a larger one.",
+            )
+        return alpha
 
     @property
     def _bands(self) -> Bands:
@@ -327,16 +341,23 @@ class Forecast(Result):
         return "Assumed, not observed: no outcomes from this population went into it"
 
 
-def _forecast_notes(fits: TiltedFits) -> list[Note]:
+def _forecast_notes(
+    fits: TiltedFits, mixtures: dict[str, Distribution], n: float | None
+) -> list[Note]:
     """Return the notes of the fit at the centre, as they bear on a forecast."""
-    notes = Notes(fits.notes)
+    notes = Notes(fits.notes, fits.fitting.notes.quiet)
     if isinstance(basis_of(fits.eta), NewStudyBasis):
         others = "benchmark_sites() if the target is like the source's sites"
         if not basis_of(fits.eta).has_source:
             others = "benchmark_studies() on published validations"
+        limit = ""
+        if "observed_expected" in mixtures:
+            low, high = mixtures["observed_expected"].quantiles([0.025, 0.975])
+            if low > 0:
+                limit = f" This one cannot tell O/E within a factor of {(high / low) ** 0.5:.1f}."
         notes.add(
             "Between those studies, forecasts like this one held about 96% of what was then "
-            "observed, but could not tell O/E within a factor of about three either way.",
+            f"observed.{limit}",
             f"This is new_study(). To narrow it, use {others}, or learn_eta() on a pilot.",
             "new study",
         )
@@ -349,4 +370,20 @@ def _forecast_notes(fits: TiltedFits) -> list[Note]:
             "Give EtaDistribution(slope_sd=), or use benchmark_sites(slope=True).",
             "constant slope",
         )
+    if n is not None:
+        _review_validation(n, fits.prevalence, notes)
     return notes
+
+
+def _review_validation(n: float, prevalence: float, notes: Notes) -> None:
+    """Warn of a validation so small that its results are far from normal."""
+    n_rarer, kind = n * min(prevalence, 1 - prevalence), "events"
+    if prevalence > 0.5:
+        kind = "non-events"
+    if n_rarer < _FEW_EVENTS:
+        notes.warn(
+            f"A validation in {n:,.0f} people expects only {n_rarer:.1f} {kind}, and has a chance "
+            f"of {in_percent(np.exp(-n_rarer))} of none. The ranges leave that out, and are rough.",
+            f"Plan for at least {FEW_EVENTS} {kind}.",
+            "few events",
+        )

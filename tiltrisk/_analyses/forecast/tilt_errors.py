@@ -90,21 +90,19 @@ class Arm(NamedTuple):
         return weights @ (known[:-1] - known[-1])
 
 
-def errors_at_points(
-    centre: TiltErrors, arms: list[Arm], sampling_only: float | None
-) -> TiltErrors:
+def errors_at_points(centre: TiltErrors, arms: list[Arm], is_sampling_only: bool) -> TiltErrors:
     """Return the errors at every point.
 
     Variances change by factors. But where the only error is the sampling of the target, it can
     vanish at the centre, as that of O/E does when the prediction is right. It then changes by
-    amounts, which ``sampling_only`` takes from the arms' number of rows to the centre's.
+    amounts.
     """
     correction = centre.correction + sum(arm.change("correction", on_log=False) for arm in arms)
     validation = centre.validation * np.exp(
         sum(arm.change("validation", on_log=True) for arm in arms)
     )
-    if sampling_only is None:
-        fit = centre.fit * np.exp(sum(arm.change("fit", on_log=True) for arm in arms))
+    if is_sampling_only:
+        fit = centre.fit + sum(arm.change("fit", on_log=False) for arm in arms)
     else:
-        fit = centre.fit + sampling_only * sum(arm.change("fit", on_log=False) for arm in arms)
+        fit = centre.fit * np.exp(sum(arm.change("fit", on_log=True) for arm in arms))
     return TiltErrors(correction, np.maximum(fit, _NO_VARIANCE), validation)

@@ -15,7 +15,8 @@ from ..._estimation.study import Study
 from ...exceptions import EstimationError
 from ..distribution import EtaDistribution, even_points, held
 
-_TAIL = 0.002  # of the distribution, at each end, which is read at the edge of the grid
+_TAIL = 0.002  # of the distribution, at each end, which lies beyond the grid
+_REACH = 0.15  # of the grid's width, by which a straight line carries it further
 _ETA_STEP, _SLOPE_STEP = 0.45, 0.3  # between nodes, in their arcsinh
 _MOST_FAILED = 0.025
 _REMEDIES = "Use a narrower distribution, another estimator, or other measures."
@@ -28,7 +29,10 @@ class TiltGrid:
         gap, self._advice = study.outcome.spread, study.remedy(_REMEDIES)
         points = held(even_points(distribution), gap)
         low, high = np.quantile(points, [_TAIL, 1 - _TAIL], axis=1)
-        self.points = np.clip(points.T, low, high).T
+        reach = _REACH * (high - low)
+        self.points = np.clip(points.T, low - reach, high + reach).T
+        # The least alpha whose range the points can tell. A t's tails pass beyond their reach.
+        self.least_alpha = 0.001 if distribution.df is None else 2 * _TAIL
         self.eta_nodes = _nodes(low[0], high[0], _ETA_STEP / gap)
         self.slope_nodes = _nodes(low[1], high[1], _SLOPE_STEP / gap)
         self._by_eta = spline_weights(self.eta_nodes, self.points[0])
@@ -60,7 +64,8 @@ def _nodes(low: float, high: float, step: float) -> Floats:
 
 
 def spline_weights(nodes: Floats, points: Floats) -> Floats:
-    """Return the weight of each node in a cubic spline's value at each point."""
+    """Return the weight of each node in a cubic spline, which goes on straight beyond its ends."""
     if len(nodes) == 1:
         return np.ones((len(points), 1))
-    return CubicSpline(nodes, np.eye(len(nodes)))(points)
+    spline, within = CubicSpline(nodes, np.eye(len(nodes))), np.clip(points, nodes[0], nodes[-1])
+    return spline(within) + (points - within)[:, None] * spline(within, 1)

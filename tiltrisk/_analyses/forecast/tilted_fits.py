@@ -15,7 +15,6 @@ from ..._common.cached import cached
 from ..._common.lazy import mapped
 from ..._common.notes import Note, Notes
 from ..._common.progress import track
-from ..._diagnostics.overlap import effective_size
 from ..._estimation.fitted import WorkingModels
 from ..._estimation.grid import slope_offset
 from ..._estimation.study import Study
@@ -38,11 +37,12 @@ from ..distribution import (
 )
 from ..fit.fitting import Fitting
 from ..fit.requests import Errors, Request, Tilts
-from .mixture import Mixture
+from .mixture import Distribution, Mixture, SmallerGain
 from .stand_in import can_stand_in, stand_in
 from .tilt_errors import Arm, AtTilt, TiltErrors, errors_at_points, plain_values
 from .tilt_grid import TiltGrid
 
+_DECIDING = "net_benefit", "net_benefit_gain"  # which any forecast with a threshold has
 _BATCH = 3  # values of eta that are fitted together
 _AS_GOOD_AS_NORMAL = 1e9  # degrees of freedom
 
@@ -76,7 +76,9 @@ class TiltedFits:
         self._sets = basis_of(eta).applied_to(sets, method)
         fitted = list(names)
         if request.threshold is not None and study.is_probability:
-            fitted += [side for side in ("net_benefit", OVER_ALL) if side not in names]
+            fitted += [
+                name for name in ("net_benefit", OVER_ALL, "prevalence") if name not in names
+            ]
         self.fitting = Fitting(self._sets, fitted, self._request, quiet)
         self.fitting.keep_replicates_of_learners()
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
@@ -90,6 +92,7 @@ class TiltedFits:
                 "estimator.",
                 "option",
             )
+        self.prevalence = float(next(iter(self.findings.values())).estimates.outcome_mean[0])
         remarks = (note for each in self.findings.values() for note in each.notes)
         self.notes = Notes([*notes, *filter(self._bears_on_forecast, remarks)])
 
@@ -101,10 +104,15 @@ class TiltedFits:
     @cached
     def for_grid(self) -> Fitting:
         """The fits away from the centre: those of all the rows, or of their stand-ins."""
-        if not can_stand_in(self._sets[0].study, self.fitting.facts.threshold):
+        threshold = self.fitting.facts.threshold
+        return self._fitting_at([] if threshold is None else [threshold])
+
+    def _fitting_at(self, thresholds: Sequence[float]) -> Fitting:
+        if not can_stand_in(self._sets[0].study):
             return self.fitting.of_target()
+        sets = mapped(lambda data: stand_in(data, thresholds), self._sets)
         request = replace(self._request, errors=Errors())
-        return Fitting(mapped(stand_in, self._sets), list(self.findings), request, quiet=True)
+        return Fitting(sets, list(self.findings), request, quiet=True)
 
     def _analysis(self, fitting: Fitting, k: int, eta: Floats, slope: float) -> Analysis:
         """Return set k's analysis at some values of eta, and at one slope."""
@@ -136,53 +144,74 @@ class TiltedFits:
             return {}
         return {item: AtTilt.of(item, found[item], [run.beside for run in runs]) for item in found}
 
-    def mixtures(self, n: float | None = None) -> dict[str, Mixture]:
+    def mixtures(self, n: float | None = None) -> dict[str, Distribution]:
         """Return each measure's forecast: the population's value, or that which n people show."""
         contrasts = next(iter(self.findings.values())).contrasts
         plain = [plain_values(contrast.analysis, n) for contrast in contrasts]
         items = {Item(name): findings for name, findings in self.findings.items()}
         centre = {item: AtTilt.of(item, f.estimates, plain) for item, f in items.items()}
         scales = {item: findings.scale for item, findings in items.items()}
-        mixtures = {
-            item.measure: mixture
-            for item, mixture in self._mixtures(self.for_grid, centre, scales, n).items()
-        }
-        if OVER_ALL in mixtures:  # the gain has a corner, through which no spline should run
-            over_all = mixtures.pop(OVER_ALL)
-            mixtures["net_benefit_gain"] = mixtures["net_benefit"].smaller(over_all)
-        return mixtures
+        found = self._mixtures(self.for_grid, centre, scales, n)
+        mixtures: dict[str, Distribution] = {item.measure: each for item, each in found.items()}
+        threshold = self.fitting.facts.threshold
+        if threshold is not None and OVER_ALL in mixtures:
+            # The gain has a corner, through which no spline should run.
+            mixtures["net_benefit_gain"] = _gain(found, centre, None, threshold, n)
+            del mixtures[OVER_ALL]
+        return {name: mixtures[name] for name in [*self.names, *_DECIDING] if name in mixtures}
 
     def others(
-        self, scales: dict[Item, str], build: Callable[[Item, Study], Measure], n: float | None
-    ) -> dict[Item, Mixture]:
-        """Return the forecasts of further measures, on some scales. ``build`` makes each."""
+        self,
+        scales: dict[Item, str],
+        build: Callable[[Item, Study], Measure],
+        n: float | None,
+    ) -> dict[Item, Distribution]:
+        """Return the forecasts of further measures, on some scales. ``build`` makes each.
+
+        Each item's place ``at`` is a threshold on the prediction. Where both gains are asked for,
+        and the prevalence, the gain over the better default is there too.
+        """
+        fitting = self._fitting_at(sorted({item.at for item in scales if item.at is not None}))
 
         def measures(models: WorkingModels) -> dict[Item, Measure]:
             return {item: build(item, models.study) for item in scales}
 
-        def refitted(fitting: Fitting) -> Fitting:
-            return fitting.of_target(mapped(measures, fitting.models))
-
-        centre = self._at_tilt(refitted(self.fitting), self.eta.eta, self.eta.slope, n)
+        fitting = fitting.of_target(mapped(measures, fitting.models))
+        centre = self._at_tilt(fitting, self.eta.eta, self.eta.slope, n)
         if not centre:
             raise EstimationError(
                 "The curve has no estimate at the centre of the distribution. Use one nearer 0, or "
                 "another estimator."
             )
-        return self._mixtures(refitted(self.for_grid), centre, scales, n)
+        found = self._mixtures(fitting, centre, scales, n, centre)
+        gains = {
+            Item("net_benefit_gain", at=item.at): _gain(found, centre, item.at, item.at, n)
+            for item in found
+            if item.measure == OVER_ALL and item.at is not None
+        }
+        return {**found, **gains}
 
     def _mixtures(
-        self, fitting: Fitting, centre: dict[Item, AtTilt], scales: dict[Item, str], n: float | None
+        self,
+        fitting: Fitting,
+        centre: dict[Item, AtTilt],
+        scales: dict[Item, str],
+        n: float | None,
+        middle: dict[Item, AtTilt] | None = None,
     ) -> dict[Item, Mixture]:
-        """Return the forecasts of some measures, given their fits on all the rows at the centre."""
-        eta, study, own = self.eta, self._sets[0].study, fitting.models[0].study
+        """Return the forecasts of some measures, given their fits at the centre.
+
+        ``middle`` are the fits there of the rows of ``fitting``, which may be stand-ins.
+        """
+        eta, study = self.eta, self._sets[0].study
         etas, slopes = held(middle_range(eta), self.gap)
-        middle = centre if own is study else self._at_tilt(fitting, eta.eta, eta.slope, n)
+        if middle is None:
+            is_own = fitting.models[0].study is study
+            middle = centre if is_own else self._at_tilt(fitting, eta.eta, eta.slope, n)
         by_eta = {at: self._at_tilt(fitting, at, eta.slope, n) for at in set(etas) - {eta.eta}}
         by_slope = {k: self._at_tilt(fitting, eta.eta, k, n) for k in set(slopes) - {eta.slope}}
-        sampling_only, given = None, study.outcome_model.given
-        if given is not None and given.root is None:
-            sampling_only = effective_size(own.weights) / effective_size(study.weights)
+        given = study.outcome_model.given
+        is_sampling_only = given is not None and given.root is None
 
         def values(analysis: Analysis) -> list[Floats]:
             return [analysis.measures[item].value(analysis.population) for item in centre]
@@ -198,7 +227,7 @@ class TiltedFits:
                 _arm(item, scale, eta.eta, by_eta | {eta.eta: middle}, self.grid.points[0]),
                 _arm(item, scale, eta.slope, by_slope | {eta.slope: middle}, self.grid.points[1]),
             ]
-            errors = errors_at_points(centre[item].errors(scale), arms, sampling_only)
+            errors = errors_at_points(centre[item].errors(scale), arms, is_sampling_only)
             mixtures[item] = _mixture(scale, estimates, errors, centre[item].estimates, n)
         return mixtures
 
@@ -229,5 +258,25 @@ def _mixture(
         df = df * (1 + errors.validation / errors.fit) ** 2
     if df is not None:
         df = np.broadcast_to(np.minimum(df, _AS_GOOD_AS_NORMAL), estimates.shape)
-    spreads = np.sqrt(errors.fit + errors.validation)
-    return Mixture(scale, estimates + errors.correction, spreads, df)
+    return Mixture(scale, estimates + errors.correction, errors.fit, errors.validation, df)
+
+
+def _gain(
+    found: dict[Item, Mixture],
+    centre: dict[Item, AtTilt],
+    at: float | None,
+    threshold: float,
+    n: float | None,
+) -> SmallerGain:
+    """Join the gains over treating none and treating all.
+
+    They differ by the net benefit of treating all, (prevalence - t) / (1 - t). So the variance of
+    the prevalence gives the covariance of their fits.
+    """
+    sides = Item("net_benefit", at=at), Item(OVER_ALL, at=at)
+    first, second, prevalence = (
+        centre[item].estimates.covariance[0, 0] for item in (*sides, Item("prevalence"))
+    )
+    covariance = (first + second - prevalence / (1 - threshold) ** 2) / 2
+    correlation = np.clip(covariance / max((first * second) ** 0.5, 1e-300), -1, 1)
+    return SmallerGain.of(found[sides[0]], found[sides[1]], float(correlation), n)
