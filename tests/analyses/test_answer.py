@@ -12,7 +12,7 @@ from sklearn.metrics import confusion_matrix
 from support import SIMULATED, model_of, quietly, simulate, simulate_apart
 
 from tiltrisk import EtaDistribution, TiltRisk, validate
-from tiltrisk._analyses.report.rounding import per_thousand, rounded
+from tiltrisk._analyses.report.rounding import among, rounded
 
 pytestmark = quietly
 PAPERS = [{"n": 300 + 40 * k, "events": 80, "auc": 0.72, "O/E": 0.8 + k / 40} for k in range(23)]
@@ -119,7 +119,8 @@ def test_warnings_that_undermine_the_answer_stand_beside_it():
         (rounded(1.5, 1.02, 2.2), "1.5 (1.02 to 2.2)"),
         (rounded(0.1, -0.0004, 0.2), "0.10 (−0.0004 to 0.20)"),
         (rounded(1, 1, 1), "1"),
-        (per_thousand(0.3412, 0.0064, 0.4321), "340 (6 to 430)"),
+        (among(1_000, [0.3412, 0.0064, 0.4321]), "340 (6 to 430)"),
+        (among(1_000, [0.0003, 0.0001, 0.002]), "under 1 (0 to 2)"),
     ],
 )
 def test_rounding_follows_the_range_and_hides_no_verdict(numbers, text):

@@ -9,29 +9,29 @@ from ..fit.findings import findings_in
 from ..forecast.forecasting import Forecast
 from ..learning import PilotBasis
 from ..new_study import NewStudyBasis
+from ..sample_size import FEW_EVENTS
 from ..site_benchmarks import SiteBasis
-from .material import COUNTED
+from .material import Material
 from .next_step import NEAR
-from .rounding import about, as_percent, per_thousand, rounded
+from .rounding import about, among, as_percent, patients_for, rounded
 
 _LIKELY, _SURE = 0.8, 0.95  # the chances from which a verdict is likely, and very likely
 _NOBODY = 1e-9
+_LEAST_SLOPE = 0.02  # of calibration, below which recalibration leaves no differences
 _PRACTICAL = 100_000  # people, beyond which no validation is proposed
 
 
-def answer(made: Forecast, threshold: float | None, needed: float | None) -> list[str]:
-    """Return four paragraphs: the verdict, the counts, what they rest on, and what to do next.
-
-    ``needed`` is the size of the validation to propose, if it could be found.
-    """
-    frame = made.summary_frame().drop(columns="source")
+def answer(material: Material, made: Forecast) -> list[str]:
+    """Return four paragraphs: the verdict, the counts, what they rest on, and what to do next."""
+    frame, threshold = made.summary_frame().drop(columns="source"), material.wishes.threshold
+    needed = material.people_needed
     if threshold is None or "net_benefit_gain" not in frame.index:
-        opening, next_step = _without_verdict(frame), _to_learn_the_level(frame, needed)
+        opening, next_step = _without_verdict(frame), _to_learn_the_level(made, frame, needed)
     else:
         opening = [_verdict(made, frame, threshold), _counts(frame)]
         next_step = _to_settle_usefulness(made, frame, needed)
     opening[-1] += " Brackets give 95% ranges."
-    steps = " ".join(filter(None, [_recalibration(frame), next_step]))
+    steps = " ".join(filter(None, [_recalibration(material, made, frame), next_step]))
     return [line for line in [*opening, _rests_on(made), steps] if line]
 
 
@@ -58,16 +58,21 @@ def _verdict(made: Forecast, frame: pd.DataFrame, threshold: float) -> str:
 
 
 def _counts(frame: pd.DataFrame) -> str:
-    """Say what happens to 1,000 patients."""
-    default, cases = _is_a_default(frame), per_thousand(*frame.loc["prevalence"])
+    """Say what happens to 1,000 patients, or to more if the outcome is rare."""
+    default, size = _is_a_default(frame), patients_for(frame.loc["prevalence", "estimate"])
+    cases, lead = among(size, frame.loc["prevalence"]), f"Of {size:,} patients it flags"
     if default == "none":
-        return f"Of 1,000 patients it flags none, and misses all {cases} with the outcome."
+        return f"{lead} none, and misses all {cases} with the outcome."
     if default == "all":
-        return f"Of 1,000 patients it flags all, of whom {cases} have the outcome. It misses none."
-    flagged, found, missed = (per_thousand(*frame.loc[name]) for name in COUNTED)
+        return f"{lead} all, of whom {cases} have the outcome. It misses none."
+    share = frame.loc["flagged", "estimate"]
+    flagged = among(size, frame.loc["flagged"])
+    found = among(size, frame.loc["true_positives"], most=share)
+    missed = among(size, frame.loc["false_negatives"], most=1 - share)
+    roughly = "" if flagged.estimate.startswith("under") else "about "
     return (
-        f"Of 1,000 patients it flags about {flagged}, of whom {found} have the outcome. It misses "
-        f"{missed} who have it."
+        f"{lead} {roughly}{flagged}, of whom {found} have the outcome. It misses {missed} who "
+        "have it."
     )
 
 
@@ -79,8 +84,9 @@ def _without_verdict(frame: pd.DataFrame) -> list[str]:
     )
     if "observed_expected" not in frame.index:
         reason = "The model gives a score and not a risk, so whether it helps cannot be judged."
-    cases = per_thousand(*frame.loc["prevalence"])
-    sentences = [f"Of 1,000 patients, expect about {cases} to have the outcome."]
+    size = patients_for(frame.loc["prevalence", "estimate"])
+    cases = among(size, frame.loc["prevalence"])
+    sentences = [f"Of {size:,} patients, expect about {cases} to have the outcome."]
     if "observed_expected" in frame.index:
         ratio = rounded(*frame.loc["observed_expected"])
         sentences.append(f"That is {ratio} times what the model predicts.")
@@ -119,8 +125,14 @@ def _rests_on(made: Forecast) -> str:
     return f"All this rests on {_evidence(basis)}.{unseen}"
 
 
-def _recalibration(frame: pd.DataFrame) -> str:
-    """Advise recalibration if a whole range lies off its ideal."""
+def _recalibration(material: Material, made: Forecast, frame: pd.DataFrame) -> str:
+    """Advise recalibration if a whole range lies off its ideal, and it can be done."""
+    slope = frame["estimate"].get("calibration_slope", 1.0)
+    was_refused = basis_of(made.eta).uses_pilot and material.recalibration is None
+    if slope < _LEAST_SLOPE:
+        return "The outcome does not rise with its risks: check its inputs and signs."
+    if was_refused:
+        return ""
     for name, if_above, if_below in [
         ("observed_expected", "too low", "too high"),
         ("calibration_slope", "too close together", "too extreme"),
@@ -134,8 +146,15 @@ def _recalibration(frame: pd.DataFrame) -> str:
     return ""
 
 
-def _outcomes(needed: float | None) -> str:
-    return "outcomes" if needed is None else f"outcomes for about {about(needed)} patients"
+def _outcomes(made: Forecast, needed: float | None) -> str:
+    """Say how many outcomes to collect. After a pilot that is at least as many again."""
+    basis = basis_of(made.eta)
+    if needed is None or needed == float("inf"):
+        return "outcomes"
+    if isinstance(basis, PilotBasis):
+        more = max(needed - basis.pilot.size, basis.pilot.size)
+        return f"outcomes for about {about(more)} more patients"
+    return f"outcomes for about {about(needed)} patients"
 
 
 def _to_settle_usefulness(made: Forecast, frame: pd.DataFrame, needed: float | None) -> str:
@@ -146,19 +165,19 @@ def _to_settle_usefulness(made: Forecast, frame: pd.DataFrame, needed: float | N
     basis = basis_of(made.eta)
     if is_settled and basis.uses_pilot:
         return "More outcomes are unlikely to change this answer."
-    if needed is not None and needed > _PRACTICAL:
-        return "The expected difference is too small for a study to settle."
     aim = "confirm this" if is_settled else "settle the doubt"
-    if isinstance(basis, PilotBasis) and needed is not None:  # at least as many again
-        more = max(needed - basis.pilot.size, basis.pilot.size)
-        return f"Collecting outcomes for about {about(more)} more patients could {aim}."
-    return f"Collecting {_outcomes(needed)} could {aim}."
+    if needed is None or needed <= _PRACTICAL:
+        return f"Collecting {_outcomes(made, needed)} could {aim}."
+    prevalence = frame.loc["prevalence", "estimate"]
+    if max(chances) >= _LIKELY or _PRACTICAL * min(prevalence, 1 - prevalence) < 10 * FEW_EVENTS:
+        return f"It would take outcomes for over {_PRACTICAL:,} patients to {aim}."
+    return "The expected difference is too small for a study to settle."
 
 
-def _to_learn_the_level(frame: pd.DataFrame, needed: float | None) -> str:
+def _to_learn_the_level(made: Forecast, frame: pd.DataFrame, needed: float | None) -> str:
     if "observed_expected" not in frame.index:
         return "To narrow the ranges, collect outcomes."
     median, low, high = frame.loc["observed_expected"]
     if high - low <= 2 * NEAR * median:
         return "Choose a threshold, and run the report again."
-    return f"To know the level of risk within {NEAR:.0%}, collect {_outcomes(needed)}."
+    return f"To know the level of risk within {NEAR:.0%}, collect {_outcomes(made, needed)}."

@@ -22,6 +22,7 @@ from ..fit.requests import (
     Method,
     Tilts,
 )
+from ..new_study import new_study
 from .layout import lay_out
 from .material import Wishes, gather_material
 from .page import Report
@@ -64,7 +65,8 @@ def report(
     ----------
     eta : sequence of float or EtaDistribution, optional
         With a distribution the report opens with two pages on its `forecast`, whose defaults it
-        takes. A ``threshold`` lets them say whether to use the model.
+        takes. A ``threshold`` lets them say whether to use the model. For a model from
+        `from_prediction` the default is `new_study`.
     prevalence, mean
         As in `validation_table`.
     rivals : mapping, optional
@@ -90,6 +92,9 @@ def report(
     Report
     """
     study = study_of(self)
+    is_unset = eta is None and prevalence is None and mean is None and not eta_slope
+    if is_unset and not study.facts.has_source:
+        eta = new_study(self)
     distribution = eta if isinstance(eta, EtaDistribution) else None
     if distribution is not None and eta_slope:
         raise InputError("The distribution has its own slope. Leave eta_slope out.")

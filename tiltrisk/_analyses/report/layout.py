@@ -56,7 +56,7 @@ def lay_out(material: Material, title: str) -> tuple[Report, list[Note]]:
             forecast_pages.expectations(material, made, beside_table),
             forecast_pages.evidence(material, made, prose.backtest_in_words(material)),
         ]
-        opening = answer(made, material.wishes.threshold, material.people_needed)
+        opening = answer(material, made)
         report = Report(title, opening, leading, methods, body, Appendix(later, details))
     return report, _warnings(beside + behind)
 
@@ -115,7 +115,7 @@ def _further(material: Material, failures: Notes) -> list[Section]:
     elif material.bounds is not None:
         found.append(_failed("Bounds on the AUC", material.bounds, failures))
     if material.comparison is not None:
-        found.append(sections.rival_section(material.comparison, interval))
+        found.append(sections.rival_section(material.comparison, interval, material.centre))
     if material.backtest is not None:
         found.append(sections.site_section(material.backtest))
     if material.groups is not None:

@@ -56,13 +56,15 @@ class Material:
     """The results that a report lays out.
 
     ``table`` is at a few values of eta, and ``curves`` at many. ``main`` names the measures that
-    lead, and ``origin`` says where the range of eta came from. ``bounds`` may be the error that
-    stopped them. ``before_pilot`` and ``recalibration`` come with a pilot.
+    lead, and ``origin`` says where the range of eta came from. ``centre`` is that of any
+    distribution. ``bounds`` may be the error that stopped them. ``before_pilot`` and
+    ``recalibration`` come with a pilot.
     """
 
     wishes: Wishes
     data: DataSet
     origin: str
+    centre: float | None
     main: list[str]
     table_one: TableOne
     table: ValidationTable
@@ -85,7 +87,10 @@ class Material:
 def gather_material(model: Model, wishes: Wishes) -> Material:
     """Make every call that a report needs."""
     study, calls = study_of(model), _Calls(model, wishes)
-    many, origin = _range_of_eta(model, wishes)
+    here = wishes.distribution
+    if here is not None:
+        here = in_patients_of(sets_of(model), here, Notes(quiet=True))
+    many, origin = _range_of_eta(model, wishes, here)
     is_given = wishes.distribution is None and not wishes.tilts.is_default
     few = many if is_given else Tilts(eta=few_values(many.eta))
     main, names = _measures(wishes, study.outcome.has_masses, is_anchored=many.eta is None)
@@ -98,6 +103,9 @@ def gather_material(model: Model, wishes: Wishes) -> Material:
     main = [name for name in main if name in names] or names[:1]
     led = [*main, *wishes.limits]
     counted = [] if wishes.threshold is None else COUNTED
+    at_centre = few
+    if here is not None:  # rivals are judged where the evidence puts eta, and at its range's ends
+        at_centre = Tilts(eta=np.unique([many.eta[0], round(here.eta, 2), many.eta[-1]]))
     made = calls.forecast(
         wishes.distribution, [*forecast_measures(None, wishes.threshold), *led, *counted]
     )
@@ -105,6 +113,7 @@ def gather_material(model: Model, wishes: Wishes) -> Material:
         wishes=wishes,
         data=sets_of(model)[0],
         origin=origin,
+        centre=None if here is None else round(here.eta, 2),
         main=main,
         table_one=describe_samples(sets_of(model), calls.method, with_risk=True),
         table=table,
@@ -115,16 +124,17 @@ def gather_material(model: Model, wishes: Wishes) -> Material:
         before_pilot=calls.before_pilot([*main, "calibration_slope"]),
         recalibration=calls.recalibrate(),
         bounds=calls.bounds(findings_in(table)[0]),
-        comparison=calls.compare(few, [name for name in names if name in _OF_RIVALS] or names),
+        comparison=calls.compare(
+            at_centre, [name for name in names if name in _OF_RIVALS] or names
+        ),
         backtest=calls.backtest(),
     )
 
 
-def _range_of_eta(model: Model, wishes: Wishes) -> tuple[Tilts, str]:
+def _range_of_eta(model: Model, wishes: Wishes, here: EtaDistribution | None) -> tuple[Tilts, str]:
     """Return the grid of the figures, and a sentence on where it came from."""
     study = study_of(model)
-    if wishes.distribution is not None:
-        here = in_patients_of(sets_of(model), wishes.distribution, Notes(quiet=True))
+    if here is not None:
         low, high = held(middle_range(here), study.outcome.spread)[0].round(2)
         grid = np.unique(np.append(np.linspace(low, high, 9), np.clip(0, low, high)).round(9))
         return Tilts(eta=grid), "The range of η is the middle 95% of its distribution."

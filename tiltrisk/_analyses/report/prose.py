@@ -42,7 +42,8 @@ def rivals_of_report(material: Material) -> list[str]:
     """Return a paragraph on any rivals."""
     if material.comparison is None:
         return []
-    return [" ".join(rivals_in_words(material.comparison, material.wishes.interval))]
+    sentences = rivals_in_words(material.comparison, material.wishes.interval, material.centre)
+    return [" ".join(sentences)]
 
 
 def backtest_in_words(material: Material) -> list[str]:
@@ -190,19 +191,19 @@ def bounds_in_words(bounds: Bounds, method: str) -> str:
     )
 
 
-def tilt_in_words(findings: Findings) -> str:
-    """Say which value of the grid is led with."""
+def tilt_in_words(findings: Findings, place: int) -> str:
+    """Name one value of the grid."""
     index = "η" if findings.fit.index == "eta" else findings.index_name
-    return f"{index} = {signed(findings.estimates.grid[findings.centre])}"
+    return f"{index} = {signed(findings.estimates.grid[place])}"
 
 
-def rivals_in_words(comparison: Comparison, method: str) -> Iterator[str]:
-    """Yield the paired difference from each rival, in the measures that rank models."""
+def rivals_in_words(comparison: Comparison, method: str, eta: float | None) -> Iterator[str]:
+    """Yield the paired difference from each rival: at some eta, or else at the grid's centre."""
     for name, difference in comparison.differences.items():
         table, parts = findings_in(difference), []
+        k = table[0].centre if eta is None else int(np.abs(table[0].estimates.eta - eta).argmin())
         for f in [f for f in table if f.fit.measure in ("auc", "net_benefit")] or table[:1]:
-            numbers = rounded(f.estimates.estimate[f.centre], *f.limits(0.05, method)[f.centre])
+            numbers = rounded(f.estimates.estimate[k], *f.limits(0.05, method)[k])
             parts.append(f"{numbers} in the {in_sentence(f.name)}")
-        where = tilt_in_words(table[0])
         own = capital(next(iter(comparison.tables)))
-        yield f"{own} minus {name} is {listed(parts)}, at {where}."
+        yield f"{own} minus {name} is {listed(parts)}, at {tilt_in_words(table[0], k)}."

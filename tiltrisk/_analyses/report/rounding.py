@@ -1,5 +1,6 @@
 """Numbers for a reader, with no more digits than their range supports."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..._display.summaries import PAGE
 _STEPS_IN_RANGE = 5  # at least, of the last digit that is shown
 _LANDMARKS = 0, 1  # on which rounding must not put a range's end, since a verdict turns on them
 _MOST_DECIMALS = 6
+_FEWEST_CASES = 5
 
 
 class Rounded(NamedTuple):
@@ -56,11 +58,26 @@ def _end(value: float, decimals: int) -> str:
     return written(value, decimals)
 
 
-def per_thousand(share: float, low: float, high: float) -> Rounded:
-    """Write a share and its range as whole people among 1,000, in tens if the range is wide."""
-    step = 10 if high - low >= 0.01 * _STEPS_IN_RANGE else 1
-    counts = [1_000 * value for value in (share, low, high)]
-    return Rounded(*(f"{step * round(n / step) if n >= 20 else round(n):,}" for n in counts))
+def patients_for(prevalence: float) -> int:
+    """Return the round number of patients, 1,000 or more, among whom a few have the outcome."""
+    return 10 ** int(np.clip(np.ceil(np.log10(_FEWEST_CASES / max(prevalence, 1e-9))), 3, 7))
+
+
+def among(patients: int, numbers: Iterable[float], most: float = 1.0) -> Rounded:
+    """Write a share and its range as whole people among some patients, in tens if it is wide.
+
+    Rounding never takes it above the share ``most``, nor makes somebody into nobody.
+    """
+    share, low, high = numbers
+    step = 10 if patients * (high - low) >= 10 * _STEPS_IN_RANGE else 1
+    counts = [patients * value for value in (share, low, high)]
+    whole = [step * round(n / step) if n >= 20 else round(n) for n in counts]
+    if whole[0] > patients * most - step and step > 1:
+        whole = [round(n) for n in counts]
+    estimate, first, last = (f"{n:,}" for n in whole)
+    if whole[0] == 0 and counts[0] > 1e-6:
+        estimate = "under 1"
+    return Rounded(estimate, first, last)
 
 
 def about(count: float) -> str:

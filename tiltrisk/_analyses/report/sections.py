@@ -256,14 +256,14 @@ def bounded(bounds: Bounds, method: str) -> Section:
     )
     caption = (
         "The worst and the best AUC when each person's η may differ from the common one by up "
-        f"to the spread, at {tilt_in_words(plain)}."
+        f"to the spread, at {tilt_in_words(plain, plain.centre)}."
     )
     header = ["Spread", "odds ratio", "worst", "best", "95% interval"]
     return Section("Bounds on the AUC", [text], [Grid(caption, header, rows)])
 
 
-def rival_section(comparison: Comparison, method: str) -> Section:
-    """Set the rivals beside the model."""
+def rival_section(comparison: Comparison, method: str, eta: float | None) -> Section:
+    """Set the rivals beside the model. Their decision curves are at ``eta``, if it is given."""
     tables = {name: findings_in(table) for name, table in comparison.tables.items()}
     differences = {name: findings_in(table) for name, table in comparison.differences.items()}
     grids = [
@@ -279,8 +279,9 @@ def rival_section(comparison: Comparison, method: str) -> Section:
     pictures = []
     if findings_in(comparison)[0].kind.has_masses:
         caption = "The net benefit of each prediction, beside treating all and treating none."
+        draw = partial(comparison.plot_decision_curve, eta=eta)
         with suppress(TiltRiskError):  # scores have no decision curve
-            pictures.append(Picture.draw(comparison.plot_decision_curve, caption, _WIDE))
+            pictures.append(Picture.draw(draw, caption, _WIDE))
     return Section("Rivals", tables=grids, pictures=pictures)
 
 
