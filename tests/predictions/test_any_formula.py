@@ -15,12 +15,15 @@ pytestmark = [quietly, pytest.mark.filterwarnings("ignore")]
 
 TYPES = {
     "k": ["int64", "int32", "float64", "Int64", "category", pd.CategoricalDtype([3, 1, 2], True)],
+    "w": ["float64", "float32"],
     "b": ["bool", "int64", "float64", "category"],
     "arm": ["object", "string", "category", pd.CategoricalDtype(["b", "a"], True)],
 }
 FACTORS = [
     *["k", "C(k)", "I(k > 1)", "I(k == 2)", "np.log(k)", "I(k ** 2)", "C(k // 2)"],
     *["b", "C(b)", "I(x * b)", "I(1 - b)", "arm", "C(arm)", "I(arm == 'a')", "I(arm > 'b')"],
+    *["I(k.cat.codes)", "I(arm.cat.codes)", "I(arm.str.len())", "I(arm < 'b')", "I(k >= 2)"],
+    *["C(arm, levels=['a', 'b'])", "C(k, levels=[2, 3, 1])", "I(w > 0.1)", "I(k.astype(float))"],
     "DOTTED",
 ]
 terms = st.lists(

@@ -38,7 +38,7 @@ class OutcomeCoding:
     ``meanings`` says of each folded label whether it is the event. If the outcome is a condition on
     one column, ``behind`` says the same of that column's values. ``columns`` names the columns that
     it reads, and ``rows`` are the table's rows to which the values belong. A censored outcome has
-    ``survival``.
+    ``survival``. Unless it ``is_of_source``, its values are those of a pilot, or there are none.
     """
 
     name: str
@@ -49,6 +49,7 @@ class OutcomeCoding:
     columns: tuple[str, ...] = ()
     rows: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     survival: Survival | None = None
+    is_of_source: bool = True
 
     def traced_to(self, columns: list[Column], rows: Ints) -> "OutcomeCoding":
         """Return the outcome with the columns and the rows from which it was read."""

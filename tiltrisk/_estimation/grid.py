@@ -15,6 +15,8 @@ from .estimators import ESTIMATORS, FROM_TABLE
 from .fitted import WorkingModels
 from .study import MAX_LOG_TILT, Study
 
+_MOST_OFFSET = MAX_LOG_TILT / 2
+_USUAL_SLOPE = 6.0  # the widest range of a distribution's slopes
 _SCALE = "It is a log odds ratio, so a strong one is about 1."
 
 
@@ -45,10 +47,10 @@ def read_eta(study: Study, value: Any) -> Floats:
 
 def require_moderate(option: str, offset: Floats, spread: float, advice: str = _SCALE) -> Floats:
     """Return an offset to eta, unless it is so large that its odds ratios could overflow."""
-    if np.abs(offset).max() * spread > MAX_LOG_TILT / 2:
+    if np.abs(offset).max() > _MOST_OFFSET / spread:
         raise InputError(
             f"{option} adds up to {np.abs(offset).max():.4g} to eta, and the limit is "
-            f"{MAX_LOG_TILT / 2 / spread:.4g}. {advice}"
+            f"{_MOST_OFFSET / spread:.4g}. {advice}"
         )
     return offset
 
@@ -69,9 +71,13 @@ def slope_offset(study: Study, slope: float, name: str = "A slope of eta") -> Fl
     ``name`` is what an error calls the slope.
     """
     gap, given = study.outcome.spread, study.outcome_model.given
-    offset = require_moderate(
-        name, slope * centred_log_odds(study, name), gap, study.remedy(_SCALE)
-    )
+    offset = slope * centred_log_odds(study, name)
+    if abs(slope) * gap <= _USUAL_SLOPE and any(
+        note.kind == "absurd risks" for note in study.notes
+    ):
+        # A few absurd risks, of which the user has been warned, must not block everyone's answer.
+        offset = np.clip(offset, -_MOST_OFFSET / gap, _MOST_OFFSET / gap)
+    offset = require_moderate(name, offset, gap, study.remedy(_SCALE))
     if given is not None and given.per_slope is not None:
         return offset + slope * given.per_slope / gap
     return offset

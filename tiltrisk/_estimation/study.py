@@ -11,6 +11,7 @@ from .._common.checks import count
 from .._common.notes import Note, Notes
 from .._data.sampling import Sampling
 from .._formula.matrix import ColumnInfo
+from .._formula.spellings import LOOK_UP
 from .._working_models.design import Design
 from .._working_models.given import GivenFit
 from .._working_models.smoothing import Smoothing, choose_smoothing
@@ -158,6 +159,8 @@ class Study(Forgetful):
         advice = "Pass predicted probabilities, not a score or a linear predictor."
         if low >= 0 and high <= 100:
             advice = "If these are percentages: divide them by 100."
+        if not (self.prediction % 0.5).any():
+            advice += f" Points need their table of risks. {LOOK_UP}"
         if self.n_source:
             advice += " A score has an AUC, a sensitivity, a specificity, a PPV and an NPV."
         raise UndefinedMeasure(

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,18 @@ from .._data.table import Table
 from ..exceptions import FormulaError, InputError
 from .functions import CONSTANTS, FUNCTIONS, MAKES_FACTOR, RESERVED
 from .operators import HELPERS, UseHelpers
+from .spellings import advice_on, advice_on_function
 from .tokens import Token, as_typed_signs, bracket_r_operators, closing, odd_sign, spell, tokenise
 
 # Python's words bind as loosely as R's signs do, which its own & and | do not.
 _R_OPERATORS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
+_MOST_SHOWN = 25
 _MATCHES = re.compile("==|!=|%in%")
 _ASKS_OF_GAPS = re.compile(r"\b(fillna|nan_to_num|combine_first|fm(ax|in)|(is|not)(na|nan|null))\(")
+
+
+class UnknownName(FormulaError):
+    """A name is neither a column nor one of the caller's variables."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class Expression:
 
     ``bare`` means that it is a column as it stands. ``wants_text`` means that it makes a factor or
     holds a string, so that text which looks like numbers is what the user intends. ``calls``
-    yields the calls inside it.
+    yields the calls inside it. ``variables`` are the values that it took from the caller, as text.
     """
 
     label: str
@@ -63,6 +69,7 @@ class Expression:
     wants_text: bool
     n_rows: int
     calls: Callable[[], Iterable["Expression"]] = list
+    variables: dict[str, str] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[Column]:
@@ -143,10 +150,8 @@ class Expression:
             reason = (
                 str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
             )
-            hint = " To combine one person's values, use +, pmax() or pmin()."
-            hint *= bool(re.search(r"\b(sum|a?max|a?min|prod)\([^()]*,", self.label))
             raise FormulaError(
-                f"{self.label} cannot be evaluated: {reason.rstrip('.')}.{hint}"
+                f"{self.label} cannot be evaluated: {reason.rstrip('.')}.{advice_on(self.label)}"
             ) from error
         self._warn_of_labels(unmatched, notes)
         return value
@@ -169,9 +174,10 @@ class Expression:
         if np.ndim(value) == 2 and np.shape(value)[1] == 1:
             value = np.asarray(value)[:, 0]
         if np.ndim(value) != 1 or len(value) != n_rows:
+            advice = advice_on(self.label) or " Make it a column of the data."
             raise FormulaError(
                 f"{self.label} must give one value for each of the {n_rows:,} rows in use; it "
-                f"gives shape {np.shape(value)}. Make it a column of the data."
+                f"gives shape {np.shape(value)}.{advice}"
             )
         if isinstance(value, pd.Series) and not value.index.equals(pd.RangeIndex(n_rows)):
             raise FormulaError(
@@ -210,7 +216,7 @@ def read_option(option: str, value: Any, scope: Scope) -> Expression:
         if len(tokens) > 1 or (tokens and tokens[0].kind == "quoted"):
             return compile_expression(tokens, scope)
     except FormulaError:
-        if any(sign in value for sign in "+*/^(<>=") or odd_sign(value):
+        if any(sign in value for sign in "+*/^(<>=[") or odd_sign(value):
             raise
     raise InputError(table.unknown(value))
 
@@ -232,11 +238,17 @@ def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
             tree = ast.parse(translation.source(bracket_r_operators(tokens)), mode="eval")
             bare = isinstance(tree.body, ast.Name) and bool(translation.inputs)
             code = compile(ast.fix_missing_locations(UseHelpers().visit(tree)), "<formula>", "eval")
+    except UnknownName as error:
+        if advice_on(label):
+            raise FormulaError(f"{error}{advice_on(label)}") from None
+        raise
     except FormulaError:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         reason = getattr(error, "msg", None) or str(error)
-        raise FormulaError(f"{label!r} is not a valid expression: {reason.rstrip('?')}.") from error
+        raise FormulaError(
+            f"{label!r} is not a valid expression: {reason.rstrip('?')}.{advice_on(label)}"
+        ) from error
     inputs = translation.inputs
     return Expression(
         next(iter(inputs.values())).name if bare else label,
@@ -247,6 +259,7 @@ def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
         translation.wants_text,
         scope.table.n_rows,
         partial(_calls, tokens, scope),
+        translation.variables,
     )
 
 
@@ -269,6 +282,7 @@ class _Translation:
     scope: Scope
     inputs: dict[str, Column] = field(default_factory=dict)
     objects: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, str] = field(default_factory=dict)
     wants_text: bool = False
 
     def source(self, tokens: list[Token]) -> str:
@@ -342,21 +356,34 @@ class _Translation:
                 break
         else:
             if is_call:
-                known = [*RESERVED, *FUNCTIONS]
-                raise FormulaError(
-                    f"The function {name!r} is not known.{odd_sign(name) or suggest(name, known)}"
+                hint = odd_sign(name) or advice_on_function(
+                    name, [*RESERVED, *FUNCTIONS], is_column=name in table
                 )
-            hint = odd_sign(name) or " For a power of e, write exp()." * (name == "e")
-            raise FormulaError(f"{table.unknown(name)}{hint}")
+                raise FormulaError(f"The function {name!r} is not known.{hint}")
+            if name == "e":
+                raise FormulaError(f"{table.unknown(name)} For a power of e, write exp().")
+            raise UnknownName(f"{table.unknown(name)}{odd_sign(name)}")
         if isinstance(value, pd.DataFrame):
             raise FormulaError(
                 f"The formula reads the data frame {head!r}, whose rows may not line up with those "
                 "in use. Name the columns of the data directly."
             )
+        if place is self.scope.caller and not callable(value) and not isinstance(value, ModuleType):
+            self.variables[head] = _in_brief(value)
         by_row = isinstance(value, pd.Series | pd.Categorical | np.ndarray | list)
         if by_row and np.ndim(value) == 1 and len(value) == table.n_rows:
             return self._input(table.option(head, value))
         return self._object(_plain_constant(value))
+
+
+def _in_brief(value: Any) -> str:
+    """Write a variable's value for a note. A long list may be of people, and is only counted."""
+    if isinstance(value, Mapping | pd.Series) and len(value) <= _MOST_SHOWN:
+        return f"{{{', '.join(f'{show([k])}: {show([v])}' for k, v in dict(value).items())}}}"
+    if isinstance(value, Mapping) or np.ndim(value) > 0:
+        size = len(value) if isinstance(value, Mapping) else np.size(value)
+        return f"[{show(np.ravel(value), size)}]" if size <= _MOST_SHOWN else f"{size:,} values"
+    return show([value]) if np.isscalar(value) else f"a {type(value).__name__}"
 
 
 def _plain_constant(value: Any) -> Any:

@@ -5,6 +5,7 @@ NumPy adds two conditions as an 'or', and finds text and numbers unequal without
 
 import ast
 import operator
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._common.arrays import Bools, Floats
-from .._common.checks import MAX_COLUMNS, show
+from .._common.checks import MAX_COLUMNS, count, show
 from .._data.columns import levels_of, undeclared
 
 
@@ -103,7 +104,25 @@ def _range(first: float, last: float) -> Floats:
     return first + np.sign(last - first) * np.arange(int(abs(last - first) + 1e-10) + 1)
 
 
+def _look_up(values: Any, table: Any) -> pd.Series:
+    """Return each value's entry in a table, as pandas' map does, but refuse one that it lacks."""
+    values = pd.Series(values)
+    if not isinstance(table, Mapping | pd.Series):
+        return values.map(table)
+    codes, levels = pd.factorize(values)
+    found = pd.Series(np.asarray(levels)).map(table)
+    is_lacking = found.isna().to_numpy() & ~pd.Index(np.asarray(levels)).isin(list(table.keys()))
+    if is_lacking.any():
+        n_rows = int(np.isin(codes, np.flatnonzero(is_lacking)).sum())
+        raise ValueError(
+            f"its table lacks {show(sorted(np.asarray(levels)[is_lacking], key=str))}, which is "
+            f"the value in {count(n_rows, 'row')}. Give every value an entry"
+        )
+    return found.reindex(codes).set_axis(values.index)
+
+
 HELPERS: dict[str, Any] = {
+    "_look_up": _look_up,
     "_arithmetic": _arithmetic,
     "_range": _range,
     "_number": number,
@@ -132,6 +151,20 @@ class UseHelpers(ast.NodeTransformer):
             steps.append(ast.Tuple([ast.Constant(type(left.op).__name__), later], ast.Load()))
             left = left.left
         return _call("_arithmetic", self.visit(left), *reversed(steps))
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        """Make map() a look-up, unless fillna() follows it and so gives the other values."""
+        method = node.func
+        if isinstance(method, ast.Attribute) and method.attr == "fillna":
+            if isinstance(method.value, ast.Call):
+                self.generic_visit(method.value)
+                node.args = [self.visit(argument) for argument in node.args]
+                node.keywords = [self.visit(argument) for argument in node.keywords]
+                return node
+        if isinstance(method, ast.Attribute) and method.attr == "map":
+            if len(node.args) == 1 and not node.keywords:
+                return _call("_look_up", self.visit(method.value), self.visit(node.args[0]))
+        return self.generic_visit(node)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         """Negate row by row."""

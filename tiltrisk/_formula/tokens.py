@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ..exceptions import FormulaError
+from .spellings import advice_on
 
 _LETTER = r"(?!\s)[A-Za-z_\x80-\U0010ffff]"
 _TOKEN = re.compile(
@@ -67,6 +68,7 @@ def tokenise(source: str, what: str = "formula") -> list[Token]:
             raise FormulaError(
                 f"The {what} has {problem} at {source[place : place + 20]!r}. Put a column name "
                 "with unusual characters between back quotes, as in `my column`."
+                f"{advice_on(source)}"
             )
         kind, text, place = match.lastgroup, match.group(), match.end()
         if kind == "operator" and text in ")]}" and (not expected or expected.pop() != text):
@@ -226,7 +228,7 @@ def bracket_r_operators(tokens: list[Token]) -> list[Token]:
 
 
 def _range_at(tokens: list[Token], colon: int) -> tuple[int, int] | None:
-    """Return the span of a range between two plain numbers, outside square brackets."""
+    """Return the span of a range between two plain numbers, unless it is a slice or an entry."""
     signs = "".join(
         t.text.replace("**", "^")[0] if t.kind == "operator" else "9" if t.kind == "number" else "a"
         for t in tokens
@@ -234,7 +236,9 @@ def _range_at(tokens: list[Token], colon: int) -> tuple[int, int] | None:
     left = re.search(r"(?:(?<![9a)\]])-)?9$", signs[:colon])
     right = re.match(r"-?9(?!\^)", signs[colon + 1 :])
     in_subscript = signs[:colon].count("[") > signs[:colon].count("]")
-    if in_subscript or not left or not right or signs[: left.start()].endswith("^"):
+    depth = tokens[colon].depth
+    in_table = next((t.text for t in tokens[colon::-1] if t.depth < depth), "") == "{"
+    if in_subscript or in_table or not left or not right or signs[: left.start()].endswith("^"):
         return None
     return left.start(), colon + 1 + right.end()
 

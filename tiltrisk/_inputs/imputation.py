@@ -18,6 +18,7 @@ from .._data.completed import differences, require_same_people
 from .._data.kinds import kinds_without
 from .._data.table import Table
 from .._estimation.facts import ImputationFacts
+from .._predictions.reading import IF_NEVER_RECORDED
 from ..exceptions import InputError
 from .chains import N_DONORS, Chain, Variable
 from .inputs import Inputs
@@ -145,9 +146,9 @@ def _require_imputable(column: Column, rows: Ints, sample: str, inputs: Inputs) 
             "sample."
         )
     if len(rows) - n_gaps < N_DONORS:
-        raise InputError(
-            f"{where}, which leaves under {N_DONORS} values to impute from. Leave it out."
-        )
+        is_predictor = given is not None and column.name in {c.name for c in given.needs}
+        advice = IF_NEVER_RECORDED if is_predictor else "Leave it out."
+        raise InputError(f"{where}, which leaves under {N_DONORS} values to impute from. {advice}")
 
 
 def _review_donors(

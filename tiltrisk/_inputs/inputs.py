@@ -1,15 +1,18 @@
 """The first step: what the formula and the options name, read in the rows that can be used."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._common.arrays import Floats, Ints
 from .._common.checks import count
 from .._common.notes import Notes
 from .._data.coding import OutcomeCoding, Survival, fold_class, read_outcome
-from .._data.columns import Column
+from .._data.columns import Column, read_column
 from .._data.survey import Survey, read_weights
 from .._data.survival import read_horizon, read_survival
 from .._data.table import Table
@@ -18,7 +21,7 @@ from .._formula.expressions import Expression, Scope, compile_expression, missin
 from .._formula.terms import Terms, read_terms
 from .._formula.tokens import Formula, right_hand_side, spell, split_outcome
 from .._predictions.independence import warn_of_other_rows
-from .._predictions.reading import Prediction, read_prediction
+from .._predictions.reading import IF_NEVER_RECORDED, Prediction, read_prediction
 from ..exceptions import InputError
 from .options import Options, Samples
 from .rows import Rows
@@ -89,6 +92,7 @@ def read_inputs(
     if not options.has_source and given is not None and given.kind != "column":
         covariates = _distinct(given.needs)  # the prediction is the outcome model
 
+    _require_recorded(given, rows)
     rows.drop_missing([column for part in parts for column in part.needs], ("source",))
     if not keep_gaps:
         for sample, columns in needs.items():
@@ -103,7 +107,8 @@ def read_inputs(
     predicted = None
     if not keep_gaps:
         if given is not None:
-            predicted = _predict(given, rows, coding, missing == "impute", notes)
+            known = coding if len(source) else _as_far_as_known(given, coding, parts, options, rows)
+            predicted = _predict(given, rows, known, missing == "impute", notes)
         could_impute = missing == "drop" and any(c.name in rows.blamed for c in covariates)
         advice = "To keep those people, use missing='impute'." if could_impute else ""
         rows.warn_of_drops(notes, advice)
@@ -228,7 +233,44 @@ def _unseen(parts: list[Expression], options: Options) -> OutcomeCoding:
     elif parts or horizon is not None:
         survival = Survival(np.zeros(0), nobody, nobody, read_horizon(horizon, name))
     label = "1" if event is None else fold_class(event)
-    return OutcomeCoding(name, np.zeros(0), label, survival=survival)
+    return OutcomeCoding(name, np.zeros(0), label, survival=survival, is_of_source=False)
+
+
+def _as_far_as_known(
+    given: Prediction, unseen: OutcomeCoding, parts: list[Expression], options: Options, rows: Rows
+) -> OutcomeCoding:
+    """Return an outcome without a source, with what tells which of a model's classes it is.
+
+    That is any pilot or, failing that, what the outcome makes of a column of 0 and 1.
+    """
+    if given.kind != "model" or len(parts) != 1:
+        return unseen
+    [part], quiet = parts, Notes(quiet=True)
+    pilot = np.flatnonzero(rows.in_use & ~part.missing())
+    with suppress(InputError):
+        coding = read_coding(parts, options, pilot, quiet, "pilot") if len(pilot) else unseen
+        if len(coding.meanings) == 2:
+            return replace(coding, event=unseen.event, is_of_source=False)
+    if len({column.name for column in part.columns}) == 1:
+        both = read_column(part.columns[0].name, pd.Series([0.0, 1.0]))
+        tried = replace(part, inputs=dict.fromkeys(part.inputs, both), n_rows=2)
+        with suppress(InputError):
+            coding = read_coding([tried], options, np.arange(2), quiet)
+            return replace(
+                unseen, meanings=coding.meanings, behind=coding.behind, columns=coding.columns
+            )
+    return unseen
+
+
+def _require_recorded(given: Prediction | None, rows: Rows) -> None:
+    """Refuse an input of a fixed prediction that a whole sample lacks."""
+    if given is None or given.kind == "column":
+        return
+    for column, (sample, used) in product(given.needs, rows.used.items()):
+        if used.any() and column.missing[used].all():
+            raise InputError(
+                f"{column.name!r} is blank throughout the {sample}. {IF_NEVER_RECORDED}"
+            )
 
 
 def _read_terms(

@@ -17,6 +17,7 @@ from .._diagnostics.extrapolation import warn_of_scales
 from .._diagnostics.follow_up import describe_follow_up, review_follow_up
 from .._diagnostics.own_patients import review_inputs
 from .._diagnostics.prediction_checks import warn_of_absent_inputs, warn_of_other_scale
+from .._diagnostics.stray_values import review_absurd_risks, review_stray_codes
 from .._estimation import losses
 from .._estimation.facts import ImputationFacts, ModelFacts
 from .._estimation.grid import require_moderate
@@ -64,6 +65,10 @@ def prepare_study(
 
     matrices = Matrices(inputs.terms, layout, models.engine, notes)
     predicted = _predictions(inputs, options, matrices, layout, notes)
+    if outcome.has_masses and inputs.prediction is not None:
+        index, needs = inputs.scope.table.index[layout.analysed], inputs.covariates
+        review_stray_codes(predicted.values, index, not options.has_source, notes)
+        review_absurd_risks(predicted.values, index, needs, layout.analysed, notes)
     if not outcome.has_masses:
         in_source = predicted.values[: len(source)]
         warn_of_other_scale(inputs.coding.name, outcome.values, in_source, scoring.loss, notes)

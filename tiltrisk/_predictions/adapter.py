@@ -1,5 +1,6 @@
 """What the adapters share: the columns that a model reads, in the form that it was fitted on."""
 
+import copy
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -15,7 +16,7 @@ from .._data import text
 from .._data.coding import OutcomeCoding, fold_class
 from .._data.columns import Column, undeclared
 from .._data.table import Table
-from ..exceptions import InputError
+from ..exceptions import InputError, TiltRiskError
 
 _BLOCK = 2_000  # rows whose whole survival curves are held at once
 _NAME = re.compile(
@@ -32,13 +33,16 @@ class FittedModel(ABC):
 
     ``levels`` holds, for each column whose type the model records, the levels that it was fitted
     on, or None for a number. ``as_values`` are the factors that a formula also computes with, as
-    in ``C(k) + x:k``, and that must therefore reach it as plain values.
+    in ``C(k) + x:k``, and that must therefore reach it as plain values. ``computed`` are all
+    the columns that it computes with, which it gets as the user holds them while ``keeps_types``.
     """
 
     def __init__(self, model: Any, table: Table, exog: list[str] | None) -> None:
         self.model, self.table, self.exog = model, table, exog
         self.levels: dict[Any, list[Any] | None] = {}
         self.as_values: set[Any] = set()
+        self.computed: set[Any] = set()
+        self.keeps_types = True
         self.uses = self.find_columns()
         self.needs: list[Column] = [table.column(str(name)) for name in self.uses]
 
@@ -54,6 +58,17 @@ class FittedModel(ABC):
     @abstractmethod
     def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
         """Return the prediction of ``outcome`` for some rows."""
+
+    def predict_either_way(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
+        """Predict from the user's own columns or, if the model refuses those, from converted."""
+        try:
+            return self.predict(rows, outcome, notes)
+        except TiltRiskError:
+            raise
+        except Exception:
+            converting = copy.copy(self)
+            converting.keeps_types = False
+            return converting.predict(rows, outcome, notes)
 
     def refusal(self, problem: str) -> InputError:
         """Return the error for a model that cannot be used."""
@@ -85,6 +100,7 @@ class FittedModel(ABC):
                 # A bare column of numbers is a factor only by its type, which it must keep.
                 if bare and pd.Index(self.levels[name]).dtype.kind in "iuf":
                     declared.add(name)
+        self.computed = set(self.as_values)
         self.as_values -= declared
 
     def _column_in(self, pattern: re.Pattern[str], code: str) -> str | None:
@@ -105,14 +121,11 @@ class FittedModel(ABC):
         series = self.table.series(str(name)).iloc[rows].reset_index(drop=True)
         levels = self.levels.get(name)
         if levels is not None:
-            factor = self._as_factor(column, rows, levels)
-            if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.ordered:
-                factor = factor.cat.as_ordered()
-                if column.kind == "labels" and factor.cat.categories.dtype.kind not in "iufb":
-                    return factor  # comparisons of labels follow their order
-            return pd.Series(np.asarray(factor)) if name in self.as_values else factor
+            return self._with_levels(name, series, column, self._as_factor(column, rows, levels))
         if name in self.levels and series.dtype.kind == "i" and not column.missing[rows].any():
             return series.astype(np.int64)  # whole numbers stay whole, with room for their squares
+        if self.keeps_types and isinstance(series.dtype, np.dtype) and series.dtype.kind in "fb":
+            return series
         if name in self.levels or (column.kind == "numbers" and series.dtype.kind in "fO"):
             return undeclared(column.take(rows)).copy()
         if column.kind == "labels" and _has_bytes(series):
@@ -120,6 +133,21 @@ class FittedModel(ABC):
         if not isinstance(series.dtype, np.dtype | pd.CategoricalDtype):
             return series.astype(object).where(series.notna(), np.nan).infer_objects()
         return series
+
+    def _with_levels(
+        self, name: Any, series: pd.Series, column: Column, factor: pd.Series
+    ) -> pd.Series:
+        """Return a column that the model knows as a factor: the user's own, or else ``factor``."""
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            # How it compares, and what its accessors give, depend on its own type and order.
+            has_own_levels = set(series.dropna().unique()) <= set(factor.cat.categories)
+            if self.keeps_types and name in self.computed and has_own_levels:
+                return series
+            if series.cat.ordered:
+                factor = factor.cat.as_ordered()
+                if column.kind == "labels" and factor.cat.categories.dtype.kind not in "iufb":
+                    return factor  # comparisons of labels follow their order
+        return pd.Series(np.asarray(factor)) if name in self.as_values else factor
 
     def _as_factor(self, column: Column, rows: Ints, levels: list[Any]) -> pd.Series:
         """Return a column in the model's own levels, or refuse one that the model never saw."""

@@ -26,27 +26,40 @@ def event_probability(
     """Add up the columns of the classes that are the event.
 
     ``modelled`` is the name of the model's own outcome, if it records one. Where the labels leave a
-    doubt, a reading is accepted only if the source's outcomes bear it out.
+    doubt, a reading is accepted only if the outcomes bear it out. Without a source they may be too
+    few, and the labels' names then decide.
     """
     labels = [fold_class(value) for value in classes]
     if outcome.meanings:
         is_boolean = np.asarray(classes).dtype.kind == "b"
         readings, certain = _readings(labels, is_boolean, outcome, modelled)
     else:
-        readings, certain = [_reading_by_name(labels, classes, outcome)], True
-    for reading in readings:
+        readings, certain = [], False
+
+    def summed(reading: dict[str, bool]) -> tuple[Floats, str]:
         chosen = [j for j, label in enumerate(labels) if reading[label]]
         probability = probabilities[:, chosen].sum(axis=1)
         if len(chosen) > 1:
             probability = np.minimum(probability, 1.0)  # only rounding can exceed it
+        return probability, f"The model's class {show(classes[j] for j in chosen)}"
+
+    for probability, which in map(summed, readings):
         if certain:
             return probability
         if _rises_with(probability[np.searchsorted(rows, outcome.rows)], outcome.values):
-            notes.add(
-                f"The model's class {show(classes[j] for j in chosen)} is taken as the event, as "
-                "the source's outcomes bear out."
-            )
+            whose = "source" if outcome.is_of_source else "pilot"
+            notes.add(f"{which} is taken as the event, as the {whose}'s outcomes bear out.")
             return probability
+    if not outcome.is_of_source:
+        by_name = _reading_by_name(labels, classes, outcome)
+        probability, which = summed(by_name)
+        if any(reading != by_name for reading in readings):
+            notes.warn(
+                f"{which} is taken as the event, but no outcomes bear that out.",
+                "If it is the other class, pass a function that returns its probability.",
+                "miscoding",
+            )
+        return probability
     raise InputError(
         f"The model given as prediction has the classes {show(classes)}, and the outcome "
         f"{outcome.name!r} has the values {show(outcome.behind or outcome.meanings)}, so it is not "

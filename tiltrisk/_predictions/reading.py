@@ -14,13 +14,17 @@ from .._common.phrases import Term, phrase
 from .._data.coding import OutcomeCoding
 from .._data.columns import Column, read_column
 from .._data.table import Table, lined_up
-from .._formula.expressions import Expression, Scope, read_option
-from ..exceptions import InputError, TiltRiskError, TiltRiskWarning
+from .._formula.expressions import Expression, Scope, UnknownName, read_option
+from ..exceptions import FormulaError, InputError, TiltRiskError, TiltRiskWarning
 from .adapter import FittedModel, comes_from
 from .from_lifelines import LifelinesModel
 from .from_sklearn import ScikitLearnModel, ScikitSurvivalModel, is_survival
 from .from_statsmodels import PHRegModel, StatsmodelsModel
 
+IF_NEVER_RECORDED = (
+    "If a predictor was never recorded, put the publication's typical value, its mean or median, "
+    "in its place. Leaving its term out would set it to 0."
+)
 _ABOUT_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 
 
@@ -79,15 +83,21 @@ def read_prediction(value: Any, scope: Scope, exog: list[str] | None) -> Predict
     """
     table = scope.table
     if isinstance(value, str) and value not in table:
-        equation = read_option("prediction", value, scope)
+        try:
+            equation = read_option("prediction", value, scope)
+        except UnknownName as error:
+            raise FormulaError(f"{error} {IF_NEVER_RECORDED}") from None
 
         def compute(rows: Ints, _: OutcomeCoding, notes: Notes) -> Floats:
+            if equation.variables:
+                taken = "; ".join(f"{name} is {each}" for name, each in equation.variables.items())
+                notes.add(f"The equation reads some variables that are not columns: {taken}.")
             return equation.column(rows, notes).numbers(np.arange(len(rows)), "prediction")
 
         return Prediction(equation.label, equation.needs, compute, "equation", equation)
     if (adapter := _find_adapter(value)) is not None:
         model = adapter(value, table, exog)
-        return Prediction(f"fitted {model.name}", model.needs, model.predict, "model")
+        return Prediction(f"fitted {model.name}", model.needs, model.predict_either_way, "model")
     if callable(value):
         name = f"function {getattr(value, '__name__', type(value).__name__).strip('<>')}"
         return Prediction(name, [], lambda rows, *_: _call(value, table, rows), "function")
