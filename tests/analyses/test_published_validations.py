@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
@@ -60,6 +61,25 @@ MESSY = {
     "records": table().to_dict("records"),
     "columns": table().to_dict("list"),
     "nullable": table().convert_dtypes(),
+    "float index": table().set_axis([0.5, 1.5, 2.5]),
+    "polars": polars.read_csv(io.StringIO(CLEAN)),
+    "footnotes": table(
+        CLEAN.replace("1200", "1200²").replace("0.74", "0.74†").replace("96", "96ᵃ")
+    ),
+    "intervals": table()
+    .assign(auc=["0.78 (0.75–0.81)", "0.74, 95% CI 0.70 to 0.78", "NR"])
+    .assign(calibration_slope=["0.9 [-0.1, 1.9]", None, None])
+    .rename(columns={"auc": "C-statistic (95% CI)"}),
+    "interval apart": table().assign(**{"AUC 95% CI": ["0.75-0.81", "0.70-0.78", None]}),
+    "percent header": table().assign(auc=[78, 74, None]).rename(columns={"auc": "AUC, %"}),
+    "percent cells": table().assign(auc=["78%", "74 %", None], events=["25.83%", 3020, "20%"]),
+    "counts and percentages": table()
+    .assign(events=["310 (25.8)", "3,020 (19.6%)", "96 (20)"])
+    .rename(columns={"events": "Deaths, n (%)", "n": "No. of patients"}),
+    "descriptions": table().assign(
+        **{"Year": 2020, "Author": "x", "Mean age": 61, "se.auc": 0.02, "Outcome": "death"},
+        **{"Calibration intercept": 0.2, "Male (%)": 40, "Risk of bias": 1, "Brier": 0.2},
+    ),
 }
 
 
@@ -79,8 +99,20 @@ def changed(column, value):
     ("given", "message"),
     [
         (changed("auc", 74), r"row 2 \(Birch\).*'auc' is '74'.*percentage"),
-        (changed("auc", "74%"), "Birch.*percentage"),
-        (changed("auc", "0.74 (0.70-0.78)"), "Birch.*without an interval"),
+        (changed("auc", "0.70-0.78"), "Birch.*one number"),
+        (changed("auc", "0.84 (0.70-0.78)"), "Birch.*outside its own interval"),
+        (changed("n", "10³"), "Birch.*one number"),
+        (changed("n", "15400½"), "Birch.*one number"),
+        (table().assign(prevalence=[None, None, 0.2], n=[1200, 15400, 48000]), "Cedar.*0.20%"),
+        (table().rename(columns={"observed_expected": "O−E"}), "minus sign"),
+        (table().rename(columns={"calibration_slope": "-Slope"}), "minus sign"),
+        (table().rename(columns={"observed_expected": "Pooled E:O ratio"}), "inverse"),
+        (table().rename(columns={"observed_expected": "log(O/E)"}), "plain scale"),
+        (table().rename(columns={"auc": "ACU"}), "may hold 'auc'"),
+        (table().rename(columns={"auc": "1 - AUC"}), "may hold 'auc'"),
+        (table().rename(columns={"calibration_slope": "Slpoe"}), "may hold 'calibration_slope'"),
+        (table().assign(auroc_valid=[None, None, 0.7]), "may hold 'auc'"),
+        (table(CLEAN.replace("Birch", "All,17080,3426,,,\nBirch")), "total of the others"),
         (changed("auc", 1), "Birch.*perfect"),
         (changed("events", 20_000), "Birch.*more events than its 15,400 people"),
         (changed("events", "NR"), "Birch.*'events' is blank"),
@@ -90,7 +122,6 @@ def changed(column, value):
         (table().assign(expected=[347, None, None]), "Alder.*may be E/O"),
         (table().rename(columns={"observed_expected": "E/O"}), "'E/O' is expected over observed"),
         (table().rename(columns={"observed_expected": "ratio"}), "'ratio' may be O/E or E/O"),
-        (table().assign(year=2020), "unknown column, 'year'"),
         (table().assign(C=0.7), "'auc' and 'C' both mean"),
         (table().drop(columns="n"), "no values of 'n'"),
         (table()[["n", "events"]], "No study gives a measure"),
@@ -149,3 +180,15 @@ def test_risks_in_other_units_are_doubted():
 def test_a_model_with_a_source_is_refused():
     with pytest.raises(InputError, match="from_prediction"):
         model_of(SIMULATED, simulate(300, 300)).benchmark_studies(table())
+
+
+def test_descriptive_columns_get_one_note(model):
+    notes = model.benchmark_studies(table().assign(Year=2020, Country="x")).notes
+    assert [note for note in notes if "Year" in note] == [
+        "These columns of the table of studies are not used: 'Year', 'Country'."
+    ]
+
+
+def test_a_prevalence_at_odds_with_its_counts_is_doubted(model):
+    with pytest.warns(TiltRiskWarning, match="prevalence of Alder, 0.02, is at odds"):
+        model.benchmark_studies(table().assign(prevalence=[0.02, None, None]))

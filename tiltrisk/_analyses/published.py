@@ -8,7 +8,8 @@ from .._common.notes import Notes
 from .._common.phrases import joined, phrase
 from .._diagnostics.own_patients import review_against_studies
 from .._inputs.gathering import Model, sets_of, study_of
-from .._inputs.study_table import Paper, StudyTable, read_papers
+from .._inputs.sheet import Tabular
+from .._inputs.study_table import Paper, read_papers
 from ..exceptions import EstimationError, InputError
 from .fit.describing import IS_ASSUMED
 from .new_study import AGAINST_PREDICTION
@@ -22,7 +23,7 @@ _OF_SLOPE = SpreadPrior(median=0.2, centre=Normal(-0.15, 0.3))
 _LEAST_SIGMA = 1e-3
 
 
-def benchmark_studies(self: Model, table: StudyTable) -> SiteBenchmarks:
+def benchmark_studies(self: Model, table: Tabular) -> SiteBenchmarks:
     """Turn published validations of the prediction into tilts, and predict a new site's.
 
     It is for a model from `from_prediction`. Each study's log odds are taken as normal. Without a
@@ -35,7 +36,8 @@ def benchmark_studies(self: Model, table: StudyTable) -> SiteBenchmarks:
         ``calibration_slope`` informs the slope, and ``observed_expected`` or ``expected`` (a count)
         informs eta. ``prevalence`` is the risk by the horizon in a censored study, and ``study``
         names it. Headers may have any case, and usual names such as ``c-statistic`` and ``O/E``.
-        A cell may be blank or ``NR``.
+        A percent sign, in a header or a cell, is heeded. A cell may be blank or ``NR``, or hold an
+        interval after its estimate. Columns that only describe the studies are passed over.
 
     Returns
     -------

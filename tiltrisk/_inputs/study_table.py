@@ -1,18 +1,15 @@
 """A table of published validations, read and checked."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from .._common.checks import show
 from .._common.notes import Notes
 from ..exceptions import InputError
-from .study_cells import column_named, has_decimal_comma, is_blank, number_in, tidy, unknown_header
-
-StudyTable: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]] | Mapping[str, Any]
+from .sheet import Sheet, Tabular, is_total, row_of_sums
+from .sheet_cells import Cell, is_blank
+from .study_columns import find_columns
 
 _MOST_STUDIES = 1_000
 _MOST_PEOPLE = 1e10
@@ -20,6 +17,7 @@ _MOST_AUC = 0.999
 _MOST_RATIO = 50.0  # for O/E, either way
 _MOST_SLOPE = 10.0
 _ROUNDING = 0.06  # by which a printed O/E may differ from events over expected, beyond its digits
+_COUNTS = "n", "events", "expected"
 
 
 class Paper(NamedTuple):
@@ -35,92 +33,22 @@ class Paper(NamedTuple):
     expected: float
 
 
-def read_papers(table: StudyTable, notes: Notes) -> list[Paper]:
+def read_papers(table: Tabular, notes: Notes) -> list[Paper]:
     """Return the studies of a table, or name the cell that cannot be read."""
-    frame = _as_frame(table)
-    is_filled = ~np.vectorize(is_blank, otypes=[bool])(frame.to_numpy(object))
-    places = np.flatnonzero(is_filled.any(axis=1))
-    if not 0 < len(places) <= _MOST_STUDIES:
-        raise InputError(
-            f"The table of studies has {len(places):,} rows, and must have 1 to "
-            f"{_MOST_STUDIES:,}. Give a row for each published validation, not for each patient."
-        )
-    frame = frame.iloc[places]
-    headers = _headers(frame)
-    cells = {name: frame.iloc[:, at].tolist() for name, at in headers.items()}
-    shown = {name: tidy(frame.columns[at]) for name, at in headers.items()}
-    names = _names(cells.pop("study", [None] * len(frame)), places)
-    _refuse_totals(cells, names[-1])
-    uses_commas = any(has_decimal_comma(cell) for column in cells.values() for cell in column)
-    papers = [
-        _Row(name, place, dict(zip(cells, row, strict=True)), shown, uses_commas).paper()
-        for name, place, *row in zip(names, places, *cells.values(), strict=True)
-    ]
+    sheet = Sheet.read(table, "table of studies", _MOST_STUDIES, "published validation")
+    columns = find_columns(sheet, notes)
+    labels = [None] * len(sheet.places)
+    if "study" in columns:
+        labels = sheet.columns[columns.pop("study")]
+    uses_commas = any(
+        Cell.of(cell).has_decimal_comma for at in columns.values() for cell in sheet.columns[at]
+    )
+    names = _names(labels, sheet.places)
+    rows = [_Row(name, row, sheet, columns, uses_commas) for row, name in enumerate(names)]
+    _review_totals(rows, notes)
+    papers = [row.paper(notes) for row in rows]
     _review_repeats(papers, notes)
     return papers
-
-
-def _as_frame(table: Any) -> pd.DataFrame:
-    if isinstance(table, pd.Series):
-        table = table.to_dict()
-    if isinstance(table, Mapping):
-        has_columns = len(table) > 0 and all(map(pd.api.types.is_list_like, table.values()))
-        if has_columns and len({len(column) for column in table.values()}) > 1:
-            raise InputError("The table's columns differ in length. Put None in a blank cell.")
-        table = pd.DataFrame(dict(table) if has_columns else [dict(table)], dtype=object)
-    elif isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
-        table = pd.DataFrame([dict(row) for row in table], dtype=object)
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            "The table of studies must be a DataFrame, a list of mappings or one mapping, not "
-            f"{type(table).__name__}. Read a file with pandas first."
-        )
-    if len(table) > 100 * _MOST_STUDIES:  # far too many to look through, unless they are blank
-        table = table.dropna(how="all")[: 100 * _MOST_STUDIES]
-    has_names = not pd.api.types.is_numeric_dtype(table.index) and table.index.nlevels == 1
-    if column_named(table.index.name) or (has_names and "study" not in map(column_named, table)):
-        table = table.reset_index(names=[table.index.name or "study"], allow_duplicates=True)
-    return table.astype(object)
-
-
-def _headers(frame: pd.DataFrame) -> dict[str, int]:
-    """Return the place of each column."""
-    found: dict[str, int] = {}
-    for at, header in enumerate(frame.columns):
-        name, cells = column_named(header), frame.iloc[:, at]
-        if cells.map(is_blank).all() or _is_row_number(header, cells):
-            continue
-        if name is None:
-            _refuse_lower_header(frame)
-            raise unknown_header(header)
-        if name in found:
-            raise InputError(
-                f"The columns {tidy(frame.columns[found[name]])!r} and {tidy(header)!r} both mean "
-                f"{name!r}. Drop one, or merge them."
-            )
-        found[name] = at
-    if lacking := [name for name in ("n", "events") if name not in found]:
-        raise InputError(
-            f"The table of studies has no values of {show(lacking)}. Each study needs 'n', its "
-            "number of people, and 'events', the number with the outcome."
-        )
-    return found
-
-
-def _is_row_number(header: object, cells: pd.Series) -> bool:
-    """Say whether a column is the index that pandas or R saved with the table."""
-    numbers = pd.to_numeric(cells, errors="coerce")
-    is_unnamed = is_blank(header) or str(header).startswith("Unnamed: ")
-    return is_unnamed and bool((numbers % 1 == 0).all() and (numbers.diff()[1:] == 1).all())
-
-
-def _refuse_lower_header(frame: pd.DataFrame) -> None:
-    for row in frame.reset_index(drop=frame.index.nlevels == 1, allow_duplicates=True)[:10].values:
-        if {"n", "events"} <= set(map(column_named, row)):
-            raise InputError(
-                "The table's headers are in one of its rows, below a title or a blank line. Read "
-                "the file from them, as in pd.read_excel(path, skiprows=1)."
-            )
 
 
 def _names(cells: list[Any], places: np.ndarray) -> list[str]:
@@ -142,43 +70,68 @@ class _Row(NamedTuple):
     """One study's cells, with what is needed to name one of them."""
 
     name: str
-    place: int
-    cells: dict[str, Any]
-    headers: dict[str, str]
+    row: int
+    sheet: Sheet
+    columns: dict[str, int]
     uses_commas: bool
 
     def refuse(self, column: str, problem: str) -> InputError:
         """Return the error for one cell."""
-        cell = self.cells[column]
-        text = "blank" if is_blank(cell) else repr(tidy(cell))
-        where = f"row {self.place + 1}"
-        where += "" if self.name == where else f" ({self.name})"
-        return InputError(
-            f"In {where} of the table of studies, {self.headers[column]!r} is {text}. {problem}"
-        )
+        return self.sheet.refusal(self.row, self.columns[column], problem, self.name)
 
     def number(self, column: str) -> float:
-        """Return a cell's number, or NaN if it is blank."""
-        cell = self.cells.get(column)
-        if is_blank(cell):
+        """Return a cell's number, or NaN if it is blank. A percentage is converted."""
+        at = self.columns.get(column)
+        if at is None or is_blank(self.sheet.columns[at][self.row]):
             return np.nan
-        is_percent = isinstance(cell, str) and cell.strip().endswith("%")
-        if is_percent and column in ("auc", "prevalence"):
-            raise self.refuse(column, "That is a percentage. Give a number from 0 to 1.")
-        value = number_in(cell, may_be_large=column in ("n", "events", "expected"))
+        cell, is_count = Cell.of(self.sheet.columns[at][self.row]), column in _COUNTS
+        # Under "n (%)" a count stands before its percentage.
+        has_both = is_count and bool(cell.beside) and cell.interval is None
+        is_percent = cell.is_percent or (self.sheet.headers[at].is_percent and not has_both)
+        # Among decimal commas, '1,568' expected events are not a thousand and more.
+        is_large = is_count and not is_percent and not (column == "expected" and self.uses_commas)
+        value = cell.number(is_large)
+        value = cell.number(is_count) if value is None else value
         if value is None:
-            raise self.refuse(column, "Give one number, without an interval, or leave it blank.")
-        if column == "expected" and self.uses_commas:  # where '1,568' is not a thousand and more
-            return number_in(cell, may_be_large=False) or value
-        return value
+            raise self.refuse(column, "Give one number, with any interval in brackets, or a blank.")
+        if cell.interval is not None and not is_count:
+            if not min(cell.interval) <= value <= max(cell.interval):
+                raise self.refuse(column, "The estimate lies outside its own interval.")
+        return self._from_percent(column, value) if is_percent else value
 
-    def paper(self) -> Paper:
+    def _from_percent(self, column: str, percent: float) -> float:
+        if column in ("n", "calibration_slope"):
+            raise self.refuse(column, "That is a percentage. Give a plain number.")
+        if column not in _COUNTS:
+            return percent / 100
+        if not 0 <= percent <= 100:
+            raise self.refuse(column, "That is no percentage. If it is a count, drop the % sign.")
+        people = percent / 100 * self.number("n")
+        return np.round(people) if column == "events" else people
+
+    def paper(self, notes: Notes) -> Paper:
         """Return the study, checked."""
         paper = Paper(self.name, *map(self.number, Paper._fields[1:]))
         self._check_counts(paper)
         self._check_measures(paper)
+        self._check_prevalence(paper, notes)
         self._check_expected(paper)
         return paper
+
+    def _check_prevalence(self, paper: Paper, notes: Notes) -> None:
+        """Hold it against the counts. Censoring makes it higher, but not a hundred times."""
+        share = paper.events / paper.n
+        ratio = paper.prevalence / share if paper.events else 1.0
+        problem = f"Its events are {share:.2%} of its people."
+        if 50 < ratio < 200:
+            raise self.refuse("prevalence", f"{problem} If it is a percentage, divide it by 100.")
+        if ratio > 10 or ratio < 0.5:
+            notes.warn(
+                f"The prevalence of {paper.name}, {paper.prevalence:g}, is at odds with its "
+                f"counts. {problem}",
+                "Give the risk by the horizon as a share, and the events by that time.",
+                "units",
+            )
 
     def _check_counts(self, paper: Paper) -> None:
         for column, value, least in [("n", paper.n, 2), ("events", paper.events, 0)]:
@@ -199,6 +152,11 @@ class _Row(NamedTuple):
                 raise self.refuse(column, "That looks like a percentage. Divide it by 100.")
             if value < 0 or value > 1:
                 raise self.refuse(column, "It must lie from 0 to 1.")
+        is_header_percent = (
+            "auc" in self.columns and self.sheet.headers[self.columns["auc"]].is_percent
+        )
+        if is_header_percent and paper.auc <= 0.01:
+            raise self.refuse("auc", "That is no percentage. Drop the % sign from its header.")
         if paper.auc > _MOST_AUC or paper.auc < 1 - _MOST_AUC:
             raise self.refuse("auc", "No finite slope gives so perfect an AUC. Leave it blank.")
         if paper.prevalence in (0, 1) and 0 < paper.events < paper.n:
@@ -225,6 +183,12 @@ class _Row(NamedTuple):
                 f"With a prevalence of {risk:.0%}, that would take a mean prediction of 100% or "
                 "more. The column may be E/O: if so, invert it.",
             )
+        if 0 < implied <= risk:
+            raise self.refuse(
+                "expected",
+                f"With a prevalence of {risk:.0%}, that would take a mean prediction of 100% or "
+                "more. Under censoring, give the events expected in the time that was followed.",
+            )
         if abs(ratio - implied) > _ROUNDING + 0.5 * implied / paper.expected:
             is_inverse = abs(ratio * implied - 1) < 2 * _ROUNDING
             raise self.refuse(
@@ -234,17 +198,20 @@ class _Row(NamedTuple):
             )
 
 
-def _refuse_totals(cells: dict[str, list[Any]], last_name: str) -> None:
-    """Refuse a last row whose counts are the sums of those above it."""
-    counts = np.array(
-        [[number_in(cell, may_be_large=True) for cell in cells[name]] for name in ("n", "events")],
-        dtype=float,
-    )
-    if counts.shape[1] > 2 and (counts[:, :-1].sum(axis=1) == counts[:, -1]).all():
+def _review_totals(rows: list[_Row], notes: Notes) -> None:
+    """Refuse a row whose counts are the sums of the others', and warn of one that is so named."""
+    total = row_of_sums(np.array([[row.number("n"), row.number("events")] for row in rows]))
+    if total is not None:
         raise InputError(
-            f"The last row of the table of studies ({last_name}) is the total of the others, and "
+            f"A row of the table of studies ({rows[total].name}) is the total of the others, and "
             "would count their patients twice. Drop it."
         )
+    for row in rows if len(rows) > 1 else []:
+        if is_total(row.name):
+            notes.warn(
+                f"The row {row.name!r} counts as a study of its own.",
+                "If it is a total of others, drop it, or their patients count twice.",
+            )
 
 
 def _review_repeats(papers: list[Paper], notes: Notes) -> None:
