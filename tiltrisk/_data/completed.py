@@ -19,6 +19,7 @@ from .table import Table, as_pandas
 _IDS = (".id", "_mi_id")
 _SAME = "Completed data sets must hold the same rows, in the same order."
 _OPENING = 60  # the rows by which two blocks are first compared
+_MOST_VISITS = 10  # of one person within a part; a survey's clusters are larger
 _UNLIKELY = 14.0  # minus the log of the chance that other people would agree as well
 
 
@@ -122,12 +123,15 @@ def warn_of_stacked_sets(
     sample: Bools,
     units: Ints | None,
     notes: Notes,
-) -> None:
-    """Warn if a sample holds the same people several times, as undeclared completed sets do."""
+) -> bool:
+    """Warn if a sample holds the same people several times, as undeclared completed sets do.
+
+    It returns whether it did.
+    """
     numberings = _numberings(table, sample, {column.name for column in columns + outcome})
     for name, codes in chain(numberings, _blocks(columns, np.flatnonzero(sample))):
-        if units is not None and len(np.unique(units)) == (codes == 0).sum():
-            continue  # each person is a cluster of repeated visits
+        if units is not None and _are_visits(units, codes):
+            continue
         sets = [np.flatnonzero(sample)[codes == k] for k in range(codes.max() + 1)[-3:]]
         # The original, whose gaps are open, may be any of them.
         sets = sorted(sets, key=lambda rows: sum(c.missing[rows].sum() for c in columns))[:2]
@@ -139,7 +143,15 @@ def warn_of_stacked_sets(
                 "analysed here as one, so the standard errors are too small.",
                 fix if name in table else "Pass the sets as a list.",
             )
-            return
+            return True
+    return False
+
+
+def _are_visits(units: Ints, codes: Ints) -> bool:
+    """Say whether the parts hold the same small clusters, which are then people seen again."""
+    first, second = (np.unique(units[codes == k]) for k in (0, 1))
+    is_shared = np.isin(first, second).mean() > 0.5
+    return bool(is_shared and len(first) * _MOST_VISITS >= (codes == 0).sum())
 
 
 def _numberings(table: Table, sample: Bools, used: set[str]) -> Iterator[tuple[str, Ints]]:

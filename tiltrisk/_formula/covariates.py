@@ -1,6 +1,5 @@
 """The value of one expression, checked for use as a covariate."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +11,12 @@ from .._common.checks import MAX_COLUMNS, count, show
 from .._common.notes import Notes
 from .._data import text
 from .._data.columns import Column, levels_of, require_finite
+from .._data.identities import ID_NAME
 from ..exceptions import InputError
 from .expressions import Expression
 from .functions import Contrasted
 from .splines import Smooth
 
-_ID_NAME = re.compile(
-    r"(?i:(.*[_. ])?id|id[_. ].*|(pat|patient|subj|usubj|subject|person|record|case|study|p)id"
-    r"|seqn|mrn|unnamed: 0)|.*[a-z](Id|ID)"
-)
 _UNDEFINED = "Check it for infinite values, and for the log or root of zero or a negative number."
 
 
@@ -108,11 +104,11 @@ def _refuse_numeric_id(name: str, numbers: Floats) -> None:
     counts_rows = (
         len(numbers) >= 30 and float(numbers.max()) - float(numbers.min()) == len(numbers) - 1
     )
-    if not (counts_rows or _ID_NAME.fullmatch(name)) or (numbers % 1).any():
+    if not (counts_rows or ID_NAME.fullmatch(name)) or (numbers % 1).any():
         return
     n_distinct = len(pd.unique(numbers))
     if n_distinct == len(numbers) or (
-        _ID_NAME.fullmatch(name) and n_distinct > max(10, len(numbers) / 4)
+        ID_NAME.fullmatch(name) and n_distinct > max(10, len(numbers) / 4)
     ):
         raise InputError(
             f"The covariate {name!r} looks like an id ({show(numbers)}). Leave it out; with a dot, "

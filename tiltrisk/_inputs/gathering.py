@@ -19,6 +19,7 @@ from .._common.lazy import Lazy, mapped
 from .._common.notes import Notes
 from .._common.progress import track
 from .._data.completed import is_long, read_sets, warn_of_stacked_sets
+from .._data.identities import warn_of_repeated_ids
 from .._data.stacking import stack
 from .._data.table import Table, as_pandas
 from .._estimation.facts import ROLES
@@ -224,7 +225,7 @@ def _build(recipe: Recipe, caller: Mapping[str, Any], notes: Notes) -> Sequence[
     )
     if len(tables) > 1 and original is None:
         imputed = describe_sets(inputs)
-    _review_stacking(original or inputs[0], notes)
+    _review_repeats(original or inputs[0], options.samples.cluster is not None, notes)
     first = prepare_study(inputs[0], original or inputs[0], options, recipe.formula, imputed, notes)
 
     def prepare(own: Inputs) -> DataSet:
@@ -265,12 +266,15 @@ def _require_long_frame(samples: list[Any], imputation: str | None) -> None:
     raise InputError(Table(samples[0]).unknown(imputation))
 
 
-def _review_stacking(inputs: Inputs, notes: Notes) -> None:
+def _review_repeats(inputs: Inputs, has_cluster: bool, notes: Notes) -> None:
+    """Warn of a sample whose rows are not each a person of their own."""
     for sample, rows in inputs.rows.eligible.items():
         outcome = inputs.response if sample == "source" else []
         survey, columns = inputs.survey, inputs.needs[sample]
         units = survey.unit[rows] if survey and survey.clustered[rows].any() else None
-        warn_of_stacked_sets(inputs.scope.table, columns, outcome, rows, units, notes)
+        is_stacked = warn_of_stacked_sets(inputs.scope.table, columns, outcome, rows, units, notes)
+        if not (is_stacked or has_cluster or notes.quiet):
+            warn_of_repeated_ids(inputs.scope.table, columns, rows, sample, notes)
 
 
 def _stack_each(sources: list[Any], targets: list[Any]) -> tuple[Iterator[Any], str]:

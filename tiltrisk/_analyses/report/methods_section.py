@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from ..._common.checks import count
 from ..._common.phrases import for_reader
 from ..._display.summaries import in_sentence, level, listed
@@ -48,21 +50,33 @@ def _aim(material: Material) -> str:
     if threshold_of(table) is not None:
         measures += f" (threshold {threshold_of(table):g})"
     outcome = model.word(model.outcome) if model.outcome.isidentifier() else "the outcome"
-    target = f"{model.n_target:,} target participants with covariates only"
+    study = material.data.study
+    in_source = _participants(study, study.source_rows, f"{model.n_source:,} source")
+    in_target = _participants(study, study.target_rows, f"{model.n_target:,} target")
+    target = f"{in_target} with covariates only"
     basis = basis_of(material.forecast.eta) if material.forecast else Basis()
     if isinstance(basis, PilotBasis):
         target = (
-            f"{model.n_target:,} target participants with covariates, and the outcomes of a pilot "
+            f"{in_target} with covariates, and the outcomes of a pilot "
             f"of {basis.pilot.counted('participant')} ({count(basis.pilot.n_events, 'event')})"
         )
     if model.table is not None:
         target = f"a summary table of {model.n_target:,} target participants"
-    people = f"{model.n_source:,} source participants with outcomes and {target}"
+    people = f"{in_source} with outcomes and {target}"
     return (
         f"We estimated the {measures} of {model.word('prediction', 'the prediction')} for "
         f"{model.word('outcome', outcome)} in {first.population}, from "
         f"{people if model.has_source else target}."
     )
+
+
+def _participants(study: Study, rows: slice, lead: str) -> str:
+    """Name a sample's rows. With clusters they need not be people, so both are counted."""
+    units = study.sampling.unit[rows]
+    n_units = len(np.unique(units)) if study.sampling.clustered else len(units)
+    if n_units == len(units):
+        return f"{lead} participants"
+    return f"{lead} rows in {count(n_units, 'cluster')}"
 
 
 def _covariates(study: Study, design: Design | None) -> str:
