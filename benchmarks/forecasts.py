@@ -119,6 +119,24 @@ def pilots(n_data_sets: int) -> Table:
     return rows
 
 
+def _imputed_pilot(rng: np.random.Generator, size: int, slope: float) -> list:
+    data = pd.DataFrame({"x": rng.normal(size=1_000), "z": rng.normal(size=1_000)})
+    y = rng.random(1_000) < expit(-1 + slope * (1.5 * data.x + 0.5 * data.z))
+    data = data.assign(y=(1.0 * y)[:size], x=data.x.mask(rng.random(1_000) < 0.4))
+    equation = "expit(-1 + 1.5*x + 0.5*z)"
+    eta = TiltRisk.from_prediction(equation, data, outcome="y", missing="impute").learn_eta()
+    return [abs(1 + eta.slope - slope) < 1.96 * eta.slope_sd, 1 + eta.slope - slope]
+
+
+def imputed_pilots(n_data_sets: int) -> Table:
+    rows = [["analysis", "coverage, %", "bias"]]
+    for size, slope in product((190, 1_000), (0.4, 1)):
+        hits, errors = repeat(_imputed_pilot, n_data_sets, size, slope).T
+        label = f"pilot of {size}, 40% imputed, slope of {slope}"
+        rows.append([label, share(hits), f"{errors.mean():.3f}"])
+    return rows
+
+
 WIDTHS = dict(zip(MEASURES, [0.2, 0.04, 0.1, 0.3], strict=True))
 
 

@@ -31,6 +31,7 @@ MORE = (
     intervals.few_events,
     forecasts.forecasts,
     forecasts.pilots,
+    forecasts.imputed_pilots,
     forecasts.study_sizes,
 )
 STUDIES = other_studies.STUDIES | {study.__name__: study for study in MORE}
