@@ -10,7 +10,7 @@ from scenarios import APART, LINEAR
 from scipy.special import expit
 
 from tiltrisk import TiltRisk, TiltRiskError, validate
-from tiltrisk._analyses.fit.results import findings_of
+from tiltrisk._fit.results import findings_of
 from tiltrisk.datasets import CASS_FORMULA
 
 MEASURES = {"risk": "Brier", "observed_expected": "O/E", "auc": "AUC", "calibration_slope": "slope"}

@@ -37,7 +37,8 @@ def test_every_option_that_a_message_names_exists():
 
 
 def test_an_analysis_says_where_an_option_of_the_data_belongs():
-    later = {"_analyses", "_diagnostics", "_estimation", "_measures", "_uncertainty", "gmm"}
+    later = {"_diagnostics", "_estimation", "_measures", "_uncertainty", "gmm"}
+    later |= {"_fit", "_analyses", "_evidence", "_forecast", "_report"}
     for path in FILES:
         if later & set(path.parts) and path.stem not in WHILE_BUILDING:
             for text in messages_in(path):

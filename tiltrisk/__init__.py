@@ -2,22 +2,22 @@
 
 from . import datasets, gmm
 from ._analyses.bounds import Bounds
-from ._analyses.distribution import EtaDistribution
-from ._analyses.fit.diagnostics import Diagnostics
-from ._analyses.fit.results import TiltRiskResults, load_results
-from ._analyses.fit.tipping import TippingPoint
-from ._analyses.forecast.backtest import Backtest
-from ._analyses.forecast.forecasting import Forecast
-from ._analyses.forecast.recalibration import Recalibration
-from ._analyses.ordinary import validate
-from ._analyses.report.page import Report
+from ._analyses.one_sample import validate
 from ._analyses.rivals import Comparison
-from ._analyses.site_benchmarks import SiteBenchmarks
-from ._analyses.subgroups import SubgroupResults
 from ._analyses.table_one import TableOne
 from ._analyses.validation import SubgroupTables, ValidationTable
 from ._data.stacking import stack_samples
+from ._evidence.distribution import EtaDistribution
+from ._evidence.meta_analysis import SiteBenchmarks
+from ._fit.diagnostics import Diagnostics
+from ._fit.results import TiltRiskResults, load_results
+from ._fit.subgroups import SubgroupResults
+from ._fit.tipping import TippingPoint
+from ._forecast.backtest import Backtest
+from ._forecast.forecasting import Forecast
+from ._forecast.recalibration import Recalibration
 from ._inputs.target_summary import TargetSummary
+from ._report.page import Report
 from ._version import __version__
 from .exceptions import (
     EstimationError,

@@ -7,28 +7,27 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._analyses.benchmarks import benchmark_eta, eta_for
 from ._analyses.bounds import bounds
 from ._analyses.contour import plot_contour
-from ._analyses.fit.call import fit
-from ._analyses.forecast.backtest import backtest
-from ._analyses.forecast.forecasting import forecast
-from ._analyses.forecast.recalibration import recalibrate
-from ._analyses.learning import learn_eta
-from ._analyses.new_study import new_study
-from ._analyses.published import benchmark_studies
-from ._analyses.report.compose import report
+from ._analyses.omitted_covariates import benchmark_eta, eta_for
 from ._analyses.rivals import compare
-from ._analyses.sample_size import sample_size
-from ._analyses.sites import benchmark_sites
 from ._analyses.table_one import table_one
 from ._analyses.validation import validation_table
 from ._common.checks import Seed, seed_from, show
 from ._common.workers import computing
+from ._evidence.learning import learn_eta
+from ._evidence.new_study import new_study
+from ._evidence.published_validations import benchmark_studies
+from ._evidence.site_tilts import benchmark_sites
+from ._fit.call import fit
+from ._forecast.backtest import backtest
+from ._forecast.forecasting import forecast
+from ._forecast.recalibration import recalibrate
+from ._forecast.sample_size import sample_size
 from ._formula.expressions import caller_names
 from ._formula.tokens import split_formula
 from ._inputs.array_input import frame_and_formula
-from ._inputs.gathering import Model, gather, study_of
+from ._inputs.data_sets import Model, gather, study_of
 from ._inputs.options import (
     DEFAULT_N_IMPUTATIONS,
     Gaps,
@@ -40,6 +39,7 @@ from ._inputs.options import (
     read_labels,
 )
 from ._inputs.target_summary import TargetSummary
+from ._report.compose import report
 from .exceptions import InputError
 
 __all__ = ["TiltRisk"]

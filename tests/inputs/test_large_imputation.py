@@ -13,7 +13,7 @@ from sklearn.linear_model import LogisticRegression
 
 from tiltrisk import EtaDistribution, TiltRisk, datasets
 from tiltrisk._common.lazy import Lazy
-from tiltrisk._inputs import chains, gathering
+from tiltrisk._inputs import chains, data_sets
 
 pytestmark = pytest.mark.filterwarnings("ignore::tiltrisk.TiltRiskWarning")
 
@@ -33,7 +33,7 @@ def build(data, formula=FORMULA, **options):
 
 def on_demand(monkeypatch, *arguments, **options):
     with monkeypatch.context() as patch:
-        patch.setattr(gathering, "MOST_HELD", 0)
+        patch.setattr(data_sets, "MOST_HELD", 0)
         return build(*arguments, **options)
 
 
@@ -64,7 +64,7 @@ def test_later_changes_to_the_data_a_variable_or_a_fitted_model_do_not_reach_the
     fitted = LogisticRegression().fit(known[["age", "ef"]], known["y"])
     formula, options = "y ~ age + I(age > knot) + ef | s", {"missing": "impute", "n_imputations": 3}
     expected = TiltRisk.from_formula(formula, data, prediction=fitted, **options).fit(1).params
-    monkeypatch.setattr(gathering, "MOST_HELD", 0)
+    monkeypatch.setattr(data_sets, "MOST_HELD", 0)
     model = TiltRisk.from_formula(formula, data, prediction=fitted, **options)
     assert isinstance(model._sets, Lazy)
     fitted.fit(known[["sbp"]], 1 - known["y"])
@@ -79,7 +79,7 @@ def test_a_formula_that_calls_the_users_function_has_all_its_sets_built_at_once(
     def hinge(x):
         return np.maximum(x - knot[0], 0)
 
-    monkeypatch.setattr(gathering, "MOST_HELD", 0)
+    monkeypatch.setattr(data_sets, "MOST_HELD", 0)
     options = {"prediction": SCORE, "missing": "impute", "n_imputations": 4}
     model = TiltRisk.from_formula("y ~ age + hinge(age) + ef | s", records(), **options)
     before, knot[0] = model.fit(1).params, 60

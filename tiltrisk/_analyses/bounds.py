@@ -40,17 +40,17 @@ from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import read_grid, require_moderate
 from .._estimation.study import Study
-from .._inputs.gathering import Model, sets_of, study_of
+from .._fit.describing import describe, explain
+from .._fit.findings import Findings, Result
+from .._fit.fitting import Fitting
+from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
+from .._fit.sensitivity import measure_label
+from .._inputs.data_sets import Model, sets_of, study_of
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES
 from .._measures.measures import Measure, Ranking
 from .._uncertainty.analysis import Analysis, Item
 from ..exceptions import EstimationError, InputError
-from .fit.describing import describe, explain
-from .fit.findings import Findings, Result
-from .fit.fitting import Fitting
-from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
-from .fit.sensitivity import measure_label
 
 _MAX_PASSES = 30
 _SETTLED = 1e-9

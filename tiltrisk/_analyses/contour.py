@@ -14,13 +14,13 @@ from .._common.progress import track
 from .._common.workers import computing
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, round_ticks, signed
 from .._estimation.grid import read_grid, slope_offset
-from .._inputs.gathering import Model, sets_of, study_of
+from .._fit.findings import Findings
+from .._fit.fitting import Fitting
+from .._fit.requests import Errors, Method, Request, Tilts
+from .._fit.sensitivity import axis_labels, measure_label
+from .._inputs.data_sets import Model, sets_of, study_of
 from .._uncertainty.analysis import Item
 from ..exceptions import InputError
-from .fit.findings import Findings
-from .fit.fitting import Fitting
-from .fit.requests import Errors, Method, Request, Tilts
-from .fit.sensitivity import axis_labels, measure_label
 
 
 def plot_contour(

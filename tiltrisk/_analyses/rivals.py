@@ -21,22 +21,22 @@ from .._display.canvas import COLOURS, ETA, STYLES, Axes, Figure, axes_for, lite
 from .._display.summaries import CONSOLE, Notation, Summary, listed, summary_of
 from .._display.text_table import TextTable
 from .._estimation.study import Study
+from .._fit.curve_plots import finish_decision_curve
+from .._fit.describing import describe, explain
+from .._fit.difference import WINS_BY_ASSUMPTION, difference
+from .._fit.findings import INTERVALS, Findings, Result, findings_in, threshold_of
+from .._fit.fitting import Fitting
+from .._fit.masses import read_thresholds
+from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .._formula.expressions import Scope, caller_names, missing_in
-from .._inputs.gathering import Model, Recipe, rebuild, recipe_of, sets_of, study_of
-from .._inputs.inputs import outcome_parts, read_coding
+from .._inputs.data_sets import Model, Recipe, rebuild, recipe_of, sets_of, study_of
+from .._inputs.model_frame import outcome_parts, read_coding
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import default_measures, read_measures
 from .._predictions.independence import warn_of_other_rows
 from .._predictions.reading import read_prediction
 from .._uncertainty.analysis import remembering
 from ..exceptions import InputError
-from .fit.curve_plots import finish_decision_curve
-from .fit.describing import describe, explain
-from .fit.difference import WINS_BY_ASSUMPTION, difference
-from .fit.findings import INTERVALS, Findings, Result, findings_in, threshold_of
-from .fit.fitting import Fitting
-from .fit.masses import read_thresholds
-from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .validation import (
     cells_of,
     column_names,

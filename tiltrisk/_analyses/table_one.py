@@ -19,11 +19,11 @@ from .._display.markup import html_table, latex_table
 from .._display.text_table import WIDTH
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
-from .._inputs.gathering import Model, sets_of
+from .._fit.describing import IS_ASSUMED
+from .._fit.requests import Method
+from .._inputs.data_sets import Model, sets_of
 from .._inputs.preparing import DataSet
 from ..gmm._table import TableEntry
-from .fit.describing import IS_ASSUMED
-from .fit.requests import Method
 
 _COLUMNS = ["source", "weighted_source", "target", "smd_before", "smd_after"]
 _COLUMNS += ["missing_source", "missing_target"]

@@ -21,16 +21,16 @@ from .._display.summaries import (
     summary_of,
 )
 from .._display.text_table import TextTable
-from .._inputs.gathering import Model, sets_of, study_of
+from .._fit.curve_plots import Curves
+from .._fit.describing import describe, describe_groups, explain
+from .._fit.findings import INTERVALS, Findings, Result, findings_in, threshold_of
+from .._fit.fitting import Fitting
+from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Shared, Tilts
+from .._fit.results import TiltRiskResults, findings_of
+from .._fit.subgroups import Grouped, Groups, fit_groups, whole_of
+from .._inputs.data_sets import Model, sets_of, study_of
 from .._measures.catalogue import MEASURES, default_measures, read_measures
 from ..exceptions import InputError
-from .fit.curve_plots import Curves
-from .fit.describing import describe, describe_groups, explain
-from .fit.findings import INTERVALS, Findings, Result, findings_in, threshold_of
-from .fit.fitting import Fitting
-from .fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Shared, Tilts
-from .fit.results import TiltRiskResults, findings_of
-from .subgroups import Grouped, Groups, fit_groups, whole_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

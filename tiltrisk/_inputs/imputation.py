@@ -21,7 +21,7 @@ from .._estimation.facts import ImputationFacts
 from .._predictions.reading import IF_NEVER_RECORDED
 from ..exceptions import InputError
 from .chains import N_DONORS, Chain, Variable
-from .inputs import Inputs
+from .model_frame import Inputs
 from .options import Options
 
 _LARGE = 20_000  # rows, above which a second thread pays

@@ -32,7 +32,7 @@ from .._working_models.given import GivenFit
 from .._working_models.specification import Matrices, Specification
 from ..exceptions import InputError
 from ..gmm._table import TableMeans, table_design
-from .inputs import Inputs
+from .model_frame import Inputs
 from .options import Options, Samples
 from .rows import Rows
 from .table_entries import match_entries, warn_of_unbalanced

@@ -15,7 +15,7 @@ from .._working_models.smoothing import choose_smoothing, fit_glm
 from .._working_models.solver import MAX_INDEX
 from .._working_models.specification import Matrices
 from ..exceptions import InputError
-from .inputs import Inputs
+from .model_frame import Inputs
 
 
 def choose_training(unit: Ints, train_size: float, seed: int) -> Bools:

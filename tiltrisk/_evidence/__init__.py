@@ -1,0 +1,1 @@
+"""Where a distribution of the tilt comes from."""

@@ -1,0 +1,293 @@
+"""A distribution of the tilt: of eta, and of its slope in the logit of the prediction."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._common.arrays import Floats
+from .._common.checks import finite_number, show
+from .._common.notes import Note, Notes
+from .._common.phrases import Phrase, Term, Wording, joined, number, phrase
+from .._display.text_table import WIDTH
+from .._estimation.grid import slope_offset
+from .._estimation.study import Study, UndefinedMeasure
+from .._fit.describing import IS_ASSUMED
+from .._fit.requests import Method
+from .._inputs.preparing import DataSet
+from .._uncertainty.intervals import critical_value, quantile
+from ..exceptions import InputError
+from .reference import Reference
+
+_MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
+_NOTICEABLE = 0.01  # a change of the centre, in log odds, that gets a note
+_POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Basis:
+    """What a distribution rests on. Each kind of evidence has a subclass with its own facts.
+
+    ``gap`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
+    ``has_source`` says whether its eta is against a source or against the prediction, if either.
+    ``reference`` is the prediction that it was measured against, if it holds for no other.
+    ``doubts`` are the warnings that came with the evidence.
+    """
+
+    sentence: Wording = "This was assumed, not estimated."
+    gap: float = 1.0
+    numbers: tuple[float | None, ...] = ()
+    has_source: bool | None = None
+    reference: Reference | None = None
+    doubts: tuple[Note, ...] = ()
+
+    uses_pilot: ClassVar[bool] = False
+    moves_with_centre: ClassVar[bool] = False
+
+    def recentred(self, reference: Reference, distance: float) -> "Basis":
+        """Return the same evidence, as it bears on patients whose centre lies further."""
+        return replace(self, reference=reference)
+
+    def applied_to(self, sets: Sequence[DataSet], method: Method) -> Sequence[DataSet]:
+        """Return a model's data sets, with whatever else the evidence says of them."""
+        return sets
+
+
+@dataclass(frozen=True, repr=False)
+class EtaDistribution:
+    """What is believed of the target's tilt: a bivariate normal or t distribution.
+
+    `SiteBenchmarks.new_site` and `TiltRisk.learn_eta` estimate one, and `TiltRisk.new_study` gives
+    that for a separate study. For another site of one study, try ``sd=0.5, slope_sd=0.15``.
+
+    Parameters
+    ----------
+    eta, sd : float
+        The centre and the standard deviation of eta, a log odds ratio.
+    slope, slope_sd : float, default 0
+        The same for ``eta_slope``; see `TiltRisk.fit`. With no spread here, a forecast of the AUC
+        or of the calibration slope is too narrow.
+    correlation : float, default 0
+        That of the two.
+    df : float, optional
+        The degrees of freedom of a t distribution, whose scales ``sd`` and ``slope_sd`` then are.
+
+
+
+    Examples
+    --------
+    >>> import tiltrisk
+    >>> tiltrisk.EtaDistribution(sd=0.5)
+    With 95% probability the odds ratio of the outcome, at equal covariates, is 0.38 to 2.66 (eta
+    -0.98 to 0.98), and the slope of eta is 0. This was assumed, not estimated.
+    """
+
+    eta: float = 0
+    _: KW_ONLY
+    sd: float
+    slope: float = 0
+    slope_sd: float = 0
+    correlation: float = 0
+    df: float | None = None
+    _basis: Basis = field(default=Basis(), compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ("eta", "sd", "slope", "slope_sd", "correlation"):
+            finite_number(name, getattr(self, name))
+        if min(self.sd, self.slope_sd) < 0:
+            raise InputError(
+                f"sd and slope_sd are spreads, and cannot be negative; got {self.sd:g} and "
+                f"{self.slope_sd:g}."
+            )
+        if abs(self.correlation) > 1:
+            raise InputError(f"correlation must lie from -1 to 1; got {self.correlation:g}.")
+        if self.df is not None and finite_number("df", self.df) < 1:
+            raise InputError(f"df must be at least 1, or None for a normal; got {self.df:g}.")
+
+    @property
+    def origin(self) -> str:
+        """str: where it came from."""
+        return str(basis_of(self).sentence)
+
+    def __repr__(self) -> str:
+        return textwrap.fill(
+            str(in_words(self, self._basis.gap, self._basis.has_source is not False)), WIDTH
+        )
+
+
+def _numbers(of: EtaDistribution) -> tuple[float | None, ...]:
+    return of.eta, of.sd, of.slope, of.slope_sd, of.correlation, of.df
+
+
+def resting_on(basis: Basis, distribution: EtaDistribution) -> EtaDistribution:
+    """Return a distribution with the record of where it came from."""
+    return replace(distribution, _basis=replace(basis, numbers=_numbers(distribution)))
+
+
+def basis_of(distribution: EtaDistribution) -> Basis:
+    """Return what a distribution rests on. A copy with other numbers is an assumption."""
+    basis = distribution._basis  # noqa: SLF001
+    return basis if basis.numbers == _numbers(distribution) else Basis()
+
+
+def from_moments(mean: Floats, covariance: Floats, df: float | None = None) -> EtaDistribution:
+    """Return the distribution of eta and its slope that has some mean and covariance."""
+    eta, slope = mean.tolist()
+    sd, slope_sd = np.sqrt(np.maximum(covariance.diagonal(), 0)).tolist()
+    correlation = float(np.clip(covariance[0, 1] / (sd * slope_sd or 1), -1, 1))
+    return EtaDistribution(
+        eta, sd=sd, slope=slope, slope_sd=slope_sd, correlation=correlation, df=df
+    )
+
+
+def require_distribution(option: str, value: Any) -> EtaDistribution:
+    """Return ``value`` if it is a distribution."""
+    if not isinstance(value, EtaDistribution):
+        raise InputError(
+            f"{option} must be an EtaDistribution, such as new_study(), benchmark_sites(column, "
+            "slope=True).new_site() or tiltrisk.EtaDistribution(sd=0.5, slope_sd=0.15); got "
+            f"{show([value])}. For a fixed eta, use fit()."
+        )
+    return value
+
+
+def as_distribution(eta: Any) -> EtaDistribution:
+    """Return a distribution, or a number as one without spread."""
+    return eta if isinstance(eta, EtaDistribution) else EtaDistribution(eta, sd=0)
+
+
+def middle_range(of: EtaDistribution, alpha: float = 0.05) -> Floats:
+    """Return the central intervals of eta and of the slope, as two rows."""
+    half = critical_value(alpha, of.df) * np.array([-1, 1])
+    return np.array([of.eta + of.sd * half, of.slope + of.slope_sd * half])
+
+
+def in_words(of: EtaDistribution, gap: float, has_source: bool) -> Phrase:
+    """Describe a distribution, and where it came from."""
+    eta, slope = middle_range(of)
+    return phrase(
+        "With 95% probability the odds ratio of the outcome, {against}, is {ratios} ({eta} "
+        "{etas}), and the slope of {eta} is {slopes}. {origin}{assumed}",
+        against="at equal covariates" if has_source else "truth against prediction",
+        assumed="" if has_source else joined(["", IS_ASSUMED]),
+        ratios=_span(np.exp(np.clip(gap * eta, -99, 99))),
+        etas=_span(eta),
+        slopes=_span(slope),
+        origin=basis_of(of).sentence,
+    )
+
+
+def _span(ends: Floats) -> Phrase | Term:
+    if ends[0] == ends[1]:
+        return number(ends[0] + 0, ".3g")
+    specs = [".1g" if 0 < abs(end) < 0.01 or end >= 1e3 else ".2f" for end in ends]
+    return joined(map(number, ends, specs), " to ")
+
+
+def held(tilts: Floats, gap: float) -> Floats:
+    """Keep a row of values of eta, and one of slopes, within what can be fitted."""
+    most = np.array([[_MOST_ETA], [_MOST_SLOPE]]) / gap
+    return np.clip(tilts, -most, most)
+
+
+def require_usable_slope(of: EtaDistribution, study: Study) -> None:
+    """Refuse a distribution's slope where there is no logit of a risk for it to act on."""
+    study.require_target_rows("A slope of eta", "Give the distribution no slope.")
+    try:
+        slope_offset(study, of.slope)
+    except UndefinedMeasure as error:
+        advice = "Or give a distribution without a slope, such as EtaDistribution(sd=1)."
+        raise UndefinedMeasure(f"{error} {advice}") from None
+
+
+def review_reach(of: EtaDistribution, gap: float, notes: Notes) -> None:
+    """Refuse a centre beyond what can be fitted, and say if the middle 95% reaches beyond it."""
+    limits = phrase(
+        "{eta} is held within {most:g} of 0, and its slope within {most_slope:g}",
+        most=_MOST_ETA / gap,
+        most_slope=_MOST_SLOPE / gap,
+    )
+    centre, ends = np.array([[of.eta], [of.slope]]), middle_range(of)
+    if (held(centre, gap) != centre).any():
+        raise InputError(
+            f"The distribution's centre, an eta of {of.eta:g} with a slope of {of.slope:g}, is "
+            f"beyond the limit: {limits}. Both are on the scale of log odds. For one such tilt, "
+            "use fit()."
+        )
+    if (held(ends, gap) != ends).any():
+        notes.warn(
+            phrase(
+                "The distribution reaches beyond what can be fitted: {limits}. The forecast's ends "
+                "are therefore too near.",
+                limits=limits,
+            ),
+            "Use a narrower distribution.",
+            "held",
+        )
+
+
+def in_patients_of(sets: Sequence[DataSet], of: EtaDistribution, notes: Notes) -> EtaDistribution:
+    """Return a distribution as it bears on a model's target, and warn if it was made for another.
+
+    A slope that was learned about the centre m still turns about it. So in patients whose own
+    centre is m', the same line has the level eta' = eta + k (m' - m).
+    """
+    basis = basis_of(of)
+    if basis.has_source not in (None, sets[0].study.facts.has_source):
+        notes.warn(
+            "The distribution was made for a model that measures the tilt from another starting "
+            "point: one from a study's own outcomes, and one from the prediction. The two agree "
+            "only if the prediction was calibrated in that study.",
+            "Make the distribution with this model.",
+            "reference",
+        )
+    here = None if basis.reference is None else Reference.of(sets[0])
+    if basis.reference is None or here is None:
+        return of
+    if not here.has_prediction_of(basis.reference):
+        _warn_of_other_prediction(basis.reference, notes)
+        return of
+    distance = here.distance_from(basis.reference) if basis.moves_with_centre else 0.0
+    if not distance:
+        return of
+    shear, cross = np.array([[1, distance], [0, 1]]), of.correlation * of.sd * of.slope_sd
+    covariance = shear @ np.array([[of.sd**2, cross], [cross, of.slope_sd**2]]) @ shear.T
+    moved = from_moments(shear @ np.array([of.eta, of.slope]), covariance, of.df)
+    if abs(distance) > _NOTICEABLE:
+        sentence = phrase(
+            "The distribution was learned in other patients, whose mean predicted log odds were "
+            "{distance:.2f} {side}. Its slope still turns about their centre, which makes {eta} "
+            "{moved} here.",
+            distance=abs(distance),
+            side="lower" if distance > 0 else "higher",
+            moved=number(moved.eta, ".2f"),
+        )
+        notes.add(sentence, kind="reference")
+    return resting_on(basis.recentred(here, distance), moved)
+
+
+def _warn_of_other_prediction(earlier: Reference, notes: Notes) -> None:
+    notes.warn(
+        phrase(
+            "The distribution was made for another prediction{which}. It says how far that one was "
+            "off, so here it may correct what is already right.",
+            which=Term(f" ({show([earlier.prediction])}, as it then was)", ""),
+        ),
+        "Make the distribution with this model.",
+        "reference",
+    )
+
+
+def even_points(of: EtaDistribution) -> Floats:
+    """Return equally likely values of eta and of the slope, as two rows, without randomness."""
+    places = np.arange(_POINTS)
+    first, second = (places + 0.5) / _POINTS, (places * _STRIDE % _POINTS + 0.5) / _POINTS
+    if of.df is None:
+        first, second = quantile(first, None), quantile(second, None)
+    else:  # given the first, the second is a t with one more degree of freedom
+        first = quantile(first, of.df)
+        second = quantile(second, of.df + 1) * np.sqrt((of.df + first**2) / (of.df + 1))
+    second = of.correlation * first + (1 - of.correlation**2) ** 0.5 * second
+    return np.array([of.eta + of.sd * first, of.slope + of.slope_sd * second])

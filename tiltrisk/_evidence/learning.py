@@ -1,0 +1,283 @@
+"""The public `learn_eta`: the target's tilt, learned from evidence about the target itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, log_expit, softmax
+
+from .._common.arrays import Floats, expit
+from .._common.checks import Seed, count, seed_from
+from .._common.lazy import mapped
+from .._common.notes import Notes
+from .._common.phrases import Phrase, joined, phrase
+from .._common.workers import computing
+from .._estimation.fitted import WorkingModels
+from .._estimation.grid import centred_log_odds
+from .._estimation.study import Study
+from .._fit.requests import Method
+from .._inputs.data_sets import Model, recipe_of, sets_of, study_of
+from .._inputs.preparing import DataSet
+from .._working_models.given import GivenFit
+from ..exceptions import EstimationError
+from .distribution import (
+    Basis,
+    EtaDistribution,
+    basis_of,
+    from_moments,
+    in_patients_of,
+    middle_range,
+    require_distribution,
+    resting_on,
+)
+from .normal_tilt import NormalTilt, term_between
+from .pilot import PilotPeople, PilotTerm, require_events
+from .pilot_checks import review_time_units
+from .pilot_rows import read_pilot
+from .reference import Fingerprint, Reference
+from .tilt_regression import Coefficients, TiltEstimate, fit_tilt, pooled_tilt
+
+_CONFLICT = 0.01  # the p-value below which a pilot is taken to contradict its prior
+_MOST_ROUNDS = 50  # of weighting the completed sets
+_SETTLED = 0.003  # standard deviations, by which a last round may still move the tilt
+_ONE_RANGE, _BOTH_RANGES = 3.84, 5.99  # the 95% points of chi-squared, on 1 and 2 df
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PilotBasis(Basis):
+    """A pilot, any prior, and what the joint fit found of each set's outcome model.
+
+    ``start`` is the prior before anything was learned of a target, and ``terms`` are all that has
+    been learned since. ``fingerprint`` tells the model that learned it from any other.
+    """
+
+    prior: EtaDistribution | None
+    pilot: PilotTerm
+    start: EtaDistribution | None
+    terms: tuple[PilotTerm, ...]
+    fingerprint: Fingerprint
+    coefficients: tuple[Coefficients | None, ...]
+    method: Method
+
+    uses_pilot = True
+    moves_with_centre = True
+
+    def recentred(self, reference: Reference, distance: float) -> "PilotBasis":
+        """Return the same evidence, as it bears on patients whose centre lies further."""
+        terms = [replace(term, normal=term.normal.recentred(distance)) for term in self.terms]
+        return replace(self, reference=reference, terms=tuple(terms))
+
+    def is_joint_for(self, sets: Sequence[DataSet], method: Method) -> bool:
+        """Say whether these are the data that it was learned from, and the estimator can use that.
+
+        The other estimators' weights would pull the outcome model back to the source's own.
+        """
+        is_unweighted = method.name(sets[0].study) == "conditional-loss"
+        return is_unweighted and Fingerprint.of(sets).matches(self.fingerprint)
+
+    def applied_to(self, sets: Sequence[DataSet], method: Method) -> Sequence[DataSet]:
+        """Return the data sets with the joint fit as their outcome model, where that applies."""
+        if sets[0].study.outcome_model.given is not None or not self.is_joint_for(sets, method):
+            return sets
+        return mapped(self._with_joint_fit, sets, self.coefficients)
+
+    def _with_joint_fit(self, data: DataSet, beta: Coefficients | None) -> DataSet:
+        study = data.study
+        if beta is None:  # a learner's log odds stay the offset that they were
+            fit = GivenFit(self.method.start(study)[0].log_odds)
+        else:
+            fit = beta.on(study.outcome_model.design.basis)
+        return data._replace(study=study.given(fit))
+
+
+def learn_eta(
+    self: Model, prior: EtaDistribution | None = None, *, n_folds: int = 5, rng: Seed = 0
+) -> EtaDistribution:
+    """Estimate eta and its slope from the target rows that have an outcome: the pilot.
+
+    The pilot must be chosen without regard to its outcomes. A censored one gets its own
+    Kaplan-Meier weights. Any ``eta_offset`` stays, and the result is what to add to it.
+
+    Parameters
+    ----------
+    prior : EtaDistribution, optional
+        What was believed before the pilot. A t counts as the normal with its 95% interval. Without
+        one, the pilot needs 5 events and 5 non-events. If it already holds some of these outcomes,
+        their part in it is dropped, so that they count once.
+    n_folds, rng
+        As in `fit`, for a learner.
+
+    Returns
+    -------
+    EtaDistribution
+        For `forecast`, `recalibrate`, `sample_size` or `report`. With the model that learned it,
+        they use the outcome model that was fitted to the source and the pilot together. Any other
+        model, or an estimator with weights, takes eta and its slope alone. In other patients the
+        slope still turns about the centre of these.
+    """
+    method = Method(default="conditional-loss", n_folds=n_folds, seed=seed_from(rng))
+    study, sets, notes = study_of(self), sets_of(self), Notes()
+    study.outcome.require_masses("learn_eta")
+    study.require_target_rows("learn_eta", "Anchor a fit, with fit(prevalence=).")
+    with computing(progress=None):
+        if prior is not None:
+            prior = in_patients_of(sets, require_distribution("prior", prior), notes)
+        pilot = read_pilot(sets[0], recipe_of(self), notes)
+        people = PilotPeople.of(pilot, sets[0])
+        before = _counted_once(prior, people, notes)
+        expected = expit(method.start(study)[0].log_odds[0, pilot.places])
+        review_time_units(study, pilot, expected, notes)
+        study.remark_on_certainties(notes)
+        if before.prior is None:
+            require_events(pilot.outcome, expected)
+        normal = None if before.prior is None else NormalTilt.of(before.prior)
+        tilts = _tilt_in_each_set(sets, method, pilot, normal)
+        tilt = pooled_tilt(tilts)
+        if normal is not None:
+            _review_conflict(tilt, normal, notes)
+    found = from_moments(tilt.estimate, tilt.covariance, tilt.df)
+    term = PilotTerm.of(pilot, people, term_between(normal, tilt.estimate, tilt.covariance))
+    origin = phrase(
+        "This was learned from {what} of {size} with {events}. {tenable}",
+        what="a pilot" if before.prior is None else "a prior and a pilot",
+        size=term.counted("person").replace("persons", "people"),
+        events=count(term.n_events, "event"),
+        tenable=_tenable(found, study.facts.has_source),
+    )
+    earlier_doubts = () if before.prior is None else basis_of(before.prior).doubts
+    basis = PilotBasis(
+        sentence=joined([origin, *(note.wording for note in notes)]),
+        gap=study.outcome.spread,
+        has_source=study.facts.has_source,
+        reference=Reference.of(sets[0]),
+        doubts=(*earlier_doubts, *(note for note in notes if note.is_warning)),
+        prior=before.prior,
+        pilot=term,
+        start=before.start,
+        terms=(*before.terms, term),
+        fingerprint=Fingerprint.of(sets),
+        coefficients=tuple(one.coefficients for one in tilts),
+        method=method,
+    )
+    return resting_on(basis, found)
+
+
+class _Before(NamedTuple):
+    """A prior, and its two parts: where it started, and what has been learned since."""
+
+    prior: EtaDistribution | None
+    start: EtaDistribution | None
+    terms: tuple[PilotTerm, ...]
+
+
+def _counted_once(prior: EtaDistribution | None, people: PilotPeople, notes: Notes) -> _Before:
+    """Drop from a prior each pilot whose outcomes are about to be used again."""
+    basis = None if prior is None else basis_of(prior)
+    if not isinstance(basis, PilotBasis):
+        return _Before(prior, prior, ())
+    kept = tuple(term for term in basis.terms if not term.people.recur_in(people))
+    if len(kept) == len(basis.terms):
+        return _Before(prior, basis.start, kept)
+    notes.add(
+        "The prior already held some of the pilot's outcomes. That earlier pilot is left out of "
+        "it, so that they count once.",
+        kind="counted once",
+    )
+    if not kept:
+        return _Before(basis.start, basis.start, kept)
+    start = NormalTilt.vague() if basis.start is None else NormalTilt.of(basis.start)
+    rest = reduce(NormalTilt.updated, (term.normal for term in kept), start)
+    shorter = replace(basis, prior=basis.start, pilot=kept[-1], terms=kept, coefficients=())
+    shorter = replace(shorter, fingerprint=replace(basis.fingerprint, described=""))
+    return _Before(resting_on(shorter, from_moments(rest.mean, rest.covariance)), basis.start, kept)
+
+
+def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:
+    """Say whether the evidence leaves room for no tilt at all, in its level and in its slope."""
+    normal, ranges = NormalTilt.of(found), middle_range(found)
+    distance = normal.mean @ np.linalg.pinv(normal.covariance, rcond=1e-10) @ normal.mean
+    verdict = "still tenable"
+    if distance > _BOTH_RANGES or (ranges.prod(axis=1) > 0).any():
+        verdict = "no longer tenable"
+    elif distance > 0.9 * _ONE_RANGE:  # some measure's range may then leave out its ideal
+        verdict = "in doubt"
+    return phrase(
+        "{assumption}, {eta} = 0, is {verdict}.",
+        assumption="The usual assumption" if has_source else "A right prediction",
+        verdict=verdict,
+    )
+
+
+class _Set(NamedTuple):
+    """What the pilot's fit reads of one completed data set."""
+
+    models: WorkingModels
+    source: Study
+    centred: Floats
+
+
+def _tilt_in_each_set(
+    sets: Sequence[DataSet], method: Method, pilot: Study, prior: NormalTilt | None
+) -> list[TiltEstimate]:
+    """Fit the pilot's tilt, jointly with the outcome model, in each completed data set.
+
+    The target was imputed without its outcomes, so a pilot row's likelihood is the mean of its
+    likelihoods in the sets. That is maximised as in the EM algorithm: a row counts in each set by
+    how well its imputed values explain its outcome at the fitted tilt, until the tilt settles.
+    """
+
+    def read(data: DataSet) -> _Set:
+        study = data.study
+        source = study.among(np.arange(study.n_source), "source", study.outcome)
+        return _Set(method.start(study)[0], source, centred_log_odds(study)[pilot.places])
+
+    outcome, each = pilot.outcome, mapped(read, sets)
+    # Against a prior the pilot must weigh as its effective size.
+    weights = outcome.row_weights * outcome.weights.sum() / (outcome.weights @ outcome.weights)
+    signs = (2 * outcome.values - 1) * (outcome.weights > 0)
+    shares, before = np.ones((len(sets), pilot.n_rows)), np.full(2, np.inf)
+    for _ in range(_MOST_ROUNDS):
+        tilts = [
+            _fit_one(
+                one, replace(pilot, outcome=replace(outcome, row_weights=weights * own)), prior
+            )
+            for one, own in zip(each, shares, strict=True)
+        ]
+        pooled = pooled_tilt(tilts)
+        moved = np.abs(pooled.estimate - before)
+        if len(sets) == 1 or (moved <= _SETTLED * pooled.covariance.diagonal() ** 0.5).all():
+            break
+        log_odds = np.array([one.log_odds_at(pooled.estimate) for one in tilts])
+        shares, before = len(sets) * softmax(log_expit(signs * log_odds), axis=0), pooled.estimate
+    return tilts
+
+
+def _fit_one(one: _Set, pilot: Study, prior: NormalTilt | None) -> TiltEstimate:
+    tilt = fit_tilt(one.models, one.source, pilot, one.centred, prior)
+    if tilt is None:
+        raise EstimationError(
+            "The pilot cannot tell eta from its slope: its predictions hardly vary, or they "
+            "separate its outcomes. Give a prior, or wait for more outcomes."
+        )
+    return tilt
+
+
+def _review_conflict(tilt: TiltEstimate, prior: NormalTilt, notes: Notes) -> None:
+    """Warn if the pilot moved the prior further than the prior itself would expect."""
+    # In units of the prior, the move has the covariance of the prior less that of the result.
+    # Noise that the likelihood does not expect widens both the result and the move. So the
+    # sandwich's excess is added to the move's covariance, and not taken from it.
+    to_unit = np.linalg.pinv(prior.root)
+    inverse_hessian = tilt.covariance - tilt.sandwich_excess
+    left_unsure = to_unit @ (inverse_hessian - tilt.sandwich_excess) @ to_unit.T
+    variances, axes = np.linalg.eigh(np.eye(2) - left_unsure)
+    moved = axes.T @ to_unit @ (tilt.estimate - prior.mean)
+    if chdtrc(2, np.sum(moved**2 / np.maximum(variances, 0.02))) < _CONFLICT:
+        notes.warn(
+            "The pilot conflicts with the prior, so their compromise may suit neither.",
+            "Check how the pilot was chosen and recorded. If that is sound, widen the prior or "
+            "leave it out.",
+            "conflict",
+        )

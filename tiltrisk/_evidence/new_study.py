@@ -1,0 +1,48 @@
+"""The tilt of a separate study, when nothing else is known of it."""
+
+from dataclasses import dataclass
+
+from .._inputs.data_sets import Model, study_of
+from .distribution import Basis, EtaDistribution, resting_on
+
+_SD, _SLOPE_SD = 1.0, 0.3
+# Against the prediction the slope leans down: most models are weaker elsewhere than they claim.
+AGAINST_PREDICTION = EtaDistribution(sd=1.0, slope=-0.15, slope_sd=0.35)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NewStudyBasis(Basis):
+    """How much separate studies have differed."""
+
+
+def new_study(self: Model) -> EtaDistribution:
+    """Return the distribution of the tilt for a separate study, the default of `forecast`.
+
+    It is as wide as real studies have differed, and knows nothing of this target. Against a
+    source's rows it is ``sd=1, slope_sd=0.3``. For a model from `from_prediction` it is ``sd=1,
+    slope=-0.15, slope_sd=0.35``, since most models are weaker elsewhere than they claim.
+
+    Returns
+    -------
+    EtaDistribution
+        With a `TargetSummary` it has no slope, which needs the target's rows.
+
+    Examples
+    --------
+    >>> import tiltrisk
+    >>> formula = "relapse ~ age + C(stage) + histology | s"
+    >>> data = tiltrisk.datasets.load_wilms()
+    >>> tiltrisk.TiltRisk.from_formula(formula, data, prediction="risk").new_study().sd
+    1.0
+    """
+    study = study_of(self)
+    study.outcome.require_masses("A distribution of eta", "Use fit().")
+    gap = study.outcome.spread
+    slope_sd = _SLOPE_SD if study.table is None else 0.0
+    sentence = (
+        "This is how much separate studies differ, as seen in 124 pairs of public ones. It is an "
+        "assumption, and no evidence about this population."
+    )
+    distribution = EtaDistribution(sd=_SD / gap, slope_sd=slope_sd / gap)
+    basis = NewStudyBasis(sentence=sentence, gap=gap, has_source=study.facts.has_source)
+    return resting_on(basis, distribution if study.facts.has_source else AGAINST_PREDICTION)

@@ -1,0 +1,165 @@
+"""The target's rows that have an outcome, read as the source's are."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from .._common.arrays import Ints
+from .._common.checks import count, show
+from .._common.notes import Note, Notes
+from .._data.coding import OutcomeCoding
+from .._diagnostics.extrapolation import warn_of_scales
+from .._diagnostics.follow_up import review_follow_up
+from .._diagnostics.prediction_checks import warn_of_miscoding
+from .._estimation.outcomes import BinaryOutcome, CensoredOutcome, Outcome
+from .._estimation.study import Study
+from .._formula.expressions import Expression, Scope
+from .._inputs.data_sets import Recipe
+from .._inputs.model_frame import outcome_parts, read_coding
+from .._inputs.preparing import DataSet
+from .._working_models.censoring import FollowUp
+from ..exceptions import InputError
+from .pilot_checks import review_clusters, review_likeness, strange_values
+
+_RECODE = "Recode it as in the source, and leave an outcome that is not known blank."
+
+
+def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
+    """Read the pilot as an ordinary study, and send it through the checks of a source."""
+    study, records = data
+    parts = outcome_parts(recipe.options, Scope(records.table.unread(), recipe.names))
+    if not parts:
+        raise InputError(
+            "The model has no outcome. Name the column that holds the pilot's, with "
+            "from_prediction(outcome=), and leave it blank for everyone else."
+        )
+    in_table = _rows_with_outcomes(parts, records.rows[study.target_rows], notes)
+    if not len(in_table):
+        raise InputError(
+            f"No row of the target has an outcome. Fill in {study.facts.outcome} for those that "
+            "do, and build the model again."
+        )
+    rows = np.flatnonzero(np.isin(records.rows, in_table))
+    read = _read_beside_source if study.facts.has_source else _read_alone
+    coding = read(parts, recipe, data, in_table, notes)
+    outcome = _outcome_in(coding, in_table, study.weights[rows])
+    _require_use(outcome)
+
+    pilot = study.among(rows, "pilot", outcome)
+    covariates = [records.table.column(name) for name in records.covariates]
+    review_follow_up(pilot, covariates, in_table, notes)
+    warn_of_miscoding(pilot, notes, _usual_odds_ratios(study, rows))
+    review_clusters(study, pilot, rows, notes)
+    review_likeness(study, rows, notes)
+    return pilot
+
+
+def _usual_odds_ratios(study: Study, rows: Ints) -> tuple[float, float]:
+    """Return how far a pilot's risk may lie from its mean prediction without a remark.
+
+    It is judged against the source's. A pilot is there to find a tilt, so the range is wide. But
+    few events in a target without a single blank are what blanks that became 0 look like.
+    """
+    in_source = 1.0
+    if study.facts.has_source:
+        predicted = np.average(study.prediction[study.source_rows], weights=study.outcome.weights)
+        in_source = float(np.exp(logit(study.outcome.mean) - logit(predicted)))
+    has_blanks = len(rows) < study.n_rows - study.n_source
+    return in_source / (8 if has_blanks else 3), in_source * 20
+
+
+def _rows_with_outcomes(parts: list[Expression], target: Ints, notes: Notes) -> Ints:
+    """Return the target's rows whose outcome is whole, and count those that have half of one."""
+    is_whole = ~np.any([part.missing()[target] for part in parts], axis=0)
+    gaps = {column.name: column.missing[target] for part in parts for column in part.columns}
+    is_half = ~is_whole & ~np.all(list(gaps.values()), axis=0)
+    if is_half.any():
+        lacking = [name for name, missing in gaps.items() if missing[is_half].any()]
+        notes.warn(
+            f"The pilot leaves out {count(int(is_half.sum()), 'row')} with half an outcome: "
+            f"{show(lacking)} is missing there. That biases it, if they differ from the rest.",
+            "Fill it in or, for people who are not in the pilot, leave the whole outcome blank.",
+            "left out",
+        )
+    return target[is_whole]
+
+
+def _read_beside_source(
+    parts: list[Expression], recipe: Recipe, data: DataSet, pilot: Ints, notes: Notes
+) -> OutcomeCoding:
+    """Read the pilot's outcomes together with the source's, so that both are coded alike."""
+    study, records = data
+    source = records.rows[study.source_rows]
+    columns = list(dict.fromkeys(parts[-1].columns))  # the outcome, or its status
+    strange = list(filter(None, (strange_values(column, source, pilot) for column in columns)))
+    unlike = " ".join(
+        [f"The pilot's {study.facts.outcome} is coded unlike the source's.", *strange]
+    )
+    heard = Notes(quiet=True)
+    try:
+        coding = read_coding(parts, recipe.options, np.union1d(source, pilot), heard)
+    except InputError as error:
+        message = f"{unlike} {_RECODE}" if strange else f"The pilot cannot be read. {error}"
+        raise InputError(message) from error
+    moves_source = not np.array_equal(coding.among(source).values, study.outcome.values)
+    # Alone, a status of 1 and 2 would be read as in R, with 1 for the censored.
+    is_as_in_r = len(parts) == 2 and set(pd.unique(parts[1].series(pilot, heard))) == {1, 2}
+    if moves_source or (strange and is_as_in_r):
+        raise InputError(f"{unlike} {_RECODE}")
+
+    notes.keep(*(note for note in heard if note not in study.notes))
+    for sentence in strange:
+        notes.warn(f"{sentence} It may be coded in another way.", _RECODE, "miscoding")
+    if len(parts) == 1:
+        warn_of_scales(columns, source, pilot, notes)
+    return coding
+
+
+def _read_alone(
+    parts: list[Expression], recipe: Recipe, data: DataSet, pilot: Ints, notes: Notes
+) -> OutcomeCoding:
+    """Read a pilot that has no source to be held against, and say how its labels were taken."""
+    try:
+        coding = read_coding(parts, recipe.options, pilot, notes, "pilot")
+    except InputError as error:
+        raise InputError(
+            f"The pilot that from_prediction() was given cannot be read. {error}"
+        ) from error
+    if not coding.binary:
+        raise InputError(
+            f"The pilot's {coding.name!r} holds {show(np.unique(coding.values))}, and a risk needs "
+            "an event that happened or did not. Recode it, or give from_prediction() a condition."
+        )
+    others = [label for label, is_event in coding.behind.items() if not is_event]
+    if len(others) > 1 and coding.survival is None:
+        # Without a single blank, one of those labels may well be the word for "not yet known".
+        is_suspect = len(pilot) == data.study.n_rows and parts[0].columns[0].kind == "labels"
+        sentence = f"The pilot counts {show(others, 10)} as having no event."
+        notes.keep(
+            Note(sentence, "Leave an outcome that is not known blank.", "miscoding", is_suspect)
+        )
+    return coding
+
+
+def _outcome_in(coding: OutcomeCoding, rows: Ints, weights: np.ndarray) -> Outcome:
+    """Return the outcome in some of the rows that were read, with Kaplan-Meier weights."""
+    places, survival = np.searchsorted(coding.rows, rows), coding.survival
+    values = coding.values[places]
+    if survival is None:
+        return BinaryOutcome(values, values, weights)
+    follow_up = FollowUp(survival.times[places], survival.censored[places], survival.horizon)
+    return CensoredOutcome(values, values, weights, follow_up)
+
+
+def _require_use(outcome: Outcome) -> None:
+    if outcome.values.all():
+        raise InputError(
+            f"All {count(len(outcome.values), 'outcome')} in the target are events, so it seems "
+            "that only events were recorded. Fill in those who were reviewed and had none too."
+        )
+    if not outcome.is_followed:
+        raise InputError(
+            "The pilot is not followed to the horizon. Check that its times are in the horizon's "
+            "units. If they are, learn eta from a model with an earlier horizon, and assume that "
+            "it holds for this one."
+        )

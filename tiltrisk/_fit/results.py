@@ -1,0 +1,396 @@
+"""The results of a fit."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common.arrays import Floats
+from .._common.notes import texts
+from .._common.workers import computing
+from .._display.canvas import Axes, Figure
+from .._display.summaries import Summary, level
+from ..exceptions import InputError, NotAvailableError
+from ..gmm._results import GMMResults
+from . import storage
+from .curve_plots import Curves
+from .describing import summarise
+from .diagnostics import Diagnostics, draw_overlap
+from .difference import difference
+from .findings import Findings, Interval
+from .sensitivity import plot_sensitivity
+from .tipping import TippingPoint
+
+
+class TiltRiskResults(Curves):
+    """A measure of performance in the target population, at each value of eta.
+
+    It comes from `TiltRisk.fit`, `compare` or `load_results`. Series and data frames are indexed
+    by eta, or by the prevalence or mean of an anchored fit.
+
+    A pickle of the results holds the rows of data; a file from `save` does not.
+
+    Examples
+    --------
+    >>> import tiltrisk
+    >>> data = tiltrisk.datasets.load_wilms()
+    >>> formula = "relapse ~ age + C(stage) + histology | s"
+    >>> results = tiltrisk.TiltRisk.from_formula(formula, data, prediction="risk").fit([-1, 0, 1])
+    >>> results.conf_int().round(3)
+          lower  upper
+    eta
+    -1.0  0.035  0.046
+     0.0  0.059  0.085
+     1.0  0.115  0.171
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings, self._threshold = findings, findings.fit.threshold
+
+    def __repr__(self) -> str:
+        findings = self._findings
+        return (
+            f"<{type(self).__name__}: {findings.label}, {findings.fit.estimator}, "
+            f"{len(findings.estimates.grid)} values of {findings.fit.index}; see .summary()>"
+        )
+
+    def _series(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values.copy(), self._findings.index, name=name)
+
+    @property
+    def params(self) -> pd.Series:
+        """Series: the estimate at each eta, or at each anchor."""
+        return self._series(self._findings.estimates.estimate, "estimate")
+
+    @property
+    def eta(self) -> pd.Series:
+        """Series: the values of eta; in an anchored fit, those that were solved for."""
+        return self._series(self._findings.estimates.eta, "eta")
+
+    @property
+    def outcome_mean(self) -> pd.Series:
+        """Series: the population's mean outcome (its prevalence, if binary) at each eta."""
+        return self._series(self._findings.estimates.outcome_mean, "outcome_mean")
+
+    @property
+    def source_estimate(self) -> float:
+        """float: the measure in the source, untransported."""
+        return self._findings.estimates.source_estimate
+
+    @property
+    def df(self) -> pd.Series:
+        """Series: the intervals' degrees of freedom; after imputation, Barnard and Rubin's."""
+        found = self._findings.estimates
+        complete = np.full(len(found.grid), float(found.df or np.inf))
+        return self._series(complete if found.pooled_df is None else found.pooled_df, "df")
+
+    @property
+    def fmi(self) -> pd.Series:
+        """Series: the fraction of missing information; 0 if nothing was imputed."""
+        found = self._findings.estimates
+        return self._series(np.zeros(len(found.grid)) if found.fmi is None else found.fmi, "fmi")
+
+    @property
+    def cov_type(self) -> str:
+        """str: the kind of standard error behind `bse` and the intervals."""
+        return self._findings.fit.cov_type
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Tuple of str: the remarks and warnings that stand below the summary."""
+        return texts(self._findings.remarks)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Series: the standard errors of the fit's ``cov_type``."""
+        return self._errors(self.cov_type)
+
+    @property
+    def bse_sandwich(self) -> pd.Series:
+        """Series: the sandwich standard errors, which every fit has where they are valid."""
+        return self._errors("sandwich")
+
+    @property
+    def bse_bootstrap(self) -> pd.Series:
+        """Series: the standard errors of a fit with ``cov_type="bootstrap"``."""
+        return self._errors("bootstrap")
+
+    @property
+    def bse_jackknife(self) -> pd.Series:
+        """Series: the standard errors of a fit with ``cov_type="jackknife"``."""
+        return self._errors("jackknife")
+
+    def _errors(self, kind: str) -> pd.Series:
+        errors = self._findings.standard_errors()
+        if kind in errors:
+            return self._series(errors[kind], f"se_{kind}")
+        if kind == "sandwich":
+            raise NotAvailableError("With a learner this estimator has no valid sandwich. Use bse.")
+        raise NotAvailableError(f"These results have no {kind} errors. Use fit(cov_type={kind!r}).")
+
+    @property
+    def gmm(self) -> GMMResults:
+        """GMMResults: theta, its errors and Hansen's J, after ``estimator="gmm"``."""
+        if self._findings.gmm is None:
+            raise NotAvailableError(
+                "Only fit(estimator='gmm') has GMM results; a comparison leaves them with "
+                "each of its fits, and imputed sets have none if their terms differ."
+            )
+        return GMMResults(self._findings.gmm, self._findings.index)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of the estimates across the grid.
+
+        Returns
+        -------
+        DataFrame
+            Of the fit's ``cov_type``, with the grid on both axes.
+        """
+        findings = self._findings
+        return pd.DataFrame(findings.estimates.covariance.copy(), findings.index, findings.index)
+
+    def conf_int(
+        self, alpha: float = 0.05, method: str = "wald", simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """Return confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence level.
+        method : {"wald", "transformed", "percentile", "skew-corrected"}, default "wald"
+            Transformed intervals are Wald's on the logit or log scale, and stay within the
+            measure's range; an estimate outside it has none, and gets NaN with a warning.
+            Percentile intervals need a bootstrap. Skew-corrected ones lean towards the estimate's
+            long tail, which suits the squared error of a count or a measurement.
+        simultaneous : bool, default False
+            Widen Wald or transformed intervals into a sup-t band, which covers the whole curve at
+            once.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lower`` and ``upper``. With clusters they use the design's degrees of
+            freedom. They are not clipped to the measure's range.
+        """
+        limits = self._findings.warned_limits(alpha, method, simultaneous)
+        return pd.DataFrame(limits, self._findings.index, ["lower", "upper"])
+
+    def sensitivity_interval(self, alpha: float = 0.05, *, method: str = "wald") -> Interval:
+        """Return one interval that holds if the true eta is anywhere on the grid.
+
+        It is the union of the pointwise intervals. Only one eta is true, so its coverage is at
+        least the stated level with no allowance for multiplicity.
+
+        Parameters
+        ----------
+        alpha, method
+            As in `conf_int`.
+
+        Returns
+        -------
+        lower, upper : float
+        """
+        limits = self._findings.whole_limits(alpha, method)
+        return Interval(float(limits[:, 0].min()), float(limits[:, 1].max()))
+
+    def summary(
+        self, alpha: float = 0.05, *, method: str = "wald", simultaneous: bool = False
+    ) -> Summary:
+        """Summarise the fit, with a row for each eta.
+
+        Parameters
+        ----------
+        alpha, method, simultaneous
+            As in `conf_int`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call its ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        return summarise(self._findings, alpha, method, simultaneous)
+
+    def summary_frame(
+        self, alpha: float = 0.05, *, method: str = "wald", simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """Return the summary's numbers.
+
+        Parameters
+        ----------
+        alpha, method, simultaneous
+            As in `conf_int`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``eta``, ``outcome_mean``, ``estimate``, ``se_sandwich`` (where it is valid),
+            ``se_bootstrap``, ``se_jackknife`` or ``se_auto`` (after one), ``ci_lower`` and
+            ``ci_upper``. It is indexed by the grid.
+        """
+        findings, found = self._findings, self._findings.estimates
+        lower, upper = findings.warned_limits(alpha, method, simultaneous).T
+        columns = {"eta": found.eta, "outcome_mean": found.outcome_mean, "estimate": found.estimate}
+        columns |= {f"se_{kind}": se for kind, se in findings.standard_errors().items()}
+        # An index named eta beside the column would make sorting and merging ambiguous.
+        index = findings.index.rename(None) if findings.fit.index == "eta" else findings.index
+        return pd.DataFrame(columns | {"ci_lower": lower, "ci_upper": upper}, index, copy=True)
+
+    def tipping_point(
+        self, limit: float, alpha: float = 0.05, *, method: str = "wald", simultaneous: bool = False
+    ) -> TippingPoint:
+        """Find where the estimate and each confidence limit cross ``limit``.
+
+        Crossings are interpolated between the grid's points and never extrapolated beyond them,
+        so a fine grid gives the most exact answer.
+
+        Parameters
+        ----------
+        limit : float
+            The value at which a decision would change; 0 for a comparison.
+        alpha, method, simultaneous
+            As in `conf_int`.
+
+        Returns
+        -------
+        TippingPoint
+            It prints as prose, and its ``crossings`` are a data frame.
+        """
+        return TippingPoint(self._findings, limit, alpha, method, simultaneous)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        x: str | None = None,
+        *,
+        alpha: float = 0.05,
+        method: str = "wald",
+        simultaneous: bool = False,
+        tipping_point: float | TippingPoint | None = None,
+        benchmarks: Any = None,
+    ) -> Figure:
+        """Draw the estimate and its confidence band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+        x : {"eta", "prevalence", "mean"}, optional
+            The lower axis; the other scale runs along the top. By default it is eta, or the anchor
+            of an anchored fit.
+        alpha, method, simultaneous
+            As in `conf_int`.
+        tipping_point : float or TippingPoint, optional
+            A limit to draw, with its crossings of the curve and the band.
+        benchmarks : DataFrame or mapping, optional
+            The result of `TiltRisk.benchmark_eta`, or any named values of eta, to mark along the
+            axis.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        findings, band = (
+            self._findings,
+            "simultaneous band" if simultaneous else "pointwise interval",
+        )
+        limits, tipping = findings.warned_limits(alpha, method, simultaneous), None
+        if tipping_point is not None:
+            limit: Any = getattr(tipping_point, "limit", tipping_point)
+            tipping = self.tipping_point(limit, alpha, method=method, simultaneous=simultaneous)
+        return plot_sensitivity(
+            findings, ax, x, limits, f"{level(alpha)} {band}", tipping, benchmarks
+        )
+
+    def compare(self, other: TiltRiskResults) -> TiltRiskResults:
+        """Return the paired difference, these results minus ``other``.
+
+        Give both models the same formula, with the inputs of both predictions: eta then means the
+        same in each.
+
+        Parameters
+        ----------
+        other : TiltRiskResults
+            A fit of the same measure to the same rows, on the same grid, with the same
+            ``cov_type`` and replicates. It may be another subgroup's.
+
+        Returns
+        -------
+        TiltRiskResults
+            Its ``tipping_point(0)`` says where the ranking of the two flips. Its diagnostics are
+            those of the first fit.
+        """
+        if not isinstance(other, TiltRiskResults):
+            raise InputError(
+                f"compare needs the results of another fit; got {type(other).__name__}."
+            )
+        with computing(progress=None):
+            return TiltRiskResults(difference(self._findings, other._findings))
+
+    def diagnostics(self) -> Diagnostics:
+        """Report the weights at each eta, the covariates' balance and the samples' overlap.
+
+        Returns
+        -------
+        Diagnostics
+        """
+        with computing(progress=None):
+            return Diagnostics(self._findings)
+
+    def plot_overlap(self, ax: Axes | None = None) -> Figure:
+        """Draw each sample's distribution of the selection probability, on the logit scale.
+
+        The part of the target below every source row is shaded: it is estimated by extrapolation.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return draw_overlap(self._findings, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the results as JSON, with no patient rows.
+
+        The file is replaced in one step, so a failure leaves any earlier one whole.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. `tiltrisk.load_results` reads it back.
+        """
+        storage.save(self._findings, path)
+
+
+def findings_of(results: TiltRiskResults) -> Findings:
+    """Return the plain data behind some results."""
+    return results._findings  # noqa: SLF001
+
+
+def load_results(path: str | os.PathLike[str]) -> TiltRiskResults:
+    """Read results that `TiltRiskResults.save` wrote. No code runs, not even the stored formula.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    TiltRiskResults
+        With the same summary, frame, intervals, plot and tipping point. What needs the rows of
+        data raises `NotAvailableError`.
+
+    Raises
+    ------
+    InputError
+        If the file is truncated, is not a results file, or comes from a newer tiltrisk.
+    """
+    return TiltRiskResults(storage.load(path))

@@ -1,0 +1,194 @@
+"""Results as strict JSON. docs/saved-format.md describes the format."""
+
+import dataclasses
+import json
+import math
+import os
+import types
+import typing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._common.arrays import Floats
+from .._common.notes import Note
+from .._display.files import write_whole
+from .._measures.catalogue import MEASURES
+from .._version import __version__
+from ..exceptions import InputError
+from .findings import COV_TYPES, Findings
+
+FORMAT = "tiltrisk-results"
+FORMAT_VERSION = 4
+
+# The keys that a version added to a part, with what they are for an earlier file.
+_ADDED: list[tuple[int, str, dict[str, Any]]] = [
+    (2, "model", dict.fromkeys(["follow_up", "eta_offset", "imputation", "table"])),
+    (2, "fit", {"eta_slope": 0.0, "group": None}),
+    (2, "estimates", dict.fromkeys(["pooled_df", "fmi", "source_df"])),
+    (3, "estimates", {"cov_auto": None}),
+    (3, "model", {"labels": {}}),
+]
+
+
+def save(findings: Findings, path: str | os.PathLike[str]) -> None:
+    """Write findings to a file."""
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "tiltrisk_version": __version__}
+    content = json.dumps(header | _encode(findings), allow_nan=False)
+    write_whole(path, content + "\n")
+
+
+def _saved(kind: Any) -> list[dataclasses.Field]:
+    return [field for field in dataclasses.fields(kind) if field.metadata.get("saved", True)]
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [str(item) for item in value]
+    if dataclasses.is_dataclass(value):
+        return {field.name: _encode(getattr(value, field.name)) for field in _saved(value)}
+    if isinstance(value, np.ndarray):
+        return np.where(np.isnan(value), None, value.astype(object)).tolist()  # type: ignore[call-overload]
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def load(path: str | os.PathLike[str]) -> Findings:
+    """Read a file, checking the type and the shape of everything in it."""
+    try:
+        content = json.loads(Path(path).read_bytes(), parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not complete JSON ({error}). It is truncated or damaged, or it was not "
+            "written by results.save(). Copy or save it again."
+        ) from error
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f"{path} is JSON, but not a tiltrisk results file from results.save().")
+    version = content.get("format_version")
+    if type(version) is int and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, which is newer than this tiltrisk can read "
+            f"(up to {FORMAT_VERSION}). Upgrade tiltrisk."
+        )
+    try:
+        if type(version) is not int or version < 1:
+            raise ValueError("format_version is not a version")
+        _migrate(content, version)
+        findings = _decode(Findings, content, "the file")
+        _check(findings)
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}. Copy or save it again.") from error
+    return findings
+
+
+def _migrate(content: dict[str, Any], version: int) -> None:
+    """Bring the content of an earlier version up to this one."""
+    for since, part, added in _ADDED:
+        if version < since and isinstance(content.get(part), dict):
+            content[part] |= added
+    estimates = content.get("estimates")
+    if version < 4 and isinstance(estimates, dict) and estimates.get("source_df", 0) is None:
+        estimates["source_df"] = estimates.get("df")  # which the source's interval then used
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not strict JSON")
+
+
+def _decode(kind: Any, value: Any, where: str) -> Any:
+    """Build a value of the annotated ``kind``, or raise a ValueError."""
+    if typing.get_origin(kind) in (types.UnionType, typing.Union):
+        return None if value is None else _decode(typing.get_args(kind)[0], value, where)
+    if kind is Note:
+        text = _decode(str, value, where)
+        return Note(text.removeprefix("Warning: "), "", "saved", text.startswith("Warning: "))
+    if dataclasses.is_dataclass(kind) and isinstance(kind, type) and isinstance(value, dict):
+        fields = _saved(kind)
+        if absent := [field.name for field in fields if field.name not in value]:
+            raise ValueError(f"{where} lacks {absent[0]!r}")
+        return kind(**{field.name: _decode_field(field, value[field.name]) for field in fields})
+    if kind == Floats and isinstance(value, list):
+        return _decode_array(value, where)
+    if typing.get_origin(kind) is dict and isinstance(value, dict):
+        return {_decode(str, key, where): _decode(str, item, where) for key, item in value.items()}
+    if typing.get_origin(kind) is tuple and isinstance(value, list):
+        return tuple(_decode(typing.get_args(kind)[0], item, where) for item in value)
+    is_of_kind = type(value) is kind or (kind is float and type(value) is int)
+    if is_of_kind and _is_sound(kind(value)):
+        return kind(value)
+    raise ValueError(f"{where} holds the wrong kind of value")
+
+
+def _decode_field(field: dataclasses.Field, value: Any) -> Any:
+    if value is None and field.metadata.get("blank"):
+        return math.nan
+    return _decode(field.type, value, repr(field.name))
+
+
+def _decode_array(value: list[Any], where: str) -> Floats:
+    is_matrix = bool(value) and all(isinstance(row, list) for row in value)
+    cells = [cell for row in value for cell in row] if is_matrix else value
+    if all(type(cell) in (float, int, type(None)) for cell in cells):
+        array = np.array(value, dtype=float)
+        if not np.isinf(array).any():
+            return array
+    raise ValueError(f"{where} holds the wrong kind of value")
+
+
+def _is_sound(value: Any) -> bool:
+    """Say whether text can be printed, a count is not negative, and a number is finite."""
+    if isinstance(value, str):
+        return not any("\ud800" <= sign <= "\udfff" for sign in value)
+    return value >= 0 if isinstance(value, int) else math.isfinite(value)
+
+
+def _check(findings: Findings) -> None:
+    """Raise a ValueError unless the parts of the findings fit together."""
+    found, fit, gmm, model = findings.estimates, findings.fit, findings.gmm, findings.model
+    size = found.grid.size
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
+        ["grid", "eta", "outcome_mean", "estimate", "skewness", "pooled_df", "fmi"], (size,)
+    )
+    shapes |= dict.fromkeys(["cov_sandwich", "cov_resampling", "cov_auto"], (size, size))
+    arrays = [(name, getattr(found, name), shape) for name, shape in shapes.items()]
+    arrays += [("draws", found.draws, (fit.n_replicates, size))]
+    if gmm is not None:
+        arrays += [(name, getattr(gmm, name), (size, len(gmm.terms))) for name in ("params", "bse")]
+        arrays += [(name, getattr(gmm, name), (size,)) for name in ("j_stat", "j_pvalue")]
+    for name, array, shape in arrays:
+        if array is not None and (array.shape != shape or size == 0):
+            raise ValueError(f"{name!r} has the wrong shape")
+        if array is not None and name not in ("draws", "j_pvalue") and not np.isfinite(array).all():
+            raise ValueError(f"{name!r} is not finite")
+        if array is not None and name.startswith("cov_") and (array.diagonal() < 0).any():
+            raise ValueError(f"{name!r} has a negative variance")
+        if array is not None and name.startswith("cov_"):
+            bound = np.sqrt(np.outer(array.diagonal(), array.diagonal()))
+            if (np.abs(array) > 1.001 * bound + 1e-9 * bound.max() + 1e-20).any():
+                raise ValueError(f"{name!r} is not a covariance")
+    consistent = (
+        fit.measure in MEASURES
+        and fit.index in ("eta", "prevalence", "mean")
+        and fit.cov_type in COV_TYPES
+        and (fit.cov_type == "auto") == (found.cov_auto is not None)
+        and fit.cov_type in ("auto", "sandwich" if found.cov_resampling is None else fit.cov_type)
+        and (fit.cov_type != "sandwich" or found.cov_resampling is None)
+        and (found.cov_sandwich is not None or found.cov_resampling is not None)
+        and (model.event is None) == (model.n_events is None) == (model.tilt_gap is None)
+        and len(np.unique(found.eta)) == size
+        and (found.df is None or 0 < found.df < 2**53)
+        and len(np.unique(found.grid)) == size
+        and model.design in ("nested", "non-nested")
+        and (model.tilt_gap is None or model.tilt_gap > 0)
+        and (model.n_events or 0) <= model.n_source
+        and min(found.source_se or 0, fit.anchor_se) >= 0
+        and (found.pooled_df is None) == (found.fmi is None) == (model.imputation is None)
+        and (found.pooled_df is None or (found.pooled_df > 0).all())
+        and (found.source_df is None or found.source_df > 0)
+        and (model.follow_up is None or model.event is not None)
+        and found.n_failed <= fit.n_replicates
+        and math.isnan(found.source_estimate) == math.isnan(model.source_mean) != model.has_source
+        and (found.draws is None or np.isfinite(found.draws).any(axis=0).all())
+    )
+    if not consistent:
+        raise ValueError("its options and its numbers do not match")

@@ -1,0 +1,119 @@
+"""A forecast's decision and calibration curves. Each point of one is a forecast of its own."""
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._common.arrays import Floats
+from .._common.cached import Forgetful, cached
+from .._estimation.study import Study
+from .._fit.masses import given_thresholds
+from .._measures.catalogue import MEASURES, OVER_ALL, outcome_mean
+from .._measures.measures import Measure
+from .._measures.threshold import lowest_flagged
+from .._uncertainty.analysis import Item
+from .mixture import Distribution
+from .tilted_fits import TiltedFits
+
+_MOST_THRESHOLDS = 12  # by default
+_N_GROUPS = 10
+_MOST_VALUES = 4_000_000  # rows times points, that are held at once
+_NEGLIGIBLE = 1e-3  # share of the population, below which a group joins the next
+
+
+@dataclass(frozen=True, eq=False)
+class Bands(Forgetful):
+    """The curves of some fits, for the population or for a validation in ``n`` people."""
+
+    fits: TiltedFits
+    n: float | None
+
+    @property
+    def _study(self) -> Study:
+        return self.fits.fitting.models[0].study
+
+    @cached
+    def _predictions(self) -> tuple[Floats, Floats]:
+        """The distinct predictions of the first data set, and the population's share at each."""
+        mass = self.fits.fitting.analysis(0).population.whole_masses()[0]
+        values, places = np.unique(self._study.prediction[mass != 0], return_inverse=True)
+        return values, np.bincount(places, mass[mass != 0]) / mass.sum()
+
+    @cached
+    def _groups(self) -> tuple[Floats, Floats]:
+        """The lower edge, and the mean prediction, of each group of about equal size."""
+        values, shares = self._predictions
+        middles = np.maximum.accumulate(np.cumsum(shares) - shares / 2)
+        groups = np.floor(middles * _N_GROUPS).clip(0, _N_GROUPS - 1)
+        _, starts = np.unique(groups, return_index=True)
+        starts = starts[(np.add.reduceat(shares, starts) > _NEGLIGIBLE) | (starts == 0)]
+        means = np.add.reduceat(shares * values, starts) / np.add.reduceat(shares, starts)
+        return np.append(0.0, values[starts[1:]]), means
+
+    def _measure(self, item: Item, study: Study) -> Measure:
+        """Build a gain at a threshold, or the prevalence: everyone's, or that of one group."""
+        if item.at is None:
+            return outcome_mean(study)
+        if item.measure != "prevalence":
+            return MEASURES[item.measure].build(study, item.at)
+        edges, _ = self._groups
+        place = np.searchsorted(lowest_flagged(edges), study.prediction, side="right") - 1
+        return outcome_mean(study).within(1.0 * (edges[place] == item.at))
+
+    def _forecast(self, points: list[list[Item]]) -> dict[Item, Distribution]:
+        """Return the forecasts of some points, a few at a time if the rows are many."""
+        self._study.require_probabilities("this curve")
+        of_share = "logit" if self.fits.fitting.estimator.keeps_range else "none"
+        size, mixtures = max(_MOST_VALUES // (2 * self.fits.for_grid.models[0].study.n_rows), 1), {}
+        for start in range(0, len(points), size):
+            items = chain([Item("prevalence")], *points[start : start + size])
+            scales = {item: of_share if item.measure == "prevalence" else "none" for item in items}
+            mixtures.update(self.fits.others(scales, self._measure, self.n))
+        return mixtures
+
+    @cached
+    def _by_default(self) -> dict[Item, Distribution]:
+        """The points of both curves. They share their fits, which are most of the work."""
+        in_groups = [[Item("prevalence", at=edge)] for edge in self._groups[0]]
+        return self._forecast([*_deciding(self._default_thresholds()), *in_groups])
+
+    def _default_thresholds(self) -> Floats:
+        """Return round thresholds that cover nearly all the predictions, and the forecast's own."""
+        values, shares = self._predictions
+        top = float(np.clip(values[np.argmax(np.cumsum(shares) >= 0.99)], 1e-4, 0.8))
+        steps = 10.0 ** np.floor(np.log10(top / _MOST_THRESHOLDS)) * np.array([1, 2, 2.5, 5, 10])
+        step = steps[np.argmax(top / steps <= _MOST_THRESHOLDS)]
+        thresholds = (step * np.r_[0.25, 1 : np.ceil(top / step) + 1]).round(12)
+        own = self.fits.fitting.facts.threshold
+        return thresholds if own is None else np.union1d(thresholds, [own])
+
+    def decision_curve(self, thresholds: Any, alpha: float) -> pd.DataFrame:
+        """Return the net benefit's band, treating all's median, and the chance of beating both."""
+        cuts = self._default_thresholds() if thresholds is None else given_thresholds(thresholds)
+        mixtures = self._by_default if thresholds is None else self._forecast(_deciding(cuts))
+        [prevalence] = mixtures[Item("prevalence")].quantiles([0.5])
+        rows = []
+        for cut in cuts:
+            benefit = mixtures[Item("net_benefit", at=cut)]
+            gain = mixtures[Item("net_benefit_gain", at=cut)]
+            band = benefit.quantiles([0.5, alpha / 2, 1 - alpha / 2])
+            rows.append([*band, (prevalence - cut) / (1 - cut), 1 - gain.up_to(0)])
+        columns = ["estimate", "lower", "upper", "treat_all", "chance"]
+        return pd.DataFrame(rows, pd.Index(cuts, name="threshold"), columns)
+
+    def calibration_curve(self, alpha: float) -> pd.DataFrame:
+        """Return the mean prediction and the prevalence's band, in groups of about equal size."""
+        rows = []
+        for edge, mean in zip(*self._groups, strict=True):
+            mixture = self._by_default.get(Item("prevalence", at=edge))
+            if mixture is not None:  # it is None if some completed data set has nobody there
+                rows.append([mean, *mixture.quantiles([0.5, alpha / 2, 1 - alpha / 2])])
+        return pd.DataFrame(rows, columns=["predicted", "estimate", "lower", "upper"])
+
+
+def _deciding(thresholds: Floats) -> list[list[Item]]:
+    """Name, at each threshold, the gains over treating none and all."""
+    return [[Item("net_benefit", at=cut), Item(OVER_ALL, at=cut)] for cut in thresholds]

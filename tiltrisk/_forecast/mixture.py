@@ -1,0 +1,149 @@
+"""A measure's forecast: a mixture of its distributions at equally likely tilts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri, owens_t, stdtr
+
+from .._common.arrays import Floats
+from .._measures.catalogue import natural_range
+from .._uncertainty.intervals import SCALES, critical_value
+
+_ROUNDING = 1e-11  # a spread below which a distribution is a point, and by which points are equal
+_SURE = 37.0  # standard deviations, beyond which a normal tail is 0
+
+
+class Distribution(ABC):
+    """The distribution of a measure, which is worked out on the ``scale`` of its interval."""
+
+    scale: str
+
+    @abstractmethod
+    def share_below(self, point: float) -> float:
+        """Return the probability of less than a point on that scale."""
+
+    @abstractmethod
+    def bracket(self, share: float) -> tuple[float, float]:
+        """Return two points on that scale, between which a quantile lies."""
+
+    def _share_to(self, value: float, margin: float) -> float:
+        low, high = natural_range(self.scale, 1 if self.scale == "log(1 - x)" else np.inf)
+        if not low < value < high:
+            return float(value >= high)
+        with np.errstate(over="ignore"):
+            return self.share_below(float(SCALES[self.scale].forward(np.array(value))) + margin)
+
+    def below(self, value: float) -> float:
+        """Return the probability of less than a value."""
+        return self._share_to(value, -_ROUNDING)
+
+    def up_to(self, value: float) -> float:
+        """Return the probability of a value or less."""
+        return self._share_to(value, _ROUNDING)
+
+    def quantiles(self, shares: Iterable[float]) -> Floats:
+        """Return the values below which some shares lie."""
+        with np.errstate(over="ignore"):
+            return SCALES[self.scale].back(np.array([self._quantile(share) for share in shares]))
+
+    def _quantile(self, share: float) -> float:
+        low, high = self.bracket(share)
+        if high - low < _ROUNDING:
+            return round(low, 12) + 0.0
+        # Older SciPy gives Student's quantiles to a few digits only, so the bracket has a margin.
+        margin = 1e-9 + 1e-3 * (high - low + abs(low) + abs(high))
+        ends = low - margin, high + margin
+        found = brentq(lambda point: self.share_below(point) - share, *ends, xtol=_ROUNDING)
+        return 0.0 if abs(found) < 10 * _ROUNDING else found
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Distribution):
+    """Equally weighted normal or t distributions. One without a spread is a point.
+
+    Their variances have two parts: that of the ``fit``, and that of any later ``validation``.
+    """
+
+    scale: str
+    centres: Floats
+    fit: Floats
+    validation: Floats
+    df: Floats | None
+
+    @property
+    def spreads(self) -> Floats:
+        """The standard deviation at each tilt, or the scale of its t."""
+        return np.sqrt(self.fit + self.validation)
+
+    def shares_below(self, point: float) -> Floats:
+        """Return the probability of less than a point, at each tilt."""
+        spreads = self.spreads
+        z = (point - self.centres) / np.where(spreads > _ROUNDING, spreads, 1e-300)
+        return ndtr(z) if self.df is None else stdtr(self.df, z)
+
+    def share_below(self, point: float) -> float:
+        """Return the probability of less than a point on that scale."""
+        return float(self.shares_below(point).mean())
+
+    def quantiles_at_tilts(self, share: float) -> Floats:
+        """Return a quantile at each tilt, on that scale."""
+        return self.centres + self.spreads * critical_value(2 * (1 - share), self.df)
+
+    def bracket(self, share: float) -> tuple[float, float]:
+        """Return the extremes of its parts' quantiles, among which the mixture's lies."""
+        parts = self.quantiles_at_tilts(share)
+        return parts.min(), parts.max()
+
+
+@dataclass(frozen=True, eq=False)
+class SmallerGain(Distribution):
+    """The gain over the better default: the smaller of those over treating none and treating all.
+
+    At each tilt the two are jointly normal, with that ``correlation``.
+    """
+
+    over_none: Mixture
+    over_all: Mixture
+    correlation: Floats
+    scale: str = "none"
+
+    @classmethod
+    def of(
+        cls, over_none: Mixture, over_all: Mixture, of_fits: float, n: float | None
+    ) -> "SmallerGain":
+        """Join the two gains, whose fits have the correlation ``of_fits``.
+
+        In a validation one gain comes from those who are flagged, and the other from the rest. The
+        product of a person's two parts is then 0, so their covariance is minus that of the means.
+        """
+        covariance = of_fits * np.sqrt(over_none.fit * over_all.fit)
+        if n is not None:
+            covariance = covariance - over_none.centres * over_all.centres / n
+        correlation = covariance / np.maximum(over_none.spreads * over_all.spreads, 1e-300)
+        return cls(over_none, over_all, np.clip(correlation, -1 + 1e-12, 1 - 1e-12))
+
+    def share_below(self, point: float) -> float:
+        """Return the probability that either gain is less than a point."""
+        first, second = (part.shares_below(point) for part in (self.over_none, self.over_all))
+        return float(np.mean(first + second - _both(first, second, self.correlation)))
+
+    def bracket(self, share: float) -> tuple[float, float]:
+        """Return bounds on a quantile: either is less at most twice as often as one of them is."""
+        low, high = (
+            np.minimum(self.over_none.quantiles_at_tilts(p), self.over_all.quantiles_at_tilts(p))
+            for p in (share / 2, share)
+        )
+        return low.min(), high.max()
+
+
+def _both(first: Floats, second: Floats, correlation: Floats) -> Floats:
+    """Return the chance of two events in the lower tails of correlated normals (Owen 1956)."""
+    h, k = (np.clip(ndtri(share), -_SURE, _SURE) for share in (first, second))
+    h, k = np.where(h == 0, 1e-12, h), np.where(k == 0, 1e-12, k)
+    rest = np.sqrt(1 - correlation**2)
+    corners = owens_t(h, (k / h - correlation) / rest) + owens_t(k, (h / k - correlation) / rest)
+    both = (first + second - (h * k < 0)) / 2 - corners
+    return np.clip(both, np.maximum(first + second - 1, 0), np.minimum(first, second))

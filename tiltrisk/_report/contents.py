@@ -1,0 +1,338 @@
+"""The public calls that a report makes, and their results. Nothing here fits anything itself."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._analyses.bounds import Bounds, bounds
+from .._analyses.rivals import Comparison, compare
+from .._analyses.table_one import TableOne, describe_samples
+from .._analyses.validation import SubgroupTables, ValidationTable, validation_table
+from .._common.arrays import Floats
+from .._common.notes import Notes
+from .._estimation.grid import default_grid, few_values, is_lopsided
+from .._evidence.distribution import EtaDistribution, basis_of, held, in_patients_of, middle_range
+from .._evidence.learning import PilotBasis
+from .._evidence.new_study import new_study
+from .._fit.findings import Findings, findings_in, notes_of
+from .._fit.requests import Errors, Method, Tilts
+from .._forecast.backtest import Backtest, backtest
+from .._forecast.forecasting import Forecast, forecast, forecast_measures
+from .._forecast.recalibration import Recalibration, recalibrate
+from .._inputs.data_sets import Model, sets_of, study_of, with_sets
+from .._inputs.preparing import DataSet
+from .._measures.catalogue import MEASURES
+from ..exceptions import EstimationError, TiltRiskError
+from .next_step import people_needed
+
+COUNTED = ["flagged", "true_positives", "false_negatives"]  # in the answer, as numbers of people
+_OF_RIVALS = "risk", "observed_expected", "auc", "net_benefit"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wishes:
+    """What a report was asked for. ``cov_type`` is None unless the user named one."""
+
+    distribution: EtaDistribution | None
+    tilts: Tilts
+    method: Method
+    errors: Errors
+    cov_type: str | None
+    measures: list[str]
+    interval: str
+    threshold: float | None
+    by: Any
+    rivals: Mapping[str, Any] | None
+    sites: Any
+    limits: dict[str, float]
+    spreads: Floats
+    progress: bool | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Material:
+    """The results that a report lays out.
+
+    ``table`` is at a few values of eta, and ``curves`` at many. ``main`` names the measures that
+    lead, and ``origin`` says where the range of eta came from. ``centre`` is that of any
+    distribution. ``bounds`` may be the error that stopped them. ``before_pilot`` and
+    ``recalibration`` come with a pilot.
+    """
+
+    wishes: Wishes
+    data: DataSet
+    origin: str
+    centre: float | None
+    main: list[str]
+    table_one: TableOne
+    table: ValidationTable
+    curves: ValidationTable
+    groups: SubgroupTables | None
+    forecast: Forecast | None
+    people_needed: float | None
+    before_pilot: Forecast | None
+    recalibration: Recalibration | None
+    bounds: Bounds | EstimationError | None
+    comparison: Comparison | None
+    backtest: Backtest | None
+
+    @property
+    def first(self) -> Findings:
+        """The table's first findings, which have the facts of the data and of the fit."""
+        return findings_in(self.table)[0]
+
+
+def gather_material(model: Model, wishes: Wishes) -> Material:
+    """Make every call that a report needs."""
+    study, calls = study_of(model), _Calls(model, wishes)
+    here = wishes.distribution
+    if here is not None:
+        here = in_patients_of(sets_of(model), here, Notes(quiet=True))
+    many, origin = _range_of_eta(model, wishes, here)
+    is_given = wishes.distribution is None and not wishes.tilts.is_default
+    few = many if is_given else Tilts(eta=few_values(many.eta))
+    main, names = _measures(wishes, study.outcome.has_masses, is_anchored=many.eta is None)
+
+    table, groups = calls.tables(few, names)
+    if wishes.cov_type is None and _doubts_the_sandwich([table, *(groups or {}).values()]):
+        calls = _Calls(model, replace(wishes, errors=replace(wishes.errors, cov_type="auto")))
+        table, groups = calls.tables(few, names)
+    names = list(table.results)
+    main = [name for name in main if name in names] or names[:1]
+    led = [*main, *wishes.limits]
+    counted = [] if wishes.threshold is None else COUNTED
+    at_centre = few
+    if here is not None:  # rivals are judged where the evidence puts eta, and at its range's ends
+        at_centre = Tilts(eta=np.unique([many.eta[0], round(here.eta, 2), many.eta[-1]]))
+    made = calls.forecast(
+        wishes.distribution, [*forecast_measures(None, wishes.threshold), *led, *counted]
+    )
+    return Material(
+        wishes=wishes,
+        data=sets_of(model)[0],
+        origin=origin,
+        centre=None if here is None else round(here.eta, 2),
+        main=main,
+        table_one=describe_samples(sets_of(model), calls.method, with_risk=True),
+        table=table,
+        curves=calls.validation_table(many, led),
+        groups=groups,
+        forecast=made,
+        people_needed=None if made is None else people_needed(model, made, wishes.threshold),
+        before_pilot=calls.before_pilot([*main, "calibration_slope"]),
+        recalibration=calls.recalibrate(),
+        bounds=calls.bounds(findings_in(table)[0]),
+        comparison=calls.compare(
+            at_centre, [name for name in names if name in _OF_RIVALS] or names
+        ),
+        backtest=calls.backtest(),
+    )
+
+
+def _range_of_eta(model: Model, wishes: Wishes, here: EtaDistribution | None) -> tuple[Tilts, str]:
+    """Return the grid of the figures, and a sentence on where it came from."""
+    study = study_of(model)
+    if here is not None:
+        low, high = held(middle_range(here), study.outcome.spread)[0].round(2)
+        grid = np.unique(np.append(np.linspace(low, high, 9), np.clip(0, low, high)).round(9))
+        return Tilts(eta=grid), "The range of η is the middle 95% of its distribution."
+    if wishes.tilts.eta is not None:
+        return wishes.tilts, "The range of η was chosen by the analyst."
+    if not wishes.tilts.is_default:
+        return wishes.tilts, "The range of η follows from an outside figure that the analyst gave."
+    grid = default_grid(wishes.method.start(study)[0])
+    rule = "about half to twice the source's prevalence"
+    if not study.facts.has_source:
+        rule = "about half to twice the predicted prevalence"
+    if not study.outcome.has_masses:
+        rule = "a shift of up to about half a standard deviation"
+    elif is_lopsided(grid):
+        grid = np.log(2) / study.outcome.spread * np.linspace(-1, 1, 21)
+        rule = "odds ratios from 1/2 to 2"
+    origin = f"The range of η is only a default ({rule}), and no evidence about the target."
+    return Tilts(eta=grid), origin
+
+
+def _measures(wishes: Wishes, is_binary: bool, is_anchored: bool) -> tuple[list[str], list[str]]:
+    """Return the measures that lead, and all those of the table."""
+    if not is_binary:
+        return ["risk"], wishes.measures
+    main = ["observed_expected", "auc"]
+    names = [*([] if is_anchored else ["prevalence"]), *wishes.measures, *main]
+    if wishes.threshold is not None:
+        main = [*main, "net_benefit_gain"]
+        names += ["net_benefit", "net_benefit_all", "net_benefit_gain"]
+    return main, names
+
+
+def _doubts_the_sandwich(tables: Sequence[ValidationTable]) -> bool:
+    return any(note.is_warning and note.suggests_auto for t in tables for note in notes_of(t))
+
+
+class _Calls:
+    """Each public call, with the report's options."""
+
+    def __init__(self, model: Model, wishes: Wishes) -> None:
+        self.model, self.wishes, self.errors = model, wishes, wishes.errors
+        self.method, study, self.at_single_eta = wishes.method, study_of(model), model
+        if wishes.distribution is not None:  # every table then follows the forecast
+            slope, estimator = wishes.distribution.slope, wishes.method.name(study)
+            self.method = replace(wishes.method, eta_slope=slope, estimator=estimator)
+            sets = basis_of(wishes.distribution).applied_to(sets_of(model), self.method)
+            self.at_single_eta = with_sets(model, sets)
+
+    def _threshold_for(self, names: Sequence[str]) -> float | None:
+        is_needed = any(MEASURES[name].needs_threshold for name in names)
+        is_binary = study_of(self.model).outcome.has_masses
+        return self.wishes.threshold if is_needed or not is_binary else None
+
+    def tables(
+        self, tilts: Tilts, names: list[str]
+    ) -> tuple[ValidationTable, SubgroupTables | None]:
+        table = self.validation_table(tilts, names)
+        if self.wishes.by is None:
+            return table, None
+        return table, self.validation_table(tilts, list(table.results), self.wishes.by)
+
+    def validation_table(self, tilts: Tilts, names: list[str], by: Any = None) -> Any:
+        return validation_table(
+            self.at_single_eta,
+            tilts.eta,
+            prevalence=tilts.prevalence,
+            mean=tilts.mean,
+            anchor_se=tilts.anchor_se,
+            eta_slope=self.method.eta_slope,
+            estimator=self.method.estimator,
+            measures=list(dict.fromkeys(names)),
+            method=self.wishes.interval,
+            threshold=self._threshold_for(names),
+            by=by,
+            cov_type=self.errors.cov_type,
+            n_boot=self.errors.n_boot,
+            bias_correction=self.errors.bias_correction,
+            trim=self.method.trim,
+            n_folds=self.method.n_folds,
+            rng=self.method.seed,
+            n_jobs=self.errors.n_jobs,
+            progress=self.wishes.progress,
+        )
+
+    def forecast(self, eta: EtaDistribution | None, names: list[str]) -> Forecast | None:
+        if eta is None:
+            return None
+        return forecast(
+            self.model,
+            eta,
+            measures=list(dict.fromkeys(names)),
+            threshold=self.wishes.threshold,
+            estimator=self.method.estimator,
+            cov_type=self.errors.cov_type,
+            n_boot=self.errors.n_boot,
+            trim=self.method.trim,
+            n_folds=self.method.n_folds,
+            rng=self.method.seed,
+            n_jobs=self.errors.n_jobs,
+            progress=self.wishes.progress,
+        )
+
+    @property
+    def _pilot(self) -> PilotBasis | None:
+        basis = None if self.wishes.distribution is None else basis_of(self.wishes.distribution)
+        return basis if isinstance(basis, PilotBasis) else None
+
+    def before_pilot(self, names: list[str]) -> Forecast | None:
+        """Forecast from a pilot's prior or, if it had none, as for a separate study."""
+        if self._pilot is None:
+            return None
+        try:
+            return self.forecast(self._pilot.prior or new_study(self.model), names)
+        except TiltRiskError:  # the page then has the forecast with the pilot alone
+            return None
+
+    def recalibrate(self) -> Recalibration | None:
+        if self._pilot is None or self.wishes.distribution is None:
+            return None
+        try:
+            return recalibrate(
+                self.model,
+                self.wishes.distribution,
+                estimator=self.method.estimator,
+                trim=self.method.trim,
+                n_folds=self.method.n_folds,
+                rng=self.method.seed,
+            )
+        except TiltRiskError:  # as for a score, or a slope that would reverse the risks
+            return None
+
+    def bounds(self, first: Findings) -> Bounds | EstimationError | None:
+        """Bound the AUC at the centre of the table's grid."""
+        study = study_of(self.model)
+        if not study.outcome.has_masses or study.table is not None:
+            return None
+        centre, is_anchored = first.estimates.grid[first.centre], first.fit.index != "eta"
+        try:
+            return bounds(
+                self.at_single_eta,
+                self.wishes.spreads,
+                0 if is_anchored else centre,
+                prevalence=centre if is_anchored else None,
+                anchor_se=first.fit.anchor_se,
+                eta_slope=self.method.eta_slope,
+                estimator=self.method.estimator,
+                measure="auc",
+                cov_type=self.errors.cov_type,
+                n_boot=self.errors.n_boot,
+                bias_correction=self.errors.bias_correction,
+                trim=self.method.trim,
+                n_folds=self.method.n_folds,
+                rng=self.method.seed,
+                n_jobs=self.errors.n_jobs,
+                progress=self.wishes.progress,
+            )
+        except EstimationError as error:
+            return error
+
+    def compare(self, tilts: Tilts, names: list[str]) -> Comparison | None:
+        if self.wishes.rivals is None:
+            return None
+        return compare(
+            self.at_single_eta,
+            self.wishes.rivals,
+            tilts.eta,
+            prevalence=tilts.prevalence,
+            mean=tilts.mean,
+            anchor_se=tilts.anchor_se,
+            eta_slope=self.method.eta_slope,
+            estimator=self.method.estimator,
+            measures=names,
+            method=self.wishes.interval,
+            threshold=self._threshold_for(names),
+            cov_type=self.errors.cov_type,
+            n_boot=self.errors.n_boot,
+            bias_correction=self.errors.bias_correction,
+            trim=self.method.trim,
+            n_folds=self.method.n_folds,
+            rng=self.method.seed,
+            n_jobs=self.errors.n_jobs,
+            progress=self.wishes.progress,
+        )
+
+    def backtest(self) -> Backtest | None:
+        """Test the forecast on the source's sites, with its own defaults."""
+        if self.wishes.sites is None:
+            return None
+        return backtest(
+            self.model,
+            self.wishes.sites,
+            threshold=self.wishes.threshold,
+            estimator=self.wishes.method.estimator,
+            cov_type=self.wishes.cov_type or "auto",
+            n_boot=self.errors.n_boot,
+            trim=self.method.trim,
+            n_folds=self.method.n_folds,
+            rng=self.method.seed,
+            n_jobs=self.errors.n_jobs,
+            progress=self.wishes.progress,
+        )

@@ -1,0 +1,297 @@
+"""A report's methods: what was done, as a paper would say it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from .._analyses.bounds import Bounds
+from .._common.checks import count
+from .._common.phrases import for_reader
+from .._display.summaries import in_sentence, level, listed
+from .._estimation.outcomes import CensoredOutcome
+from .._estimation.study import Study
+from .._evidence.distribution import Basis, basis_of, middle_range
+from .._evidence.learning import PilotBasis
+from .._evidence.meta_analysis import SiteBasis
+from .._evidence.new_study import NewStudyBasis
+from .._fit.describing import IS_ASSUMED
+from .._fit.findings import Findings, findings_in, threshold_of
+from .._version import __version__
+from .._working_models.design import Design
+from .contents import Material
+from .forecast_pages import bases_in
+from .prose import mean_in_words, signed, span
+
+_PAPER = "Steingrimsson, Robertson and Dahabreh (arXiv:2306.08084)"
+
+
+def methods_paragraph(material: Material) -> str:
+    """Describe the analysis as the methods section of a paper would."""
+    study, first = material.data.study, material.first
+    sentences = [
+        _aim(material),
+        *_data(study),
+        *_estimator(first, study),
+        *_tilt(first),
+        *_forecast(material),
+        *_values_of_eta(first, "In the appendix we" if material.forecast else "We"),
+        material.origin,
+        *_further(material),
+        *_errors(first, material.wishes.interval),
+        f"Analyses used tiltrisk {__version__}.",
+    ]
+    return " ".join(sentences)
+
+
+def _aim(material: Material) -> str:
+    table, first, model = findings_in(material.table), material.first, material.first.model
+    measures = listed([in_sentence(findings.name) for findings in table])
+    if threshold_of(table) is not None:
+        measures += f" (threshold {threshold_of(table):g})"
+    outcome = model.word(model.outcome) if model.outcome.isidentifier() else "the outcome"
+    study = material.data.study
+    in_source = _participants(study, study.source_rows, f"{model.n_source:,} source")
+    in_target = _participants(study, study.target_rows, f"{model.n_target:,} target")
+    target = f"{in_target} with covariates only"
+    basis = basis_of(material.forecast.eta) if material.forecast else Basis()
+    if isinstance(basis, PilotBasis):
+        target = (
+            f"{in_target} with covariates, and the outcomes of a pilot "
+            f"of {basis.pilot.counted('participant')} ({count(basis.pilot.n_events, 'event')})"
+        )
+    if model.table is not None:
+        target = f"a summary table of {model.n_target:,} target participants"
+    people = f"{in_source} with outcomes and {target}"
+    return (
+        f"We estimated the {measures} of {model.word('prediction', 'the prediction')} for "
+        f"{model.word('outcome', outcome)} in {first.population}, from "
+        f"{people if model.has_source else target}."
+    )
+
+
+def _participants(study: Study, rows: slice, lead: str) -> str:
+    """Name a sample's rows. With clusters they need not be people, so both are counted."""
+    units = study.sampling.unit[rows]
+    n_units = len(np.unique(units)) if study.sampling.clustered else len(units)
+    if n_units == len(units):
+        return f"{lead} participants"
+    return f"{lead} rows in {count(n_units, 'cluster')}"
+
+
+def _covariates(study: Study, design: Design | None) -> str:
+    names = [] if design is None else [study.facts.word(name) for name in design.variables]
+    return listed(names or ["no covariates"])
+
+
+def _data(study: Study) -> Iterator[str]:
+    model = study.facts
+    if model.dropped_source or model.dropped_target:
+        dropped = f"{model.dropped_target:,} target"
+        if model.has_source:
+            dropped = f"{model.dropped_source:,} source and {dropped}"
+        yield f"We excluded {dropped} participants with missing values."
+    yield from _censoring(study)
+    if model.imputation is not None:
+        how = "by chained equations with predictive mean matching"
+        if model.has_source:
+            how += ", in each sample separately and with the outcome as a predictor in the source"
+        if model.imputation.seed is None:
+            how = "outside this analysis"
+        names = [model.word(name) for name in model.imputation.columns] or ["the covariates"]
+        yield (
+            f"Missing values of {listed(names)} were imputed {model.imputation.n_sets} times "
+            f"{how}, and the results pooled by Rubin's rules."
+        )
+    if model.survey:
+        freedom = f", with {study.sampling.df} degrees of freedom" if study.sampling.df else ""
+        yield f"We allowed for the sampling design{freedom}."
+
+
+def _censoring(study: Study) -> Iterator[str]:
+    model, facts = study.facts, study.facts.follow_up
+    if facts is None:
+        return
+    cause = model.word("outcome", "the event" if model.event == "1" else f"cause {model.event}")
+    horizon = model.horizon if "time" in model.labels else f"time {model.horizon}"
+    competing = ", with competing events counted as non-events" if facts.n_competing else ""
+    yield f"The outcome was {cause} by {horizon}{competing}."
+    if isinstance(study.outcome, CensoredOutcome):
+        fitted = "the Kaplan-Meier method"
+        if facts.censoring_model:
+            fitted = f"a Cox model on {_covariates(study, study.outcome.follow_up.design)}"
+        yield (
+            f"For the {facts.n_censored:,} who were censored earlier we used inverse probability "
+            f"of censoring weights, estimated by {fitted}."
+        )
+
+
+def _estimator(findings: Findings, study: Study) -> Iterator[str]:
+    model, fit = findings.model, findings.fit
+    if not model.has_source:
+        yield (
+            "We had no outcomes from an earlier evaluation, so we took the prediction itself as "
+            f"the outcome model, in the conditional-loss estimator of {_PAPER}."
+        )
+        return
+    if model.table is not None:
+        yield (
+            "We weighted the source, by the generalised method of moments, to match the table's "
+            "entries; correlations between covariates were those of the source."
+        )
+        return
+    kind = "flexible" if fit.n_folds else "logistic" if findings.kind.has_masses else "regression"
+    of_outcome = _covariates(study, study.outcome_model.design)
+    of_selection = _covariates(study, study.selection_model.design)
+    if of_selection == of_outcome:
+        of_selection = "the same covariates"
+    models = [f"a {kind} model of the outcome on {of_outcome}"]
+    if fit.estimator == "gmm":
+        models.append(f"moment conditions for the selection odds on {of_selection}")
+    elif fit.estimator != "conditional-loss":
+        kind = "model" if fit.n_folds else "logistic model"
+        models.append(f"a {kind} of membership of the source on {of_selection}")
+    name = "GMM" if fit.estimator == "gmm" else fit.estimator
+    origin = "of" if fit.estimator in ("augmented", "conditional-loss") else "in the framework of"
+    yield (
+        f"We used the {name} estimator {origin} {_PAPER} for a {model.design} design, with "
+        f"{', and '.join(models)}."
+    )
+    if fit.estimator == "conditional-loss":
+        yield (
+            "It relies on that model being right, also for any people in the target who are unlike "
+            "everyone in the source."
+        )
+    if fit.n_folds:
+        yield f"Learners were cross-fitted in {fit.n_folds} folds."
+    if fit.trim:
+        yield f"Selection probabilities below {fit.trim} were raised to it."
+
+
+def _tilt(findings: Findings) -> Iterator[str]:
+    model = findings.model
+    meaning = "η is the log odds ratio of the outcome, target against source,"
+    if model.tilt_gap != 1:
+        score = "the outcome" if model.tilt == "identity" else "a rising function of the outcome"
+        meaning = (
+            "the target's density of the outcome is the source's times the exponential of η "
+            f"times {score}, rescaled,"
+        )
+    if model.has_source:
+        yield (
+            "The usual analysis assumes that the outcome depends on the covariates in the same way "
+            f"in both populations. We relaxed that by an exponential tilt, in which {meaning} at "
+            "equal covariates."
+        )
+    else:
+        yield (
+            "We let the true odds of the outcome be e to the power of η times the predicted odds. "
+            f"{for_reader(IS_ASSUMED, {})}"
+        )
+
+
+def _values_of_eta(findings: Findings, we: str) -> Iterator[str]:
+    model, fit, found = findings.model, findings.fit, findings.estimates
+    if fit.index != "eta":
+        error = f"standard error {fit.anchor_se:g}" if fit.anchor_se else "taken as exact"
+        anchors = span(found.grid, partial(mean_in_words, findings))
+        yield f"We solved for η from an assumed {findings.mean_name} of {anchors} ({error})."
+    values = span(found.eta, "{:.2g}".format)
+    yield f"{we} set η to {'values from ' if len(found.eta) > 1 else ''}{values}."
+    if fit.eta_slope:
+        slope = signed(float(f"{fit.eta_slope:.3g}"))
+        yield f"To η we added {slope} times the centred logit of the prediction."
+    if model.eta_offset:
+        yield "To η we added a fixed offset for each person."
+
+
+def _forecast(material: Material) -> Iterator[str]:
+    """Describe the distribution from its first evidence on, and what was done with it."""
+    if material.forecast is None:
+        return
+    eta = material.forecast.eta
+    yield (
+        "We let η change with the centred logit of the prediction, by a slope, and gave both a "
+        "distribution; that paper does not."
+    )
+    for basis in reversed(list(bases_in(basis_of(eta)))):
+        yield _evidence(basis)
+    level_range, slope_range = (span(ends, "{:.2f}".format) for ends in middle_range(eta))
+    yield (
+        f"Its middle 95% was {level_range} for η, and {slope_range} for the slope. The forecast "
+        "averaged the estimates and their errors over that distribution."
+    )
+    if material.recalibration is not None:
+        yield "We recalibrated the intercept and slope of the prediction to the forecast's risks."
+    if material.people_needed is not None:
+        aim = "an interval for O/E of 20% either way"
+        if material.wishes.threshold is not None:
+            aim = "80% power to show a gain or loss in net benefit of the forecast's median size"
+        yield f"Any validation that we propose is sized for {aim}, with at least 20 events."
+
+
+def _evidence(basis: Basis) -> str:
+    if isinstance(basis, PilotBasis):
+        how = "with the logit of the prediction as its offset"
+        if basis.has_source:
+            how = "jointly with the outcome model"
+        start = "estimated it from" if basis.prior is None else "updated it with"
+        return (
+            f"We {start} the pilot, taken as a random sample of the target, by a logistic "
+            f"regression {how}."
+        )
+    if isinstance(basis, SiteBasis):
+        origin = (
+            f"We turned {count(basis.size, 'published validation')} into values of η and its "
+            "slope, taking the logit of the prediction as normal in each,"
+        )
+        if basis.has_source:
+            parts = "η and its slope" if basis.has_slope else "η"
+            origin = f"We estimated {parts} in each of {basis.size} sites against the others,"
+        return (
+            f"{origin} and predicted a new site's from a random-effects model with a log-normal "
+            "prior on the spread."
+        )
+    if isinstance(basis, NewStudyBasis):
+        return "We assumed the spread that was seen between 124 pairs of public studies."
+    return "The analyst chose that distribution."
+
+
+def _further(material: Material) -> Iterator[str]:
+
+    if isinstance(material.bounds, Bounds):
+        spreads = listed([f"{spread:g}" for spread in material.bounds.lower.index])
+        yield (
+            "We bounded the AUC over all ways in which each person's η could differ from the "
+            f"common value by up to {spreads}."
+        )
+    if material.comparison is not None:
+        yield "Rival predictions were compared on the same people, by paired differences."
+    if material.backtest is not None:
+        yield "We tested forecasts by making each site in turn the target of the others."
+    if material.groups is not None:
+        yield f"We also give results by {material.first.model.word(material.groups.by)}."
+
+
+def _errors(findings: Findings, method: str) -> Iterator[str]:
+    fit = findings.fit
+    origin = "the sandwich of the stacked estimating equations"
+    if fit.n_replicates:
+        kind = "bootstrap" if fit.cov_type == "bootstrap" else "jackknife"
+        origin = f"{fit.n_replicates:,} {kind} replicates, with every model refitted in each"
+        if findings.rows("The methods")[0].analysis.spares_target:
+            origin += ", for the source, and from the sandwich for the target"
+    elif fit.n_folds:
+        origin = "the influence function"
+    if fit.cov_type == "auto" and findings.rows("The methods")[0].analysis.has_model_variance:
+        origin += ", or from the outcome model where that gave larger ones"
+    if findings.model.table:
+        origin += ", and included the sampling of the table"
+    yield f"Standard errors came from {origin}."
+    if fit.bias_correction:
+        yield "Estimates were corrected for the bias that the replicates found."
+    intervals = {
+        "wald": "Wald intervals",
+        "transformed": "Wald intervals on the logit or log scale where the measure is bounded",
+    }
+    yield f"Pointwise {level(0.05)} intervals were {intervals.get(method, f'{method} intervals')}."
