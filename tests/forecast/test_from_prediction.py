@@ -260,7 +260,7 @@ def test_an_error_that_vanishes_at_the_centre_stays_small_around_it(patients):
     "level, n, sd, decimals",
     [(-3, None, 1, 9), (-3, 3_000, 0, 9), (-8, None, 0.1, 9), (-2, None, 0, 0)],
 )
-def test_stand_ins_are_within_a_hundredth_of_a_ranges_width(monkeypatch, level, n, sd, decimals):
+def test_bins_are_within_a_hundredth_of_a_ranges_width(monkeypatch, level, n, sd, decimals):
     log_odds = np.random.default_rng(0).gumbel(level, 0.9, 30_000).round(decimals)
     data = pd.DataFrame({"risk": expit(log_odds)})
     model = build("risk", data, weights=1 + data.index % 3)

@@ -24,13 +24,13 @@ _DATES = {"date", "datetime", "datetime64", "time", "period", "timedelta", "time
 class Column:
     """A column as floats, booleans, a categorical or dates, with a fresh index.
 
-    ``declared`` says that it arrived as a categorical, so the user means it as a factor. ``held``
+    ``declared`` says that it arrived as a categorical, so the user means it as a factor. ``stored``
     can share memory with the user's frame, and is never written to. In it integers stay integers.
     ``exact`` holds whole numbers that are too long for floats to tell apart, such as ids.
     """
 
     name: str
-    held: pd.Series
+    stored: pd.Series
     missing: Bools
     kind: Kind
     declared: bool = False
@@ -39,15 +39,15 @@ class Column:
     @property
     def values(self) -> pd.Series:
         """All of its values."""
-        return self.held.astype(float) if self.held.dtype.kind in "iu" else self.held
+        return self.stored.astype(float) if self.stored.dtype.kind in "iu" else self.stored
 
     def among(self, rows: Ints) -> "Column":
         """Return the column of some rows, given in rising order."""
-        if len(rows) == len(self.held):
+        if len(rows) == len(self.stored):
             return self
-        held = pd.Series(self.held.array.take(rows), copy=False)
+        stored = pd.Series(self.stored.array.take(rows), copy=False)
         exact = None if self.exact is None else self.exact.take(rows).reset_index(drop=True)
-        return replace(self, held=held, missing=self.missing[rows], exact=exact)
+        return replace(self, stored=stored, missing=self.missing[rows], exact=exact)
 
     def take(self, rows: Ints) -> pd.Series:
         """Return the values in some rows, given in rising order."""
@@ -74,7 +74,7 @@ class Column:
 def read_column(name: str, series: pd.Series) -> Column:
     """Bring a series into plain form. None, NaN, NA, blank text and Stata's codes are missing."""
     column = _in_plain_form(name, series)
-    if column.kind == "numbers" and series.dtype.kind != "f" and is_too_long(column.held):
+    if column.kind == "numbers" and series.dtype.kind != "f" and is_too_long(column.stored):
         return replace(column, exact=series.astype(object).reset_index(drop=True))
     return column
 
@@ -92,8 +92,8 @@ def _in_plain_form(name: str, series: pd.Series) -> Column:
     if dtype.kind in "fiu":
         plain = isinstance(dtype, np.dtype)
         if plain and dtype.kind != "f" and series.to_numpy().min(initial=0) > _R_MISSING:
-            held = pd.Series(series.to_numpy(), copy=False)
-            return Column(name, held, np.zeros(len(held), dtype=bool), "numbers")
+            stored = pd.Series(series.to_numpy(), copy=False)
+            return Column(name, stored, np.zeros(len(stored), dtype=bool), "numbers")
         numbers = series.to_numpy(dtype=float) if plain else series.to_numpy(float, na_value=np.nan)
         if dtype.kind == "i":
             numbers[numbers == _R_MISSING] = np.nan

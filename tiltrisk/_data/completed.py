@@ -182,7 +182,7 @@ def _blocks(columns: list[Column], rows: Ints) -> Iterator[tuple[str, Ints]]:
     places = rows[np.add.outer([0, *lengths], np.arange(_OPENING))]
     alike, by_chance = np.ones((2, len(lengths), _OPENING), dtype=bool)
     for column in columns:
-        values = np.asarray(column.held.array.take(places.ravel())).reshape(places.shape)
+        values = np.asarray(column.stored.array.take(places.ravel())).reshape(places.shape)
         alike &= values[1:] == values[0]
         by_chance &= values[1:] == np.roll(values[0], 7)
         if not alike.any():

@@ -249,7 +249,7 @@ def warn_of_scales(covariates: list[Column], source: Ints, target: Ints, notes: 
     for column in covariates:
         if column.kind != "numbers":
             continue
-        values = [column.held.to_numpy()[rows].astype(float) for rows in samples]
+        values = [column.stored.to_numpy()[rows].astype(float) for rows in samples]
         if min(len(np.unique(part)) for part in values) < 8 or not all(
             np.isfinite(v).all() for v in values
         ):

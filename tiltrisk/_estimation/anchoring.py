@@ -19,12 +19,12 @@ def solve_eta(models: WorkingModels, estimator: Estimator, goal: Floats, start: 
 
     Secant steps walk away from ``start`` until they cross the goal, and then close in on it.
     """
-    spread = models.study.outcome.spread
+    tilt_scale = models.study.outcome.tilt_scale
 
     def excess(point: Floats) -> Floats:
-        return population_at(models, estimator, point / spread).mean - goal
+        return population_at(models, estimator, point / tilt_scale).mean - goal
 
-    origin = start * spread
+    origin = start * tilt_scale
     before, gap_before = origin, excess(origin)
     under, over = np.where(gap_before < 0, origin, np.nan), np.where(gap_before > 0, origin, np.nan)
     root = np.where(gap_before == 0, origin, np.nan)
@@ -47,7 +47,7 @@ def solve_eta(models: WorkingModels, estimator: Estimator, goal: Floats, start: 
         active &= ~done & np.isfinite(gap) & (np.abs(proposal) <= MAX_LOG_TILT)
         before, gap_before = point, gap
         point = np.where(active, proposal, np.where(np.isfinite(root), root, origin))
-    return root / spread
+    return root / tilt_scale
 
 
 def anchor_name(study: Study, prevalence: object, mean: object) -> str | None:

@@ -17,7 +17,7 @@ class BinaryPopulation(Population):
     def log_odds_ratio(self, rows: slice) -> Floats:
         """Return (eta + offset) (q(1) - q(0)): a column, unless it varies between the rows."""
         eta, offset, given = self.eta[:, None], self.models.offset, self.study.outcome_model.given
-        ratio = (eta if offset is None else eta + offset[rows]) * self.study.outcome.spread
+        ratio = (eta if offset is None else eta + offset[rows]) * self.study.outcome.tilt_scale
         if given is not None and given.per_eta is not None:  # its coefficients move with eta
             return ratio + eta * given.per_eta[rows]
         return ratio

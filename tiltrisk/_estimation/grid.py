@@ -34,9 +34,9 @@ def read_grid(option: str, value: Any, unit: float = 1.0) -> Floats:
 
 def read_eta(study: Study, value: Any) -> Floats:
     """Read the user's values of eta."""
-    unit = 1 / study.outcome.spread
+    unit = 1 / study.outcome.tilt_scale
     eta = read_grid("eta", value, unit)
-    if (beyond := np.abs(eta) > MAX_LOG_TILT / study.outcome.spread).any():
+    if (beyond := np.abs(eta) > MAX_LOG_TILT / study.outcome.tilt_scale).any():
         raise InputError(
             f"eta = {show(eta[beyond])} is too extreme: the limit for this outcome is "
             f"{MAX_LOG_TILT * unit:.4g} each way. eta multiplies the outcome, so a strong tilt "
@@ -45,12 +45,14 @@ def read_eta(study: Study, value: Any) -> Floats:
     return eta
 
 
-def require_moderate(option: str, offset: Floats, spread: float, advice: str = _SCALE) -> Floats:
+def require_moderate(
+    option: str, offset: Floats, tilt_scale: float, advice: str = _SCALE
+) -> Floats:
     """Return an offset to eta, unless it is so large that its odds ratios could overflow."""
-    if np.abs(offset).max() > _MOST_OFFSET / spread:
+    if np.abs(offset).max() > _MOST_OFFSET / tilt_scale:
         raise InputError(
             f"{option} adds up to {np.abs(offset).max():.4g} to eta, and the limit is "
-            f"{_MOST_OFFSET / spread:.4g}. {advice}"
+            f"{_MOST_OFFSET / tilt_scale:.4g}. {advice}"
         )
     return offset
 
@@ -70,16 +72,16 @@ def slope_offset(study: Study, slope: float, name: str = "A slope of eta") -> Fl
 
     ``name`` is what an error calls the slope.
     """
-    gap, given = study.outcome.spread, study.outcome_model.given
+    tilt_scale, given = study.outcome.tilt_scale, study.outcome_model.given
     offset = slope * centred_log_odds(study, name)
-    if abs(slope) * gap <= _USUAL_SLOPE and any(
+    if abs(slope) * tilt_scale <= _USUAL_SLOPE and any(
         note.kind == "absurd risks" for note in study.notes
     ):
         # A few absurd risks, of which the user has been warned, must not block everyone's answer.
-        offset = np.clip(offset, -_MOST_OFFSET / gap, _MOST_OFFSET / gap)
-    offset = require_moderate(name, offset, gap, study.remedy(_SCALE))
+        offset = np.clip(offset, -_MOST_OFFSET / tilt_scale, _MOST_OFFSET / tilt_scale)
+    offset = require_moderate(name, offset, tilt_scale, study.remedy(_SCALE))
     if given is not None and given.per_slope is not None:
-        return offset + slope * given.per_slope / gap
+        return offset + slope * given.per_slope / tilt_scale
     return offset
 
 
@@ -87,7 +89,7 @@ def default_grid(models: WorkingModels) -> Floats:
     """Return round values of eta; for a number, within half a standard deviation's tilt of 0."""
     if models.study.outcome.has_masses:
         return _grid_from_prevalence(models)
-    high = 0.5 / models.study.outcome.spread
+    high = 0.5 / models.study.outcome.tilt_scale
     step = min(islice(_round_steps(high / 20), 4), key=lambda s: abs(floor(high / s) - 10))
     return read_eta(models.study, step * np.arange(-floor(high / step), floor(high / step) + 1))
 
@@ -111,7 +113,7 @@ def _grid_from_prevalence(models: WorkingModels) -> Floats:
         )
     steps = _round_steps(min(0.05, (high - low) / 10))
     step = next(step for step in steps if (high - low) / step <= 50)
-    least = ceil(0.5 / study.outcome.spread / step - 1e-9)
+    least = ceil(0.5 / study.outcome.tilt_scale / step - 1e-9)
     first, last = min(ceil(low / step), -least), max(floor(high / step), least)
     return read_eta(study, step * np.arange(first, last + 1))
 

@@ -22,7 +22,7 @@ class _Odds:
         self.odds = self.untilted = np.exp(models.log_odds)
         self.rise = np.ones(self.study.n_source)
         if models.offset is not None:
-            rise = np.exp(models.offset * self.study.outcome.spread)
+            rise = np.exp(models.offset * self.study.outcome.tilt_scale)
             self.odds, self.rise = self.odds * rise, rise[self.study.source_rows]
 
     @cached
@@ -51,7 +51,7 @@ class FusedPopulation(BinaryPopulation):
 
     @cached
     def _fall(self) -> Floats:
-        return np.exp(-self.eta[:, None] * self.study.outcome.spread)
+        return np.exp(-self.eta[:, None] * self.study.outcome.tilt_scale)
 
     def tilted_probability(self, rows: slice) -> Floats:
         """Return g_eta in some rows."""

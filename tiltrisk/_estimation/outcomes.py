@@ -57,8 +57,8 @@ class Outcome(Forgetful):
         return float(np.average(self.values, weights=self.weights))
 
     @cached
-    def spread(self) -> float:
-        """The size of q, which sets the scale of eta."""
+    def tilt_scale(self) -> float:
+        """The size of q, which sets the scale of eta: q(1) - q(0), or q's standard deviation."""
         if self.has_masses:
             return float(np.ptp(self.scores))
         deviation = self.scores - np.average(self.scores, weights=self.weights)
@@ -277,7 +277,7 @@ class UnobservedOutcome(BinaryOutcome):
         return self.predicted
 
     @cached
-    def spread(self) -> float:
+    def tilt_scale(self) -> float:
         return 1.0
 
 

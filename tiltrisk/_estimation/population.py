@@ -103,7 +103,7 @@ class Population(ABC):
         """The tilt of the source rows."""
         outcome, varying = self.study.outcome, self.models.offset
         if varying is not None:
-            varying = varying[self.study.source_rows] * outcome.spread * outcome.values
+            varying = varying[self.study.source_rows] * outcome.tilt_scale * outcome.values
         return Tilt.at(outcome.scores, outcome.weights, self.eta, varying)
 
     @cached

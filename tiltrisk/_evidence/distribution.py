@@ -27,17 +27,17 @@ _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Basis:
+class Evidence:
     """What a distribution rests on. Each kind of evidence has a subclass with its own facts.
 
-    ``gap`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
+    ``tilt_scale`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
     ``has_source`` says whether its eta is against a source or against the prediction, if either.
     ``reference`` is the prediction that it was measured against, if it holds for no other.
     ``doubts`` are the warnings that came with the evidence.
     """
 
     sentence: Wording = "This was assumed, not estimated."
-    gap: float = 1.0
+    tilt_scale: float = 1.0
     numbers: tuple[float | None, ...] = ()
     has_source: bool | None = None
     reference: Reference | None = None
@@ -46,7 +46,7 @@ class Basis:
     uses_pilot: ClassVar[bool] = False
     moves_with_centre: ClassVar[bool] = False
 
-    def recentred(self, reference: Reference, distance: float) -> "Basis":
+    def recentred(self, reference: Reference, distance: float) -> "Evidence":
         """Return the same evidence, as it bears on patients whose centre lies further."""
         return replace(self, reference=reference)
 
@@ -91,7 +91,7 @@ class EtaDistribution:
     slope_sd: float = 0
     correlation: float = 0
     df: float | None = None
-    _basis: Basis = field(default=Basis(), compare=False)
+    _evidence: Evidence = field(default=Evidence(), compare=False)
 
     def __post_init__(self) -> None:
         for name in ("eta", "sd", "slope", "slope_sd", "correlation"):
@@ -109,11 +109,12 @@ class EtaDistribution:
     @property
     def origin(self) -> str:
         """str: where it came from."""
-        return str(basis_of(self).sentence)
+        return str(evidence_of(self).sentence)
 
     def __repr__(self) -> str:
         return textwrap.fill(
-            str(in_words(self, self._basis.gap, self._basis.has_source is not False)), WIDTH
+            str(in_words(self, self._evidence.tilt_scale, self._evidence.has_source is not False)),
+            WIDTH,
         )
 
 
@@ -121,15 +122,15 @@ def _numbers(of: EtaDistribution) -> tuple[float | None, ...]:
     return of.eta, of.sd, of.slope, of.slope_sd, of.correlation, of.df
 
 
-def resting_on(basis: Basis, distribution: EtaDistribution) -> EtaDistribution:
+def resting_on(evidence: Evidence, distribution: EtaDistribution) -> EtaDistribution:
     """Return a distribution with the record of where it came from."""
-    return replace(distribution, _basis=replace(basis, numbers=_numbers(distribution)))
+    return replace(distribution, _evidence=replace(evidence, numbers=_numbers(distribution)))
 
 
-def basis_of(distribution: EtaDistribution) -> Basis:
+def evidence_of(distribution: EtaDistribution) -> Evidence:
     """Return what a distribution rests on. A copy with other numbers is an assumption."""
-    basis = distribution._basis  # noqa: SLF001
-    return basis if basis.numbers == _numbers(distribution) else Basis()
+    evidence = distribution._evidence  # noqa: SLF001
+    return evidence if evidence.numbers == _numbers(distribution) else Evidence()
 
 
 def from_moments(mean: Floats, covariance: Floats, df: float | None = None) -> EtaDistribution:
@@ -164,7 +165,7 @@ def middle_range(of: EtaDistribution, alpha: float = 0.05) -> Floats:
     return np.array([of.eta + of.sd * half, of.slope + of.slope_sd * half])
 
 
-def in_words(of: EtaDistribution, gap: float, has_source: bool) -> Phrase:
+def in_words(of: EtaDistribution, tilt_scale: float, has_source: bool) -> Phrase:
     """Describe a distribution, and where it came from."""
     eta, slope = middle_range(of)
     return phrase(
@@ -172,10 +173,10 @@ def in_words(of: EtaDistribution, gap: float, has_source: bool) -> Phrase:
         "{etas}), and the slope of {eta} is {slopes}. {origin}{assumed}",
         against="at equal covariates" if has_source else "truth against prediction",
         assumed="" if has_source else joined(["", IS_ASSUMED]),
-        ratios=_span(np.exp(np.clip(gap * eta, -99, 99))),
+        ratios=_span(np.exp(np.clip(tilt_scale * eta, -99, 99))),
         etas=_span(eta),
         slopes=_span(slope),
-        origin=basis_of(of).sentence,
+        origin=evidence_of(of).sentence,
     )
 
 
@@ -186,9 +187,9 @@ def _span(ends: Floats) -> Phrase | Term:
     return joined(map(number, ends, specs), " to ")
 
 
-def held(tilts: Floats, gap: float) -> Floats:
+def clipped(tilts: Floats, tilt_scale: float) -> Floats:
     """Keep a row of values of eta, and one of slopes, within what can be fitted."""
-    most = np.array([[_MOST_ETA], [_MOST_SLOPE]]) / gap
+    most = np.array([[_MOST_ETA], [_MOST_SLOPE]]) / tilt_scale
     return np.clip(tilts, -most, most)
 
 
@@ -202,21 +203,21 @@ def require_usable_slope(of: EtaDistribution, study: Study) -> None:
         raise UndefinedMeasure(f"{error} {advice}") from None
 
 
-def review_reach(of: EtaDistribution, gap: float, notes: Notes) -> None:
+def review_reach(of: EtaDistribution, tilt_scale: float, notes: Notes) -> None:
     """Refuse a centre beyond what can be fitted, and say if the middle 95% reaches beyond it."""
     limits = phrase(
         "{eta} is held within {most:g} of 0, and its slope within {most_slope:g}",
-        most=_MOST_ETA / gap,
-        most_slope=_MOST_SLOPE / gap,
+        most=_MOST_ETA / tilt_scale,
+        most_slope=_MOST_SLOPE / tilt_scale,
     )
     centre, ends = np.array([[of.eta], [of.slope]]), middle_range(of)
-    if (held(centre, gap) != centre).any():
+    if (clipped(centre, tilt_scale) != centre).any():
         raise InputError(
             f"The distribution's centre, an eta of {of.eta:g} with a slope of {of.slope:g}, is "
             f"beyond the limit: {limits}. Both are on the scale of log odds. For one such tilt, "
             "use fit()."
         )
-    if (held(ends, gap) != ends).any():
+    if (clipped(ends, tilt_scale) != ends).any():
         notes.warn(
             phrase(
                 "The distribution reaches beyond what can be fitted: {limits}. The forecast's ends "
@@ -234,8 +235,8 @@ def in_patients_of(sets: Sequence[DataSet], of: EtaDistribution, notes: Notes) -
     A slope that was learned about the centre m still turns about it. So in patients whose own
     centre is m', the same line has the level eta' = eta + k (m' - m).
     """
-    basis = basis_of(of)
-    if basis.has_source not in (None, sets[0].study.facts.has_source):
+    evidence = evidence_of(of)
+    if evidence.has_source not in (None, sets[0].study.facts.has_source):
         notes.warn(
             "The distribution was made for a model that measures the tilt from another starting "
             "point: one from a study's own outcomes, and one from the prediction. The two agree "
@@ -243,13 +244,13 @@ def in_patients_of(sets: Sequence[DataSet], of: EtaDistribution, notes: Notes) -
             "Make the distribution with this model.",
             "reference",
         )
-    here = None if basis.reference is None else Reference.of(sets[0])
-    if basis.reference is None or here is None:
+    here = None if evidence.reference is None else Reference.of(sets[0])
+    if evidence.reference is None or here is None:
         return of
-    if not here.has_prediction_of(basis.reference):
-        _warn_of_other_prediction(basis.reference, notes)
+    if not here.has_prediction_of(evidence.reference):
+        _warn_of_other_prediction(evidence.reference, notes)
         return of
-    distance = here.distance_from(basis.reference) if basis.moves_with_centre else 0.0
+    distance = here.distance_from(evidence.reference) if evidence.moves_with_centre else 0.0
     if not distance:
         return of
     shear, cross = np.array([[1, distance], [0, 1]]), of.correlation * of.sd * of.slope_sd
@@ -265,7 +266,7 @@ def in_patients_of(sets: Sequence[DataSet], of: EtaDistribution, notes: Notes) -
             moved=number(moved.eta, ".2f"),
         )
         notes.add(sentence, kind="reference")
-    return resting_on(basis.recentred(here, distance), moved)
+    return resting_on(evidence.recentred(here, distance), moved)
 
 
 def _warn_of_other_prediction(earlier: Reference, notes: Notes) -> None:

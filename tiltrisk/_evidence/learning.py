@@ -23,9 +23,9 @@ from .._inputs.preparing import DataSet
 from .._working_models.given import GivenFit
 from ..exceptions import EstimationError
 from .distribution import (
-    Basis,
     EtaDistribution,
-    basis_of,
+    Evidence,
+    evidence_of,
     from_moments,
     in_patients_of,
     middle_range,
@@ -46,7 +46,7 @@ _ONE_RANGE, _BOTH_RANGES = 3.84, 5.99  # the 95% points of chi-squared, on 1 and
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PilotBasis(Basis):
+class Learned(Evidence):
     """A pilot, any prior, and what the joint fit found of each set's outcome model.
 
     ``start`` is the prior before anything was learned of a target, and ``terms`` are all that has
@@ -64,7 +64,7 @@ class PilotBasis(Basis):
     uses_pilot = True
     moves_with_centre = True
 
-    def recentred(self, reference: Reference, distance: float) -> "PilotBasis":
+    def recentred(self, reference: Reference, distance: float) -> "Learned":
         """Return the same evidence, as it bears on patients whose centre lies further."""
         terms = [replace(term, normal=term.normal.recentred(distance)) for term in self.terms]
         return replace(self, reference=reference, terms=tuple(terms))
@@ -146,10 +146,10 @@ def learn_eta(
         events=count(term.n_events, "event"),
         tenable=_tenable(found, study.facts.has_source),
     )
-    earlier_doubts = () if before.prior is None else basis_of(before.prior).doubts
-    basis = PilotBasis(
+    earlier_doubts = () if before.prior is None else evidence_of(before.prior).doubts
+    evidence = Learned(
         sentence=joined([origin, *(note.wording for note in notes)]),
-        gap=study.outcome.spread,
+        tilt_scale=study.outcome.tilt_scale,
         has_source=study.facts.has_source,
         reference=Reference.of(sets[0]),
         doubts=(*earlier_doubts, *(note for note in notes if note.is_warning)),
@@ -161,7 +161,7 @@ def learn_eta(
         coefficients=tuple(one.coefficients for one in tilts),
         method=method,
     )
-    return resting_on(basis, found)
+    return resting_on(evidence, found)
 
 
 class _Before(NamedTuple):
@@ -174,24 +174,26 @@ class _Before(NamedTuple):
 
 def _counted_once(prior: EtaDistribution | None, people: PilotPeople, notes: Notes) -> _Before:
     """Drop from a prior each pilot whose outcomes are about to be used again."""
-    basis = None if prior is None else basis_of(prior)
-    if not isinstance(basis, PilotBasis):
+    evidence = None if prior is None else evidence_of(prior)
+    if not isinstance(evidence, Learned):
         return _Before(prior, prior, ())
-    kept = tuple(term for term in basis.terms if not term.people.recur_in(people))
-    if len(kept) == len(basis.terms):
-        return _Before(prior, basis.start, kept)
+    kept = tuple(term for term in evidence.terms if not term.people.recur_in(people))
+    if len(kept) == len(evidence.terms):
+        return _Before(prior, evidence.start, kept)
     notes.add(
         "The prior already held some of the pilot's outcomes. That earlier pilot is left out of "
         "it, so that they count once.",
         kind="counted once",
     )
     if not kept:
-        return _Before(basis.start, basis.start, kept)
-    start = NormalTilt.vague() if basis.start is None else NormalTilt.of(basis.start)
+        return _Before(evidence.start, evidence.start, kept)
+    start = NormalTilt.vague() if evidence.start is None else NormalTilt.of(evidence.start)
     rest = reduce(NormalTilt.updated, (term.normal for term in kept), start)
-    shorter = replace(basis, prior=basis.start, pilot=kept[-1], terms=kept, coefficients=())
-    shorter = replace(shorter, fingerprint=replace(basis.fingerprint, described=""))
-    return _Before(resting_on(shorter, from_moments(rest.mean, rest.covariance)), basis.start, kept)
+    shorter = replace(evidence, prior=evidence.start, pilot=kept[-1], terms=kept, coefficients=())
+    shorter = replace(shorter, fingerprint=replace(evidence.fingerprint, described=""))
+    return _Before(
+        resting_on(shorter, from_moments(rest.mean, rest.covariance)), evidence.start, kept
+    )
 
 
 def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:

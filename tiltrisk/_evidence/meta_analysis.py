@@ -17,7 +17,7 @@ from .._estimation.facts import ModelFacts
 from .._fit.findings import Interval
 from .._uncertainty.intervals import critical_value
 from ..exceptions import EstimationError
-from .distribution import Basis, EtaDistribution, middle_range, resting_on
+from .distribution import EtaDistribution, Evidence, middle_range, resting_on
 from .random_effects import Normal, PauleMandel, paule_mandel
 from .reference import Reference
 
@@ -36,7 +36,7 @@ class Members(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SiteBasis(Basis):
+class OtherSites(Evidence):
     """The tilts of ``size`` sites or studies."""
 
     benchmarks: "SiteBenchmarks"
@@ -82,9 +82,9 @@ class SiteBenchmarks(Printable):
             )
         self.mean, self.tau = self._usual.mean, self._usual.tau
         sentences = [members.origin, *(n.wording for n in notes if n.kind in _OF_THE_SPREAD)]
-        basis = SiteBasis(
+        evidence = OtherSites(
             sentence=joined(sentences),
-            gap=facts.tilt_gap or 1.0,
+            tilt_scale=facts.tilt_gap or 1.0,
             has_source=facts.has_source,
             reference=reference,
             doubts=tuple(note for note in notes if note.is_warning),
@@ -96,7 +96,7 @@ class SiteBenchmarks(Printable):
         new = EtaDistribution(
             new_eta.mean, sd=new_eta.sd, slope=new_slope.mean, slope_sd=new_slope.sd
         )
-        self._new = resting_on(basis, new)
+        self._new = resting_on(evidence, new)
 
     def new_site(self) -> EtaDistribution:
         """Return the distribution of the tilt of a new site that is like these, for a forecast.

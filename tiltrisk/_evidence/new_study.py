@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._inputs.data_sets import Model, study_of
-from .distribution import Basis, EtaDistribution, resting_on
+from .distribution import EtaDistribution, Evidence, resting_on
 
 _SD, _SLOPE_SD = 1.0, 0.3
 # Against the prediction the slope leans down: most models are weaker elsewhere than they claim.
@@ -11,7 +11,7 @@ AGAINST_PREDICTION = EtaDistribution(sd=1.0, slope=-0.15, slope_sd=0.35)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NewStudyBasis(Basis):
+class SeparateStudies(Evidence):
     """How much separate studies have differed."""
 
 
@@ -37,12 +37,14 @@ def new_study(self: Model) -> EtaDistribution:
     """
     study = study_of(self)
     study.outcome.require_masses("A distribution of eta", "Use fit().")
-    gap = study.outcome.spread
+    tilt_scale = study.outcome.tilt_scale
     slope_sd = _SLOPE_SD if study.table is None else 0.0
     sentence = (
         "This is how much separate studies differ, as seen in 124 pairs of public ones. It is an "
         "assumption, and no evidence about this population."
     )
-    distribution = EtaDistribution(sd=_SD / gap, slope_sd=slope_sd / gap)
-    basis = NewStudyBasis(sentence=sentence, gap=gap, has_source=study.facts.has_source)
-    return resting_on(basis, distribution if study.facts.has_source else AGAINST_PREDICTION)
+    distribution = EtaDistribution(sd=_SD / tilt_scale, slope_sd=slope_sd / tilt_scale)
+    evidence = SeparateStudies(
+        sentence=sentence, tilt_scale=tilt_scale, has_source=study.facts.has_source
+    )
+    return resting_on(evidence, distribution if study.facts.has_source else AGAINST_PREDICTION)

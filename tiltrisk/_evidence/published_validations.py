@@ -13,13 +13,13 @@ from ..exceptions import EstimationError, InputError
 from .implied_tilt import tilt_of
 from .meta_analysis import Members, SiteBenchmarks
 from .new_study import AGAINST_PREDICTION
-from .random_effects import Normal, SpreadPrior, new_member
+from .random_effects import Normal, TauPrior, new_member
 from .reference import Reference
 from .review_rows import Paper, read_papers
 from .sheet import Tabular
 
-_OF_ETA = SpreadPrior(median=0.6, centre=Normal(0.0, 0.7))
-_OF_SLOPE = SpreadPrior(median=0.2, centre=Normal(-0.15, 0.3))
+_OF_ETA = TauPrior(median=0.6, centre=Normal(0.0, 0.7))
+_OF_SLOPE = TauPrior(median=0.2, centre=Normal(-0.15, 0.3))
 _LEAST_SIGMA = 1e-3
 
 
@@ -104,7 +104,7 @@ def _spread_of_log_odds(model: Model) -> float:
     return sigma
 
 
-def _combined(part: pd.DataFrame, prior: SpreadPrior, otherwise: Normal) -> Normal:
+def _combined(part: pd.DataFrame, prior: TauPrior, otherwise: Normal) -> Normal:
     """Combine the estimates and errors of one part of the tilt, if any study speaks of it."""
     estimates, errors = part.dropna().to_numpy().T
     return new_member(estimates, errors**2, prior) if len(estimates) else otherwise

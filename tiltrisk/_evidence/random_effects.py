@@ -19,14 +19,14 @@ class Normal(NamedTuple):
     sd: float
 
 
-class SpreadPrior(NamedTuple):
+class TauPrior(NamedTuple):
     """The median of the spread tau between sites, and any prior on their centre."""
 
     median: float
     centre: Normal | None = None
 
 
-def new_member(estimates: Floats, variances: Floats, prior: SpreadPrior) -> Normal:
+def new_member(estimates: Floats, variances: Floats, prior: TauPrior) -> Normal:
     """Return the distribution of a new site's value, averaged over what tau may be.
 
     At each tau the weights are w = 1 / (v + tau^2), the centre is mu = sum(w e) / sum(w), and a new

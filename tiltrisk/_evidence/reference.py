@@ -142,7 +142,7 @@ class Fingerprint:
         learner = re.sub(r" at 0x\w+", "", repr(model.learner and model.learner.estimator))
         follow_up = study.facts.follow_up
         sizes = len(sets), study.n_rows, study.sampling.n_units, basis.shape[1]
-        options = f"{study.outcome.spread:.9g}", study.nested, follow_up and follow_up.horizon
+        options = f"{study.outcome.tilt_scale:.9g}", study.nested, follow_up and follow_up.horizon
         sums = np.array([np.sin(mixed).mean(), np.cos(3 * mixed).mean()])
         return cls(repr((sizes, options, study.facts.event, learner)), sums)
 

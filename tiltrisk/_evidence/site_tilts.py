@@ -28,7 +28,7 @@ from .._inputs.preparing import DataSet
 from .._working_models.regressions import IndexFit
 from ..exceptions import EstimationError, InputError
 from .meta_analysis import Members, SiteBenchmarks
-from .random_effects import Normal, SpreadPrior, new_member
+from .random_effects import Normal, TauPrior, new_member
 from .tilt_regression import (
     TiltEstimate,
     covariance_of_sums,
@@ -150,7 +150,7 @@ def _new_site(sites: pd.DataFrame, value: str, error: str, median: float, study:
     # A site's tilt is against the rest. Against the whole source it is smaller by their share.
     share = 1 - sites["rows"].to_numpy() / study.n_source
     estimates, variances = share * sites[value].to_numpy(), share * sites[error].to_numpy() ** 2
-    return new_member(estimates, variances, SpreadPrior(median / study.outcome.spread))
+    return new_member(estimates, variances, TauPrior(median / study.outcome.tilt_scale))
 
 
 def _members(n_sites: int) -> Members:
@@ -256,5 +256,7 @@ def _eta_alone(others: WorkingModels, own: Study, rest: Study) -> TiltEstimate |
     variance = variance / slope.sum() ** 2  # the delta method, from the excess to eta
     if has_half_an_event(own):
         variance = np.full((1, 1), 1 / 0.5)  # that of the log of a count of one half
-    gap = study.outcome.spread
-    return TiltEstimate(np.array([eta / gap]), variance / gap**2, float(expit(log_odds).sum()))
+    tilt_scale = study.outcome.tilt_scale
+    return TiltEstimate(
+        np.array([eta / tilt_scale]), variance / tilt_scale**2, float(expit(log_odds).sum())
+    )

@@ -88,7 +88,7 @@ def fit_tilt(
     mean, root = prior or NormalTilt(np.zeros(2), np.eye(2))
     tilt_columns = np.zeros((rest.n_rows + own.n_rows, 2))
     tilt_columns[rest.n_rows :] = np.column_stack([np.ones_like(centred), centred])
-    tilt_columns *= models.study.outcome.spread
+    tilt_columns *= models.study.outcome.tilt_scale
     x, offset, smooth, start = _outcome_model(models, rest, own)
     x, offset = np.hstack([tilt_columns @ root, x]), offset + tilt_columns @ mean
     prior_penalty = np.zeros((2, 2)) if prior is None else np.eye(2)
@@ -138,7 +138,9 @@ def _outcome_model(
     study, fit, rows = models.study, models.outcome, np.append(rest.places, own.places)
     offset = np.zeros(len(rows))
     if study.offset is not None:  # it describes the target alone
-        offset = np.where(rows >= study.n_source, study.offset[rows] * study.outcome.spread, 0.0)
+        offset = np.where(
+            rows >= study.n_source, study.offset[rows] * study.outcome.tilt_scale, 0.0
+        )
     if isinstance(fit, IndexFit):
         size, smooth = fit.coef.size, study.smoothing["outcome"].penalty
         penalty = np.zeros((size, size)) if smooth is None else smooth

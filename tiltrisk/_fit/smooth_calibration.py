@@ -10,7 +10,7 @@ from .._estimation.estimating import population_at
 from .._measures.calibration import Calibration
 from .._uncertainty.intervals import critical_value
 from .._uncertainty.pooling import total_covariance
-from .._uncertainty.sandwich import all_blocks, influence, outside_spread
+from .._uncertainty.sandwich import all_blocks, influence, outside_root
 from ..exceptions import EstimationError, InputError
 from .masses import Columns, Masses
 
@@ -70,7 +70,7 @@ def smooth_curve(masses: Masses, alpha: float, df: int | None) -> Columns:
         covariance = models.study.sampling.covariance(
             influence(population, gradient), all_blocks(population)
         )
-        root = outside_spread(population, gradient)
+        root = outside_root(population, gradient)
         covariances.append(covariance + root @ root.T)
     coef, covariance = np.mean(coefs, axis=0), total_covariance(coefs, covariances)
     low, high = _quantiles(values, mass, [_TAIL, 1 - _TAIL])

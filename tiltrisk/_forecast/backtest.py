@@ -122,7 +122,7 @@ def _check(
     method = request.method
     method.require_trim_of(ESTIMATORS[method.estimator or method.default], study)
     if eta is not None:
-        review_reach(eta, study.outcome.spread, notes)
+        review_reach(eta, study.outcome.tilt_scale, notes)
     if options.scoring.eta_offset is not None:
         notes.warn(
             phrase(
@@ -205,7 +205,7 @@ def _observed(
     return pd.Series(found.mean(axis=0), names)
 
 
-def _holds(frame: pd.DataFrame) -> pd.Series:
+def _covers(frame: pd.DataFrame) -> pd.Series:
     """Say which forecasts hold what was observed. A point holds itself, whatever the rounding."""
     return frame["observed"].between(frame["lower"] - 1e-9, frame["upper"] + 1e-9)
 
@@ -238,7 +238,7 @@ class Backtest(Result):
                 "counted."
             )
         super().__init__([], notes)
-        self.coverage, self.notes = self._held(0.05).mean().rename("coverage"), texts(notes)
+        self.coverage, self.notes = self._covered(0.05).mean().rename("coverage"), texts(notes)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row for each site and measure.
@@ -263,9 +263,9 @@ class Backtest(Result):
             )
         return self._frames[alpha].copy()
 
-    def _held(self, alpha: float) -> Any:
+    def _covered(self, alpha: float) -> Any:
         frame = self.summary_frame(alpha).dropna(subset="observed")
-        return _holds(frame).groupby(frame["measure"], sort=False)
+        return _covers(frame).groupby(frame["measure"], sort=False)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Count the sites in which each forecast held, and name the others.
@@ -280,12 +280,12 @@ class Backtest(Result):
         statsmodels.iolib.summary.Summary
         """
         frame, rows = self.summary_frame(alpha), []
-        for name, held in self._held(alpha):
-            own = frame.loc[held.index]
-            sites = [str(site) for site in own["site"][~held]]
+        for name, covers in self._covered(alpha):
+            own = frame.loc[covers.index]
+            sites = [str(site) for site in own["site"][~covers]]
             missed = ", ".join(sites if len(sites) <= 4 else [*sites[:4], "..."])
             width = brief((own["upper"] - own["lower"]).median())
-            rows.append([MEASURES[name].label, f"{held.sum()} of {len(held)}", width, missed])
+            rows.append([MEASURES[name].label, f"{covers.sum()} of {len(covers)}", width, missed])
         source = (
             "the other sites'"
             if self._eta is None
@@ -321,8 +321,8 @@ class Backtest(Result):
         counts: dict[str, list[str]] = {}
         is_noun = re.fullmatch(r"site|hospital|cent(re|er)|clinic|country|region|study|ward", word)
         noun = re.sub("y$", "ie", word) + "s" if is_noun else "sites"
-        for name, held in self._held(alpha):
-            counts.setdefault(f"{held.sum()} of {len(held)} {noun}", []).append(
+        for name, covers in self._covered(alpha):
+            counts.setdefault(f"{covers.sum()} of {len(covers)} {noun}", []).append(
                 f"the {in_sentence(MEASURES[name].label)}"
             )
         parts = [f"in {tally} for {listed(names)}" for tally, names in counts.items()]
@@ -354,8 +354,11 @@ class Backtest(Result):
                 own[["estimate", "lower", "upper"]].to_numpy(),
                 f"{level(alpha)} forecast",
             )
-            held = _holds(own).to_numpy()
-            for rows, mark, label in ((held, "ko", "Observed"), (~held, "rX", "Observed, outside")):
+            covers = _covers(own).to_numpy()
+            for rows, mark, label in (
+                (covers, "ko", "Observed"),
+                (~covers, "rX", "Observed, outside"),
+            ):
                 panel.plot(
                     own["observed"][rows],
                     np.flatnonzero(rows),

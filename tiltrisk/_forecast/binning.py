@@ -1,8 +1,8 @@
-"""A few thousand rows that stand in for a large target, over the grid of a forecast.
+"""A large target in a few thousand bins, over the grid of a forecast.
 
 Without a source a row enters only through its prediction. So the rows are sorted by it, and cut
-into cells that are narrow both in rank and in log odds, and that no threshold passes through. The
-row nearest each cell's mean then carries the cell's weight.
+into bins that are narrow both in rank and in log odds, and that no threshold passes through. The
+row nearest each bin's mean then carries the bin's weight.
 """
 
 from collections.abc import Sequence
@@ -18,23 +18,23 @@ from .._measures.threshold import is_flagged
 from .._working_models.given import GivenFit
 from .._working_models.specification import Specification
 
-LEAST_ROWS = 30_000  # from which stand-ins pay
-_BY_RANK = 4_000  # cells of equal size, before the other cuts
-_WIDEST = 0.01  # of a cell, in log odds
+LEAST_ROWS = 30_000  # from which bins pay
+_BY_RANK = 4_000  # bins of equal size, before the other cuts
+_WIDEST = 0.01  # of a bin, in log odds
 
 
-def can_stand_in(study: Study) -> bool:
-    """Say whether cells of the prediction can do the work of a study's rows."""
+def can_bin(study: Study) -> bool:
+    """Say whether bins of the prediction can do the work of a study's rows."""
     return not (study.facts.has_source or study.sampling.survey) and study.n_rows >= LEAST_ROWS
 
 
-def stand_in(data: DataSet, thresholds: Sequence[float]) -> DataSet:
-    """Return the data set of one row for each cell. Each threshold flags whole cells."""
+def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
+    """Return the data set of one row for each bin. Each threshold flags whole bins."""
     study, model = data.study, data.study.outcome_model
     assert model.given is not None
     order = study.order
     log_odds, weights = study.predicted_log_odds("A forecast")[order], study.weights[order]
-    starts = _cell_starts(study.prediction[order], log_odds, thresholds)
+    starts = _bin_starts(study.prediction[order], log_odds, thresholds)
     mass = np.add.reduceat(weights, starts)
     means = np.add.reduceat(weights * log_odds, starts) / mass
     rows = order[_nearest(log_odds, means, starts)]
@@ -52,8 +52,8 @@ def stand_in(data: DataSet, thresholds: Sequence[float]) -> DataSet:
     return data._replace(study=smaller)
 
 
-def _cell_starts(prediction: Floats, log_odds: Floats, thresholds: Sequence[float]) -> Ints:
-    """Return the first place of each cell, among rows in rising order of their prediction."""
+def _bin_starts(prediction: Floats, log_odds: Floats, thresholds: Sequence[float]) -> Ints:
+    """Return the first place of each bin, among rows in rising order of their prediction."""
     n_rows = len(prediction)
     by_rank = np.arange(0, n_rows, -(-n_rows // _BY_RANK))
     by_width = 1 + np.flatnonzero(np.diff(np.floor(log_odds / _WIDEST)))
@@ -63,7 +63,7 @@ def _cell_starts(prediction: Floats, log_odds: Floats, thresholds: Sequence[floa
 
 
 def _nearest(log_odds: Floats, means: Floats, starts: Ints) -> Ints:
-    """Return the place in each cell of the row that lies nearest to its mean."""
+    """Return the place in each bin of the row that lies nearest to its mean."""
     last = np.append(starts[1:], len(log_odds)) - 1
     above = np.clip(np.searchsorted(log_odds, means), starts, last)
     below = np.maximum(above - 1, starts)

@@ -23,8 +23,8 @@ from .._display.summaries import (
     summary_of,
 )
 from .._display.text_table import TextTable
-from .._evidence.distribution import EtaDistribution, basis_of, require_distribution
-from .._evidence.new_study import NewStudyBasis, new_study
+from .._evidence.distribution import EtaDistribution, evidence_of, require_distribution
+from .._evidence.new_study import SeparateStudies, new_study
 from .._fit.describing import describe
 from .._fit.findings import Result, findings_in, notes_of
 from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
@@ -336,7 +336,7 @@ class Forecast(Result):
     @property
     def _caveat(self) -> str | None:
         """What a figure must say where the prediction is its own outcome model."""
-        if findings_in(self)[0].model.has_source or basis_of(self.eta).uses_pilot:
+        if findings_in(self)[0].model.has_source or evidence_of(self.eta).uses_pilot:
             return None
         return "Assumed, not observed: no outcomes from this population went into it"
 
@@ -346,9 +346,9 @@ def _forecast_notes(
 ) -> list[Note]:
     """Return the notes of the fit at the centre, as they bear on a forecast."""
     notes = Notes(fits.notes, fits.fitting.notes.quiet)
-    if isinstance(basis_of(fits.eta), NewStudyBasis):
+    if isinstance(evidence_of(fits.eta), SeparateStudies):
         others = "benchmark_sites() if the target is like the source's sites"
-        if not basis_of(fits.eta).has_source:
+        if not evidence_of(fits.eta).has_source:
             others = "benchmark_studies() on published validations"
         limit = ""
         if "observed_expected" in mixtures:

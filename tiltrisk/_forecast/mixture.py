@@ -74,14 +74,14 @@ class Mixture(Distribution):
     df: Floats | None
 
     @property
-    def spreads(self) -> Floats:
+    def sds(self) -> Floats:
         """The standard deviation at each tilt, or the scale of its t."""
         return np.sqrt(self.fit + self.validation)
 
     def shares_below(self, point: float) -> Floats:
         """Return the probability of less than a point, at each tilt."""
-        spreads = self.spreads
-        z = (point - self.centres) / np.where(spreads > _ROUNDING, spreads, 1e-300)
+        sds = self.sds
+        z = (point - self.centres) / np.where(sds > _ROUNDING, sds, 1e-300)
         return ndtr(z) if self.df is None else stdtr(self.df, z)
 
     def share_below(self, point: float) -> float:
@@ -90,7 +90,7 @@ class Mixture(Distribution):
 
     def quantiles_at_tilts(self, share: float) -> Floats:
         """Return a quantile at each tilt, on that scale."""
-        return self.centres + self.spreads * critical_value(2 * (1 - share), self.df)
+        return self.centres + self.sds * critical_value(2 * (1 - share), self.df)
 
     def bracket(self, share: float) -> tuple[float, float]:
         """Return the extremes of its parts' quantiles, among which the mixture's lies."""
@@ -122,7 +122,7 @@ class SmallerGain(Distribution):
         covariance = of_fits * np.sqrt(over_none.fit * over_all.fit)
         if n is not None:
             covariance = covariance - over_none.centres * over_all.centres / n
-        correlation = covariance / np.maximum(over_none.spreads * over_all.spreads, 1e-300)
+        correlation = covariance / np.maximum(over_none.sds * over_all.sds, 1e-300)
         return cls(over_none, over_all, np.clip(correlation, -1 + 1e-12, 1 - 1e-12))
 
     def share_below(self, point: float) -> float:

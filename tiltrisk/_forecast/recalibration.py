@@ -19,7 +19,7 @@ from .._common.workers import computing
 from .._display.summaries import Printable, Summary, summary_of
 from .._display.text_table import TextTable
 from .._estimation.quantities import Quantity
-from .._evidence.distribution import EtaDistribution, as_distribution, basis_of
+from .._evidence.distribution import EtaDistribution, as_distribution, evidence_of
 from .._fit.requests import Errors, Method, Request, Tilts
 from .._formula.tokens import spell, tokenise
 from .._inputs.data_sets import Model, Recipe, recipe_of, sets_of, study_of
@@ -61,7 +61,7 @@ def recalibrate(
     method = method.for_distribution(study, "auto")
     study.require_target_rows("recalibrate")
     with computing(progress=None):
-        sets = basis_of(distribution).applied_to(sets_of(self), method)
+        sets = evidence_of(distribution).applied_to(sets_of(self), method)
         if method.name(study) == "conditional-loss":
             sets = mapped(partial(_with_learner_as_given, method), sets)
         request = Request(Tilts(), method, Errors(), None)
@@ -190,7 +190,7 @@ class Recalibration(Printable):
         if limits[1] < 1:
             old = f"pmin({old}, {limits[1]!r})"
         self.equation = f"expit({intercept:.8g} + {slope:.8g} * logit({old}))"
-        self.notes, self._basis = texts(notes), fits.in_words
+        self.notes, self._in_words = texts(notes), fits.in_words
 
     def __call__(self, risk: ArrayLike) -> Any:
         """Return the new risks, as a number, an array or a Series like the old."""
@@ -218,7 +218,7 @@ class Recalibration(Printable):
         ]
         basis = (
             "The order of the risks stays. They are only as good as the distribution of eta. "
-            f"{self._basis}"
+            f"{self._in_words}"
         )
         return summary_of(
             "The prediction, recalibrated for the target", facts, [grid], [basis, *self.notes]

@@ -15,7 +15,7 @@ from .._estimation.grid import read_eta
 from .._evidence.distribution import (
     EtaDistribution,
     as_distribution,
-    basis_of,
+    evidence_of,
     in_patients_of,
     require_usable_slope,
 )
@@ -70,7 +70,7 @@ def sample_size(
     method = Method(default="conditional-loss", eta_slope=centre.slope)
     values, variances, prevalences = [], [], []
     with computing(progress=None):
-        for study, _ in basis_of(centre).applied_to(sets_of(self), method):
+        for study, _ in evidence_of(centre).applied_to(sets_of(self), method):
             population = population_at(*method.start(study), grid)
             measures = [build_measure(study, name, threshold) for name in width]
             values.append([measure.value(population)[0] for measure in measures])

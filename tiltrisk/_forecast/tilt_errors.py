@@ -20,21 +20,21 @@ from .tilt_grid import spline_weights
 _NO_VARIANCE = 1e-200  # which still has a logarithm
 
 
-class Plain(NamedTuple):
+class Uncorrected(NamedTuple):
     """A measure before any correction for bias, and its variance in a later validation."""
 
     value: float
     validation_variance: float
 
 
-def plain_values(analysis: Analysis, n: float | None) -> dict[Item, Plain]:
+def uncorrected_values(analysis: Analysis, n: float | None) -> dict[Item, Uncorrected]:
     """Return those of each measure that has an estimate, for a validation in n people or none."""
     found = {}
     for item, measure in analysis.measures.items():
         with suppress(EstimationError):
             value = analysis.estimate(item)[0]
             variance = validation_variance(analysis.population, measure)[0] / n if n else 0.0
-            found[item] = Plain(value, variance)
+            found[item] = Uncorrected(value, variance)
     return found
 
 
@@ -50,30 +50,37 @@ class AtTilt(NamedTuple):
     """One measure at one tilt: its estimates, and the mean over the sets of its plain values."""
 
     estimates: Estimates
-    plain: Plain
+    uncorrected: Uncorrected
 
     @classmethod
-    def of(cls, item: Item, estimates: Estimates, by_set: list[dict[Item, Plain]]) -> "AtTilt":
+    def of(
+        cls, item: Item, estimates: Estimates, by_set: list[dict[Item, Uncorrected]]
+    ) -> "AtTilt":
         """Put one measure's parts together."""
-        return cls(estimates, Plain(*np.mean([values[item] for values in by_set], axis=0)))
+        return cls(estimates, Uncorrected(*np.mean([values[item] for values in by_set], axis=0)))
 
     def on(self, scale: str) -> Floats:
         """Return the plain value on some scale."""
-        return SCALES[scale].forward(np.array([self.plain.value]))
+        return SCALES[scale].forward(np.array([self.uncorrected.value]))
 
     def errors(self, scale: str) -> TiltErrors:
         """Return its errors on some scale."""
         forward, derivative, _ = SCALES[scale]
-        estimate, plain = self.estimates.estimate, np.array([self.plain.value])
+        estimate, uncorrected = self.estimates.estimate, np.array([self.uncorrected.value])
         correction = np.nan_to_num(
-            np.subtract(forward(estimate), forward(plain)), posinf=0, neginf=0
+            np.subtract(forward(estimate), forward(uncorrected)), posinf=0, neginf=0
         )
         # The delta method, at the corrected estimate unless that has left the scale.
-        fit = self.estimates.covariance[0, 0] * derivative(estimate if correction else plain) ** 2
-        return TiltErrors(correction, fit, self.plain.validation_variance * derivative(plain) ** 2)
+        fit = (
+            self.estimates.covariance[0, 0]
+            * derivative(estimate if correction else uncorrected) ** 2
+        )
+        return TiltErrors(
+            correction, fit, self.uncorrected.validation_variance * derivative(uncorrected) ** 2
+        )
 
 
-class Arm(NamedTuple):
+class Axis(NamedTuple):
     """One axis of the cross: the errors at its middle and at its ends, and the points along it."""
 
     middle: float
@@ -90,19 +97,19 @@ class Arm(NamedTuple):
         return weights @ (known[:-1] - known[-1])
 
 
-def errors_at_points(centre: TiltErrors, arms: list[Arm], is_sampling_only: bool) -> TiltErrors:
+def errors_at_points(centre: TiltErrors, cross: list[Axis], is_sampling_only: bool) -> TiltErrors:
     """Return the errors at every point.
 
     Variances change by factors. But where the only error is the sampling of the target, it can
     vanish at the centre, as that of O/E does when the prediction is right. It then changes by
     amounts.
     """
-    correction = centre.correction + sum(arm.change("correction", on_log=False) for arm in arms)
+    correction = centre.correction + sum(axis.change("correction", on_log=False) for axis in cross)
     validation = centre.validation * np.exp(
-        sum(arm.change("validation", on_log=True) for arm in arms)
+        sum(axis.change("validation", on_log=True) for axis in cross)
     )
     if is_sampling_only:
-        fit = centre.fit + sum(arm.change("fit", on_log=False) for arm in arms)
+        fit = centre.fit + sum(axis.change("fit", on_log=False) for axis in cross)
     else:
-        fit = centre.fit * np.exp(sum(arm.change("fit", on_log=True) for arm in arms))
+        fit = centre.fit * np.exp(sum(axis.change("fit", on_log=True) for axis in cross))
     return TiltErrors(correction, np.maximum(fit, _NO_VARIANCE), validation)

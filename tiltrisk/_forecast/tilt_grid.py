@@ -12,7 +12,7 @@ from scipy.ndimage import distance_transform_edt
 
 from .._common.arrays import Floats, row_dot
 from .._estimation.study import Study
-from .._evidence.distribution import EtaDistribution, even_points, held
+from .._evidence.distribution import EtaDistribution, clipped, even_points
 from ..exceptions import EstimationError
 
 _TAIL = 0.002  # of the distribution, at each end, which lies beyond the grid
@@ -26,15 +26,15 @@ class TiltGrid:
     """The ``points`` of a distribution, as a row of eta and one of slopes, and the nodes."""
 
     def __init__(self, distribution: EtaDistribution, study: Study) -> None:
-        gap, self._advice = study.outcome.spread, study.remedy(_REMEDIES)
-        points = held(even_points(distribution), gap)
+        tilt_scale, self._advice = study.outcome.tilt_scale, study.remedy(_REMEDIES)
+        points = clipped(even_points(distribution), tilt_scale)
         low, high = np.quantile(points, [_TAIL, 1 - _TAIL], axis=1)
         reach = _REACH * (high - low)
         self.points = np.clip(points.T, low - reach, high + reach).T
         # The least alpha whose range the points can tell. A t's tails pass beyond their reach.
         self.least_alpha = 0.001 if distribution.df is None else 2 * _TAIL
-        self.eta_nodes = _nodes(low[0], high[0], _ETA_STEP / gap)
-        self.slope_nodes = _nodes(low[1], high[1], _SLOPE_STEP / gap)
+        self.eta_nodes = _nodes(low[0], high[0], _ETA_STEP / tilt_scale)
+        self.slope_nodes = _nodes(low[1], high[1], _SLOPE_STEP / tilt_scale)
         self._by_eta = spline_weights(self.eta_nodes, self.points[0])
         self._by_slope = spline_weights(self.slope_nodes, self.points[1])
 

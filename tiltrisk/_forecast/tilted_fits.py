@@ -20,8 +20,8 @@ from .._estimation.grid import slope_offset
 from .._estimation.study import Study
 from .._evidence.distribution import (
     EtaDistribution,
-    basis_of,
-    held,
+    clipped,
+    evidence_of,
     in_patients_of,
     in_words,
     middle_range,
@@ -37,9 +37,9 @@ from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.contrast import Estimates
 from .._uncertainty.intervals import SCALES
 from ..exceptions import EstimationError
-from .binning import can_stand_in, stand_in
+from .binning import binned, can_bin
 from .mixture import Distribution, Mixture, SmallerGain
-from .tilt_errors import Arm, AtTilt, TiltErrors, errors_at_points, plain_values
+from .tilt_errors import AtTilt, Axis, TiltErrors, errors_at_points, uncorrected_values
 from .tilt_grid import TiltGrid
 
 _DECIDING = "net_benefit", "net_benefit_gain"  # which any forecast with a threshold has
@@ -63,17 +63,17 @@ class TiltedFits:
     ) -> None:
         study, notes = sets[0].study, Notes(quiet=quiet)
         study.outcome.require_masses("A distribution of eta", "Use fit().")
-        self.given, self.gap = eta, study.outcome.spread
+        self.given, self.tilt_scale = eta, study.outcome.tilt_scale
         self.eta = eta = in_patients_of(sets, eta, notes)
-        review_reach(eta, self.gap, notes)
+        review_reach(eta, self.tilt_scale, notes)
         if eta.slope or eta.slope_sd:
             require_usable_slope(eta, study)
         self.grid = TiltGrid(eta, study)
-        self.in_words = in_words(eta, self.gap, study.facts.has_source)
+        self.in_words = in_words(eta, self.tilt_scale, study.facts.has_source)
 
         method = replace(request.method, eta_slope=eta.slope)
         self._request = replace(request, tilts=Tilts(eta=eta.eta), method=method)
-        self._sets = basis_of(eta).applied_to(sets, method)
+        self._sets = evidence_of(eta).applied_to(sets, method)
         fitted = list(names)
         if request.threshold is not None and study.is_probability:
             fitted += [
@@ -84,7 +84,7 @@ class TiltedFits:
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
         self.names = [name for name in names if name in self.findings]
 
-        if basis_of(eta).uses_pilot and self._sets[0].study.outcome_model.given is None:
+        if evidence_of(eta).uses_pilot and self._sets[0].study.outcome_model.given is None:
             notes.add(
                 "The pilot enters through the tilt alone, apart from the outcome model, which "
                 "makes the forecast wider than it need be.",
@@ -98,19 +98,19 @@ class TiltedFits:
 
     def _bears_on_forecast(self, note: Note) -> bool:
         if note.kind == "pilot":
-            return not basis_of(self.eta).uses_pilot
+            return not evidence_of(self.eta).uses_pilot
         return note.kind != "constant eta"
 
     @cached
     def for_grid(self) -> Fitting:
-        """The fits away from the centre: those of all the rows, or of their stand-ins."""
+        """The fits away from the centre: those of all the rows, or of their bins."""
         threshold = self.fitting.facts.threshold
         return self._fitting_at([] if threshold is None else [threshold])
 
     def _fitting_at(self, thresholds: Sequence[float]) -> Fitting:
-        if not can_stand_in(self._sets[0].study):
+        if not can_bin(self._sets[0].study):
             return self.fitting.of_target()
-        sets = mapped(lambda data: stand_in(data, thresholds), self._sets)
+        sets = mapped(lambda data: binned(data, thresholds), self._sets)
         request = replace(self._request, errors=Errors())
         return Fitting(sets, list(self.findings), request, quiet=True)
 
@@ -138,7 +138,7 @@ class TiltedFits:
         analyses = fitting.analyses(lambda k: self._analysis(fitting, k, np.array([eta]), slope))
         try:
             found, runs = fitting.estimate(
-                analyses, Notes(quiet=True), lambda analysis: plain_values(analysis, n)
+                analyses, Notes(quiet=True), lambda analysis: uncorrected_values(analysis, n)
             )
         except EstimationError:  # the nearest errors then serve
             return {}
@@ -147,9 +147,9 @@ class TiltedFits:
     def mixtures(self, n: float | None = None) -> dict[str, Distribution]:
         """Return each measure's forecast: the population's value, or that which n people show."""
         contrasts = next(iter(self.findings.values())).contrasts
-        plain = [plain_values(contrast.analysis, n) for contrast in contrasts]
+        uncorrected = [uncorrected_values(contrast.analysis, n) for contrast in contrasts]
         items = {Item(name): findings for name, findings in self.findings.items()}
-        centre = {item: AtTilt.of(item, f.estimates, plain) for item, f in items.items()}
+        centre = {item: AtTilt.of(item, f.estimates, uncorrected) for item, f in items.items()}
         scales = {item: findings.scale for item, findings in items.items()}
         found = self._mixtures(self.for_grid, centre, scales, n)
         mixtures: dict[str, Distribution] = {item.measure: each for item, each in found.items()}
@@ -201,10 +201,10 @@ class TiltedFits:
     ) -> dict[Item, Mixture]:
         """Return the forecasts of some measures, given their fits at the centre.
 
-        ``middle`` are the fits there of the rows of ``fitting``, which may be stand-ins.
+        ``middle`` are the fits there of the rows of ``fitting``, which may be bins.
         """
         eta, study = self.eta, self._sets[0].study
-        etas, slopes = held(middle_range(eta), self.gap)
+        etas, slopes = clipped(middle_range(eta), self.tilt_scale)
         if middle is None:
             is_own = fitting.models[0].study is study
             middle = centre if is_own else self._at_tilt(fitting, eta.eta, eta.slope, n)
@@ -222,22 +222,22 @@ class TiltedFits:
             estimates = self.grid.at_points(
                 SCALES[scale].forward(grid), term_for(item.measure).words
             )
-            estimates += centre[item].on(scale)[0] - middle[item].on(scale)[0]  # for stand-ins
-            arms = [
-                _arm(item, scale, eta.eta, by_eta | {eta.eta: middle}, self.grid.points[0]),
-                _arm(item, scale, eta.slope, by_slope | {eta.slope: middle}, self.grid.points[1]),
+            estimates += centre[item].on(scale)[0] - middle[item].on(scale)[0]  # for bins
+            cross = [
+                _axis(item, scale, eta.eta, by_eta | {eta.eta: middle}, self.grid.points[0]),
+                _axis(item, scale, eta.slope, by_slope | {eta.slope: middle}, self.grid.points[1]),
             ]
-            errors = errors_at_points(centre[item].errors(scale), arms, is_sampling_only)
+            errors = errors_at_points(centre[item].errors(scale), cross, is_sampling_only)
             mixtures[item] = _mixture(scale, estimates, errors, centre[item].estimates, n)
         return mixtures
 
 
-def _arm(
+def _axis(
     item: Item, scale: str, middle: float, fits: dict[float, dict[Item, AtTilt]], points: Floats
-) -> Arm:
+) -> Axis:
     """Return one measure's errors along an axis, at the tilts where it has them."""
     errors = {at: found[item].errors(scale) for at, found in fits.items() if item in found}
-    return Arm(
+    return Axis(
         middle, {at: e for at, e in errors.items() if at == middle or np.isfinite(e).all()}, points
     )
 

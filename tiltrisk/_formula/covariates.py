@@ -47,7 +47,7 @@ def read_covariate(expression: Expression, rows: Ints, notes: Notes) -> Covariat
         _refuse_dates(expression.columns[0])
     if expression.bare and expression.columns[0].kind == "numbers":
         numbers = require_finite(
-            label, expression.columns[0].among(rows).held.to_numpy(), _UNDEFINED
+            label, expression.columns[0].among(rows).stored.to_numpy(), _UNDEFINED
         )
         _refuse_numeric_id(label, numbers)
         return Covariate(label, variables, numbers)

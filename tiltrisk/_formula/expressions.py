@@ -91,8 +91,8 @@ class Expression:
         for name, each in self.inputs.items():
             filled = np.where(each.missing, each.missing.argmin(), np.arange(self.n_rows))
             values = each.values.take(filled).reset_index(drop=True)
-            held = values.mask(blank) if each is column else values
-            inputs[name] = replace(each, held=held, exact=None)
+            stored = values.mask(blank) if each is column else values
+            inputs[name] = replace(each, stored=stored, exact=None)
         try:
             value = replace(self, inputs=inputs).evaluate(np.arange(self.n_rows), Notes(quiet=True))
             return ~self.plain(value, self.n_rows).missing

@@ -137,7 +137,7 @@ def _require_imputable(column: Column, rows: Ints, sample: str, inputs: Inputs) 
             f"The prediction {where}. A prediction is recomputed from imputed inputs, never "
             "imputed itself: pass the fitted model, or its equation, as prediction."
         )
-    if column.name not in table or table.column(column.name).held is not column.held:
+    if column.name not in table or table.column(column.name).stored is not column.stored:
         raise InputError(f"{where}, and only columns are imputed. Make it a column of the data.")
     if n_gaps == len(rows):
         raise InputError(

@@ -93,7 +93,7 @@ def prepare_study(
         design=options.samples.design,
         loss=losses.function_name("loss", scoring.loss or outcome.default_loss, losses.LOSSES),
         tilt=losses.function_name("tilt", scoring.tilt, losses.TILTS),
-        tilt_gap=outcome.spread if outcome.has_masses else None,
+        tilt_gap=outcome.tilt_scale if outcome.has_masses else None,
         prediction=predicted.description,
         outcome_model=_describe_model(models.outcome_model),
         selection_model=_describe_model(models.selection_model),
@@ -233,7 +233,9 @@ def _offset(inputs: Inputs, layout: Layout, outcome: Outcome, notes: Notes) -> F
     values = inputs.offset.column(layout.rows, notes).numbers(
         np.arange(len(layout.rows)), "eta_offset"
     )
-    return require_moderate("eta_offset", values[layout.order[: layout.n_analysed]], outcome.spread)
+    return require_moderate(
+        "eta_offset", values[layout.order[: layout.n_analysed]], outcome.tilt_scale
+    )
 
 
 def _records(

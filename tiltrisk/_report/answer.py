@@ -4,14 +4,14 @@ import pandas as pd
 
 from .._common.checks import count
 from .._display.summaries import in_percent
-from .._evidence.distribution import Basis, basis_of
-from .._evidence.learning import PilotBasis
-from .._evidence.meta_analysis import SiteBasis
-from .._evidence.new_study import NewStudyBasis
+from .._evidence.distribution import Evidence, evidence_of
+from .._evidence.learning import Learned
+from .._evidence.meta_analysis import OtherSites
+from .._evidence.new_study import SeparateStudies
 from .._fit.findings import findings_in
 from .._forecast.forecasting import Forecast
 from .._forecast.sample_size import FEW_EVENTS
-from .contents import Material
+from .contents import Contents
 from .next_step import NEAR
 from .rounding import about, among, as_percent, patients_for, rounded
 
@@ -21,17 +21,17 @@ _LEAST_SLOPE = 0.02  # of calibration, below which recalibration leaves no diffe
 _PRACTICAL = 100_000  # people, beyond which no validation is proposed
 
 
-def answer(material: Material, made: Forecast) -> list[str]:
+def answer(contents: Contents, made: Forecast) -> list[str]:
     """Return four paragraphs: the verdict, the counts, what they rest on, and what to do next."""
-    frame, threshold = made.summary_frame().drop(columns="source"), material.wishes.threshold
-    needed = material.people_needed
+    frame, threshold = made.summary_frame().drop(columns="source"), contents.options.threshold
+    needed = contents.people_needed
     if threshold is None or "net_benefit_gain" not in frame.index:
         opening, next_step = _without_verdict(frame), _to_learn_the_level(made, frame, needed)
     else:
         opening = [_verdict(made, frame, threshold), _counts(frame)]
         next_step = _to_settle_usefulness(made, frame, needed)
     opening[-1] += " Brackets give 95% ranges."
-    steps = " ".join(filter(None, [_recalibration(material, made, frame), next_step]))
+    steps = " ".join(filter(None, [_recalibration(contents, made, frame), next_step]))
     return [line for line in [*opening, _rests_on(made), steps] if line]
 
 
@@ -96,39 +96,41 @@ def _without_verdict(frame: pd.DataFrame) -> list[str]:
     return [reason, " ".join(sentences)]
 
 
-def _evidence(basis: Basis) -> str:
+def _evidence(evidence: Evidence) -> str:
     """Name what a distribution rests on."""
-    if isinstance(basis, PilotBasis):
-        pilot = f"a pilot of {basis.pilot.counted()}, {basis.pilot.n_events:,} with the outcome"
-        if basis.prior is None:
+    if isinstance(evidence, Learned):
+        pilot = (
+            f"a pilot of {evidence.pilot.counted()}, {evidence.pilot.n_events:,} with the outcome"
+        )
+        if evidence.prior is None:
             return pilot
-        prior = basis_of(basis.prior)
-        is_evidence = isinstance(prior, SiteBasis | PilotBasis)
+        prior = evidence_of(evidence.prior)
+        is_evidence = isinstance(prior, OtherSites | Learned)
         return f"{pilot}, and {_elsewhere(prior) if is_evidence else 'an assumption'}"
-    if isinstance(basis, SiteBasis):
-        return _elsewhere(basis)
-    if isinstance(basis, NewStudyBasis):
+    if isinstance(evidence, OtherSites):
+        return _elsewhere(evidence)
+    if isinstance(evidence, SeparateStudies):
         return "an assumption: that your patients differ as much as separate studies have"
     return "an assumption, chosen by the analyst, of how much your patients differ"
 
 
-def _elsewhere(basis: Basis) -> str:
-    if not isinstance(basis, SiteBasis):
+def _elsewhere(evidence: Evidence) -> str:
+    if not isinstance(evidence, OtherSites):
         return "an earlier pilot"
-    return count(basis.size, "other site" if basis.has_source else "published validation")
+    return count(evidence.size, "other site" if evidence.has_source else "published validation")
 
 
 def _rests_on(made: Forecast) -> str:
-    basis = basis_of(made.eta)
-    has_own_outcomes = basis.uses_pilot or findings_in(made)[0].model.design == "nested"
+    evidence = evidence_of(made.eta)
+    has_own_outcomes = evidence.uses_pilot or findings_in(made)[0].model.design == "nested"
     unseen = "" if has_own_outcomes else " None of your own outcomes were used."
-    return f"All this rests on {_evidence(basis)}.{unseen}"
+    return f"All this rests on {_evidence(evidence)}.{unseen}"
 
 
-def _recalibration(material: Material, made: Forecast, frame: pd.DataFrame) -> str:
+def _recalibration(contents: Contents, made: Forecast, frame: pd.DataFrame) -> str:
     """Advise recalibration if a whole range lies off its ideal, and it can be done."""
     slope = frame["estimate"].get("calibration_slope", 1.0)
-    was_refused = basis_of(made.eta).uses_pilot and material.recalibration is None
+    was_refused = evidence_of(made.eta).uses_pilot and contents.recalibration is None
     if slope < _LEAST_SLOPE:
         return "The outcome does not rise with its risks: check its inputs and signs."
     if was_refused:
@@ -148,11 +150,11 @@ def _recalibration(material: Material, made: Forecast, frame: pd.DataFrame) -> s
 
 def _outcomes(made: Forecast, needed: float | None) -> str:
     """Say how many outcomes to collect. After a pilot that is at least as many again."""
-    basis = basis_of(made.eta)
+    evidence = evidence_of(made.eta)
     if needed is None or needed == float("inf"):
         return "outcomes"
-    if isinstance(basis, PilotBasis):
-        more = max(needed - basis.pilot.size, basis.pilot.size)
+    if isinstance(evidence, Learned):
+        more = max(needed - evidence.pilot.size, evidence.pilot.size)
         return f"outcomes for about {about(more)} more patients"
     return f"outcomes for about {about(needed)} patients"
 
@@ -162,8 +164,8 @@ def _to_settle_usefulness(made: Forecast, frame: pd.DataFrame, needed: float | N
         return "Check the threshold, and the model's inputs."
     chances = [made.probability("net_benefit_gain", **{side: 0}) for side in ("above", "below")]
     is_settled = max(chances) >= _SURE
-    basis = basis_of(made.eta)
-    if is_settled and basis.uses_pilot:
+    evidence = evidence_of(made.eta)
+    if is_settled and evidence.uses_pilot:
         return "More outcomes are unlikely to change this answer."
     aim = "confirm this" if is_settled else "settle the doubt"
     if needed is None or needed <= _PRACTICAL:

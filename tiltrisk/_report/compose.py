@@ -1,4 +1,4 @@
-"""The public `report`. material.py makes its calls, and layout.py its page."""
+"""The public `report`. contents.py makes its calls, and layout.py its page."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .._analyses.bounds import read_spreads
 from .._common.checks import Seed, choice, finite_number, seed_from
 from .._common.notes import Notes, one_call
 from .._common.workers import computing
-from .._evidence.distribution import EtaDistribution, basis_of
+from .._evidence.distribution import EtaDistribution, evidence_of
 from .._evidence.new_study import new_study
 from .._fit.difference import WINS_BY_ASSUMPTION
 from .._fit.requests import (
@@ -23,7 +23,7 @@ from .._fit.requests import (
 from .._inputs.data_sets import Model, study_of
 from .._measures.catalogue import NAMES, default_measures, read_measures
 from ..exceptions import InputError
-from .contents import Wishes, gather_material
+from .contents import ReportOptions, gather_contents
 from .layout import lay_out
 from .page import Report
 
@@ -112,7 +112,7 @@ def report(
     chosen = Method(
         estimator=estimator, trim=trim, eta_slope=eta_slope, n_folds=n_folds, seed=seed_from(rng)
     )
-    wishes = Wishes(
+    options = ReportOptions(
         distribution=distribution,
         tilts=Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se),
         method=chosen if distribution is None else chosen.for_distribution(study, errors.cov_type),
@@ -130,9 +130,9 @@ def report(
     )
     with computing(progress):
         with one_call(muted=True):  # the calls repeat one another's warnings
-            page, warnings = lay_out(gather_material(self, wishes), str(title))
+            page, warnings = lay_out(gather_contents(self, options), str(title))
         # Those of the data, and of the distribution, were raised when each was made.
-        doubts = () if distribution is None else basis_of(distribution).doubts
+        doubts = () if distribution is None else evidence_of(distribution).doubts
         Notes([*study.notes, *doubts]).keep(*warnings)
     return page
 

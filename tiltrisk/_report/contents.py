@@ -13,8 +13,14 @@ from .._analyses.validation import SubgroupTables, ValidationTable, validation_t
 from .._common.arrays import Floats
 from .._common.notes import Notes
 from .._estimation.grid import default_grid, few_values, is_lopsided
-from .._evidence.distribution import EtaDistribution, basis_of, held, in_patients_of, middle_range
-from .._evidence.learning import PilotBasis
+from .._evidence.distribution import (
+    EtaDistribution,
+    clipped,
+    evidence_of,
+    in_patients_of,
+    middle_range,
+)
+from .._evidence.learning import Learned
 from .._evidence.new_study import new_study
 from .._fit.findings import Findings, findings_in, notes_of
 from .._fit.requests import Errors, Method, Tilts
@@ -32,7 +38,7 @@ _OF_RIVALS = "risk", "observed_expected", "auc", "net_benefit"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wishes:
+class ReportOptions:
     """What a report was asked for. ``cov_type`` is None unless the user named one."""
 
     distribution: EtaDistribution | None
@@ -52,7 +58,7 @@ class Wishes:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Material:
+class Contents:
     """The results that a report lays out.
 
     ``table`` is at a few values of eta, and ``curves`` at many. ``main`` names the measures that
@@ -61,7 +67,7 @@ class Material:
     ``recalibration`` come with a pilot.
     """
 
-    wishes: Wishes
+    options: ReportOptions
     data: DataSet
     origin: str
     centre: float | None
@@ -84,33 +90,33 @@ class Material:
         return findings_in(self.table)[0]
 
 
-def gather_material(model: Model, wishes: Wishes) -> Material:
+def gather_contents(model: Model, options: ReportOptions) -> Contents:
     """Make every call that a report needs."""
-    study, calls = study_of(model), _Calls(model, wishes)
-    here = wishes.distribution
+    study, calls = study_of(model), _Calls(model, options)
+    here = options.distribution
     if here is not None:
         here = in_patients_of(sets_of(model), here, Notes(quiet=True))
-    many, origin = _range_of_eta(model, wishes, here)
-    is_given = wishes.distribution is None and not wishes.tilts.is_default
+    many, origin = _range_of_eta(model, options, here)
+    is_given = options.distribution is None and not options.tilts.is_default
     few = many if is_given else Tilts(eta=few_values(many.eta))
-    main, names = _measures(wishes, study.outcome.has_masses, is_anchored=many.eta is None)
+    main, names = _measures(options, study.outcome.has_masses, is_anchored=many.eta is None)
 
     table, groups = calls.tables(few, names)
-    if wishes.cov_type is None and _doubts_the_sandwich([table, *(groups or {}).values()]):
-        calls = _Calls(model, replace(wishes, errors=replace(wishes.errors, cov_type="auto")))
+    if options.cov_type is None and _doubts_the_sandwich([table, *(groups or {}).values()]):
+        calls = _Calls(model, replace(options, errors=replace(options.errors, cov_type="auto")))
         table, groups = calls.tables(few, names)
     names = list(table.results)
     main = [name for name in main if name in names] or names[:1]
-    led = [*main, *wishes.limits]
-    counted = [] if wishes.threshold is None else COUNTED
+    led = [*main, *options.limits]
+    counted = [] if options.threshold is None else COUNTED
     at_centre = few
     if here is not None:  # rivals are judged where the evidence puts eta, and at its range's ends
         at_centre = Tilts(eta=np.unique([many.eta[0], round(here.eta, 2), many.eta[-1]]))
     made = calls.forecast(
-        wishes.distribution, [*forecast_measures(None, wishes.threshold), *led, *counted]
+        options.distribution, [*forecast_measures(None, options.threshold), *led, *counted]
     )
-    return Material(
-        wishes=wishes,
+    return Contents(
+        options=options,
         data=sets_of(model)[0],
         origin=origin,
         centre=None if here is None else round(here.eta, 2),
@@ -120,7 +126,7 @@ def gather_material(model: Model, wishes: Wishes) -> Material:
         curves=calls.validation_table(many, led),
         groups=groups,
         forecast=made,
-        people_needed=None if made is None else people_needed(model, made, wishes.threshold),
+        people_needed=None if made is None else people_needed(model, made, options.threshold),
         before_pilot=calls.before_pilot([*main, "calibration_slope"]),
         recalibration=calls.recalibrate(),
         bounds=calls.bounds(findings_in(table)[0]),
@@ -131,37 +137,41 @@ def gather_material(model: Model, wishes: Wishes) -> Material:
     )
 
 
-def _range_of_eta(model: Model, wishes: Wishes, here: EtaDistribution | None) -> tuple[Tilts, str]:
+def _range_of_eta(
+    model: Model, options: ReportOptions, here: EtaDistribution | None
+) -> tuple[Tilts, str]:
     """Return the grid of the figures, and a sentence on where it came from."""
     study = study_of(model)
     if here is not None:
-        low, high = held(middle_range(here), study.outcome.spread)[0].round(2)
+        low, high = clipped(middle_range(here), study.outcome.tilt_scale)[0].round(2)
         grid = np.unique(np.append(np.linspace(low, high, 9), np.clip(0, low, high)).round(9))
         return Tilts(eta=grid), "The range of η is the middle 95% of its distribution."
-    if wishes.tilts.eta is not None:
-        return wishes.tilts, "The range of η was chosen by the analyst."
-    if not wishes.tilts.is_default:
-        return wishes.tilts, "The range of η follows from an outside figure that the analyst gave."
-    grid = default_grid(wishes.method.start(study)[0])
+    if options.tilts.eta is not None:
+        return options.tilts, "The range of η was chosen by the analyst."
+    if not options.tilts.is_default:
+        return options.tilts, "The range of η follows from an outside figure that the analyst gave."
+    grid = default_grid(options.method.start(study)[0])
     rule = "about half to twice the source's prevalence"
     if not study.facts.has_source:
         rule = "about half to twice the predicted prevalence"
     if not study.outcome.has_masses:
         rule = "a shift of up to about half a standard deviation"
     elif is_lopsided(grid):
-        grid = np.log(2) / study.outcome.spread * np.linspace(-1, 1, 21)
+        grid = np.log(2) / study.outcome.tilt_scale * np.linspace(-1, 1, 21)
         rule = "odds ratios from 1/2 to 2"
     origin = f"The range of η is only a default ({rule}), and no evidence about the target."
     return Tilts(eta=grid), origin
 
 
-def _measures(wishes: Wishes, is_binary: bool, is_anchored: bool) -> tuple[list[str], list[str]]:
+def _measures(
+    options: ReportOptions, is_binary: bool, is_anchored: bool
+) -> tuple[list[str], list[str]]:
     """Return the measures that lead, and all those of the table."""
     if not is_binary:
-        return ["risk"], wishes.measures
+        return ["risk"], options.measures
     main = ["observed_expected", "auc"]
-    names = [*([] if is_anchored else ["prevalence"]), *wishes.measures, *main]
-    if wishes.threshold is not None:
+    names = [*([] if is_anchored else ["prevalence"]), *options.measures, *main]
+    if options.threshold is not None:
         main = [*main, "net_benefit_gain"]
         names += ["net_benefit", "net_benefit_all", "net_benefit_gain"]
     return main, names
@@ -174,27 +184,27 @@ def _doubts_the_sandwich(tables: Sequence[ValidationTable]) -> bool:
 class _Calls:
     """Each public call, with the report's options."""
 
-    def __init__(self, model: Model, wishes: Wishes) -> None:
-        self.model, self.wishes, self.errors = model, wishes, wishes.errors
-        self.method, study, self.at_single_eta = wishes.method, study_of(model), model
-        if wishes.distribution is not None:  # every table then follows the forecast
-            slope, estimator = wishes.distribution.slope, wishes.method.name(study)
-            self.method = replace(wishes.method, eta_slope=slope, estimator=estimator)
-            sets = basis_of(wishes.distribution).applied_to(sets_of(model), self.method)
+    def __init__(self, model: Model, options: ReportOptions) -> None:
+        self.model, self.options, self.errors = model, options, options.errors
+        self.method, study, self.at_single_eta = options.method, study_of(model), model
+        if options.distribution is not None:  # every table then follows the forecast
+            slope, estimator = options.distribution.slope, options.method.name(study)
+            self.method = replace(options.method, eta_slope=slope, estimator=estimator)
+            sets = evidence_of(options.distribution).applied_to(sets_of(model), self.method)
             self.at_single_eta = with_sets(model, sets)
 
     def _threshold_for(self, names: Sequence[str]) -> float | None:
         is_needed = any(MEASURES[name].needs_threshold for name in names)
         is_binary = study_of(self.model).outcome.has_masses
-        return self.wishes.threshold if is_needed or not is_binary else None
+        return self.options.threshold if is_needed or not is_binary else None
 
     def tables(
         self, tilts: Tilts, names: list[str]
     ) -> tuple[ValidationTable, SubgroupTables | None]:
         table = self.validation_table(tilts, names)
-        if self.wishes.by is None:
+        if self.options.by is None:
             return table, None
-        return table, self.validation_table(tilts, list(table.results), self.wishes.by)
+        return table, self.validation_table(tilts, list(table.results), self.options.by)
 
     def validation_table(self, tilts: Tilts, names: list[str], by: Any = None) -> Any:
         return validation_table(
@@ -206,7 +216,7 @@ class _Calls:
             eta_slope=self.method.eta_slope,
             estimator=self.method.estimator,
             measures=list(dict.fromkeys(names)),
-            method=self.wishes.interval,
+            method=self.options.interval,
             threshold=self._threshold_for(names),
             by=by,
             cov_type=self.errors.cov_type,
@@ -216,7 +226,7 @@ class _Calls:
             n_folds=self.method.n_folds,
             rng=self.method.seed,
             n_jobs=self.errors.n_jobs,
-            progress=self.wishes.progress,
+            progress=self.options.progress,
         )
 
     def forecast(self, eta: EtaDistribution | None, names: list[str]) -> Forecast | None:
@@ -226,7 +236,7 @@ class _Calls:
             self.model,
             eta,
             measures=list(dict.fromkeys(names)),
-            threshold=self.wishes.threshold,
+            threshold=self.options.threshold,
             estimator=self.method.estimator,
             cov_type=self.errors.cov_type,
             n_boot=self.errors.n_boot,
@@ -234,13 +244,15 @@ class _Calls:
             n_folds=self.method.n_folds,
             rng=self.method.seed,
             n_jobs=self.errors.n_jobs,
-            progress=self.wishes.progress,
+            progress=self.options.progress,
         )
 
     @property
-    def _pilot(self) -> PilotBasis | None:
-        basis = None if self.wishes.distribution is None else basis_of(self.wishes.distribution)
-        return basis if isinstance(basis, PilotBasis) else None
+    def _pilot(self) -> Learned | None:
+        evidence = (
+            None if self.options.distribution is None else evidence_of(self.options.distribution)
+        )
+        return evidence if isinstance(evidence, Learned) else None
 
     def before_pilot(self, names: list[str]) -> Forecast | None:
         """Forecast from a pilot's prior or, if it had none, as for a separate study."""
@@ -252,12 +264,12 @@ class _Calls:
             return None
 
     def recalibrate(self) -> Recalibration | None:
-        if self._pilot is None or self.wishes.distribution is None:
+        if self._pilot is None or self.options.distribution is None:
             return None
         try:
             return recalibrate(
                 self.model,
-                self.wishes.distribution,
+                self.options.distribution,
                 estimator=self.method.estimator,
                 trim=self.method.trim,
                 n_folds=self.method.n_folds,
@@ -275,7 +287,7 @@ class _Calls:
         try:
             return bounds(
                 self.at_single_eta,
-                self.wishes.spreads,
+                self.options.spreads,
                 0 if is_anchored else centre,
                 prevalence=centre if is_anchored else None,
                 anchor_se=first.fit.anchor_se,
@@ -289,17 +301,17 @@ class _Calls:
                 n_folds=self.method.n_folds,
                 rng=self.method.seed,
                 n_jobs=self.errors.n_jobs,
-                progress=self.wishes.progress,
+                progress=self.options.progress,
             )
         except EstimationError as error:
             return error
 
     def compare(self, tilts: Tilts, names: list[str]) -> Comparison | None:
-        if self.wishes.rivals is None:
+        if self.options.rivals is None:
             return None
         return compare(
             self.at_single_eta,
-            self.wishes.rivals,
+            self.options.rivals,
             tilts.eta,
             prevalence=tilts.prevalence,
             mean=tilts.mean,
@@ -307,7 +319,7 @@ class _Calls:
             eta_slope=self.method.eta_slope,
             estimator=self.method.estimator,
             measures=names,
-            method=self.wishes.interval,
+            method=self.options.interval,
             threshold=self._threshold_for(names),
             cov_type=self.errors.cov_type,
             n_boot=self.errors.n_boot,
@@ -316,23 +328,23 @@ class _Calls:
             n_folds=self.method.n_folds,
             rng=self.method.seed,
             n_jobs=self.errors.n_jobs,
-            progress=self.wishes.progress,
+            progress=self.options.progress,
         )
 
     def backtest(self) -> Backtest | None:
         """Test the forecast on the source's sites, with its own defaults."""
-        if self.wishes.sites is None:
+        if self.options.sites is None:
             return None
         return backtest(
             self.model,
-            self.wishes.sites,
-            threshold=self.wishes.threshold,
-            estimator=self.wishes.method.estimator,
-            cov_type=self.wishes.cov_type or "auto",
+            self.options.sites,
+            threshold=self.options.threshold,
+            estimator=self.options.method.estimator,
+            cov_type=self.options.cov_type or "auto",
             n_boot=self.errors.n_boot,
             trim=self.method.trim,
             n_folds=self.method.n_folds,
             rng=self.method.seed,
             n_jobs=self.errors.n_jobs,
-            progress=self.wishes.progress,
+            progress=self.options.progress,
         )

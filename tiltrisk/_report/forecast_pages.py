@@ -8,14 +8,14 @@ from .._common.checks import count
 from .._common.phrases import for_reader
 from .._display.canvas import Figure
 from .._display.summaries import PAGE, in_percent
-from .._evidence.distribution import Basis, basis_of, in_words
-from .._evidence.learning import PilotBasis
-from .._evidence.meta_analysis import SiteBasis
+from .._evidence.distribution import Evidence, evidence_of, in_words
+from .._evidence.learning import Learned
+from .._evidence.meta_analysis import OtherSites
 from .._fit.findings import findings_in
 from .._forecast.forecasting import Forecast
 from .._forecast.recalibration import Recalibration
 from ..exceptions import TiltRiskError
-from .contents import COUNTED, Material
+from .contents import COUNTED, Contents
 from .page import Grid, Picture, Section
 from .rounding import decimals_for, rounded, written
 
@@ -30,9 +30,9 @@ _READINGS = {
 }
 
 
-def curves(material: Material, made: Forecast) -> list[Section]:
+def curves(contents: Contents, made: Forecast) -> list[Section]:
     """Draw the forecast's decision and calibration curves, if the prediction gives risks."""
-    if not material.data.study.is_probability:
+    if not contents.data.study.is_probability:
         return []
     title = "At other thresholds, and at each risk"
     try:
@@ -41,9 +41,9 @@ def curves(material: Material, made: Forecast) -> list[Section]:
         return [Section(title, notes=["This could not be computed for these data."])]
 
 
-def expectations(material: Material, made: Forecast, text: list[str]) -> Section:
+def expectations(contents: Contents, made: Forecast, text: list[str]) -> Section:
     """Tabulate the forecast."""
-    first, names = material.first, _names(made)
+    first, names = contents.first, _names(made)
     has_source, rows = first.model.has_source, []
     for name, source, *numbers in _shown(made).itertuples():
         row = [names[name], _READINGS.get(name, ""), str(rounded(*numbers))]
@@ -59,7 +59,7 @@ def expectations(material: Material, made: Forecast, text: list[str]) -> Section
         f"What to expect of {model.word('prediction', 'the prediction')}, for {outcome} in "
         f"{first.population}, with 95% ranges. A later validation, in a sample, will scatter more."
     )
-    if not has_source and not basis_of(made.eta).uses_pilot:
+    if not has_source and not evidence_of(made.eta).uses_pilot:
         caption += " No figure here was observed in these patients."
     return Section("What to expect", text, [Grid(caption, header, rows, 2)])
 
@@ -87,46 +87,48 @@ def _curves(made: Forecast) -> Picture:
     return Picture.draw(plot, caption)
 
 
-def evidence(material: Material, made: Forecast, text: list[str]) -> Section:
+def evidence_section(contents: Contents, made: Forecast, text: list[str]) -> Section:
     """Show what the distribution rests on: an assumption, sites or studies, and any pilot."""
-    model, basis = material.first.model, basis_of(made.eta)
-    against = f"in like patients in {material.first.source}" if model.has_source else "predicted"
+    model, evidence = contents.first.model, evidence_of(made.eta)
+    against = f"in like patients in {contents.first.source}" if model.has_source else "predicted"
     meaning = (
         f"η is the log odds ratio by which the outcome is more frequent here than {against}. Its "
         "slope says whether the differences between patients are stronger or weaker here."
     )
     spread = for_reader(in_words(made.eta, model.tilt_gap or 1, model.has_source), model.labels)
     section = Section("The evidence", [f"{meaning} {spread}", *text])
-    if isinstance(basis, PilotBasis):
-        section.tables.append(_before_and_after(basis, material.before_pilot, made))
-    if isinstance(material.recalibration, Recalibration):
-        section.tables.append(_recalibrated(material.recalibration))
+    if isinstance(evidence, Learned):
+        section.tables.append(_before_and_after(evidence, contents.before_pilot, made))
+    if isinstance(contents.recalibration, Recalibration):
+        section.tables.append(_recalibrated(contents.recalibration))
     section.pictures.extend(
-        _forest(each) for each in bases_in(basis) if isinstance(each, SiteBasis)
+        _forest(each) for each in evidence_in(evidence) if isinstance(each, OtherSites)
     )
     return section
 
 
-def bases_in(basis: Basis) -> Iterator[Basis]:
+def evidence_in(evidence: Evidence) -> Iterator[Evidence]:
     """Yield a basis, and then those of the priors behind it."""
-    yield basis
-    if isinstance(basis, PilotBasis) and basis.prior is not None:
-        yield from bases_in(basis_of(basis.prior))
+    yield evidence
+    if isinstance(evidence, Learned) and evidence.prior is not None:
+        yield from evidence_in(evidence_of(evidence.prior))
 
 
-def _forest(basis: SiteBasis) -> Picture:
-    members = basis.members
+def _forest(evidence: OtherSites) -> Picture:
+    members = evidence.members
     caption = (
         f"How each {members.one} differed from {members.against}. To the right of 0 the outcome "
         "was more frequent than expected. The shaded range is what to expect of a new site like "
         "them."
     )
-    return Picture.draw(basis.benchmarks.plot, caption)
+    return Picture.draw(evidence.benchmarks.plot, caption)
 
 
-def _before_and_after(basis: PilotBasis, before: Forecast | None, after: Forecast) -> Grid:
+def _before_and_after(evidence: Learned, before: Forecast | None, after: Forecast) -> Grid:
     forecasts = {"with the pilot": after}
-    caption = f"The pilot has {basis.pilot.counted()} and {count(basis.pilot.n_events, 'event')}."
+    caption = (
+        f"The pilot has {evidence.pilot.counted()} and {count(evidence.pilot.n_events, 'event')}."
+    )
     if before is not None:
         forecasts = {"before the pilot": before} | forecasts
         caption += " The forecast, with its 95% range, before it and with it."

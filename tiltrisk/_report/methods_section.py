@@ -11,54 +11,55 @@ from .._common.phrases import for_reader
 from .._display.summaries import in_sentence, level, listed
 from .._estimation.outcomes import CensoredOutcome
 from .._estimation.study import Study
-from .._evidence.distribution import Basis, basis_of, middle_range
-from .._evidence.learning import PilotBasis
-from .._evidence.meta_analysis import SiteBasis
-from .._evidence.new_study import NewStudyBasis
+from .._evidence.distribution import Evidence, evidence_of, middle_range
+from .._evidence.learning import Learned
+from .._evidence.meta_analysis import OtherSites
+from .._evidence.new_study import SeparateStudies
 from .._fit.describing import IS_ASSUMED
 from .._fit.findings import Findings, findings_in, threshold_of
 from .._version import __version__
 from .._working_models.design import Design
-from .contents import Material
-from .forecast_pages import bases_in
+from .contents import Contents
+from .forecast_pages import evidence_in
 from .prose import mean_in_words, signed, span
 
 _PAPER = "Steingrimsson, Robertson and Dahabreh (arXiv:2306.08084)"
 
 
-def methods_paragraph(material: Material) -> str:
+def methods_paragraph(contents: Contents) -> str:
     """Describe the analysis as the methods section of a paper would."""
-    study, first = material.data.study, material.first
+    study, first = contents.data.study, contents.first
     sentences = [
-        _aim(material),
+        _aim(contents),
         *_data(study),
         *_estimator(first, study),
         *_tilt(first),
-        *_forecast(material),
-        *_values_of_eta(first, "In the appendix we" if material.forecast else "We"),
-        material.origin,
-        *_further(material),
-        *_errors(first, material.wishes.interval),
+        *_forecast(contents),
+        *_values_of_eta(first, "In the appendix we" if contents.forecast else "We"),
+        contents.origin,
+        *_further(contents),
+        *_errors(first, contents.options.interval),
         f"Analyses used tiltrisk {__version__}.",
     ]
     return " ".join(sentences)
 
 
-def _aim(material: Material) -> str:
-    table, first, model = findings_in(material.table), material.first, material.first.model
+def _aim(contents: Contents) -> str:
+    table, first, model = findings_in(contents.table), contents.first, contents.first.model
     measures = listed([in_sentence(findings.name) for findings in table])
     if threshold_of(table) is not None:
         measures += f" (threshold {threshold_of(table):g})"
     outcome = model.word(model.outcome) if model.outcome.isidentifier() else "the outcome"
-    study = material.data.study
+    study = contents.data.study
     in_source = _participants(study, study.source_rows, f"{model.n_source:,} source")
     in_target = _participants(study, study.target_rows, f"{model.n_target:,} target")
     target = f"{in_target} with covariates only"
-    basis = basis_of(material.forecast.eta) if material.forecast else Basis()
-    if isinstance(basis, PilotBasis):
+    evidence = evidence_of(contents.forecast.eta) if contents.forecast else Evidence()
+    if isinstance(evidence, Learned):
         target = (
             f"{in_target} with covariates, and the outcomes of a pilot "
-            f"of {basis.pilot.counted('participant')} ({count(basis.pilot.n_events, 'event')})"
+            f"of {evidence.pilot.counted('participant')} "
+            f"({count(evidence.pilot.n_events, 'event')})"
         )
     if model.table is not None:
         target = f"a summary table of {model.n_target:,} target participants"
@@ -205,72 +206,72 @@ def _values_of_eta(findings: Findings, we: str) -> Iterator[str]:
         yield "To η we added a fixed offset for each person."
 
 
-def _forecast(material: Material) -> Iterator[str]:
+def _forecast(contents: Contents) -> Iterator[str]:
     """Describe the distribution from its first evidence on, and what was done with it."""
-    if material.forecast is None:
+    if contents.forecast is None:
         return
-    eta = material.forecast.eta
+    eta = contents.forecast.eta
     yield (
         "We let η change with the centred logit of the prediction, by a slope, and gave both a "
         "distribution; that paper does not."
     )
-    for basis in reversed(list(bases_in(basis_of(eta)))):
-        yield _evidence(basis)
+    for evidence in reversed(list(evidence_in(evidence_of(eta)))):
+        yield _evidence(evidence)
     level_range, slope_range = (span(ends, "{:.2f}".format) for ends in middle_range(eta))
     yield (
         f"Its middle 95% was {level_range} for η, and {slope_range} for the slope. The forecast "
         "averaged the estimates and their errors over that distribution."
     )
-    if material.recalibration is not None:
+    if contents.recalibration is not None:
         yield "We recalibrated the intercept and slope of the prediction to the forecast's risks."
-    if material.people_needed is not None:
+    if contents.people_needed is not None:
         aim = "an interval for O/E of 20% either way"
-        if material.wishes.threshold is not None:
+        if contents.options.threshold is not None:
             aim = "80% power to show a gain or loss in net benefit of the forecast's median size"
         yield f"Any validation that we propose is sized for {aim}, with at least 20 events."
 
 
-def _evidence(basis: Basis) -> str:
-    if isinstance(basis, PilotBasis):
+def _evidence(evidence: Evidence) -> str:
+    if isinstance(evidence, Learned):
         how = "with the logit of the prediction as its offset"
-        if basis.has_source:
+        if evidence.has_source:
             how = "jointly with the outcome model"
-        start = "estimated it from" if basis.prior is None else "updated it with"
+        start = "estimated it from" if evidence.prior is None else "updated it with"
         return (
             f"We {start} the pilot, taken as a random sample of the target, by a logistic "
             f"regression {how}."
         )
-    if isinstance(basis, SiteBasis):
+    if isinstance(evidence, OtherSites):
         origin = (
-            f"We turned {count(basis.size, 'published validation')} into values of η and its "
+            f"We turned {count(evidence.size, 'published validation')} into values of η and its "
             "slope, taking the logit of the prediction as normal in each,"
         )
-        if basis.has_source:
-            parts = "η and its slope" if basis.has_slope else "η"
-            origin = f"We estimated {parts} in each of {basis.size} sites against the others,"
+        if evidence.has_source:
+            parts = "η and its slope" if evidence.has_slope else "η"
+            origin = f"We estimated {parts} in each of {evidence.size} sites against the others,"
         return (
             f"{origin} and predicted a new site's from a random-effects model with a log-normal "
             "prior on the spread."
         )
-    if isinstance(basis, NewStudyBasis):
+    if isinstance(evidence, SeparateStudies):
         return "We assumed the spread that was seen between 124 pairs of public studies."
     return "The analyst chose that distribution."
 
 
-def _further(material: Material) -> Iterator[str]:
+def _further(contents: Contents) -> Iterator[str]:
 
-    if isinstance(material.bounds, Bounds):
-        spreads = listed([f"{spread:g}" for spread in material.bounds.lower.index])
+    if isinstance(contents.bounds, Bounds):
+        spreads = listed([f"{spread:g}" for spread in contents.bounds.lower.index])
         yield (
             "We bounded the AUC over all ways in which each person's η could differ from the "
             f"common value by up to {spreads}."
         )
-    if material.comparison is not None:
+    if contents.comparison is not None:
         yield "Rival predictions were compared on the same people, by paired differences."
-    if material.backtest is not None:
+    if contents.backtest is not None:
         yield "We tested forecasts by making each site in turn the target of the others."
-    if material.groups is not None:
-        yield f"We also give results by {material.first.model.word(material.groups.by)}."
+    if contents.groups is not None:
+        yield f"We also give results by {contents.first.model.word(contents.groups.by)}."
 
 
 def _errors(findings: Findings, method: str) -> Iterator[str]:

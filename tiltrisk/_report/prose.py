@@ -15,7 +15,7 @@ from .._fit.findings import Findings, findings_in
 from .._fit.results import TiltRiskResults
 from .._fit.tipping import estimate_in_words
 from .._measures.catalogue import MEASURES
-from .contents import Material
+from .contents import Contents
 from .rounding import as_percent, decimals_for, rounded, written
 
 _SCATTER = (
@@ -24,33 +24,33 @@ _SCATTER = (
 )
 
 
-def findings_of_report(material: Material) -> list[str]:
+def findings_of_report(contents: Contents) -> list[str]:
     """Return the paragraphs with which a report opens, if it has no forecast."""
-    method = material.wishes.interval
-    table = {findings.fit.measure: findings for findings in findings_in(material.table)}
-    curves = {findings.fit.measure: findings for findings in findings_in(material.curves)}
-    main = [table[name] for name in material.main]
-    drawn = [curves[name] for name in material.main if name in curves]
-    lines = findings_in_words(main, drawn, method, material.origin)
-    lines += [*limits_in_words(material), _SCATTER]
-    if isinstance(material.bounds, Bounds):
-        lines.append(bounds_in_words(material.bounds, method))
-    return [*lines, *rivals_of_report(material), *backtest_in_words(material)]
+    method = contents.options.interval
+    table = {findings.fit.measure: findings for findings in findings_in(contents.table)}
+    curves = {findings.fit.measure: findings for findings in findings_in(contents.curves)}
+    main = [table[name] for name in contents.main]
+    drawn = [curves[name] for name in contents.main if name in curves]
+    lines = findings_in_words(main, drawn, method, contents.origin)
+    lines += [*limits_in_words(contents), _SCATTER]
+    if isinstance(contents.bounds, Bounds):
+        lines.append(bounds_in_words(contents.bounds, method))
+    return [*lines, *rivals_of_report(contents), *backtest_in_words(contents)]
 
 
-def rivals_of_report(material: Material) -> list[str]:
+def rivals_of_report(contents: Contents) -> list[str]:
     """Return a paragraph on any rivals."""
-    if material.comparison is None:
+    if contents.comparison is None:
         return []
-    sentences = rivals_in_words(material.comparison, material.wishes.interval, material.centre)
+    sentences = rivals_in_words(contents.comparison, contents.options.interval, contents.centre)
     return [" ".join(sentences)]
 
 
-def backtest_in_words(material: Material) -> list[str]:
+def backtest_in_words(contents: Contents) -> list[str]:
     """Return a paragraph on any test of the forecast on the source's sites."""
-    if material.backtest is None:
+    if contents.backtest is None:
         return []
-    held = material.backtest.sentence()
+    held = contents.backtest.sentence()
     return [f"Each of the source's sites was forecast from the others. {held}"]
 
 
@@ -142,11 +142,11 @@ def findings_in_words(
     return lines
 
 
-def limits_in_words(material: Material) -> Iterator[str]:
+def limits_in_words(contents: Contents) -> Iterator[str]:
     """Yield the chance of passing each limit or, without a forecast, its tipping points."""
-    curves = {findings.fit.measure: findings for findings in findings_in(material.curves)}
-    made, method = material.forecast, material.wishes.interval
-    for name, limit in material.wishes.limits.items():
+    curves = {findings.fit.measure: findings for findings in findings_in(contents.curves)}
+    made, method = contents.forecast, contents.options.interval
+    for name, limit in contents.options.limits.items():
         if name not in curves:
             yield (
                 f"The {in_sentence(MEASURES[name].label)} has no estimate to set against its limit."

@@ -26,7 +26,7 @@ from ..gmm._results import GMMEstimates, summarise_gmm
 from .interpolation import Interpolant
 from .model_variance import model_terms
 from .resampling import Jackknife, Plan
-from .sandwich import Influence, has_outside_error, influence, outside_spread
+from .sandwich import Influence, has_outside_error, influence, outside_root
 
 _BLOCK_WEIGHTS = 2**20
 _BLOCK_HESSIANS = 2**20
@@ -183,7 +183,7 @@ class Analysis(Forgetful):
         """The derivative of each measure in the anchor; 0 when eta is fixed."""
         if self.anchors is None:
             return dict.fromkeys(self.measures, np.zeros_like(self.eta))
-        width = _HALF_WIDTH / self.study.outcome.spread
+        width = _HALF_WIDTH / self.study.outcome.tilt_scale
         above, below = (
             population_at(self.models, self.estimator, self.eta + h) for h in (width, -width)
         )
@@ -222,10 +222,10 @@ class Analysis(Forgetful):
         measure = self.measures[item]
         return self._recalled(item, lambda: influence(self.source, measure.gradient(self.source)))
 
-    def outside_spread(self, item: Item) -> Floats:
+    def outside_root(self, item: Item) -> Floats:
         """Return a root of the covariance that a target's table, or a given outcome model, adds."""
         gradient = self.gradient(item) if has_outside_error(self.study) else []
-        return outside_spread(self.population, gradient)
+        return outside_root(self.population, gradient)
 
     @property
     def has_model_variance(self) -> bool:
@@ -315,7 +315,7 @@ class Analysis(Forgetful):
         study = self.study
         if self.anchors is not None or self.estimator.uses_learner(study):
             return None
-        return Interpolant.for_grid(self.eta, study.outcome.spread)
+        return Interpolant.for_grid(self.eta, study.outcome.tilt_scale)
 
     def _at_each(self, models: WorkingModels, grid: Floats) -> Floats:
         """Return each replicate's measures at each eta, or at the eta that meets each anchor."""

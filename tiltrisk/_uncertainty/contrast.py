@@ -186,7 +186,7 @@ class Contrast:
         """Return the estimates with every covariance that is valid for them."""
         first, sampling = self.analysis, self.analysis.study.sampling
         # An anchor, a table and given coefficients are known apart from the rows.
-        given = np.sum([sign * a.outside_spread(item) for sign, a, item in self.parts], axis=0)
+        given = np.sum([sign * a.outside_root(item) for sign, a, item in self.parts], axis=0)
         outside_root = np.column_stack([anchor_se * self.slope, given])
         outside = outside_root @ outside_root.T
         sandwich, skewness = self._sandwich_and_skewness(outside)

@@ -27,13 +27,13 @@ class Interpolant:
     to_tail: Floats
 
     @classmethod
-    def for_grid(cls, eta: Floats, spread: float) -> "Interpolant | None":
+    def for_grid(cls, eta: Floats, tilt_scale: float) -> "Interpolant | None":
         """Return the interpolant for a grid, or None if it would save little."""
         middle, half = (eta.max() + eta.min()) / 2, np.ptp(eta) / 2
         if half == 0:
             return None
         # A tilted probability has its poles pi away from the real values of eta * spread.
-        count = 4 + ceil(-log(_TOLERANCE) / asinh(pi / (half * spread)))
+        count = 4 + ceil(-log(_TOLERANCE) / asinh(pi / (half * tilt_scale)))
         if count > _WORTHWHILE * len(eta):
             return None
         points = chebpts1(count)

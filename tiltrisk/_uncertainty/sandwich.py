@@ -114,36 +114,36 @@ def has_outside_error(study: Study) -> bool:
     return study.table is not None or (given is not None and given.root is not None)
 
 
-def outside_spread(population: Population, gradient: Combination) -> Floats:
+def outside_root(population: Population, gradient: Combination) -> Floats:
     """Return a root of the covariance that this adds: a row for each eta, and maybe no columns."""
     study, given = population.study, population.study.outcome_model.given
     if study.table is not None:
-        return _table_spread(population, gradient, study.table)
+        return _root_from_table(population, gradient, study.table)
     if given is not None and given.root is not None:
-        return _given_spread(population, gradient, given.root)
+        return _root_from_coefficients(population, gradient, given.root)
     return np.zeros((population.batch, 0))
 
 
-def _given_spread(population: Population, gradient: Combination, root: Floats) -> Floats:
+def _root_from_coefficients(population: Population, gradient: Combination, root: Floats) -> Floats:
     """Return a'L: the measure's derivative in given coefficients, times their covariance's root."""
     basis, weights = population.study.outcome_model.design.basis, population.weights
     slope = np.zeros((population.batch, basis.shape[1]))
     for rows in population.target_blocks():
         _, [(_, in_log_odds)] = population.expected(gradient, rows)
         slope += (in_log_odds * weights[:, rows]) @ basis[rows]
-    spread = slope @ root
+    of_measure = slope @ root
     if not population.estimator.includes_source:
-        return spread
+        return of_measure
     # In a cohort the source's outcomes stand for themselves, and also went into the coefficients.
     # Their covariance with those is L L' b, for b the sum of gain * g (1 - g) x over the source.
     rows = population.study.source_rows
     g = expit(population.models.log_odds[:, rows])
     shared = (combine(gradient, rows)[1] * g * (1 - g) * weights[:, rows]) @ basis[rows] @ root
-    factor = 1 + 2 * row_dot(spread, shared) / (row_dot(spread, spread) + 1e-300)
-    return spread * np.sqrt(np.maximum(factor, 0))[:, None]
+    factor = 1 + 2 * row_dot(of_measure, shared) / (row_dot(of_measure, of_measure) + 1e-300)
+    return of_measure * np.sqrt(np.maximum(factor, 0))[:, None]
 
 
-def _table_spread(population: Population, gradient: Combination, table: TableMeans) -> Floats:
+def _root_from_table(population: Population, gradient: Combination, table: TableMeans) -> Floats:
     """Return a root of the covariance that the sampling of a target's table adds.
 
     Its row for one eta is J Sigma^(1/2) / sqrt(n), with J the derivative in the table's means and
