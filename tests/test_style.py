@@ -6,7 +6,9 @@ import pytest
 from support import ROOT
 
 FILES = sorted((ROOT / "tiltrisk").rglob("*.py"))
-READ_BY_STATISTICIANS = {"_analyses", "_uncertainty", "_inputs", "_diagnostics"}
+READ_BY_STATISTICIANS = {"_uncertainty", "_inputs", "_diagnostics", "_estimation", "_display"}
+READ_BY_STATISTICIANS |= {"_fit", "_analyses", "_evidence", "_forecast", "_report"}
+READS_OTHER_LIBRARIES = {"_formula", "_predictions"}  # which takes a look at their namespaces
 
 
 def is_condition(node):
@@ -21,7 +23,8 @@ def test_statements_are_plain(path):
     assert not calls & {"locals", "object.__setattr__"}
     if READ_BY_STATISTICIANS & set(path.parts):
         assert "vars" not in calls
-        whole_tests = [node.test for node in nodes if isinstance(node, ast.If)]
+    if (READ_BY_STATISTICIANS | READS_OTHER_LIBRARIES) & set(path.parts):
+        whole_tests = [node.test for node in nodes if isinstance(node, ast.If | ast.While)]
         assert all(node in whole_tests for node in nodes if isinstance(node, ast.NamedExpr))
         for node in nodes:
             if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):

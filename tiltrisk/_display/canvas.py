@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,7 +51,8 @@ def keep_in_range(ax: Axes, bounds: tuple[float, float], estimates: Floats) -> s
     low, high = min(bounds[0], estimates.min()), max(bounds[1], estimates.max())
     bottom, top = ax.get_ylim()
     ax.set_ylim(max(bottom, low), min(top, high))
-    return " (cut at the range)" * bool(ax.dataLim.y0 < low or ax.dataLim.y1 > high)
+    is_cut = ax.dataLim.y0 < low or ax.dataLim.y1 > high
+    return " (cut at the range)" if is_cut else ""
 
 
 def finish(
@@ -93,10 +95,12 @@ def panels_for(given: Any, count: int, size: tuple[float, float]) -> list[Axes]:
 
         given = pyplot.figure(layout="constrained")
     if hasattr(given, "add_subplot"):
-        columns = -(-count // (rows := -(-count // 3)))
+        rows = ceil(count / 3)
+        columns = ceil(count / rows)
         given.set_size_inches(max(size[0] * columns, 4.5), size[1] * rows + 0.4)
         return [given.add_subplot(rows, columns, k + 1) for k in range(count)]
-    if len(axes := list(np.ravel(given))) != count:
+    axes = list(np.ravel(given))
+    if len(axes) != count:
         raise InputError(f"ax must hold {count} axes, one for each panel; got {len(axes)}.")
     return axes
 
@@ -109,7 +113,7 @@ def finish_panels(axes: Sequence[Axes], title: str | None = None) -> Figure:
         for ax in axes
         for mark, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    place = "outside " * (figure.figure.get_layout_engine() is not None) + "lower center"
+    place = "lower center" if figure.figure.get_layout_engine() is None else "outside lower center"
     figure.legend(
         found.values(),
         found,

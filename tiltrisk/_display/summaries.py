@@ -50,7 +50,8 @@ def number_format(values: Floats, errors: Floats | None = None) -> Callable[[flo
     if largest and not 1e-3 <= largest < 1e6:
         return "{:.3e}".format
     decimals = 4 - floor(log10(max(largest, 1.0)))
-    if errors is not None and (typical := float(np.median(errors))) > 0:
+    typical = 0.0 if errors is None else float(np.median(errors))
+    if typical > 0:
         decimals = min(max(decimals, 1 - floor(log10(typical))), decimals + 3)
     return f"{{:.{max(decimals, 0)}f}}".format
 

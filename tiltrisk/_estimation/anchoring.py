@@ -71,7 +71,8 @@ def reach_anchor(models: WorkingModels, estimator: Estimator, goal: Floats) -> F
         reason = "the value is the whole cohort's, and the source's outcomes are known"
     word = study.outcome.anchor
     margin = 1e-12 * (high - low)
-    if (beyond := (goal <= low + margin) | (goal >= high - margin)).any():
+    beyond = (goal <= low + margin) | (goal >= high - margin)
+    if beyond.any():
         raise InputError(
             f"A {word} of {show(goal[beyond])} cannot be reached. It must lie strictly between "
             f"{low:.4g} and {high:.4g} ({reason})."

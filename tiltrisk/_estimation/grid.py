@@ -36,7 +36,8 @@ def read_eta(study: Study, value: Any) -> Floats:
     """Read the user's values of eta."""
     unit = 1 / study.outcome.tilt_scale
     eta = read_grid("eta", value, unit)
-    if (beyond := np.abs(eta) > MAX_LOG_TILT / study.outcome.tilt_scale).any():
+    beyond = np.abs(eta) > MAX_LOG_TILT / study.outcome.tilt_scale
+    if beyond.any():
         raise InputError(
             f"eta = {show(eta[beyond])} is too extreme: the limit for this outcome is "
             f"{MAX_LOG_TILT * unit:.4g} each way. eta multiplies the outcome, so a strong tilt "

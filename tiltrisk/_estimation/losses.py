@@ -67,7 +67,8 @@ def _call(
             f"The {option} function must return one value for each of its {len(outcome):,} inputs, "
             f"not a total or a mean; it returned shape {values.shape}."
         )
-    if not (finite := np.isfinite(values)).all():
+    finite = np.isfinite(values)
+    if not finite.all():
         raise InputError(
             f"The {option} is not finite where the outcome is {show(np.unique(outcome[~finite]))}."
             + (advice or f" Use a {option} that is finite there.")

@@ -151,7 +151,9 @@ class Outcome(Forgetful):
     def mean_label(cls, facts: ModelFacts) -> str:
         """Return that word as it stands on an axis."""
         name = facts.word("outcome", "" if cls.has_masses else facts.word(facts.outcome))
-        return cls.mean_name(facts) + f" of {name}" * bool(name and not facts.follow_up)
+        if name and not facts.follow_up:
+            return f"{cls.mean_name(facts)} of {name}"
+        return cls.mean_name(facts)
 
     @staticmethod
     def describe_source(facts: ModelFacts) -> str:
@@ -186,7 +188,8 @@ class BinaryOutcome(Outcome):
     def loss(self, loss: str | LossFunction, prediction: Floats) -> Quantity:
         if prediction.min() < 0 or prediction.max() > 1:
             return Quantity(np.full_like(prediction, np.nan))  # a score has no loss
-        if loss == "log" and (certain := int(np.isin(prediction, (0, 1)).sum())):
+        certain = int(np.isin(prediction, (0, 1)).sum()) if loss == "log" else 0
+        if certain:
             raise InputError(
                 f"The prediction is exactly 0 or 1 in {count(certain, 'row')}, where the log loss "
                 "can be infinite. Use loss='brier', or bound the risks, as with "
@@ -246,7 +249,7 @@ class CensoredOutcome(BinaryOutcome):
     @classmethod
     def mean_name(cls, facts: ModelFacts) -> str:
         name = facts.word("outcome", "")
-        return f"risk{f' of {name}' * bool(name)} by {facts.horizon}"
+        return f"risk of {name} by {facts.horizon}" if name else f"risk by {facts.horizon}"
 
     @classmethod
     def mean_heading(cls, facts: ModelFacts) -> str:

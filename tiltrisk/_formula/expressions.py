@@ -161,9 +161,9 @@ class Expression:
         labelled = [c.values for c in self.columns if c.kind == "labels" and unmatched]
         known = list(dict.fromkeys(text.label(v) for part in labelled for v in levels_of(part)))
         if absent := [label for label in dict.fromkeys(unmatched) if label not in known]:
-            hint = suggest(absent[0], known[:1000]) or f" The labels are {show(known)}." * bool(
-                known
-            )
+            hint = suggest(absent[0], known[:1000])
+            if known and not hint:
+                hint = f" The labels are {show(known)}."
             notes.warn(
                 f"{show([self.label])} compares with {show(absent)}, which no row has.{hint} "
                 "Check the spelling."
@@ -316,18 +316,21 @@ class _Translation:
         return self._input(self.scope.table.column(name))
 
     def _input(self, column: Column) -> str:
-        self.inputs[name := f"_column{len(self.inputs)}"] = column
+        name = f"_column{len(self.inputs)}"
+        self.inputs[name] = column
         return name
 
     def _object(self, value: Any) -> str:
-        self.objects[name := f"_object{len(self.objects)}"] = value
+        name = f"_object{len(self.objects)}"
+        self.objects[name] = value
         return name
 
     def _name(self, token: Token, ahead: list[str]) -> str:
         name, table = token.text, self.scope.table
         if ahead == ["="]:
             return name.replace(".", "_")
-        if ahead == ["("] and (function := self._function(name)) is not None:
+        function = self._function(name) if ahead == ["("] else None
+        if function is not None:
             self.wants_text |= name in MAKES_FACTOR
             return self._object(function)
         if keyword.iskeyword(name) and (name not in table or ahead == ["("]):
@@ -335,7 +338,8 @@ class _Translation:
         # The longest run of dotted parts that is a column; the rest are attributes of it.
         parts = name.split(".")
         for length in range(len(parts) - (ahead == ["("]), 0, -1):
-            if (head := ".".join(parts[:length])) in table and (head != "np" or head == name):
+            head = ".".join(parts[:length])
+            if head in table and (head != "np" or head == name):
                 self.wants_text |= length < len(parts)
                 return ".".join([self._column(head), *parts[length:]])
         return ".".join([self._outside(name, ahead == ["("]), *parts[1:]])

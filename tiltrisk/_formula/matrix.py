@@ -72,7 +72,8 @@ def build_matrix(
     n_columns = 1
     for expression in terms.expressions:
         covariates.append(read_covariate(expression, layout.rows, notes))
-        _check_size(n_columns := n_columns + covariates[-1].width, len(layout.rows))
+        n_columns += covariates[-1].width
+        _check_size(n_columns, len(layout.rows))
     _check_terms(terms, covariates, len(layout.rows))
     for covariate in covariates:
         _require_levels_in_source(covariate, layout)
@@ -153,7 +154,8 @@ def _require_levels_in_source(covariate: Covariate, layout: Layout) -> None:
         np.bincount(part, minlength=len(covariate.levels))
         for part in np.split(codes, [layout.n_source])
     )
-    if (absent := np.flatnonzero((source == 0) & (target > 0))).size:
+    absent = np.flatnonzero((source == 0) & (target > 0))
+    if absent.size:
         raise PositivityError(
             f"The target has the level {show(covariate.levels[i] for i in absent)} of "
             f"{covariate.label} in {count(int(target[absent].sum()), 'row')}, and the source has "

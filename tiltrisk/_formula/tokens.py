@@ -85,7 +85,7 @@ def tokenise(source: str, what: str = "formula") -> list[Token]:
 
 def spell(tokens: list[Token]) -> str:
     """Write tokens out as they were typed, on one line."""
-    return "".join(" " * token.spaced + token.text for token in tokens).strip()
+    return "".join(f" {token.text}" if token.spaced else token.text for token in tokens).strip()
 
 
 def closing(tokens: list[Token], opening: int) -> int:
@@ -218,7 +218,8 @@ def bracket_r_operators(tokens: list[Token]) -> list[Token]:
                 *(t._replace(depth=t.depth + 1) for t in tokens[i:stop]),
                 shut,
             ]
-        elif tokens[i].is_one_of(":") and (ends_of_range := _range_at(tokens, i)):
+        ends_of_range = _range_at(tokens, i) if tokens[i].is_one_of(":") else None
+        if ends_of_range:
             first, stop = ends_of_range
             inner = [*tokens[first:i], opening._replace(text=","), *tokens[i + 1 : stop]]
             inner = [token._replace(depth=depth + 1) for token in inner]

@@ -157,7 +157,8 @@ class FittedModel(ABC):
         known |= {text.label(level): j for j, level in enumerate(levels)}
         labels = [text.label(v) if text.label(v) in known else _as_number(v) for v in found]
         places = np.array([known.get(label, -1) for label in labels])
-        if (unseen := found[places < 0]).size:
+        unseen = found[places < 0]
+        if unseen.size:
             raise self.refusal(
                 f"never saw the level {show(unseen)} of {column.name!r}, which is in "
                 f"{count(int((places[codes] < 0).sum()), 'row')}; it was fitted on "

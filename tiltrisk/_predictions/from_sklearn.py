@@ -21,16 +21,16 @@ class ScikitLearnModel(FittedModel):
     def name(self) -> str:
         """What the summary calls the model."""
         inner = self.model
-        while parts := _steps(inner)[-1:] or _wrapped(inner):
-            inner = parts[0]
+        while _parts(inner):
+            inner = _parts(inner)[-1]
         outer = type(self.model).__name__
         return outer if inner is self.model else f"{type(inner).__name__} in a {outer}"
 
     def find_columns(self) -> list[Any]:
         """Return the names of the columns on which the predictions depend, and fill `levels`."""
         first = self.model
-        while not hasattr(first, "n_features_in_") and (parts := _steps(first) or _wrapped(first)):
-            first = parts[0]
+        while not hasattr(first, "n_features_in_") and _parts(first):
+            first = _parts(first)[0]
         if not hasattr(first, "n_features_in_"):
             raise self.refusal("has not been fitted.")
         self.names = getattr(first, "feature_names_in_", None)
@@ -63,10 +63,13 @@ class ScikitSurvivalModel(SurvivalModel, ScikitLearnModel):
     def survival(self, rows: Ints, horizon: float, notes: Notes) -> Floats:
         """Return that chance for some rows."""
         model, features = self.model, self.features(rows)
-        while parts := _steps(model) or _wrapped(model):
-            for step in parts[:-1] + [model] * hasattr(model, "support_"):
+        while _parts(model):
+            *steps, last = _parts(model)
+            if hasattr(model, "support_"):  # it selects the features for the model inside it
+                steps.append(model)
+            for step in steps:
                 features = step.transform(features)
-            model = parts[-1]
+            model = last
         if not hasattr(model, "predict_survival_function"):
             raise self.refusal(
                 "has no survival function. Pass its score as a column; a score has an AUC."
@@ -75,6 +78,11 @@ class ScikitSurvivalModel(SurvivalModel, ScikitLearnModel):
         self.require_reach(curves[0].x[-1], horizon)
         time = min(horizon, curves[0].x[-1])
         return np.array([curve(time) if time >= curve.x[0] else 1.0 for curve in curves])
+
+
+def _parts(model: Any) -> list[Any]:
+    """Return a pipeline's steps, or the one model inside a wrapper."""
+    return _steps(model) or _wrapped(model)
 
 
 def _steps(model: Any) -> list[Any]:

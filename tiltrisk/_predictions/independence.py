@@ -62,5 +62,6 @@ def _reads_across(call: Expression, rows: Ints, trials: list[Ints]) -> bool:
         return call.evaluate(some, Notes(quiet=True))
 
     with suppress(TiltRiskError):
-        return np.ndim(whole := compute(rows)) == 0 or _changes(compute, rows, whole, trials)
+        whole = compute(rows)
+        return np.ndim(whole) == 0 or _changes(compute, rows, whole, trials)
     return False

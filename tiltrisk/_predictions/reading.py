@@ -95,7 +95,8 @@ def read_prediction(value: Any, scope: Scope, exog: list[str] | None) -> Predict
             return equation.column(rows, notes).numbers(np.arange(len(rows)), "prediction")
 
         return Prediction(equation.label, equation.needs, compute, "equation", equation)
-    if (adapter := _find_adapter(value)) is not None:
+    adapter = _find_adapter(value)
+    if adapter is not None:
         model = adapter(value, table, exog)
         return Prediction(f"fitted {model.name}", model.needs, model.predict_either_way, "model")
     if callable(value):
