@@ -1,12 +1,15 @@
 """The imports follow the data: no layer imports one that comes after it."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 from support import ROOT
+
+from tiltrisk._evidence.distribution import Evidence
 
 LAYERS = [
     "_version",
@@ -70,3 +73,18 @@ def test_the_tests_mirror_the_package():
     assert layers - {"datasets"} == {
         path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")
     }
+
+
+def test_no_folder_holds_over_a_fifth_of_the_package():
+    lines = Counter()
+    for module in MODULES:
+        lines[module.parts[1]] += (ROOT / module).with_suffix(".py").read_text("utf-8").count("\n")
+    assert max(lines.values()) < lines.total() / 5
+
+
+def test_only_the_evidence_knows_its_kinds():
+    kinds = [kind.__name__ for kind in Evidence.__subclasses__()]
+    assert len(kinds) >= 3
+    for module in (module for module in MODULES if module.parts[1] != "_evidence"):
+        tree = ast.parse((ROOT / module).with_suffix(".py").read_text("utf-8"))
+        assert not {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)} & {*kinds}

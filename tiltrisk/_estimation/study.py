@@ -13,7 +13,7 @@ from .._data.sampling import Sampling
 from .._formula.matrix import ColumnInfo
 from .._formula.spellings import LOOK_UP
 from .._working_models.design import Design
-from .._working_models.given import GivenFit
+from .._working_models.given import CoefficientError, GivenFit
 from .._working_models.smoothing import Smoothing, choose_smoothing
 from .._working_models.specification import Specification
 from ..exceptions import InputError
@@ -46,7 +46,8 @@ class Study(Forgetful):
     ``limiting`` says that the prediction was fitted here and is 0 or 1 in the limit for some rows.
     ``offset`` is added to eta in each row. With a ``table`` there are no target rows. ``name`` is
     what messages call the rows that have an outcome. A study that is part of another has its
-    ``places`` among that one's rows.
+    ``places`` among that one's rows. ``coefficient_error`` is that of any part of the log odds
+    which is known apart from the rows, as a joint fit is.
     """
 
     outcome: Outcome
@@ -63,6 +64,7 @@ class Study(Forgetful):
     notes: tuple[Note, ...]
     offset: Floats | None = None
     table: TableMeans | None = None
+    coefficient_error: CoefficientError | None = None
     name: str = "source"
     places: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 

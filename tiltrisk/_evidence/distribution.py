@@ -1,9 +1,9 @@
 """A distribution of the tilt: of eta, and of its slope in the logit of the prediction."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,14 +26,30 @@ _NOTICEABLE = 0.01  # a change of the centre, in log odds, that gets a note
 _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
 
 
+class Illustration(NamedTuple):
+    """A figure of some evidence: a function that draws it on ``ax=``, and its caption."""
+
+    plot: Callable[..., Any]
+    caption: str
+
+
+class Update(NamedTuple):
+    """What was learned of the target itself, for a table of the forecast before it and with it."""
+
+    name: str
+    caption: str
+    prior: "EtaDistribution | None"
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Evidence:
-    """What a distribution rests on. Each kind of evidence has a subclass with its own facts.
+    """What a distribution rests on. This class is an assumption, and each kind has a subclass.
 
-    ``tilt_scale`` is q(1) - q(0) where it was found, and ``numbers`` are those of the distribution.
+    It says what it is in its own words, so nothing outside this folder asks for its kind.
+    ``tilt_scale`` is q(1) - q(0) where it was found, and ``numbers`` are the distribution's.
     ``has_source`` says whether its eta is against a source or against the prediction, if either.
     ``reference`` is the prediction that it was measured against, if it holds for no other.
-    ``doubts`` are the warnings that came with the evidence.
+    ``doubts`` are the warnings that came with it.
     """
 
     sentence: Wording = "This was assumed, not estimated."
@@ -43,16 +59,53 @@ class Evidence:
     reference: Reference | None = None
     doubts: tuple[Note, ...] = ()
 
-    uses_pilot: ClassVar[bool] = False
     moves_with_centre: ClassVar[bool] = False
 
     def recentred(self, reference: Reference, distance: float) -> "Evidence":
         """Return the same evidence, as it bears on patients whose centre lies further."""
         return replace(self, reference=reference)
 
-    def applied_to(self, sets: Sequence[DataSet], method: Method) -> Sequence[DataSet]:
+    def applied_to(
+        self, sets: Sequence[DataSet], method: Method, notes: Notes
+    ) -> Sequence[DataSet]:
         """Return a model's data sets, with whatever else the evidence says of them."""
         return sets
+
+    def in_brief(self) -> str:
+        """Name it for a clinician, after 'All this rests on'."""
+        return "an assumption, chosen by the analyst, of how much your patients differ"
+
+    def as_prior(self) -> str:
+        """Name it in a few words, after later evidence."""
+        return "an assumption"
+
+    def methods(self) -> list[str]:
+        """Describe it as the methods of a paper would, from its first step on."""
+        return ["The analyst chose that distribution."]
+
+    def observed(self) -> str:
+        """Name what was observed of the target's outcomes, for a paper; nothing, if nothing was."""
+        return ""
+
+    def n_outcomes(self) -> int:
+        """Count the target's rows whose own outcomes it has used."""
+        return 0
+
+    def answers(self) -> tuple[str, ...]:
+        """Return the kinds of note about a model that it makes needless."""
+        return ()
+
+    def remarks(self, ratio_range: Floats | None) -> list[Note]:
+        """Return what a forecast from it must say. ``ratio_range`` is that of O/E, if any."""
+        return []
+
+    def illustrations(self) -> list[Illustration]:
+        """Return its figures."""
+        return []
+
+    def update(self) -> Update | None:
+        """Return what it learned of the target itself, if anything."""
+        return None
 
 
 @dataclass(frozen=True, repr=False)

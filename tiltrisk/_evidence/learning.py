@@ -1,30 +1,21 @@
 """The public `learn_eta`: the target's tilt, learned from evidence about the target itself."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, log_expit, softmax
+from scipy.special import chdtrc
 
-from .._common.arrays import Floats, expit
+from .._common.arrays import expit
 from .._common.checks import Seed, count, seed_from
-from .._common.lazy import mapped
 from .._common.notes import Notes
 from .._common.phrases import Phrase, joined, phrase
 from .._common.workers import computing
-from .._estimation.fitted import WorkingModels
-from .._estimation.grid import centred_log_odds
-from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.data_sets import Model, recipe_of, sets_of, study_of
-from .._inputs.preparing import DataSet
-from .._working_models.given import GivenFit
-from ..exceptions import EstimationError
 from .distribution import (
     EtaDistribution,
-    Evidence,
     evidence_of,
     from_moments,
     in_patients_of,
@@ -32,64 +23,17 @@ from .distribution import (
     require_distribution,
     resting_on,
 )
+from .joint_fit import JointFit
+from .learned import Learned
 from .normal_tilt import NormalTilt, term_between
 from .pilot import PilotPeople, PilotTerm, require_events
 from .pilot_checks import review_time_units
 from .pilot_rows import read_pilot
+from .posterior import TiltEstimate
 from .reference import Fingerprint, Reference
-from .tilt_regression import Coefficients, TiltEstimate, fit_tilt, pooled_tilt
 
 _CONFLICT = 0.01  # the p-value below which a pilot is taken to contradict its prior
-_MOST_ROUNDS = 50  # of weighting the completed sets
-_SETTLED = 0.003  # standard deviations, by which a last round may still move the tilt
 _ONE_RANGE, _BOTH_RANGES = 3.84, 5.99  # the 95% points of chi-squared, on 1 and 2 df
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Learned(Evidence):
-    """A pilot, any prior, and what the joint fit found of each set's outcome model.
-
-    ``start`` is the prior before anything was learned of a target, and ``terms`` are all that has
-    been learned since. ``fingerprint`` tells the model that learned it from any other.
-    """
-
-    prior: EtaDistribution | None
-    pilot: PilotTerm
-    start: EtaDistribution | None
-    terms: tuple[PilotTerm, ...]
-    fingerprint: Fingerprint
-    coefficients: tuple[Coefficients | None, ...]
-    method: Method
-
-    uses_pilot = True
-    moves_with_centre = True
-
-    def recentred(self, reference: Reference, distance: float) -> "Learned":
-        """Return the same evidence, as it bears on patients whose centre lies further."""
-        terms = [replace(term, normal=term.normal.recentred(distance)) for term in self.terms]
-        return replace(self, reference=reference, terms=tuple(terms))
-
-    def is_joint_for(self, sets: Sequence[DataSet], method: Method) -> bool:
-        """Say whether these are the data that it was learned from, and the estimator can use that.
-
-        The other estimators' weights would pull the outcome model back to the source's own.
-        """
-        is_unweighted = method.name(sets[0].study) == "conditional-loss"
-        return is_unweighted and Fingerprint.of(sets).matches(self.fingerprint)
-
-    def applied_to(self, sets: Sequence[DataSet], method: Method) -> Sequence[DataSet]:
-        """Return the data sets with the joint fit as their outcome model, where that applies."""
-        if sets[0].study.outcome_model.given is not None or not self.is_joint_for(sets, method):
-            return sets
-        return mapped(self._with_joint_fit, sets, self.coefficients)
-
-    def _with_joint_fit(self, data: DataSet, beta: Coefficients | None) -> DataSet:
-        study = data.study
-        if beta is None:  # a learner's log odds stay the offset that they were
-            fit = GivenFit(self.method.start(study)[0].log_odds)
-        else:
-            fit = beta.on(study.outcome_model.design.basis)
-        return data._replace(study=study.given(fit))
 
 
 def learn_eta(
@@ -133,8 +77,8 @@ def learn_eta(
         if before.prior is None:
             require_events(pilot.outcome, expected)
         normal = None if before.prior is None else NormalTilt.of(before.prior)
-        tilts = _tilt_in_each_set(sets, method, pilot, normal)
-        tilt = pooled_tilt(tilts)
+        joint = JointFit.of(sets, method, normal, pilot)
+        tilt = joint.tilt
         if normal is not None:
             _review_conflict(tilt, normal, notes)
     found = from_moments(tilt.estimate, tilt.covariance, tilt.df)
@@ -158,8 +102,7 @@ def learn_eta(
         start=before.start,
         terms=(*before.terms, term),
         fingerprint=Fingerprint.of(sets),
-        coefficients=tuple(one.coefficients for one in tilts),
-        method=method,
+        joint=joint,
     )
     return resting_on(evidence, found)
 
@@ -189,11 +132,9 @@ def _counted_once(prior: EtaDistribution | None, people: PilotPeople, notes: Not
         return _Before(evidence.start, evidence.start, kept)
     start = NormalTilt.vague() if evidence.start is None else NormalTilt.of(evidence.start)
     rest = reduce(NormalTilt.updated, (term.normal for term in kept), start)
-    shorter = replace(evidence, prior=evidence.start, pilot=kept[-1], terms=kept, coefficients=())
-    shorter = replace(shorter, fingerprint=replace(evidence.fingerprint, described=""))
-    return _Before(
-        resting_on(shorter, from_moments(rest.mean, rest.covariance)), evidence.start, kept
-    )
+    shorter = replace(evidence, prior=evidence.start, pilot=kept[-1], terms=kept, fingerprint=None)
+    prior = resting_on(shorter, from_moments(rest.mean, rest.covariance))
+    return _Before(prior, evidence.start, kept)
 
 
 def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:
@@ -210,60 +151,6 @@ def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:
         assumption="The usual assumption" if has_source else "A right prediction",
         verdict=verdict,
     )
-
-
-class _Set(NamedTuple):
-    """What the pilot's fit reads of one completed data set."""
-
-    models: WorkingModels
-    source: Study
-    centred: Floats
-
-
-def _tilt_in_each_set(
-    sets: Sequence[DataSet], method: Method, pilot: Study, prior: NormalTilt | None
-) -> list[TiltEstimate]:
-    """Fit the pilot's tilt, jointly with the outcome model, in each completed data set.
-
-    The target was imputed without its outcomes, so a pilot row's likelihood is the mean of its
-    likelihoods in the sets. That is maximised as in the EM algorithm: a row counts in each set by
-    how well its imputed values explain its outcome at the fitted tilt, until the tilt settles.
-    """
-
-    def read(data: DataSet) -> _Set:
-        study = data.study
-        source = study.among(np.arange(study.n_source), "source", study.outcome)
-        return _Set(method.start(study)[0], source, centred_log_odds(study)[pilot.places])
-
-    outcome, each = pilot.outcome, mapped(read, sets)
-    # Against a prior the pilot must weigh as its effective size.
-    weights = outcome.row_weights * outcome.weights.sum() / (outcome.weights @ outcome.weights)
-    signs = (2 * outcome.values - 1) * (outcome.weights > 0)
-    shares, before = np.ones((len(sets), pilot.n_rows)), np.full(2, np.inf)
-    for _ in range(_MOST_ROUNDS):
-        tilts = [
-            _fit_one(
-                one, replace(pilot, outcome=replace(outcome, row_weights=weights * own)), prior
-            )
-            for one, own in zip(each, shares, strict=True)
-        ]
-        pooled = pooled_tilt(tilts)
-        moved = np.abs(pooled.estimate - before)
-        if len(sets) == 1 or (moved <= _SETTLED * pooled.covariance.diagonal() ** 0.5).all():
-            break
-        log_odds = np.array([one.log_odds_at(pooled.estimate) for one in tilts])
-        shares, before = len(sets) * softmax(log_expit(signs * log_odds), axis=0), pooled.estimate
-    return tilts
-
-
-def _fit_one(one: _Set, pilot: Study, prior: NormalTilt | None) -> TiltEstimate:
-    tilt = fit_tilt(one.models, one.source, pilot, one.centred, prior)
-    if tilt is None:
-        raise EstimationError(
-            "The pilot cannot tell eta from its slope: its predictions hardly vary, or they "
-            "separate its outcomes. Give a prior, or wait for more outcomes."
-        )
-    return tilt
 
 
 def _review_conflict(tilt: TiltEstimate, prior: NormalTilt, notes: Notes) -> None:

@@ -17,7 +17,7 @@ from .._estimation.facts import ModelFacts
 from .._fit.findings import Interval
 from .._uncertainty.intervals import critical_value
 from ..exceptions import EstimationError
-from .distribution import EtaDistribution, Evidence, middle_range, resting_on
+from .distribution import EtaDistribution, Evidence, Illustration, middle_range, resting_on
 from .random_effects import Normal, PauleMandel, paule_mandel
 from .reference import Reference
 
@@ -43,6 +43,37 @@ class OtherSites(Evidence):
     members: Members
     size: int
     has_slope: bool
+
+    def in_brief(self) -> str:
+        """Name it for a clinician."""
+        return count(self.size, "other site" if self.has_source else "published validation")
+
+    def as_prior(self) -> str:
+        """Name it in a few words, after later evidence."""
+        return self.in_brief()
+
+    def methods(self) -> list[str]:
+        """Describe it as the methods of a paper would."""
+        origin = (
+            f"We turned {count(self.size, 'published validation')} into values of η and its "
+            "slope, taking the logit of the prediction as normal in each,"
+        )
+        if self.has_source:
+            parts = "η and its slope" if self.has_slope else "η"
+            origin = f"We estimated {parts} in each of {self.size} sites against the others,"
+        return [
+            f"{origin} and predicted a new site's from a random-effects model with a log-normal "
+            "prior on the spread."
+        ]
+
+    def illustrations(self) -> list[Illustration]:
+        """Return the forest plot."""
+        caption = (
+            f"How each {self.members.one} differed from {self.members.against}. To the right of 0 "
+            "the outcome was more frequent than expected. The shaded range is what to expect of a "
+            "new site like them."
+        )
+        return [Illustration(self.benchmarks.plot, caption)]
 
 
 class SiteBenchmarks(Printable):

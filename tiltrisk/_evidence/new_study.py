@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from .._common.arrays import Floats
+from .._common.notes import Note
 from .._inputs.data_sets import Model, study_of
 from .distribution import EtaDistribution, Evidence, resting_on
 
@@ -13,6 +15,29 @@ AGAINST_PREDICTION = EtaDistribution(sd=1.0, slope=-0.15, slope_sd=0.35)
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SeparateStudies(Evidence):
     """How much separate studies have differed."""
+
+    def in_brief(self) -> str:
+        """Name it for a clinician."""
+        return "an assumption: that your patients differ as much as separate studies have"
+
+    def methods(self) -> list[str]:
+        """Describe it as the methods of a paper would."""
+        return ["We assumed the spread that was seen between 124 pairs of public studies."]
+
+    def remarks(self, ratio_range: Floats | None) -> list[Note]:
+        """Say how such forecasts have done, and how to narrow this one."""
+        others = "benchmark_sites() if the target is like the source's sites"
+        if not self.has_source:
+            others = "benchmark_studies() on published validations"
+        sentence = (
+            "Between those studies, forecasts like this one held about 96% of what was then "
+            "observed."
+        )
+        if ratio_range is not None and ratio_range[0] > 0:
+            factor = (ratio_range[1] / ratio_range[0]) ** 0.5
+            sentence += f" This one cannot tell O/E within a factor of {factor:.1f}."
+        advice = f"This is new_study(). To narrow it, use {others}, or learn_eta() on a pilot."
+        return [Note(sentence, advice, "new study")]
 
 
 def new_study(self: Model) -> EtaDistribution:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,21 +28,22 @@ from .._inputs.preparing import DataSet
 from .._working_models.regressions import IndexFit
 from ..exceptions import EstimationError, InputError
 from .meta_analysis import Members, SiteBenchmarks
+from .posterior import Outcomes, TiltEstimate, covariance_of_sums, fit_posterior, pooled_tilt
 from .random_effects import Normal, TauPrior, new_member
-from .tilt_regression import (
-    TiltEstimate,
-    covariance_of_sums,
-    fit_tilt,
-    has_half_an_event,
-    pooled_tilt,
-    with_half_an_event,
-)
+from .tilt_regression import TiltRegression
 
 _MOST_SITES = 1_000
 _OF_ETA, _OF_SLOPE = 0.35, 0.15  # the prior medians of the spread between the sites of one study
 _FEW_EVENTS = 5
 _UNMATCHED = 0.02  # of a site's rows, above which their lack elsewhere would move its eta
 _NARROW = 0.15  # of the source's spread of logit h, below which a site says nothing of the slope
+
+
+class _SiteTilt(NamedTuple):
+    """A site's tilt, and the events that it expects at eta = 0."""
+
+    tilt: TiltEstimate
+    expected: float
 
 
 def benchmark_sites(
@@ -111,20 +112,20 @@ def fit_sites(
             [_site_tilt(models, site, log_odds) for site in track(by_site.values(), "Sites")]
         )
     for (site, key), tilts in zip(sites.levels.items(), zip(*by_set, strict=True), strict=True):
-        reasons = [reason for reason in tilts if not isinstance(reason, TiltEstimate)]
+        reasons = [reason for reason in tilts if not isinstance(reason, _SiteTilt)]
         if reasons:
             sentence = phrase(
                 "{site} {reason}, so it has no {eta} and is left out.", site=site, reason=reasons[0]
             )
             notes.keep(Note(sentence, "Merge it with another site.", "left out", not slope))
             continue
-        tilt, members = pooled_tilt(tilts), sites.members[0][site]
+        tilt, members = pooled_tilt([one.tilt for one in tilts]), sites.members[0][site]
         n_rows, n_events = int(members.sum()), int(study.outcome.values[members].sum())
         numbers = np.column_stack([tilt.estimate, tilt.covariance.diagonal() ** 0.5])
         rows[key] = n_rows, n_events, *numbers.ravel()
         if not 0 < study.among(np.flatnonzero(members), "site").outcome.mean < 1:
             without_slope.append(key)
-            _warn_of_one_outcome(site, n_events, tilt.expected, notes)
+            _warn_of_one_outcome(site, n_events, tilts[0].expected, notes)
         elif log_odds is not None and log_odds[members].std() < _NARROW * log_odds.std():
             without_slope.append(key)
             notes.add(f"The prediction hardly varies in {site}, so it says nothing of the slope.")
@@ -184,9 +185,7 @@ def _warn_of_one_outcome(site: str, n_events: int, expected: float, notes: Notes
     )
 
 
-def _site_tilt(
-    models: WorkingModels, site: Bools, log_odds: Floats | None
-) -> TiltEstimate | Wording:
+def _site_tilt(models: WorkingModels, site: Bools, log_odds: Floats | None) -> _SiteTilt | Wording:
     """Return a site's tilt, with a slope if logit h is given; or why it has none."""
     study = models.study
     if site.all() or not site.any():
@@ -205,19 +204,55 @@ def _site_tilt(
     if _unmatched_share(study, site) > _UNMATCHED:
         return "has levels of the covariates that no other site has"
     if not 0 < own.outcome.mean < 1:
-        own = with_half_an_event(own, expit(models.log_odds[0, own.places]))
+        own = _with_half_an_event(own, expit(models.log_odds[0, own.places]))
 
     if log_odds is None:
         tilt = _eta_alone(models.fitted_on(rest), own, rest)
     else:
-        centred = log_odds[site] - np.average(log_odds[site], weights=own.weights)
-        tilt = fit_tilt(models, rest, own, centred) or phrase("cannot tell {eta} from its slope")
-    if not isinstance(tilt, TiltEstimate) or (log_odds is None and not has_half_an_event(own)):
+        centred = log_odds - np.average(log_odds[site], weights=own.weights)
+        tilt = _eta_and_slope(models, own, rest, centred)
+    if not isinstance(tilt, _SiteTilt) or (log_odds is None and not _has_half_an_event(own)):
         return tilt
     # Choosing on the observed count would bias eta.
     if min(tilt.expected, own.n_rows - tilt.expected) < _FEW_EVENTS:
         return f"expects under {_FEW_EVENTS} events or non-events"
     return tilt
+
+
+def _eta_and_slope(
+    models: WorkingModels, own: Study, rest: Study, centred: Floats
+) -> _SiteTilt | Wording:
+    """Return a site's tilt from the joint fit of it and the others."""
+    if not isinstance(models.outcome, IndexFit):  # a learner must not have seen the site's own
+        models = models.fitted_on(rest)
+    regression = TiltRegression(models, centred)
+    of_site = Outcomes(regression, own, is_tilted=True)
+    terms = [Outcomes(regression, rest, is_tilted=False), of_site]
+    found = fit_posterior(regression, terms, True, not _has_half_an_event(own))
+    if found is None:
+        return phrase("cannot tell {eta} from its slope")
+    untilted = of_site.log_odds.at(np.append(np.zeros(2), found.mode[2:]))
+    return _SiteTilt(found.tilt, float(expit(untilted).sum()))
+
+
+def _with_half_an_event(part: Study, risk: Floats) -> Study:
+    """Return a part without events with half of one, shared out by ``risk``; or the reverse.
+
+    It is the correction that a meta-analysis makes to an empty cell.
+    """
+    outcome = part.outcome
+    chance = risk if outcome.mean == 0 else 1 - risk
+    # Half of a typical row's weight, so that the weights' scale does not matter.
+    half = 0.5 * (outcome.weights @ outcome.weights) / outcome.weights.sum()
+    shares = half * chance / (outcome.weights @ chance)
+    return replace(
+        part, outcome=replace(outcome, values=shares if outcome.mean == 0 else 1 - shares)
+    )
+
+
+def _has_half_an_event(part: Study) -> bool:
+    """Say whether the outcomes are such fractions, which leave no residuals for a sandwich."""
+    return bool((part.outcome.values % 1).any())
 
 
 def _unmatched_share(study: Study, site: Bools) -> float:
@@ -229,7 +264,7 @@ def _unmatched_share(study: Study, site: Bools) -> float:
     return float((np.abs(beyond) > 1e-4).any(axis=1).mean())
 
 
-def _eta_alone(others: WorkingModels, own: Study, rest: Study) -> TiltEstimate | Wording:
+def _eta_alone(others: WorkingModels, own: Study, rest: Study) -> _SiteTilt | Wording:
     """Return the eta that gives a site its observed prevalence under the other sites' g."""
     study, outcome = others.study, own.outcome
     log_odds, share = others.log_odds[0, own.places], own.weights / own.weights.sum()
@@ -254,9 +289,8 @@ def _eta_alone(others: WorkingModels, own: Study, rest: Study) -> TiltEstimate |
             through_g = others.censoring.include(through_g)
         variance += covariance_of_sums(rest, through_g[:, rest.places])
     variance = variance / slope.sum() ** 2  # the delta method, from the excess to eta
-    if has_half_an_event(own):
+    if _has_half_an_event(own):
         variance = np.full((1, 1), 1 / 0.5)  # that of the log of a count of one half
     tilt_scale = study.outcome.tilt_scale
-    return TiltEstimate(
-        np.array([eta / tilt_scale]), variance / tilt_scale**2, float(expit(log_odds).sum())
-    )
+    tilt = TiltEstimate(np.array([eta / tilt_scale]), variance / tilt_scale**2)
+    return _SiteTilt(tilt, float(expit(log_odds).sum()))

@@ -15,7 +15,6 @@ from .._data.sampling import Sampling
 from .._estimation.study import Study
 from .._inputs.preparing import DataSet
 from .._measures.threshold import is_flagged
-from .._working_models.given import GivenFit
 from .._working_models.specification import Specification
 
 LEAST_ROWS = 30_000  # from which bins pay
@@ -45,8 +44,9 @@ def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
         prediction=study.prediction[rows],
         loss=study.loss.among(rows),
         weights=mass,
-        outcome_model=Specification(design, given=GivenFit(model.given.log_odds[:, rows])),
+        outcome_model=Specification(design, given=model.given.among(rows)),
         selection_model=Specification(design),
+        coefficient_error=study.coefficient_error and study.coefficient_error.among(rows),
         sampling=replace(Sampling.of_single_rows(len(rows)), stands_for=effective_sizes),
     )
     return data._replace(study=smaller)

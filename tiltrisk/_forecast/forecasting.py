@@ -24,7 +24,7 @@ from .._display.summaries import (
 )
 from .._display.text_table import TextTable
 from .._evidence.distribution import EtaDistribution, evidence_of, require_distribution
-from .._evidence.new_study import SeparateStudies, new_study
+from .._evidence.new_study import new_study
 from .._fit.describing import describe
 from .._fit.findings import Result, findings_in, notes_of
 from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
@@ -336,7 +336,7 @@ class Forecast(Result):
     @property
     def _caveat(self) -> str | None:
         """What a figure must say where the prediction is its own outcome model."""
-        if findings_in(self)[0].model.has_source or evidence_of(self.eta).uses_pilot:
+        if findings_in(self)[0].model.has_source or evidence_of(self.eta).observed():
             return None
         return "Assumed, not observed: no outcomes from this population went into it"
 
@@ -346,21 +346,10 @@ def _forecast_notes(
 ) -> list[Note]:
     """Return the notes of the fit at the centre, as they bear on a forecast."""
     notes = Notes(fits.notes, fits.fitting.notes.quiet)
-    if isinstance(evidence_of(fits.eta), SeparateStudies):
-        others = "benchmark_sites() if the target is like the source's sites"
-        if not evidence_of(fits.eta).has_source:
-            others = "benchmark_studies() on published validations"
-        limit = ""
-        if "observed_expected" in mixtures:
-            low, high = mixtures["observed_expected"].quantiles([0.025, 0.975])
-            if low > 0:
-                limit = f" This one cannot tell O/E within a factor of {(high / low) ** 0.5:.1f}."
-        notes.add(
-            "Between those studies, forecasts like this one held about 96% of what was then "
-            f"observed.{limit}",
-            f"This is new_study(). To narrow it, use {others}, or learn_eta() on a pilot.",
-            "new study",
-        )
+    ratio = mixtures.get("observed_expected")
+    notes.keep(
+        *evidence_of(fits.eta).remarks(None if ratio is None else ratio.quantiles([0.025, 0.975]))
+    )
     if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():
         notes.add(
             phrase(

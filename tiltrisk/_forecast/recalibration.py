@@ -13,13 +13,12 @@ from scipy.special import logit
 
 from .._common.arrays import Floats, expit
 from .._common.checks import Seed, seed_from
-from .._common.lazy import mapped
 from .._common.notes import Notes, texts, without_intervals
 from .._common.workers import computing
 from .._display.summaries import Printable, Summary, summary_of
 from .._display.text_table import TextTable
 from .._estimation.quantities import Quantity
-from .._evidence.distribution import EtaDistribution, as_distribution, evidence_of
+from .._evidence.distribution import EtaDistribution, as_distribution
 from .._fit.requests import Errors, Method, Request, Tilts
 from .._formula.tokens import spell, tokenise
 from .._inputs.data_sets import Model, Recipe, recipe_of, sets_of, study_of
@@ -61,11 +60,11 @@ def recalibrate(
     method = method.for_distribution(study, "auto")
     study.require_target_rows("recalibrate")
     with computing(progress=None):
-        sets = evidence_of(distribution).applied_to(sets_of(self), method)
+        prepare = None
         if method.name(study) == "conditional-loss":
-            sets = mapped(partial(_with_learner_as_given, method), sets)
+            prepare = partial(_with_learner_as_given, method)
         request = Request(Tilts(), method, Errors(), None)
-        fits = TiltedFits(sets, ["prevalence"], request, distribution, quiet=True)
+        fits = TiltedFits(sets_of(self), ["prevalence"], request, distribution, True, prepare)
         if not fits.fitting.estimator.regression:
             raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
         intercept, slope = _calibration_line(fits)

@@ -13,7 +13,7 @@ import numpy as np
 from .._common.arrays import Floats
 from .._common.cached import cached
 from .._common.lazy import mapped
-from .._common.notes import Note, Notes
+from .._common.notes import Notes
 from .._common.progress import track
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import slope_offset
@@ -51,6 +51,7 @@ class TiltedFits:
     """Fits over a distribution. ``fitting`` and ``findings`` are those at its centre.
 
     ``given`` is the user's distribution, and ``eta`` is that as it bears on these patients.
+    ``prepare`` changes each data set once the evidence has been applied to it.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class TiltedFits:
         request: Request,
         eta: EtaDistribution,
         quiet: bool = False,
+        prepare: Callable[[DataSet], DataSet] | None = None,
     ) -> None:
         study, notes = sets[0].study, Notes(quiet=quiet)
         study.outcome.require_masses("A distribution of eta", "Use fit().")
@@ -73,7 +75,9 @@ class TiltedFits:
 
         method = replace(request.method, eta_slope=eta.slope)
         self._request = replace(request, tilts=Tilts(eta=eta.eta), method=method)
-        self._sets = evidence_of(eta).applied_to(sets, method)
+        self._sets = evidence_of(eta).applied_to(sets, method, notes)
+        if prepare is not None:
+            self._sets = mapped(prepare, self._sets)
         fitted = list(names)
         if request.threshold is not None and study.is_probability:
             fitted += [
@@ -84,22 +88,10 @@ class TiltedFits:
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
         self.names = [name for name in names if name in self.findings]
 
-        if evidence_of(eta).uses_pilot and self._sets[0].study.outcome_model.given is None:
-            notes.add(
-                "The pilot enters through the tilt alone, apart from the outcome model, which "
-                "makes the forecast wider than it need be.",
-                "The joint fit needs the model that learned eta, and the conditional-loss "
-                "estimator.",
-                "option",
-            )
         self.prevalence = float(next(iter(self.findings.values())).estimates.outcome_mean[0])
+        answered = ["constant eta", *evidence_of(eta).answers()]
         remarks = (note for each in self.findings.values() for note in each.notes)
-        self.notes = Notes([*notes, *filter(self._bears_on_forecast, remarks)])
-
-    def _bears_on_forecast(self, note: Note) -> bool:
-        if note.kind == "pilot":
-            return not evidence_of(self.eta).uses_pilot
-        return note.kind != "constant eta"
+        self.notes = Notes([*notes, *(note for note in remarks if note.kind not in answered)])
 
     @cached
     def for_grid(self) -> Fitting:
@@ -210,8 +202,7 @@ class TiltedFits:
             middle = centre if is_own else self._at_tilt(fitting, eta.eta, eta.slope, n)
         by_eta = {at: self._at_tilt(fitting, at, eta.slope, n) for at in set(etas) - {eta.eta}}
         by_slope = {k: self._at_tilt(fitting, eta.eta, k, n) for k in set(slopes) - {eta.slope}}
-        given = study.outcome_model.given
-        is_sampling_only = given is not None and given.root is None
+        is_sampling_only = study.outcome_model.given is not None and not study.coefficient_error
 
         def values(analysis: Analysis) -> list[Floats]:
             return [analysis.measures[item].value(analysis.population) for item in centre]

@@ -2,12 +2,8 @@
 
 import pandas as pd
 
-from .._common.checks import count
 from .._display.summaries import in_percent
-from .._evidence.distribution import Evidence, evidence_of
-from .._evidence.learning import Learned
-from .._evidence.meta_analysis import OtherSites
-from .._evidence.new_study import SeparateStudies
+from .._evidence.distribution import evidence_of
 from .._fit.findings import findings_in
 from .._forecast.forecasting import Forecast
 from .._forecast.sample_size import FEW_EVENTS
@@ -96,41 +92,17 @@ def _without_verdict(frame: pd.DataFrame) -> list[str]:
     return [reason, " ".join(sentences)]
 
 
-def _evidence(evidence: Evidence) -> str:
-    """Name what a distribution rests on."""
-    if isinstance(evidence, Learned):
-        pilot = (
-            f"a pilot of {evidence.pilot.counted()}, {evidence.pilot.n_events:,} with the outcome"
-        )
-        if evidence.prior is None:
-            return pilot
-        prior = evidence_of(evidence.prior)
-        is_evidence = isinstance(prior, OtherSites | Learned)
-        return f"{pilot}, and {_elsewhere(prior) if is_evidence else 'an assumption'}"
-    if isinstance(evidence, OtherSites):
-        return _elsewhere(evidence)
-    if isinstance(evidence, SeparateStudies):
-        return "an assumption: that your patients differ as much as separate studies have"
-    return "an assumption, chosen by the analyst, of how much your patients differ"
-
-
-def _elsewhere(evidence: Evidence) -> str:
-    if not isinstance(evidence, OtherSites):
-        return "an earlier pilot"
-    return count(evidence.size, "other site" if evidence.has_source else "published validation")
-
-
 def _rests_on(made: Forecast) -> str:
     evidence = evidence_of(made.eta)
-    has_own_outcomes = evidence.uses_pilot or findings_in(made)[0].model.design == "nested"
+    has_own_outcomes = evidence.observed() or findings_in(made)[0].model.design == "nested"
     unseen = "" if has_own_outcomes else " None of your own outcomes were used."
-    return f"All this rests on {_evidence(evidence)}.{unseen}"
+    return f"All this rests on {evidence.in_brief()}.{unseen}"
 
 
 def _recalibration(contents: Contents, made: Forecast, frame: pd.DataFrame) -> str:
     """Advise recalibration if a whole range lies off its ideal, and it can be done."""
     slope = frame["estimate"].get("calibration_slope", 1.0)
-    was_refused = evidence_of(made.eta).uses_pilot and contents.recalibration is None
+    was_refused = evidence_of(made.eta).update() is not None and contents.recalibration is None
     if slope < _LEAST_SLOPE:
         return "The outcome does not rise with its risks: check its inputs and signs."
     if was_refused:
@@ -150,12 +122,11 @@ def _recalibration(contents: Contents, made: Forecast, frame: pd.DataFrame) -> s
 
 def _outcomes(made: Forecast, needed: float | None) -> str:
     """Say how many outcomes to collect. After a pilot that is at least as many again."""
-    evidence = evidence_of(made.eta)
+    known = evidence_of(made.eta).n_outcomes()
     if needed is None or needed == float("inf"):
         return "outcomes"
-    if isinstance(evidence, Learned):
-        more = max(needed - evidence.pilot.size, evidence.pilot.size)
-        return f"outcomes for about {about(more)} more patients"
+    if known:
+        return f"outcomes for about {about(max(needed - known, known))} more patients"
     return f"outcomes for about {about(needed)} patients"
 
 
@@ -165,7 +136,7 @@ def _to_settle_usefulness(made: Forecast, frame: pd.DataFrame, needed: float | N
     chances = [made.probability("net_benefit_gain", **{side: 0}) for side in ("above", "below")]
     is_settled = max(chances) >= _SURE
     evidence = evidence_of(made.eta)
-    if is_settled and evidence.uses_pilot:
+    if is_settled and evidence.n_outcomes():
         return "More outcomes are unlikely to change this answer."
     aim = "confirm this" if is_settled else "settle the doubt"
     if needed is None or needed <= _PRACTICAL:

@@ -15,12 +15,12 @@ from .._common.notes import Notes
 from .._estimation.grid import default_grid, few_values, is_lopsided
 from .._evidence.distribution import (
     EtaDistribution,
+    Update,
     clipped,
     evidence_of,
     in_patients_of,
     middle_range,
 )
-from .._evidence.learning import Learned
 from .._evidence.new_study import new_study
 from .._fit.findings import Findings, findings_in, notes_of
 from .._fit.requests import Errors, Method, Tilts
@@ -63,8 +63,8 @@ class Contents:
 
     ``table`` is at a few values of eta, and ``curves`` at many. ``main`` names the measures that
     lead, and ``origin`` says where the range of eta came from. ``centre`` is that of any
-    distribution. ``bounds`` may be the error that stopped them. ``before_pilot`` and
-    ``recalibration`` come with a pilot.
+    distribution. ``bounds`` may be the error that stopped them. ``before`` and
+    ``recalibration`` come once eta has been learned.
     """
 
     options: ReportOptions
@@ -78,7 +78,7 @@ class Contents:
     groups: SubgroupTables | None
     forecast: Forecast | None
     people_needed: float | None
-    before_pilot: Forecast | None
+    before: Forecast | None
     recalibration: Recalibration | None
     bounds: Bounds | EstimationError | None
     comparison: Comparison | None
@@ -127,7 +127,7 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
         groups=groups,
         forecast=made,
         people_needed=None if made is None else people_needed(model, made, options.threshold),
-        before_pilot=calls.before_pilot([*main, "calibration_slope"]),
+        before=calls.before([*main, "calibration_slope"]),
         recalibration=calls.recalibrate(),
         bounds=calls.bounds(findings_in(table)[0]),
         comparison=calls.compare(
@@ -190,7 +190,9 @@ class _Calls:
         if options.distribution is not None:  # every table then follows the forecast
             slope, estimator = options.distribution.slope, options.method.name(study)
             self.method = replace(options.method, eta_slope=slope, estimator=estimator)
-            sets = evidence_of(options.distribution).applied_to(sets_of(model), self.method)
+            sets = evidence_of(options.distribution).applied_to(
+                sets_of(model), self.method, Notes(quiet=True)
+            )
             self.at_single_eta = with_sets(model, sets)
 
     def _threshold_for(self, names: Sequence[str]) -> float | None:
@@ -248,23 +250,21 @@ class _Calls:
         )
 
     @property
-    def _pilot(self) -> Learned | None:
-        evidence = (
-            None if self.options.distribution is None else evidence_of(self.options.distribution)
-        )
-        return evidence if isinstance(evidence, Learned) else None
+    def _update(self) -> Update | None:
+        distribution = self.options.distribution
+        return None if distribution is None else evidence_of(distribution).update()
 
-    def before_pilot(self, names: list[str]) -> Forecast | None:
-        """Forecast from a pilot's prior or, if it had none, as for a separate study."""
-        if self._pilot is None:
+    def before(self, names: list[str]) -> Forecast | None:
+        """Forecast from the prior of what was learned or, without one, as for a separate study."""
+        if self._update is None:
             return None
         try:
-            return self.forecast(self._pilot.prior or new_study(self.model), names)
-        except TiltRiskError:  # the page then has the forecast with the pilot alone
+            return self.forecast(self._update.prior or new_study(self.model), names)
+        except TiltRiskError:  # the page then has the later forecast alone
             return None
 
     def recalibrate(self) -> Recalibration | None:
-        if self._pilot is None or self.options.distribution is None:
+        if self._update is None or self.options.distribution is None:
             return None
         try:
             return recalibrate(

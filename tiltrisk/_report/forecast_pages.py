@@ -1,16 +1,11 @@
 """What a committee reads after the answer: the forecast, and the evidence behind it."""
 
-from collections.abc import Iterator
-
 import pandas as pd
 
-from .._common.checks import count
 from .._common.phrases import for_reader
 from .._display.canvas import Figure
 from .._display.summaries import PAGE, in_percent
-from .._evidence.distribution import Evidence, evidence_of, in_words
-from .._evidence.learning import Learned
-from .._evidence.meta_analysis import OtherSites
+from .._evidence.distribution import Update, evidence_of, in_words
 from .._fit.findings import findings_in
 from .._forecast.forecasting import Forecast
 from .._forecast.recalibration import Recalibration
@@ -59,7 +54,7 @@ def expectations(contents: Contents, made: Forecast, text: list[str]) -> Section
         f"What to expect of {model.word('prediction', 'the prediction')}, for {outcome} in "
         f"{first.population}, with 95% ranges. A later validation, in a sample, will scatter more."
     )
-    if not has_source and not evidence_of(made.eta).uses_pilot:
+    if not has_source and not evidence_of(made.eta).observed():
         caption += " No figure here was observed in these patients."
     return Section("What to expect", text, [Grid(caption, header, rows, 2)])
 
@@ -97,40 +92,19 @@ def evidence_section(contents: Contents, made: Forecast, text: list[str]) -> Sec
     )
     spread = for_reader(in_words(made.eta, model.tilt_gap or 1, model.has_source), model.labels)
     section = Section("The evidence", [f"{meaning} {spread}", *text])
-    if isinstance(evidence, Learned):
-        section.tables.append(_before_and_after(evidence, contents.before_pilot, made))
-    if isinstance(contents.recalibration, Recalibration):
+    update = evidence.update()
+    if update is not None:
+        section.tables.append(_before_and_after(update, contents.before, made))
+    if contents.recalibration is not None:
         section.tables.append(_recalibrated(contents.recalibration))
-    section.pictures.extend(
-        _forest(each) for each in evidence_in(evidence) if isinstance(each, OtherSites)
-    )
+    section.pictures.extend(Picture.draw(*each) for each in evidence.illustrations())
     return section
 
 
-def evidence_in(evidence: Evidence) -> Iterator[Evidence]:
-    """Yield a basis, and then those of the priors behind it."""
-    yield evidence
-    if isinstance(evidence, Learned) and evidence.prior is not None:
-        yield from evidence_in(evidence_of(evidence.prior))
-
-
-def _forest(evidence: OtherSites) -> Picture:
-    members = evidence.members
-    caption = (
-        f"How each {members.one} differed from {members.against}. To the right of 0 the outcome "
-        "was more frequent than expected. The shaded range is what to expect of a new site like "
-        "them."
-    )
-    return Picture.draw(evidence.benchmarks.plot, caption)
-
-
-def _before_and_after(evidence: Learned, before: Forecast | None, after: Forecast) -> Grid:
-    forecasts = {"with the pilot": after}
-    caption = (
-        f"The pilot has {evidence.pilot.counted()} and {count(evidence.pilot.n_events, 'event')}."
-    )
+def _before_and_after(update: Update, before: Forecast | None, after: Forecast) -> Grid:
+    forecasts, caption = {f"with {update.name}": after}, update.caption
     if before is not None:
-        forecasts = {"before the pilot": before} | forecasts
+        forecasts = {f"before {update.name}": before} | forecasts
         caption += " The forecast, with its 95% range, before it and with it."
     frames = [_shown(made).drop(columns="source") for made in forecasts.values()]
     rows = [

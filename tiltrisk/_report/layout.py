@@ -140,8 +140,8 @@ def _notes_with_intervals(every: Iterable[Findings], interval: str) -> list[Note
 def _bearing(contents: Contents, notes: Iterable[Note]) -> list[Note]:
     """Leave out what the page itself answers: that eta is constant, or that a pilot is ignored."""
     distribution, answered = contents.options.distribution, ["constant eta"]
-    if distribution is not None and evidence_of(distribution).uses_pilot:
-        answered.append("pilot")
+    if distribution is not None:
+        answered += evidence_of(distribution).answers()
     return [note for note in Notes(notes) if note.kind not in answered]
 
 

@@ -11,16 +11,12 @@ from .._common.phrases import for_reader
 from .._display.summaries import in_sentence, level, listed
 from .._estimation.outcomes import CensoredOutcome
 from .._estimation.study import Study
-from .._evidence.distribution import Evidence, evidence_of, middle_range
-from .._evidence.learning import Learned
-from .._evidence.meta_analysis import OtherSites
-from .._evidence.new_study import SeparateStudies
+from .._evidence.distribution import evidence_of, middle_range
 from .._fit.describing import IS_ASSUMED
 from .._fit.findings import Findings, findings_in, threshold_of
 from .._version import __version__
 from .._working_models.design import Design
 from .contents import Contents
-from .forecast_pages import evidence_in
 from .prose import mean_in_words, signed, span
 
 _PAPER = "Steingrimsson, Robertson and Dahabreh (arXiv:2306.08084)"
@@ -54,13 +50,9 @@ def _aim(contents: Contents) -> str:
     in_source = _participants(study, study.source_rows, f"{model.n_source:,} source")
     in_target = _participants(study, study.target_rows, f"{model.n_target:,} target")
     target = f"{in_target} with covariates only"
-    evidence = evidence_of(contents.forecast.eta) if contents.forecast else Evidence()
-    if isinstance(evidence, Learned):
-        target = (
-            f"{in_target} with covariates, and the outcomes of a pilot "
-            f"of {evidence.pilot.counted('participant')} "
-            f"({count(evidence.pilot.n_events, 'event')})"
-        )
+    observed = evidence_of(contents.forecast.eta).observed() if contents.forecast else ""
+    if observed:
+        target = f"{in_target} with covariates, and {observed}"
     if model.table is not None:
         target = f"a summary table of {model.n_target:,} target participants"
     people = f"{in_source} with outcomes and {target}"
@@ -215,8 +207,7 @@ def _forecast(contents: Contents) -> Iterator[str]:
         "We let η change with the centred logit of the prediction, by a slope, and gave both a "
         "distribution; that paper does not."
     )
-    for evidence in reversed(list(evidence_in(evidence_of(eta)))):
-        yield _evidence(evidence)
+    yield from evidence_of(eta).methods()
     level_range, slope_range = (span(ends, "{:.2f}".format) for ends in middle_range(eta))
     yield (
         f"Its middle 95% was {level_range} for η, and {slope_range} for the slope. The forecast "
@@ -229,33 +220,6 @@ def _forecast(contents: Contents) -> Iterator[str]:
         if contents.options.threshold is not None:
             aim = "80% power to show a gain or loss in net benefit of the forecast's median size"
         yield f"Any validation that we propose is sized for {aim}, with at least 20 events."
-
-
-def _evidence(evidence: Evidence) -> str:
-    if isinstance(evidence, Learned):
-        how = "with the logit of the prediction as its offset"
-        if evidence.has_source:
-            how = "jointly with the outcome model"
-        start = "estimated it from" if evidence.prior is None else "updated it with"
-        return (
-            f"We {start} the pilot, taken as a random sample of the target, by a logistic "
-            f"regression {how}."
-        )
-    if isinstance(evidence, OtherSites):
-        origin = (
-            f"We turned {count(evidence.size, 'published validation')} into values of η and its "
-            "slope, taking the logit of the prediction as normal in each,"
-        )
-        if evidence.has_source:
-            parts = "η and its slope" if evidence.has_slope else "η"
-            origin = f"We estimated {parts} in each of {evidence.size} sites against the others,"
-        return (
-            f"{origin} and predicted a new site's from a random-effects model with a log-normal "
-            "prior on the spread."
-        )
-    if isinstance(evidence, SeparateStudies):
-        return "We assumed the spread that was seen between 124 pairs of public studies."
-    return "The analyst chose that distribution."
 
 
 def _further(contents: Contents) -> Iterator[str]:

@@ -11,10 +11,11 @@ import numpy as np
 from .._common.arrays import Floats, expit, row_dot
 from .._common.linear import solve_linear
 from .._common.progress import track
-from .._estimation.binary import combine
+from .._estimation.binary import BinaryPopulation, combine
 from .._estimation.population import Population
 from .._estimation.quantities import Combination
 from .._estimation.study import Study
+from .._working_models.given import CoefficientError
 from .._working_models.regressions import IndexFit
 from ..gmm._table import TableMeans
 
@@ -110,37 +111,41 @@ def _with_censoring(
 
 def has_outside_error(study: Study) -> bool:
     """Say whether the estimate rests on something that is known apart from the rows' weights."""
-    given = study.outcome_model.given
-    return study.table is not None or (given is not None and given.root is not None)
+    return study.table is not None or study.coefficient_error is not None
 
 
 def outside_root(population: Population, gradient: Combination) -> Floats:
     """Return a root of the covariance that this adds: a row for each eta, and maybe no columns."""
-    study, given = population.study, population.study.outcome_model.given
+    study = population.study
     if study.table is not None:
         return _root_from_table(population, gradient, study.table)
-    if given is not None and given.root is not None:
-        return _root_from_coefficients(population, gradient, given.root)
+    if study.coefficient_error is not None:
+        return _root_from_coefficients(population, gradient, study.coefficient_error)
     return np.zeros((population.batch, 0))
 
 
-def _root_from_coefficients(population: Population, gradient: Combination, root: Floats) -> Floats:
+def _root_from_coefficients(
+    population: Population, gradient: Combination, error: CoefficientError
+) -> Floats:
     """Return a'L: the measure's derivative in given coefficients, times their covariance's root."""
-    basis, weights = population.study.outcome_model.design.basis, population.weights
-    slope = np.zeros((population.batch, basis.shape[1]))
-    for rows in population.target_blocks():
-        _, [(_, in_log_odds)] = population.expected(gradient, rows)
-        slope += (in_log_odds * weights[:, rows]) @ basis[rows]
-    of_measure = slope @ root
+    assert isinstance(population, BinaryPopulation)
+
+    def through(rows: slice, g: Floats) -> Floats:
+        slopes = combine(gradient, rows)[1] * g * (1 - g) * population.weights[:, rows]
+        return error.total(slopes, rows)
+
+    blocks = population.target_blocks()
+    root = np.sum([through(rows, population.probability(rows)) for rows in blocks], axis=0)
     if not population.estimator.includes_source:
-        return of_measure
+        return root
     # In a cohort the source's outcomes stand for themselves, and also went into the coefficients.
     # Their covariance with those is L L' b, for b the sum of gain * g (1 - g) x over the source.
     rows = population.study.source_rows
-    g = expit(population.models.log_odds[:, rows])
-    shared = (combine(gradient, rows)[1] * g * (1 - g) * weights[:, rows]) @ basis[rows] @ root
-    factor = 1 + 2 * row_dot(of_measure, shared) / (row_dot(of_measure, of_measure) + 1e-300)
-    return of_measure * np.sqrt(np.maximum(factor, 0))[:, None]
+    shared = through(rows, expit(population.models.log_odds[:, rows]))
+    factor = 1 + 2 * row_dot(root, np.broadcast_to(shared, root.shape)) / (
+        row_dot(root, root) + 1e-300
+    )
+    return root * np.sqrt(np.maximum(factor, 0))[:, None]
 
 
 def _root_from_table(population: Population, gradient: Combination, table: TableMeans) -> Floats:

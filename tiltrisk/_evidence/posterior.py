@@ -1,0 +1,173 @@
+"""The joint fit: one log posterior of a `TiltRegression`, and its normal approximation.
+
+The log posterior is the priors' part plus one `Term` for each piece of evidence. The fit finds its
+mode, and takes the posterior as normal about that (Laplace's approximation).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from .._common.arrays import Floats, expit
+from .._common.linear import solve_linear
+from .._estimation.study import Study
+from .._uncertainty.pooling import total_covariance
+from .._working_models.regressors import Regressors
+from .._working_models.solver import Problem, minimise
+from .tilt_regression import Coefficients, LogOdds, TiltRegression
+
+_UNKNOWN = 10.0  # the standard error of a log odds ratio at which it counts as not identified
+
+
+class Convex(NamedTuple):
+    """Minus a log density of the coefficients b, in the form that the one solver takes.
+
+    That is sum(mass * log(1 + exp(log odds))) - linear'b + b' penalty b / 2.
+    """
+
+    log_odds: LogOdds
+    mass: Floats
+    linear: Floats
+    penalty: Floats
+
+    @classmethod
+    def quadratic(cls, linear: Floats, penalty: Floats) -> "Convex":
+        """Return one that has no rows."""
+        return cls(LogOdds(np.zeros((0, len(linear))), np.zeros(0)), np.zeros(0), linear, penalty)
+
+
+class Term(ABC):
+    """One piece of evidence, as a term of the log posterior.
+
+    ``weights`` and ``df`` are those of its rows, if it has any, and say whether the inverse Hessian
+    can be trusted as a covariance.
+    """
+
+    weights: Floats = np.zeros(0)
+    df: float | None = None
+
+    @abstractmethod
+    def convex(self, near: Floats) -> Convex:
+        """Return the term, or what approximates it near some coefficients."""
+
+    def meat(self, bread: Floats, mode: Floats) -> Floats:
+        """Return its part of the sandwich: the covariance of ``bread`` times its score."""
+        return bread @ self.convex(mode).penalty @ bread.T
+
+
+class Outcomes(Term):
+    """The logistic likelihood of the outcomes in some part of a study."""
+
+    def __init__(self, regression: TiltRegression, part: Study, is_tilted: bool) -> None:
+        self.part, self.log_odds = part, regression.log_odds(part.places, is_tilted)
+        self.weights, self.df = part.outcome.weights, part.sampling.df
+
+    def convex(self, near: Floats) -> Convex:
+        """Return the term, which is convex as it stands."""
+        cases = (self.weights * self.part.outcome.values) @ self.log_odds.matrix
+        return Convex(self.log_odds, self.weights, cases, np.zeros((len(near), len(near))))
+
+    def meat(self, bread: Floats, mode: Floats) -> Floats:
+        """Return its part of the sandwich, from its rows' residuals."""
+        outcome = self.part.outcome
+        residuals = self.weights * (outcome.values - expit(self.log_odds.at(mode)))
+        influence: Floats = bread @ self.log_odds.matrix.T * residuals
+        if outcome.own_censoring:
+            influence = outcome.own_censoring.include(influence)
+        return covariance_of_sums(self.part, influence)
+
+
+@dataclass(frozen=True)
+class TiltEstimate:
+    """The estimate of eta and its slope, and their covariance.
+
+    ``df`` are the covariance's degrees of freedom, if it rests on clusters. Where weights or
+    clusters call for a sandwich, ``sandwich_excess`` is what it adds to the inverse Hessian.
+    """
+
+    estimate: Floats
+    covariance: Floats
+    df: float | None = None
+    sandwich_excess: Floats | float = 0.0
+
+
+class Posterior(NamedTuple):
+    """The ``mode`` in the regression's own coefficients, the tilt, and the rest given the tilt."""
+
+    mode: Floats
+    tilt: TiltEstimate
+    coefficients: Coefficients
+
+
+def fit_posterior(
+    regression: TiltRegression,
+    terms: Sequence[Term],
+    tilt_alone: bool = False,
+    has_residuals: bool = True,
+) -> Posterior | None:
+    """Return the posterior, or None if the tilt is not identified.
+
+    ``tilt_alone`` spares the covariance of the other coefficients. Unless the outcomes leave
+    residuals, as half an event does not, there is no sandwich.
+    """
+    mode = regression.start
+    problem = _problem(regression, terms, mode)
+    mode = minimise(problem, mode[None]).coef[0]
+    if not np.isfinite(mode).all():
+        return None
+    size = 2 if tilt_alone else len(mode)
+    bread = solve_linear(problem.hessian_at(mode[None]), np.eye(size, len(mode)))
+    covariance = inverse_hessian = bread[:, :size]
+    if not 0 < covariance.diagonal()[:2].min() <= covariance.diagonal()[:2].max() < _UNKNOWN**2:
+        return None
+
+    # With clusters, the degrees of freedom are those of the term that has the fewest.
+    df = min((term.df for term in terms if term.df), default=None)
+    weights = np.concatenate([term.weights for term in terms])
+    is_weighted = len(weights) > 0 and np.ptp(weights) > 1e-9 * weights.max()
+    if (is_weighted or df is not None) and has_residuals:
+        covariance = bread @ regression.prior_precision @ bread.T
+        covariance += sum(term.meat(bread, mode) for term in terms)
+
+    mean, root = regression.to_tilt
+    from_u = block_diag(root, np.eye(size - 2))
+    centre = np.append(mean + root @ mode[:2], mode[2:size])
+    excess = root @ (covariance - inverse_hessian)[:2, :2] @ root.T
+    covariance = from_u @ covariance @ from_u.T
+    tilt = TiltEstimate(centre[:2], covariance[:2, :2], df, excess)
+    return Posterior(mode, tilt, Coefficients.given_tilt(centre, covariance))
+
+
+def _problem(regression: TiltRegression, terms: Sequence[Term], near: Floats) -> Problem:
+    """Add up the priors and the terms."""
+    priors = Convex.quadratic(0 * near, regression.prior_precision + regression.smoothing)
+    parts = [priors, *(term.convex(near) for term in terms)]
+    return Problem(
+        "logistic",
+        Regressors(np.vstack([part.log_odds.matrix for part in parts])),
+        np.concatenate([part.mass for part in parts])[None],
+        np.sum([part.linear for part in parts], axis=0)[None],
+        np.sum([part.penalty for part in parts], axis=0),
+        np.concatenate([part.log_odds.offset for part in parts]),
+    )
+
+
+def covariance_of_sums(part: Study, influence: Floats) -> Floats:
+    """Return the covariance of some sums over a part's rows, from their influence values."""
+    if not part.sampling.clustered:
+        return influence @ influence.T
+    sums = np.array([np.bincount(part.sampling.unit, values) for values in influence])
+    n_clusters = sums.shape[1]
+    return sums @ sums.T * n_clusters / (n_clusters - 1)
+
+
+def pooled_tilt(each: Sequence[TiltEstimate]) -> TiltEstimate:
+    """Pool the tilts of the completed data sets by Rubin's rules."""
+    estimates = [one.estimate for one in each]
+    covariance = total_covariance(estimates, [one.covariance for one in each])
+    excess = sum(one.sandwich_excess for one in each) / len(each)
+    return TiltEstimate(np.mean(estimates, axis=0), covariance, each[0].df, excess)
