@@ -79,7 +79,7 @@ def _is_named_id(name: str) -> bool:
 def _repeating_codes(name: str, series: pd.Series, rows: Bools) -> Ints | None:
     """Number a column's values in some rows, if there are many of them and some repeat."""
     head = series.iloc[np.flatnonzero(rows)[:_LOOKED_AT]].dropna()
-    if head.dtype.kind in "mM" or (head.dtype.kind == "f" and (head % 1).any()):
+    if head.dtype.kind in "mM" or (head.dtype.kind == "f" and (head.to_numpy(float) % 1).any()):
         return None
     if not _is_named_id(name) and head.nunique() < max(_FEWEST_IDS, len(head) / _MOST_ROWS_EACH):
         return None

@@ -36,7 +36,7 @@ _BY_ADVICE = {
     "For the normal distribution function, import ndtr from scipy.special and write ndtr(x).": (
         "normal normcdf pnorm probnorm normsdist normdist phi"
     ),
-    "Write ns(x, knots=...), or the published terms, such as pmax(x - 2, 0)^3.": "rcs mkspline",
+    "Write ns(x, 3), or the published terms, such as pmax(x - 2, 0)^3.": "rcs mkspline",
 }
 _FUNCTIONS = {name: advice for advice, names in _BY_ADVICE.items() for name in names.split()}
 
