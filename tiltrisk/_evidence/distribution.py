@@ -16,14 +16,24 @@ from .._estimation.grid import slope_offset
 from .._estimation.study import Study, UndefinedMeasure
 from .._fit.describing import IS_ASSUMED
 from .._fit.requests import Method
+from .._inputs.data_sets import Model, sets_of
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
+from .normal_tilt import NormalTilt
 from .reference import Reference
+from .ridge import Ridge
 
 _MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
 _NOTICEABLE = 0.01  # a change of the centre, in log odds, that gets a note
 _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
+
+
+class Applied(NamedTuple):
+    """A model's data sets as some evidence leaves them, and any ridge to anchor their fits to."""
+
+    sets: Sequence[DataSet]
+    ridge: Ridge | None = None
 
 
 class Illustration(NamedTuple):
@@ -65,11 +75,9 @@ class Evidence:
         """Return the same evidence, as it bears on patients whose centre lies further."""
         return replace(self, reference=reference)
 
-    def applied_to(
-        self, sets: Sequence[DataSet], method: Method, notes: Notes
-    ) -> Sequence[DataSet]:
+    def applied_to(self, model: Model, method: Method, notes: Notes) -> Applied:
         """Return a model's data sets, with whatever else the evidence says of them."""
-        return sets
+        return Applied(sets_of(model))
 
     def in_brief(self) -> str:
         """Name it for a clinician, after 'All this rests on'."""
@@ -95,7 +103,11 @@ class Evidence:
         """Return the kinds of note about a model that it makes needless."""
         return ()
 
-    def remarks(self, ratio_range: Floats | None) -> list[Note]:
+    def caveat(self) -> str | None:
+        """Return what a figure must say, where the prediction is its own outcome model."""
+        return "Assumed, not observed: no outcomes from this population went into it"
+
+    def remarks(self, study: Study, ratio_range: Floats | None) -> list[Note]:
         """Return what a forecast from it must say. ``ratio_range`` is that of O/E, if any."""
         return []
 
@@ -194,6 +206,13 @@ def from_moments(mean: Floats, covariance: Floats, df: float | None = None) -> E
     return EtaDistribution(
         eta, sd=sd, slope=slope, slope_sd=slope_sd, correlation=correlation, df=df
     )
+
+
+def as_normal(of: EtaDistribution) -> NormalTilt:
+    """Return the normal distribution with the same 95% intervals."""
+    scales = np.ptp(middle_range(of), axis=1) / 2 / critical_value(0.05, None)
+    root = np.array([[1, 0], [of.correlation, (1 - of.correlation**2) ** 0.5]])
+    return NormalTilt(np.array([of.eta, of.slope]), scales[:, None] * root)
 
 
 def require_distribution(option: str, value: Any) -> EtaDistribution:

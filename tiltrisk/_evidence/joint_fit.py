@@ -16,58 +16,102 @@ from .._inputs.preparing import DataSet
 from ..exceptions import EstimationError
 from .normal_tilt import NormalTilt
 from .posterior import Outcomes, Posterior, Term, TiltEstimate, fit_posterior, pooled_tilt
+from .prevalence import MeanRisk, Observation
+from .ridge import Expansion, Ridge
 from .tilt_regression import Coefficients, TiltRegression
 
 _MOST_ROUNDS = 50  # of weighting the completed sets
 _SETTLED = 0.003  # standard deviations, by which a last round may still move the tilt
+_NO_PILOT_FIT = (
+    "The pilot cannot tell eta from its slope: its predictions hardly vary, or they separate its "
+    "outcomes. Give a prior, or wait for more outcomes."
+)
+_NO_PREVALENCE_FIT = (
+    "No tilt within reach of the prior gives that prevalence. Check the prediction's units and "
+    "signs against its publication, and give a prior such as new_study()."
+)
 
 
 class _Set(NamedTuple):
-    """One completed data set's regression, and the terms that need no weights for the sets."""
+    """One completed data set's regression, its source's outcomes, and any known prevalence."""
 
     regression: TiltRegression
-    terms: list[Term]
+    source: Outcomes
+    mean_risk: MeanRisk | None
+
+    def fit(self, *more: Term, start: Floats | None = None) -> "_Fitted":
+        """Return its posterior, with any more terms."""
+        terms = [self.source, *more] + ([] if self.mean_risk is None else [self.mean_risk])
+        posterior = fit_posterior(self.regression, terms, start=start)
+        if posterior is None:
+            raise EstimationError(_NO_PILOT_FIT if self.mean_risk is None else _NO_PREVALENCE_FIT)
+        if self.mean_risk is None:
+            return _Fitted(posterior, None)
+        return _Fitted(posterior, Expansion.of(self.regression, self.mean_risk, posterior))
+
+
+class _Fitted(NamedTuple):
+    posterior: Posterior
+    expansion: Expansion | None
 
 
 @dataclass(frozen=True, eq=False)
 class JointFit:
-    """The pooled tilt, and each set's other coefficients given the tilt. It holds no rows."""
+    """The pooled tilt, each set's other coefficients given the tilt, and any ridge.
+
+    It holds no rows.
+    """
 
     method: Method
     tilt: TiltEstimate
     coefficients: tuple[Coefficients, ...]
+    ridge: Ridge | None
 
     @classmethod
     def of(
-        cls, sets: Sequence[DataSet], method: Method, prior: NormalTilt | None, pilot: Study
+        cls,
+        sets: Sequence[DataSet],
+        method: Method,
+        prior: NormalTilt | None,
+        pilot: Study | None,
+        prevalence: Observation | None = None,
     ) -> "JointFit":
-        """Fit the source and a pilot together."""
+        """Fit any source, any pilot and any known prevalence together."""
 
         def read(data: DataSet) -> _Set:
             study = data.study
             regression = _regression(study, method, prior)
             source = study.among(np.arange(study.n_source), "source", study.outcome)
-            return _Set(regression, [Outcomes(regression, source, is_tilted=False)])
+            mean_risk = None if prevalence is None else MeanRisk(regression, prevalence)
+            return _Set(regression, Outcomes(regression, source, is_tilted=False), mean_risk)
 
-        posteriors = _with_pilot(mapped(read, sets), pilot)
-        tilt = pooled_tilt([each.tilt for each in posteriors])
-        return cls(method, tilt, tuple(each.coefficients for each in posteriors))
+        each = mapped(read, sets)
+        fitted = [one.fit() for one in each] if pilot is None else _with_pilot(each, pilot)
+        expansions = [one.expansion for one in fitted if one.expansion is not None]
+        return cls(
+            method,
+            pooled_tilt([one.posterior.tilt for one in fitted]),
+            tuple(one.posterior.coefficients for one in fitted),
+            Ridge.pooled(expansions) if expansions else None,
+        )
 
     def applied_to(self, sets: Sequence[DataSet]) -> Sequence[DataSet]:
         """Return the data sets that were fitted, with this fit as their outcome model."""
 
-        def given(data: DataSet, coefficients: Coefficients) -> DataSet:
-            regression = _regression(data.study, self.method, None)
-            return data._replace(study=regression.study_given(coefficients))
+        def given(k: int, data: DataSet) -> DataSet:
+            study = _regression(data.study, self.method, None).study_given(self.coefficients[k])
+            if self.ridge is not None:
+                study = self.ridge.anchoring(study, self.tilt.estimate[0], self.ridge.roots[k])
+            return data._replace(study=study)
 
-        return mapped(given, sets, self.coefficients)
+        return mapped(given, range(len(sets)), sets)
 
 
 def _regression(study: Study, method: Method, prior: NormalTilt | None) -> TiltRegression:
     return TiltRegression(method.start(study)[0], centred_log_odds(study), prior)
 
 
-def _with_pilot(sets: Sequence[_Set], pilot: Study) -> list[Posterior]:
+def _with_pilot(sets: Sequence[_Set], pilot: Study) -> list[_Fitted]:
     """Fit each set, with a pilot's outcomes as one more term.
 
     The target was imputed without its outcomes, so a pilot row's likelihood is the mean of its
@@ -79,15 +123,16 @@ def _with_pilot(sets: Sequence[_Set], pilot: Study) -> list[Posterior]:
     weights = outcome.row_weights * outcome.weights.sum() / (outcome.weights @ outcome.weights)
     signs = (2 * outcome.values - 1) * (outcome.weights > 0)
     shares, before = np.ones((len(sets), pilot.n_rows)), np.full(2, np.inf)
+    starts: list[Floats | None] = [None] * len(sets)
     for _ in range(_MOST_ROUNDS):
-        posteriors, fitted, columns = [], [], []
-        for (regression, terms), share in zip(sets, shares, strict=True):
+        fitted, log_odds, columns = [], [], []
+        for one, share, start in zip(sets, shares, starts, strict=True):
             own = replace(pilot, outcome=replace(outcome, row_weights=weights * share))
-            term = Outcomes(regression, own, is_tilted=True)
-            posteriors.append(_fit(regression, [*terms, term]))
-            fitted.append(term.log_odds.at(posteriors[-1].mode))
-            columns.append(regression.tilt_columns(pilot.places))
-        tilts = [each.tilt for each in posteriors]
+            term = Outcomes(one.regression, own, is_tilted=True)
+            fitted.append(one.fit(term, start=start))
+            log_odds.append(term.log_odds.at(fitted[-1].posterior.mode))
+            columns.append(one.regression.tilt_columns(pilot.places))
+        tilts = [each.posterior.tilt for each in fitted]
         pooled = pooled_tilt(tilts)
         moved = np.abs(pooled.estimate - before)
         if len(sets) == 1 or (moved <= _SETTLED * pooled.covariance.diagonal() ** 0.5).all():
@@ -95,16 +140,6 @@ def _with_pilot(sets: Sequence[_Set], pilot: Study) -> list[Posterior]:
         to_pooled: Floats = np.array(
             [x @ (pooled.estimate - own.estimate) for x, own in zip(columns, tilts, strict=True)]
         )
-        shares = len(sets) * softmax(log_expit(signs * (fitted + to_pooled)), axis=0)
-        before = pooled.estimate
-    return posteriors
-
-
-def _fit(regression: TiltRegression, terms: list[Term]) -> Posterior:
-    posterior = fit_posterior(regression, terms)
-    if posterior is None:
-        raise EstimationError(
-            "The pilot cannot tell eta from its slope: its predictions hardly vary, or they "
-            "separate its outcomes. Give a prior, or wait for more outcomes."
-        )
-    return posterior
+        shares = len(sets) * softmax(log_expit(signs * (log_odds + to_pooled)), axis=0)
+        before, starts = pooled.estimate, [each.posterior.mode for each in fitted]
+    return fitted

@@ -1,51 +1,60 @@
 """The evidence of a distribution that was learned in the target itself."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from .._common.checks import count
+from .._common.lazy import mapped
 from .._common.notes import Notes
+from .._display.summaries import listed
 from .._fit.requests import Method
+from .._inputs.data_sets import Model, sets_of
 from .._inputs.preparing import DataSet
-from .distribution import EtaDistribution, Evidence, Illustration, Update, evidence_of
+from .distribution import Applied, EtaDistribution, Evidence, Illustration, Update, evidence_of
 from .joint_fit import JointFit
-from .pilot import PilotTerm
 from .reference import Fingerprint, Reference
+from .term_record import TermRecord
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Learned(Evidence):
-    """A pilot, any prior, and their joint fit.
+    """The ``latest`` evidence about a target, any prior, and their joint fit.
 
-    ``start`` is the prior before anything was learned of a target, and ``terms`` are all that has
-    been learned since. ``fingerprint`` tells the model that learned it from any other.
+    The prior is its ``start``, before anything was learned of a target, and the ``earlier`` terms.
+    ``fingerprint`` tells the model that learned it from any other.
     """
 
     prior: EtaDistribution | None
-    pilot: PilotTerm
     start: EtaDistribution | None
-    terms: tuple[PilotTerm, ...]
-    fingerprint: Fingerprint | None
-    joint: JointFit
+    earlier: tuple[TermRecord, ...]
+    latest: tuple[TermRecord, ...]
+    fingerprint: Fingerprint
+    joint: JointFit | None
 
     moves_with_centre = True
 
+    @property
+    def terms(self) -> tuple[TermRecord, ...]:
+        """All that has been learned."""
+        return (*self.earlier, *self.latest)
+
     def recentred(self, reference: Reference, distance: float) -> "Learned":
         """Return the same evidence, as it bears on patients whose centre lies further."""
-        terms = [replace(term, normal=term.normal.recentred(distance)) for term in self.terms]
-        return replace(self, reference=reference, terms=tuple(terms))
+        earlier, latest = (
+            tuple(replace(term, normal=term.normal.recentred(distance)) for term in terms)
+            for terms in (self.earlier, self.latest)
+        )
+        return replace(self, reference=reference, earlier=earlier, latest=latest)
 
-    def applied_to(
-        self, sets: Sequence[DataSet], method: Method, notes: Notes
-    ) -> Sequence[DataSet]:
+    def applied_to(self, model: Model, method: Method, notes: Notes) -> Applied:
         """Return the data sets with the joint fit as their outcome model, if they are its own.
 
-        An estimator's weights would pull that outcome model back to the source's.
+        An estimator's weights would pull that outcome model back to the source's. Such an
+        estimator keeps only the tilt, and any ridge.
         """
-        is_own = self.fingerprint is not None and Fingerprint.of(sets).matches(self.fingerprint)
-        if is_own and method.name(sets[0].study) == "conditional-loss":
-            return self.joint.applied_to(sets)
-        if sets[0].study.facts.has_source:
+        sets, joint = sets_of(model), self.joint
+        is_own = joint is not None and self.fingerprint.matches(sets)
+        if joint is not None and is_own and method.name(sets[0].study) == "conditional-loss":
+            return Applied(joint.applied_to(sets), joint.ridge)
+        if sets[0].study.facts.has_source and self.n_outcomes():
             notes.add(
                 "The pilot enters through the tilt alone, apart from the outcome model, which "
                 "makes the forecast wider than it need be.",
@@ -53,51 +62,74 @@ class Learned(Evidence):
                 "estimator.",
                 "option",
             )
-        return sets
+        if joint is None or joint.ridge is None:
+            return Applied(sets)
+        if not is_own:
+            self._warn_of_loss("the prevalence that it was held to", sets[0], notes)
+            return Applied(sets)
+        ridge, eta = joint.ridge, joint.tilt.estimate[0]
+        return Applied(
+            mapped(lambda d: d._replace(study=ridge.anchoring(d.study, eta)), sets), ridge
+        )
+
+    def _warn_of_loss(self, what: str, data: DataSet, notes: Notes) -> None:
+        """Warn of what another model cannot take, unless that model only has a later horizon."""
+        here = Reference.of(data)
+        if here and self.reference and here.is_other_horizon_of(self.reference):
+            return
+        notes.warn(
+            f"The distribution was learned with other patients or another model. Only its line "
+            f"carries over, and {what} is lost.",
+            "For a part of those patients, use the model that learned it.",
+            "reference",
+        )
 
     @property
-    def _earlier(self) -> Evidence | None:
+    def _prior(self) -> Evidence | None:
         return None if self.prior is None else evidence_of(self.prior)
 
     def in_brief(self) -> str:
         """Name it for a clinician."""
-        pilot = f"a pilot of {self.pilot.counted()}, {self.pilot.n_events:,} with the outcome"
-        return pilot if self._earlier is None else f"{pilot}, and {self._earlier.as_prior()}"
+        parts = [term.in_brief() for term in self.latest]
+        if self._prior is not None:
+            parts.append(self._prior.as_prior())
+        return ", and ".join(filter(None, ["; ".join(parts[:-1]), parts[-1]]))
 
     def as_prior(self) -> str:
         """Name it in a few words, after later evidence."""
-        return "an earlier pilot"
+        return "an earlier pilot" if self.n_outcomes() else "an earlier prevalence"
 
     def methods(self) -> list[str]:
         """Describe it as the methods of a paper would, from its first step on."""
-        how = "with the logit of the prediction as its offset"
-        if self.has_source:
-            how = "jointly with the outcome model"
-        start = "estimated it from" if self._earlier is None else "updated it with"
-        sentence = (
-            f"We {start} the pilot, taken as a random sample of the target, by a logistic "
-            f"regression {how}."
-        )
-        return [sentence] if self._earlier is None else [*self._earlier.methods(), sentence]
+        sentences = [] if self._prior is None else self._prior.methods()
+        for term in self.latest:
+            verb = "updated it with" if sentences else "estimated it from"
+            sentences.append(term.method(verb, bool(self.has_source)))
+        return sentences
 
     def observed(self) -> str:
         """Name what was observed of the target's outcomes, for a paper."""
-        size, events = self.pilot.counted("participant"), count(self.pilot.n_events, "event")
-        return f"the outcomes of a pilot of {size} ({events})"
+        return ", and ".join(term.observed() for term in self.latest)
 
     def n_outcomes(self) -> int:
         """Count the target's rows whose own outcomes it has used."""
-        return self.pilot.size
+        return sum(term.n_outcomes() for term in self.latest)
 
     def answers(self) -> tuple[str, ...]:
         """Return the kinds of note about a model that it makes needless."""
-        return ("pilot",)
+        return ("pilot",) if self.n_outcomes() else ()
+
+    def caveat(self) -> str | None:
+        """Return what a figure must say, where the prediction is its own outcome model."""
+        if any(term.n_outcomes() for term in self.terms):
+            return None
+        return "The level is from a known prevalence. The slope is assumed, not observed"
 
     def illustrations(self) -> list[Illustration]:
         """Return the figures of its prior."""
-        return [] if self._earlier is None else self._earlier.illustrations()
+        return [] if self._prior is None else self._prior.illustrations()
 
     def update(self) -> Update:
         """Return what it learned of the target itself."""
-        caption = f"The pilot has {self.pilot.counted()} and {count(self.pilot.n_events, 'event')}."
-        return Update("the pilot", caption, self.prior)
+        names = listed(list(dict.fromkeys(term.name for term in self.latest)))
+        return Update(names, " ".join(term.caption() for term in self.latest), self.prior)

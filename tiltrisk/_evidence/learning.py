@@ -1,21 +1,26 @@
 """The public `learn_eta`: the target's tilt, learned from evidence about the target itself."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from .._common.arrays import expit
-from .._common.checks import Seed, count, seed_from
+from .._common.checks import Seed, seed_from
 from .._common.notes import Notes
 from .._common.phrases import Phrase, joined, phrase
 from .._common.workers import computing
+from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.data_sets import Model, recipe_of, sets_of, study_of
+from .._inputs.preparing import DataSet
+from ..exceptions import InputError
+from .conflicts import review_pilot, review_prevalence
 from .distribution import (
     EtaDistribution,
+    as_normal,
     evidence_of,
     from_moments,
     in_patients_of,
@@ -25,31 +30,57 @@ from .distribution import (
 )
 from .joint_fit import JointFit
 from .learned import Learned
+from .new_study import new_study
 from .normal_tilt import NormalTilt, term_between
-from .pilot import PilotPeople, PilotTerm, require_events
+from .pilot import PilotPeople, PilotRecord, require_events
 from .pilot_checks import review_time_units
-from .pilot_rows import read_pilot
-from .posterior import TiltEstimate
+from .pilot_rows import has_pilot, read_pilot
+from .prevalence import (
+    DEFAULT_DRIFT,
+    KnownPrevalence,
+    Observation,
+    PrevalenceRecord,
+    read_prevalence,
+)
 from .reference import Fingerprint, Reference
+from .sheet import Tabular
+from .term_record import TermRecord
 
-_CONFLICT = 0.01  # the p-value below which a pilot is taken to contradict its prior
 _ONE_RANGE, _BOTH_RANGES = 3.84, 5.99  # the 95% points of chi-squared, on 1 and 2 df
 
 
 def learn_eta(
-    self: Model, prior: EtaDistribution | None = None, *, n_folds: int = 5, rng: Seed = 0
+    self: Model,
+    prior: EtaDistribution | None = None,
+    *,
+    prevalence: float | Tabular | None = None,
+    drift: float = DEFAULT_DRIFT,
+    n_folds: int = 5,
+    rng: Seed = 0,
 ) -> EtaDistribution:
-    """Estimate eta and its slope from the target rows that have an outcome: the pilot.
+    """Learn eta and its slope from the target's prevalence, from its pilot, or from both.
 
-    The pilot must be chosen without regard to its outcomes. A censored one gets its own
-    Kaplan-Meier weights. Any ``eta_offset`` stays, and the result is what to add to it.
+    The result is a Bayesian posterior. The pilot is the target's rows that have an outcome, and
+    must be chosen without regard to it. A censored one gets its own Kaplan-Meier weights. Any
+    ``eta_offset`` stays, and the result is what to add to it.
 
     Parameters
     ----------
     prior : EtaDistribution, optional
-        What was believed before the pilot. A t counts as the normal with its 95% interval. Without
-        one, the pilot needs 5 events and 5 non-events. If it already holds some of these outcomes,
-        their part in it is dropped, so that they count once.
+        What was believed before. With a ``prevalence`` it is `new_study` by default. Without
+        either, the pilot needs 5 events and 5 non-events. A t counts as the normal with its 95%
+        interval. Outcomes or a prevalence that it already holds are dropped from it, so that they
+        count once.
+    prevalence : float, mapping, list of mappings or DataFrame, optional
+        How often the outcome occurs: a share, or counts under ``events`` and ``n``. If the count
+        was censored, give its risk by the horizon under ``prevalence`` too. Every other column
+        names one of the patients', and its labels make groups, whose rates are standardised to
+        the patients' case mix. Labels match whatever their case, spaces or dashes. A table has at
+        most 10,000 rows, with no totals. The count is taken to leave out any pilot's patients.
+    drift : float, default 0.1
+        The standard deviation of the log odds ratio between the people who were counted and the
+        target. The default suits the year before. Use 0 for these very patients, and 0.4 for a
+        region's or a country's figure.
     n_folds, rng
         As in `fit`, for a learner.
 
@@ -57,89 +88,187 @@ def learn_eta(
     -------
     EtaDistribution
         For `forecast`, `recalibrate`, `sample_size` or `report`. With the model that learned it,
-        they use the outcome model that was fitted to the source and the pilot together. Any other
-        model, or an estimator with weights, takes eta and its slope alone. In other patients the
-        slope still turns about the centre of these.
+        they use the whole joint fit. Any other model takes eta and its slope alone, and in other
+        patients the slope still turns about the centre of these.
+
+    Examples
+    --------
+    >>> import tiltrisk
+    >>> patients = tiltrisk.datasets.load_stays().query("s == 0")
+    >>> model = tiltrisk.TiltRisk.from_prediction("risk", patients)
+    >>> eta = model.learn_eta(prevalence={"events": 410, "n": 1000})
+    >>> model.forecast(eta).summary_frame().loc["prevalence", "lower":].round(2).tolist()
+    [0.35, 0.47]
     """
     method = Method(default="conditional-loss", n_folds=n_folds, seed=seed_from(rng))
     study, sets, notes = study_of(self), sets_of(self), Notes()
     study.outcome.require_masses("learn_eta")
     study.require_target_rows("learn_eta", "Anchor a fit, with fit(prevalence=).")
+    if prevalence is None and drift != DEFAULT_DRIFT:
+        raise InputError("drift is that of a known prevalence. Give prevalence= too.")
     with computing(progress=None):
+        known = None if prevalence is None else read_prevalence(prevalence, drift, sets, notes)
         if prior is not None:
             prior = in_patients_of(sets, require_distribution("prior", prior), notes)
-        pilot = read_pilot(sets[0], recipe_of(self), notes)
-        people = PilotPeople.of(pilot, sets[0])
-        before = _counted_once(prior, people, notes)
-        expected = expit(method.start(study)[0].log_odds[0, pilot.places])
-        review_time_units(study, pilot, expected, notes)
+        elif known is not None:
+            prior = new_study(self)
+        pilot = None
+        if known is None or has_pilot(sets[0], recipe_of(self)):
+            pilot = read_pilot(sets[0], recipe_of(self), notes)
         study.remark_on_certainties(notes)
-        if before.prior is None:
-            require_events(pilot.outcome, expected)
-        normal = None if before.prior is None else NormalTilt.of(before.prior)
-        joint = JointFit.of(sets, method, normal, pilot)
-        tilt = joint.tilt
-        if normal is not None:
-            _review_conflict(tilt, normal, notes)
-    found = from_moments(tilt.estimate, tilt.covariance, tilt.df)
-    term = PilotTerm.of(pilot, people, term_between(normal, tilt.estimate, tilt.covariance))
-    origin = phrase(
-        "This was learned from {what} of {size} with {events}. {tenable}",
-        what="a pilot" if before.prior is None else "a prior and a pilot",
-        size=term.counted("person").replace("persons", "people"),
-        events=count(term.n_events, "event"),
-        tenable=_tenable(found, study.facts.has_source),
-    )
+        here = Reference.of(sets[0])
+        people = None if pilot is None else PilotPeople.of(pilot, sets[0])
+        before = _counted_once(prior, people, known, here, notes)
+        joint, latest = _learn(sets, method, before, pilot, known, here, notes)
+        fingerprint = Fingerprint.of(sets, with_outcomes=pilot is not None)
+    found = from_moments(joint.tilt.estimate, joint.tilt.covariance, joint.tilt.df)
     earlier_doubts = () if before.prior is None else evidence_of(before.prior).doubts
     evidence = Learned(
-        sentence=joined([origin, *(note.wording for note in notes)]),
+        sentence=joined([_origin(found, before, latest, study), *(n.wording for n in notes)]),
         tilt_scale=study.outcome.tilt_scale,
         has_source=study.facts.has_source,
-        reference=Reference.of(sets[0]),
+        reference=here,
         doubts=(*earlier_doubts, *(note for note in notes if note.is_warning)),
         prior=before.prior,
-        pilot=term,
         start=before.start,
-        terms=(*before.terms, term),
-        fingerprint=Fingerprint.of(sets),
+        earlier=before.terms,
+        latest=latest,
+        fingerprint=fingerprint,
         joint=joint,
     )
     return resting_on(evidence, found)
 
 
 class _Before(NamedTuple):
-    """A prior, and its two parts: where it started, and what has been learned since."""
+    """A prior, and its two parts: where it started, and what has been learned since.
+
+    ``prevalences`` were learned of these very patients. They are taken out of the prior and fitted
+    again, since a normal prior would lose their ridge.
+    """
 
     prior: EtaDistribution | None
     start: EtaDistribution | None
-    terms: tuple[PilotTerm, ...]
+    terms: tuple[TermRecord, ...] = ()
+    prevalences: tuple[PrevalenceRecord, ...] = ()
 
 
-def _counted_once(prior: EtaDistribution | None, people: PilotPeople, notes: Notes) -> _Before:
-    """Drop from a prior each pilot whose outcomes are about to be used again."""
+def _counted_once(
+    prior: EtaDistribution | None,
+    people: PilotPeople | None,
+    known: KnownPrevalence | None,
+    here: Reference | None,
+    notes: Notes,
+) -> _Before:
+    """Drop from a prior each pilot, and each prevalence, that is about to be used again."""
     evidence = None if prior is None else evidence_of(prior)
     if not isinstance(evidence, Learned):
-        return _Before(prior, prior, ())
-    kept = tuple(term for term in evidence.terms if not term.people.recur_in(people))
-    if len(kept) == len(evidence.terms):
-        return _Before(prior, evidence.start, kept)
+        return _Before(prior, prior)
+    kept, again = [], []
+    for term in evidence.terms:
+        if isinstance(term, PilotRecord) and people and term.people.recur_in(people):
+            _say_dropped("some of the pilot's outcomes", "pilot", notes)
+        elif isinstance(term, PrevalenceRecord) and known and term.known.repeats(known):
+            _say_dropped("this prevalence", "figure", notes)
+        elif isinstance(term, PrevalenceRecord) and here and here.is_same_as(term.patients):
+            again.append(term)
+        else:
+            kept.append(term)
+    if len(kept) < len(evidence.terms):
+        prior = _with_only(evidence, tuple(kept))
+    return _Before(prior, evidence.start, tuple(kept), tuple(again))
+
+
+def _say_dropped(what: str, noun: str, notes: Notes) -> None:
     notes.add(
-        "The prior already held some of the pilot's outcomes. That earlier pilot is left out of "
-        "it, so that they count once.",
+        f"The prior already held {what}. That earlier {noun} is left out of it, since evidence "
+        "must count once.",
         kind="counted once",
     )
-    if not kept:
-        return _Before(evidence.start, evidence.start, kept)
-    start = NormalTilt.vague() if evidence.start is None else NormalTilt.of(evidence.start)
-    rest = reduce(NormalTilt.updated, (term.normal for term in kept), start)
-    shorter = replace(evidence, prior=evidence.start, pilot=kept[-1], terms=kept, fingerprint=None)
-    prior = resting_on(shorter, from_moments(rest.mean, rest.covariance))
-    return _Before(prior, evidence.start, kept)
+
+
+def _with_only(evidence: Learned, terms: tuple[TermRecord, ...]) -> EtaDistribution | None:
+    """Return what would have been learned from only some of the terms."""
+    if not terms:
+        return evidence.start
+    start = NormalTilt.vague() if evidence.start is None else as_normal(evidence.start)
+    found = reduce(NormalTilt.updated, (term.normal for term in terms), start)
+    fewer = replace(evidence, prior=evidence.start, earlier=(), latest=terms, joint=None)
+    return resting_on(fewer, from_moments(found.mean, found.covariance))
+
+
+def _learn(
+    sets: Sequence[DataSet],
+    method: Method,
+    before: _Before,
+    pilot: Study | None,
+    known: KnownPrevalence | None,
+    here: Reference | None,
+    notes: Notes,
+) -> tuple[JointFit, tuple[TermRecord, ...]]:
+    """Return the joint fit, and a record of each of its terms. Each is tested as it is added."""
+    prior = None if before.prior is None else as_normal(before.prior)
+    if prior is None and (known or before.prevalences):  # all of a given prior was dropped
+        prior = NormalTilt.vague()
+    joint, so_far = None, prior
+    records: list[TermRecord] = []
+    if pilot is not None:
+        joint = _with_pilot_alone(sets, method, prior, pilot, notes)
+        normal = term_between(prior, joint.tilt.estimate, joint.tilt.covariance)
+        records.append(PilotRecord.of(pilot, PilotPeople.of(pilot, sets[0]), normal))
+        so_far = (prior or NormalTilt.vague()).updated(normal)
+    prevalences = [term.known for term in before.prevalences] + ([known] if known else [])
+    if prevalences:
+        assert prior is not None and so_far is not None
+        for each in prevalences:
+            review_prevalence(each, sets, method, prior, pilot, notes)
+        observation = Observation.pooled([each.observation for each in prevalences])
+        joint = JointFit.of(sets, method, prior, pilot, observation)
+        records += before.prevalences
+        if known is not None:
+            so_far = reduce(NormalTilt.updated, (t.normal for t in before.prevalences), so_far)
+            normal = term_between(so_far, joint.tilt.estimate, joint.tilt.covariance)
+            records.append(PrevalenceRecord(normal=normal, known=known, patients=here))
+    assert joint is not None
+    return joint, tuple(records)
+
+
+def _with_pilot_alone(
+    sets: Sequence[DataSet], method: Method, prior: NormalTilt | None, pilot: Study, notes: Notes
+) -> JointFit:
+    study = sets[0].study
+    expected = expit(method.start(study)[0].log_odds[0, pilot.places])
+    review_time_units(study, pilot, expected, notes)
+    if prior is None:
+        require_events(pilot.outcome, expected)
+    joint = JointFit.of(sets, method, prior, pilot)
+    if prior is not None:
+        review_pilot(joint.tilt, prior, notes)
+    return joint
+
+
+def _origin(
+    found: EtaDistribution, before: _Before, latest: tuple[TermRecord, ...], study: Study
+) -> Phrase:
+    """Say what was learned from, and what is still assumed."""
+    parts = [term.described() for term in latest]
+    assumed = ""
+    if not any(term.n_outcomes() for term in (*before.terms, *latest)):
+        assumed = (
+            " A prevalence says nothing of the AUC or the calibration slope, so those are still "
+            "assumed."
+        )
+    return phrase(
+        "This was learned from {prior}{parts}.{assumed} {tenable}",
+        prior="" if before.prior is None else "a prior and ",
+        parts=joined(parts, ", and "),
+        assumed=assumed,
+        tenable=_tenable(found, study.facts.has_source),
+    )
 
 
 def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:
     """Say whether the evidence leaves room for no tilt at all, in its level and in its slope."""
-    normal, ranges = NormalTilt.of(found), middle_range(found)
+    normal, ranges = as_normal(found), middle_range(found)
     distance = normal.mean @ np.linalg.pinv(normal.covariance, rcond=1e-10) @ normal.mean
     verdict = "still tenable"
     if distance > _BOTH_RANGES or (ranges.prod(axis=1) > 0).any():
@@ -151,22 +280,3 @@ def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:
         assumption="The usual assumption" if has_source else "A right prediction",
         verdict=verdict,
     )
-
-
-def _review_conflict(tilt: TiltEstimate, prior: NormalTilt, notes: Notes) -> None:
-    """Warn if the pilot moved the prior further than the prior itself would expect."""
-    # In units of the prior, the move has the covariance of the prior less that of the result.
-    # Noise that the likelihood does not expect widens both the result and the move. So the
-    # sandwich's excess is added to the move's covariance, and not taken from it.
-    to_unit = np.linalg.pinv(prior.root)
-    inverse_hessian = tilt.covariance - tilt.sandwich_excess
-    left_unsure = to_unit @ (inverse_hessian - tilt.sandwich_excess) @ to_unit.T
-    variances, axes = np.linalg.eigh(np.eye(2) - left_unsure)
-    moved = axes.T @ to_unit @ (tilt.estimate - prior.mean)
-    if chdtrc(2, np.sum(moved**2 / np.maximum(variances, 0.02))) < _CONFLICT:
-        notes.warn(
-            "The pilot conflicts with the prior, so their compromise may suit neither.",
-            "Check how the pilot was chosen and recorded. If that is sound, widen the prior or "
-            "leave it out.",
-            "conflict",
-        )

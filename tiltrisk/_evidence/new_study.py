@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from .._common.arrays import Floats
 from .._common.notes import Note
+from .._estimation.study import Study
 from .._inputs.data_sets import Model, study_of
 from .distribution import EtaDistribution, Evidence, resting_on
+from .prevalence import can_take_prevalence
 
 _SD, _SLOPE_SD = 1.0, 0.3
 # Against the prediction the slope leans down: most models are weaker elsewhere than they claim.
@@ -24,7 +26,7 @@ class SeparateStudies(Evidence):
         """Describe it as the methods of a paper would."""
         return ["We assumed the spread that was seen between 124 pairs of public studies."]
 
-    def remarks(self, ratio_range: Floats | None) -> list[Note]:
+    def remarks(self, study: Study, ratio_range: Floats | None) -> list[Note]:
         """Say how such forecasts have done, and how to narrow this one."""
         others = "benchmark_sites() if the target is like the source's sites"
         if not self.has_source:
@@ -36,8 +38,10 @@ class SeparateStudies(Evidence):
         if ratio_range is not None and ratio_range[0] > 0:
             factor = (ratio_range[1] / ratio_range[0]) ** 0.5
             sentence += f" This one cannot tell O/E within a factor of {factor:.1f}."
-        advice = f"This is new_study(). To narrow it, use {others}, or learn_eta() on a pilot."
-        return [Note(sentence, advice, "new study")]
+        ways = f"use {others}, or learn_eta() on a pilot"
+        if can_take_prevalence(study):
+            ways = f"tell learn_eta(prevalence=) how often the outcome occurs. Or {ways}"
+        return [Note(sentence, f"This is new_study(). To narrow it, {ways}.", "new study")]
 
 
 def new_study(self: Model) -> EtaDistribution:

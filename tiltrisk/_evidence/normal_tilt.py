@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.arrays import Floats
-from .._uncertainty.intervals import critical_value
-from .distribution import EtaDistribution, middle_range
 
 _VAGUE = 1e3  # the standard deviation that stands for no prior
 
@@ -31,14 +29,6 @@ class NormalTilt(NamedTuple):
 
     mean: Floats
     root: Floats
-
-    @classmethod
-    def of(cls, distribution: EtaDistribution) -> "NormalTilt":
-        """Return the normal distribution with the same 95% intervals."""
-        scales = np.ptp(middle_range(distribution), axis=1) / 2 / critical_value(0.05, None)
-        correlation = distribution.correlation
-        root = np.array([[1, 0], [correlation, (1 - correlation**2) ** 0.5]])
-        return cls(np.array([distribution.eta, distribution.slope]), scales[:, None] * root)
 
     @classmethod
     def vague(cls) -> "NormalTilt":

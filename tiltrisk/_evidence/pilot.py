@@ -12,6 +12,7 @@ from .._estimation.study import Study
 from .._inputs.preparing import DataSet
 from ..exceptions import InputError
 from .normal_tilt import NormalTerm
+from .term_record import TermRecord
 
 _FEW_EVENTS = 5
 _MOST_KEPT = 1_000  # rows of a pilot, by which it is known again
@@ -62,31 +63,64 @@ class PilotPeople:
         return bool(n_both >= 0.5 * (1 + same_risk) * n_labels and same_risk**n_both < 1e-4)
 
 
-@dataclass(frozen=True, eq=False)
-class PilotTerm:
-    """What a distribution keeps of a pilot: its counts, its people, and what it said of the tilt.
-
-    ``n_clusters`` is None if each row is a person apart.
-    """
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PilotRecord(TermRecord):
+    """A pilot's counts and its people. ``n_clusters`` is None if each row is a person apart."""
 
     size: int
     n_events: int
     n_clusters: int | None
     people: PilotPeople
-    normal: NormalTerm
+
+    name = "the pilot"
 
     @classmethod
-    def of(cls, pilot: Study, people: PilotPeople, normal: NormalTerm) -> "PilotTerm":
+    def of(cls, pilot: Study, people: PilotPeople, normal: NormalTerm) -> "PilotRecord":
         """Return the record of a pilot that has been fitted."""
-        n_clusters = pilot.sampling.n_units if pilot.sampling.clustered else None
-        n_events = int(pilot.outcome.values.sum())
-        return cls(pilot.n_rows, n_events, n_clusters, people.thinned(), normal)
+        return cls(
+            normal=normal,
+            size=pilot.n_rows,
+            n_events=int(pilot.outcome.values.sum()),
+            n_clusters=pilot.sampling.n_units if pilot.sampling.clustered else None,
+            people=people.thinned(),
+        )
 
-    def counted(self, noun: str = "patient") -> str:
+    def _counted(self, noun: str) -> str:
         """Write its size. With clusters a row need not be a person, so both are counted."""
         if self.n_clusters is None:
-            return count(self.size, noun)
+            return count(self.size, noun).replace("persons", "people")
         return f"{self.size:,} rows in {count(self.n_clusters, 'cluster')}"
+
+    def described(self) -> str:
+        """Name it in full."""
+        return f"a pilot of {self._counted('person')} with {count(self.n_events, 'event')}"
+
+    def in_brief(self) -> str:
+        """Name it for a clinician."""
+        return f"a pilot of {self._counted('patient')}, {self.n_events:,} with the outcome"
+
+    def observed(self) -> str:
+        """Name it for a paper's account of its data."""
+        size, events = self._counted("participant"), count(self.n_events, "event")
+        return f"the outcomes of a pilot of {size} ({events})"
+
+    def caption(self) -> str:
+        """Give its numbers in a sentence."""
+        return f"The pilot has {self._counted('patient')} and {count(self.n_events, 'event')}."
+
+    def method(self, verb: str, has_source: bool) -> str:
+        """Say how it was used."""
+        how = "with the logit of the prediction as its offset"
+        if has_source:
+            how = "jointly with the outcome model"
+        return (
+            f"We {verb} the pilot, taken as a random sample of the target, by a logistic "
+            f"regression {how}."
+        )
+
+    def n_outcomes(self) -> int:
+        """Count the target's rows whose own outcomes it has."""
+        return self.size
 
 
 def require_events(outcome: Outcome, expected: Floats) -> None:

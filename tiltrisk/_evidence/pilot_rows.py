@@ -24,20 +24,28 @@ from .pilot_checks import review_clusters, review_likeness, strange_values
 _RECODE = "Recode it as in the source, and leave an outcome that is not known blank."
 
 
+def has_pilot(data: DataSet, recipe: Recipe) -> bool:
+    """Say whether any row of the target has a whole outcome."""
+    study, records = data
+    parts = outcome_parts(recipe.options, Scope(records.table.unread(), recipe.names))
+    is_missing = np.any([part.missing()[records.rows[study.target_rows]] for part in parts], axis=0)
+    return bool(parts) and not is_missing.all()
+
+
 def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
     """Read the pilot as an ordinary study, and send it through the checks of a source."""
     study, records = data
     parts = outcome_parts(recipe.options, Scope(records.table.unread(), recipe.names))
     if not parts:
         raise InputError(
-            "The model has no outcome. Name the column that holds the pilot's, with "
-            "from_prediction(outcome=), and leave it blank for everyone else."
+            "The model has no outcome. Give learn_eta(prevalence=). Or name the column that holds "
+            "a pilot's, with from_prediction(outcome=), and leave it blank for everyone else."
         )
     in_table = _rows_with_outcomes(parts, records.rows[study.target_rows], notes)
     if not len(in_table):
         raise InputError(
             f"No row of the target has an outcome. Fill in {study.facts.outcome} for those that "
-            "do, and build the model again."
+            "do, and build the model again. Or give learn_eta(prevalence=)."
         )
     rows = np.flatnonzero(np.isin(records.rows, in_table))
     read = _read_beside_source if study.facts.has_source else _read_alone

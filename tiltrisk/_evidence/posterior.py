@@ -21,6 +21,8 @@ from .._working_models.solver import Problem, minimise
 from .tilt_regression import Coefficients, LogOdds, TiltRegression
 
 _UNKNOWN = 10.0  # the standard error of a log odds ratio at which it counts as not identified
+_MOST_STEPS, _SETTLED = 500, 1e-5
+_LEAST_STRIDE, _LONGEST_MOVE = 1 / 16, 4.0
 
 
 class Convex(NamedTuple):
@@ -44,9 +46,10 @@ class Term(ABC):
     """One piece of evidence, as a term of the log posterior.
 
     ``weights`` and ``df`` are those of its rows, if it has any, and say whether the inverse Hessian
-    can be trusted as a covariance.
+    can be trusted as a covariance. Unless it ``is_convex``, it is approximated anew at each step.
     """
 
+    is_convex = True
     weights: Floats = np.zeros(0)
     df: float | None = None
 
@@ -108,19 +111,19 @@ def fit_posterior(
     terms: Sequence[Term],
     tilt_alone: bool = False,
     has_residuals: bool = True,
+    start: Floats | None = None,
 ) -> Posterior | None:
     """Return the posterior, or None if the tilt is not identified.
 
     ``tilt_alone`` spares the covariance of the other coefficients. Unless the outcomes leave
     residuals, as half an event does not, there is no sandwich.
     """
-    mode = regression.start
-    problem = _problem(regression, terms, mode)
-    mode = minimise(problem, mode[None]).coef[0]
+    problem, mode = _find_mode(regression, terms, regression.start if start is None else start)
     if not np.isfinite(mode).all():
         return None
     size = 2 if tilt_alone else len(mode)
-    bread = solve_linear(problem.hessian_at(mode[None]), np.eye(size, len(mode)))
+    hessian = problem.hessian_at(mode[None]) if problem.mass.size else np.array([problem.penalty])
+    bread = solve_linear(hessian, np.eye(size, len(mode)))
     covariance = inverse_hessian = bread[:, :size]
     if not 0 < covariance.diagonal()[:2].min() <= covariance.diagonal()[:2].max() < _UNKNOWN**2:
         return None
@@ -140,6 +143,30 @@ def fit_posterior(
     covariance = from_u @ covariance @ from_u.T
     tilt = TiltEstimate(centre[:2], covariance[:2, :2], df, excess)
     return Posterior(mode, tilt, Coefficients.given_tilt(centre, covariance))
+
+
+def _find_mode(
+    regression: TiltRegression, terms: Sequence[Term], near: Floats
+) -> tuple[Problem, Floats]:
+    """Return the mode, or NaN, and the problem that it solves.
+
+    With a term that is not convex this is Gauss and Newton's method, with shorter steps as soon as
+    they stop shrinking.
+    """
+    stride, last_move = 1.0, np.inf
+    for _ in range(_MOST_STEPS):
+        problem = _problem(regression, terms, near)
+        if problem.mass.size:
+            mode = minimise(problem, near[None]).coef[0]
+        else:
+            mode = solve_linear(np.array([problem.penalty]), problem.linear)[0]
+        move = np.abs(mode - near).max()
+        if all(term.is_convex for term in terms) or not move > _SETTLED:
+            return problem, mode
+        if move > 0.9 * last_move:
+            stride = max(stride / 2, _LEAST_STRIDE)
+        near, last_move = near + min(stride, _LONGEST_MOVE / move) * (mode - near), move
+    return problem, near * np.nan
 
 
 def _problem(regression: TiltRegression, terms: Sequence[Term], near: Floats) -> Problem:

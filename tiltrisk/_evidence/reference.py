@@ -65,7 +65,7 @@ class Reference:
         same_outcomes = self.outcomes is not None and self.outcomes == other.outcomes
         return self.size == other.size and (same_order or same_outcomes)
 
-    def _is_other_horizon_of(self, other: "Reference") -> bool:
+    def is_other_horizon_of(self, other: "Reference") -> bool:
         """Say whether both rank the same patients alike, each by a horizon of its own."""
         differ = None not in (self.horizon, other.horizon) and self.horizon != other.horizon
         return differ and self._has_patients_of(other) and self.order == other.order
@@ -79,16 +79,26 @@ class Reference:
         gaps = abs(self.centre - other.centre), abs(self.sd - other.sd)
         if self.size == other.size and max(gaps) < _SAME_LOG_ODDS:
             return True
-        if self._is_other_horizon_of(other):
+        if self.is_other_horizon_of(other):
             return True
         if self._has_patients_of(other) and not (self.is_imputed or other.is_imputed):
             return False
         return self.prediction.replace(" ", "") == other.prediction.replace(" ", "")
 
+    def is_same_as(self, other: "Reference | None") -> bool:
+        """Say whether two are of one prediction, in the same patients and by the same horizon."""
+        if other is None or (
+            None not in (self.horizon, other.horizon) and self.horizon != other.horizon
+        ):
+            return False
+        gaps = abs(self.centre - other.centre), abs(self.sd - other.sd)
+        is_alike = max(gaps) < _SAME_LOG_ODDS or self._has_patients_of(other)
+        return self.size == other.size and is_alike and self.has_prediction_of(other)
+
     def distance_from(self, earlier: "Reference") -> float:
         """Return m' - m: how far these patients' centre lies from that of the earlier ones."""
         distance = self.centre - earlier.centre
-        if abs(distance) < _ROUNDING or self._is_other_horizon_of(earlier):
+        if abs(distance) < _ROUNDING or self.is_other_horizon_of(earlier):
             return 0.0
         return distance
 
@@ -122,10 +132,11 @@ class Fingerprint:
 
     described: str
     sums: Floats
+    with_outcomes: bool
 
     @classmethod
-    def of(cls, sets: Sequence[DataSet]) -> "Fingerprint":
-        """Return a model's own."""
+    def of(cls, sets: Sequence[DataSet], with_outcomes: bool) -> "Fingerprint":
+        """Return a model's own, which reads any outcomes in the target only if told to."""
         study, records = sets[0]
         model, rows = study.outcome_model, study.source_rows
         # Each row is reduced to one number, by multipliers that no two columns share.
@@ -135,7 +146,7 @@ class Fingerprint:
         mixed[rows] += np.log(3) * study.outcome.values + np.log(5) * study.outcome.weights
         if study.offset is not None:
             mixed += np.log(7) * study.offset
-        for name in records.response:
+        for name in records.response if with_outcomes else []:
             hashes = pd.util.hash_pandas_object(records.values(name), index=False).to_numpy()
             mixed += (hashes % np.uint64(1_009)) / 1_009
         # A learner's repr may hold an address, which is another after pickling.
@@ -144,9 +155,10 @@ class Fingerprint:
         sizes = len(sets), study.n_rows, study.sampling.n_units, basis.shape[1]
         options = f"{study.outcome.tilt_scale:.9g}", study.nested, follow_up and follow_up.horizon
         sums = np.array([np.sin(mixed).mean(), np.cos(3 * mixed).mean()])
-        return cls(repr((sizes, options, study.facts.event, learner)), sums)
+        return cls(repr((sizes, options, study.facts.event, learner)), sums, with_outcomes)
 
-    def matches(self, other: "Fingerprint") -> bool:
-        """Say whether two are of the same model and data."""
+    def matches(self, sets: Sequence[DataSet]) -> bool:
+        """Say whether it is that of some model and data."""
+        other = Fingerprint.of(sets, self.with_outcomes)
         is_close = np.abs(self.sums - other.sums).max() < 10 * _ROUNDING
         return self.described == other.described and bool(is_close)

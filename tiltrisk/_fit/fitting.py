@@ -17,7 +17,7 @@ from .._common.workers import share
 from .._diagnostics import review
 from .._diagnostics.extrapolation import overlap_of
 from .._diagnostics.follow_up import review_group
-from .._estimation.anchoring import reach_anchor
+from .._estimation.anchoring import reach_anchor, solve_eta
 from .._estimation.estimators import Estimator, find_estimator
 from .._estimation.facts import ModelFacts
 from .._estimation.fitted import WorkingModels
@@ -120,6 +120,15 @@ class Fitting:
             describes_source=self.describes_source,
             shows_both_errors=self.shows_both_errors,
         )
+
+    def anchored(self, k: int, offset: Floats, anchors: Floats, near: Floats) -> Analysis:
+        """Return one set's analysis with a further offset, at other anchors.
+
+        ``near`` are values of eta from which to start. Where none reaches an anchor, it is NaN.
+        """
+        analysis = self.analysis(k, offset, near)
+        eta = solve_eta(analysis.models, self.estimator, anchors, near)
+        return replace(analysis, eta=eta, anchors=anchors)
 
     def of_target(self, measures: Sequence[dict[Item, Measure]] | None = None) -> "Fitting":
         """Return the same fits without what only a summary prints, and for any other measures."""

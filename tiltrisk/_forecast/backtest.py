@@ -34,7 +34,7 @@ from .._fit.findings import Result
 from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
 from .._fit.subgroups import Grouping
 from .._formula.expressions import caller_names
-from .._inputs.data_sets import Model, rebuild, recipe_of, sets_of, study_of
+from .._inputs.data_sets import Model, rebuild, recipe_of, sets_of, study_of, with_sets
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES, read_threshold
 from ..exceptions import EstimationError, InputError
@@ -175,7 +175,8 @@ def _forecast_site(
             others = read_sites(codes, sets, {}, quiet)
             eta = fit_sites(sets, others, request.method, True, quiet).new_site()
         site = study.among(np.flatnonzero(codes[records.rows] == k), "site")
-        return Forecast(TiltedFits(sets, names, request, eta, quiet=True), _effective_size(site))
+        fits = TiltedFits(with_sets(model, sets), names, request, eta, quiet=True)
+        return Forecast(fits, _effective_size(site))
     except (InputError, EstimationError) as error:
         return str(error)
 

@@ -28,7 +28,7 @@ from .._evidence.new_study import new_study
 from .._fit.describing import describe
 from .._fit.findings import Result, findings_in, notes_of
 from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
-from .._inputs.data_sets import Model, sets_of, study_of
+from .._inputs.data_sets import Model, study_of
 from .._measures.catalogue import read_measures
 from ..exceptions import InputError
 from .band_plots import draw_calibration_band, draw_decision_band
@@ -98,7 +98,7 @@ def forecast(
         raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")
     distribution = new_study(self) if eta is None else require_distribution("eta", eta)
     with computing(progress):
-        fits = TiltedFits(sets_of(self), names, request, distribution)
+        fits = TiltedFits(self, names, request, distribution)
         return Forecast(fits, n, Bands(fits, n))
 
 
@@ -336,9 +336,9 @@ class Forecast(Result):
     @property
     def _caveat(self) -> str | None:
         """What a figure must say where the prediction is its own outcome model."""
-        if findings_in(self)[0].model.has_source or evidence_of(self.eta).observed():
+        if findings_in(self)[0].model.has_source:
             return None
-        return "Assumed, not observed: no outcomes from this population went into it"
+        return evidence_of(self.eta).caveat()
 
 
 def _forecast_notes(
@@ -347,9 +347,8 @@ def _forecast_notes(
     """Return the notes of the fit at the centre, as they bear on a forecast."""
     notes = Notes(fits.notes, fits.fitting.notes.quiet)
     ratio = mixtures.get("observed_expected")
-    notes.keep(
-        *evidence_of(fits.eta).remarks(None if ratio is None else ratio.quantiles([0.025, 0.975]))
-    )
+    ends = None if ratio is None else ratio.quantiles([0.025, 0.975])
+    notes.keep(*evidence_of(fits.eta).remarks(fits.fitting.models[0].study, ends))
     if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():
         notes.add(
             phrase(

@@ -64,7 +64,7 @@ def recalibrate(
         if method.name(study) == "conditional-loss":
             prepare = partial(_with_learner_as_given, method)
         request = Request(Tilts(), method, Errors(), None)
-        fits = TiltedFits(sets_of(self), ["prevalence"], request, distribution, True, prepare)
+        fits = TiltedFits(self, ["prevalence"], request, distribution, True, prepare)
         if not fits.fitting.estimator.regression:
             raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
         intercept, slope = _calibration_line(fits)

@@ -70,7 +70,7 @@ def sample_size(
     method = Method(default="conditional-loss", eta_slope=centre.slope)
     values, variances, prevalences = [], [], []
     with computing(progress=None):
-        for study, _ in evidence_of(centre).applied_to(sets_of(self), method, Notes()):
+        for study, _ in evidence_of(centre).applied_to(self, method, Notes()).sets:
             population = population_at(*method.start(study), grid)
             measures = [build_measure(study, name, threshold) for name in width]
             values.append([measure.value(population)[0] for measure in measures])

@@ -30,6 +30,7 @@ from .._evidence.distribution import (
 )
 from .._fit.fitting import Fitting
 from .._fit.requests import Errors, Request, Tilts
+from .._inputs.data_sets import Model, sets_of, study_of
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import OVER_ALL, natural_range, term_for
 from .._measures.measures import Measure
@@ -56,14 +57,14 @@ class TiltedFits:
 
     def __init__(
         self,
-        sets: Sequence[DataSet],
+        model: Model,
         names: list[str],
         request: Request,
         eta: EtaDistribution,
         quiet: bool = False,
         prepare: Callable[[DataSet], DataSet] | None = None,
     ) -> None:
-        study, notes = sets[0].study, Notes(quiet=quiet)
+        sets, study, notes = sets_of(model), study_of(model), Notes(quiet=quiet)
         study.outcome.require_masses("A distribution of eta", "Use fit().")
         self.given, self.tilt_scale = eta, study.outcome.tilt_scale
         self.eta = eta = in_patients_of(sets, eta, notes)
@@ -74,8 +75,11 @@ class TiltedFits:
         self.in_words = in_words(eta, self.tilt_scale, study.facts.has_source)
 
         method = replace(request.method, eta_slope=eta.slope)
-        self._request = replace(request, tilts=Tilts(eta=eta.eta), method=method)
-        self._sets = evidence_of(eta).applied_to(sets, method, notes)
+        self._sets, self._ridge = evidence_of(eta).applied_to(model, method, notes)
+        centre = Tilts(eta=eta.eta)
+        if self._ridge is not None:
+            centre = Tilts(prevalence=self._ridge.prevalence_at(np.array([eta.eta]), eta.slope))
+        self._request = replace(request, tilts=centre, method=method)
         if prepare is not None:
             self._sets = mapped(prepare, self._sets)
         fitted = list(names)
@@ -108,14 +112,21 @@ class TiltedFits:
 
     def _analysis(self, fitting: Fitting, k: int, eta: Floats, slope: float) -> Analysis:
         """Return set k's analysis at some values of eta, and at one slope."""
-        further = slope - self.eta.slope
-        offset = slope_offset(fitting.models[k].study, further) if further else None
-        return fitting.analysis(k, offset, eta)
+        study, further = fitting.models[k].study, slope - self.eta.slope
+        offset = slope_offset(study, further) if further else np.zeros(study.n_rows)
+        if self._ridge is None:
+            return fitting.analysis(k, offset if further else None, eta)
+        given = study.outcome_model.given
+        if given is not None and given.per_linear_eta is not None:
+            offset = offset + (eta.item() - self.eta.eta) * given.per_linear_eta / self.tilt_scale
+        return fitting.anchored(k, offset, self._ridge.prevalence_at(eta, slope), eta)
 
     def on_grid(self, fitting: Fitting, read: Callable[[Analysis], Sequence[Floats]]) -> Floats:
         """Return the mean over the sets of some values, by value, eta and slope."""
         etas, slopes = self.grid.eta_nodes, self.grid.slope_nodes
-        batches, n_sets = np.array_split(etas, -(-len(etas) // _BATCH)), len(fitting.models)
+        given = fitting.models[0].study.outcome_model.given
+        size = _BATCH if given is None or given.per_linear_eta is None else 1
+        batches, n_sets = np.array_split(etas, -(-len(etas) // size)), len(fitting.models)
         values = [
             np.hstack([read(self._analysis(fitting, k, batch, slope)) for batch in batches])
             for k, slope in track(list(product(range(n_sets), slopes)), "Tilts")

@@ -190,10 +190,9 @@ class _Calls:
         if options.distribution is not None:  # every table then follows the forecast
             slope, estimator = options.distribution.slope, options.method.name(study)
             self.method = replace(options.method, eta_slope=slope, estimator=estimator)
-            sets = evidence_of(options.distribution).applied_to(
-                sets_of(model), self.method, Notes(quiet=True)
-            )
-            self.at_single_eta = with_sets(model, sets)
+            evidence = evidence_of(options.distribution)
+            applied = evidence.applied_to(model, self.method, Notes(quiet=True))
+            self.at_single_eta = with_sets(model, applied.sets)
 
     def _threshold_for(self, names: Sequence[str]) -> float | None:
         is_needed = any(MEASURES[name].needs_threshold for name in names)

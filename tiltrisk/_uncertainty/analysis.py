@@ -225,7 +225,10 @@ class Analysis(Forgetful):
     def outside_root(self, item: Item) -> Floats:
         """Return a root of the covariance that a target's table, or a given outcome model, adds."""
         gradient = self.gradient(item) if has_outside_error(self.study) else []
-        return outside_root(self.population, gradient)
+        root, error = outside_root(self.population, gradient), self.study.coefficient_error
+        if self.anchors is None or error is None:
+            return root
+        return error.with_anchor(root, self.slopes[item] * self.anchors * (1 - self.anchors))
 
     @property
     def has_model_variance(self) -> bool:

@@ -1,6 +1,6 @@
 """An outcome model that is given as log odds, and coefficients whose error is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,23 +14,29 @@ class GivenFit:
 
     It is the prediction itself where there is no source, and the joint fit once eta is learned.
     There the coefficients depend on the tilt: logit g gains ``per_eta`` times eta, and
-    ``per_slope`` times its slope.
+    ``per_slope`` times its slope. Once it is `pinned`, eta only shifts the log odds, and
+    ``per_linear_eta`` is what the coefficients would gain.
     """
 
     log_odds: Floats
     per_eta: Floats | None = None
     per_slope: Floats | None = None
+    per_linear_eta: Floats | None = None
 
     def index(self, rows: slice) -> Floats:
         """Return the log odds of some rows, at no tilt."""
         return self.log_odds[:, rows]
 
+    def pinned(self, eta: float) -> "GivenFit":
+        """Return it with its coefficients held where they are at some eta."""
+        if self.per_eta is None:
+            return self
+        return GivenFit(self.log_odds + eta * self.per_eta, None, self.per_slope, self.per_eta)
+
     def among(self, rows: Ints) -> "GivenFit":
         """Return it for some rows."""
-        per_eta, per_slope = (
-            None if v is None else v[rows] for v in (self.per_eta, self.per_slope)
-        )
-        return GivenFit(self.log_odds[:, rows], per_eta, per_slope)
+        gains = self.per_eta, self.per_slope, self.per_linear_eta
+        return GivenFit(self.log_odds[:, rows], *(None if v is None else v[rows] for v in gains))
 
 
 class Columns(NamedTuple):
@@ -60,10 +66,14 @@ class Columns(NamedTuple):
 class CoefficientError:
     """The error of log odds whose coefficients are normal, and are known apart from the rows.
 
-    It is the sum of the ``parts``, times one vector of independent standard normals.
+    It is the sum of the ``parts``, times one vector of independent standard normals. In an
+    anchored fit the logit of the anchor moves with those too, by ``of_anchor``, and has a further
+    standard deviation of its own, ``anchor_alone``.
     """
 
     parts: tuple[Columns, ...]
+    of_anchor: Floats | None = None
+    anchor_alone: float = 0.0
 
     @classmethod
     def of(cls, columns: list[Columns], root: Floats) -> "CoefficientError":
@@ -74,10 +84,15 @@ class CoefficientError:
 
     def total(self, slopes: Floats, rows: slice) -> Floats:
         """Return how a sum moves with each normal, given its slopes in some rows' log odds."""
-        return np.sum([slopes @ part.matrix[rows] @ part.mixing for part in self.parts], axis=0)
+        moves = (slopes @ part.matrix[rows] @ part.mixing for part in self.parts)
+        return sum(moves, np.zeros((len(slopes), self.parts[0].width if self.parts else 0)))
+
+    def with_anchor(self, root: Floats, per_logit: Floats) -> Floats:
+        """Add the anchor's error to the root of an estimate that moves by ``per_logit`` with it."""
+        if self.of_anchor is not None:
+            root = root + np.outer(per_logit, self.of_anchor)
+        return np.column_stack([root, per_logit * self.anchor_alone])
 
     def among(self, rows: Ints) -> "CoefficientError":
         """Return it for some rows."""
-        return CoefficientError(
-            tuple(part._replace(matrix=part.matrix[rows]) for part in self.parts)
-        )
+        return replace(self, parts=tuple(p._replace(matrix=p.matrix[rows]) for p in self.parts))

@@ -1,0 +1,44 @@
+"""What a distribution keeps of each piece of evidence about its target."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .._common.phrases import Wording
+from .normal_tilt import NormalTerm
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TermRecord(ABC):
+    """One term of a joint fit, in words and without any rows.
+
+    ``normal`` is what it said of the tilt, so that it can be kept when another term is dropped.
+    """
+
+    normal: NormalTerm
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def described(self) -> Wording:
+        """Name it in full, after 'This was learned from'."""
+
+    @abstractmethod
+    def in_brief(self) -> str:
+        """Name it for a clinician."""
+
+    @abstractmethod
+    def observed(self) -> str:
+        """Name it for a paper's account of its data."""
+
+    @abstractmethod
+    def caption(self) -> str:
+        """Give its numbers in a sentence."""
+
+    @abstractmethod
+    def method(self, verb: str, has_source: bool) -> str:
+        """Say how it was used. ``verb`` is what was done to the distribution with it."""
+
+    def n_outcomes(self) -> int:
+        """Count the target's rows whose own outcomes it has."""
+        return 0
