@@ -8,7 +8,7 @@ from scipy import stats
 from support import CENSORED, SIMULATED, censor, model_of, quietly, simulate
 
 from tiltrisk import EstimationError, EtaDistribution, TiltRiskWarning
-from tiltrisk._evidence.random_effects import Normal, SpreadPrior, new_member
+from tiltrisk._evidence.random_effects import Normal, TauPrior, new_member
 
 LONG = 10**17
 
@@ -127,5 +127,5 @@ def test_a_new_site_is_the_posterior_of_the_random_effects_model():
     weights = stats.norm.pdf(estimates, centre[:, None], sd).prod(axis=1)
     mean = np.average(centre, weights=weights)
     expected = mean, np.average(tau**2 + (centre - mean) ** 2, weights=weights) ** 0.5
-    found = new_member(estimates, variances, SpreadPrior(0.6, Normal(-0.15, 0.3)))
+    found = new_member(estimates, variances, TauPrior(0.6, Normal(-0.15, 0.3)))
     assert_allclose(found, expected, atol=0.005)
