@@ -54,3 +54,15 @@ def assert_matches(model, eta, expected):
 @pytest.mark.parametrize("kind, name", CASES)
 def test_a_known_prevalence(kind, name):
     assert_matches(*learned(kind, name), EXPECTED[kind][name])
+
+
+@pytest.fixture(scope="module")
+def sixteen():
+    patients = load_stays().query("s == 1").reset_index(drop=True)
+    patients["y"] = patients.long_stay[::2]
+    model = TiltRisk.from_prediction("risk", patients, outcome="y")
+    return model, model.learn_eta(model.new_study())
+
+
+def test_a_large_pilot(sixteen):
+    assert_matches(*sixteen, EXPECTED["sixteen_hospitals_as_the_target"]["large_pilot"])

@@ -98,7 +98,7 @@ def test_a_learners_log_odds_stay_an_offset():
 
 
 def test_only_the_model_that_learned_it_takes_the_joint_fit():
-    data = piloted(300, 900, 300, eta=0.5)
+    data = piloted(300, 900, 180, eta=0.5)  # too few events for a bend, which others would lose
     model = model_of(SIMULATED, data)
     eta = model.learn_eta(PRIOR)
 

@@ -231,6 +231,11 @@ class Study(Forgetful):
         """Whether every prediction lies from 0 to 1, as against those of a score."""
         return bool(self.prediction.min() >= 0 and self.prediction.max() <= 1)
 
+    @property
+    def has_log_odds(self) -> bool:
+        """Whether the prediction is a risk whose logit can be taken."""
+        return self.is_probability and not self.limiting and self.risk_limits is not None
+
     @cached
     def order(self) -> Ints:
         """The rows in rising order of their prediction."""

@@ -111,6 +111,10 @@ class Evidence:
         """Return what a forecast from it must say. ``ratio_range`` is that of O/E, if any."""
         return []
 
+    def remarks_on_line(self) -> list[Note]:
+        """Return what a recalibration must say, which can follow only a straight line."""
+        return []
+
     def illustrations(self) -> list[Illustration]:
         """Return its figures."""
         return []

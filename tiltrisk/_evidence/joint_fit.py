@@ -14,6 +14,7 @@ from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.preparing import DataSet
 from ..exceptions import EstimationError
+from .departures import BEND_EVENTS, bend
 from .normal_tilt import NormalTilt
 from .posterior import Outcomes, Posterior, Term, TiltEstimate, fit_posterior, pooled_tilt
 from .prevalence import MeanRisk, Observation
@@ -22,6 +23,8 @@ from .tilt_regression import Coefficients, TiltRegression
 
 _MOST_ROUNDS = 50  # of weighting the completed sets
 _SETTLED = 0.003  # standard deviations, by which a last round may still move the tilt
+_NOTABLE_BEND = 0.1
+_BEYOND_CHANCE = 11.34  # the 99% point of chi-squared on 3 df
 _NO_PILOT_FIT = (
     "The pilot cannot tell eta from its slope: its predictions hardly vary, or they separate its "
     "outcomes. Give a prior, or wait for more outcomes."
@@ -55,17 +58,43 @@ class _Fitted(NamedTuple):
     expansion: Expansion | None
 
 
+class Bend(NamedTuple):
+    """The size of a fitted bend, as a root mean square in log odds, and its Wald statistic."""
+
+    size: float
+    chi_squared: float
+
+    @classmethod
+    def of(cls, regression: TiltRegression, posterior: Posterior) -> "Bend":
+        """Measure the first of a regression's departures."""
+        columns, study = regression.departures[0], regression.models.study
+        first = len(posterior.mode) - 2 - sum(each.width for each in regression.departures)
+        own = slice(first, first + columns.width)
+        delta = posterior.mode[2:][own]
+        per_tilt, root = posterior.coefficients.per_tilt[own], posterior.coefficients.root[own]
+        covariance = root @ root.T + per_tilt @ posterior.tilt.covariance @ per_tilt.T
+        rows = study.target_rows
+        size = np.average(columns.times(delta)[rows] ** 2, weights=study.weights[rows]) ** 0.5
+        return cls(float(size), float(delta @ np.linalg.pinv(covariance) @ delta))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is beyond chance, and large enough to matter."""
+        return self.size > _NOTABLE_BEND and self.chi_squared > _BEYOND_CHANCE
+
+
 @dataclass(frozen=True, eq=False)
 class JointFit:
     """The pooled tilt, each set's other coefficients given the tilt, and any ridge.
 
-    It holds no rows.
+    ``bend`` is that of a large pilot's calibration curve. It holds no rows.
     """
 
     method: Method
     tilt: TiltEstimate
     coefficients: tuple[Coefficients, ...]
     ridge: Ridge | None
+    bend: Bend | None
 
     @classmethod
     def of(
@@ -77,10 +106,11 @@ class JointFit:
         prevalence: Observation | None = None,
     ) -> "JointFit":
         """Fit any source, any pilot and any known prevalence together."""
+        has_bend = pilot is not None and pilot.outcome.information[0] >= BEND_EVENTS
 
         def read(data: DataSet) -> _Set:
             study = data.study
-            regression = _regression(study, method, prior)
+            regression = _regression(study, method, prior, has_bend)
             source = study.among(np.arange(study.n_source), "source", study.outcome)
             mean_risk = None if prevalence is None else MeanRisk(regression, prevalence)
             return _Set(regression, Outcomes(regression, source, is_tilted=False), mean_risk)
@@ -93,13 +123,15 @@ class JointFit:
             pooled_tilt([one.posterior.tilt for one in fitted]),
             tuple(one.posterior.coefficients for one in fitted),
             Ridge.pooled(expansions) if expansions else None,
+            Bend.of(each[0].regression, fitted[0].posterior) if has_bend else None,
         )
 
     def applied_to(self, sets: Sequence[DataSet]) -> Sequence[DataSet]:
         """Return the data sets that were fitted, with this fit as their outcome model."""
 
         def given(k: int, data: DataSet) -> DataSet:
-            study = _regression(data.study, self.method, None).study_given(self.coefficients[k])
+            regression = _regression(data.study, self.method, None, self.bend is not None)
+            study = regression.study_given(self.coefficients[k])
             if self.ridge is not None:
                 study = self.ridge.anchoring(study, self.tilt.estimate[0], self.ridge.roots[k])
             return data._replace(study=study)
@@ -107,8 +139,11 @@ class JointFit:
         return mapped(given, range(len(sets)), sets)
 
 
-def _regression(study: Study, method: Method, prior: NormalTilt | None) -> TiltRegression:
-    return TiltRegression(method.start(study)[0], centred_log_odds(study), prior)
+def _regression(
+    study: Study, method: Method, prior: NormalTilt | None, has_bend: bool
+) -> TiltRegression:
+    departures = (bend(study),) if has_bend else ()
+    return TiltRegression(method.start(study)[0], centred_log_odds(study), prior, departures)
 
 
 def _with_pilot(sets: Sequence[_Set], pilot: Study) -> list[_Fitted]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from .._common.lazy import mapped
-from .._common.notes import Notes
+from .._common.notes import Note, Notes
 from .._display.summaries import listed
 from .._fit.requests import Method
 from .._inputs.data_sets import Model, sets_of
@@ -62,25 +62,32 @@ class Learned(Evidence):
                 "estimator.",
                 "option",
             )
-        if joint is None or joint.ridge is None:
+        if joint is None:
             return Applied(sets)
-        if not is_own:
-            self._warn_of_loss("the prevalence that it was held to", sets[0], notes)
+        self._warn_of_loss(joint, is_own, sets[0], notes)
+        if joint.ridge is None or not is_own:
             return Applied(sets)
         ridge, eta = joint.ridge, joint.tilt.estimate[0]
         return Applied(
             mapped(lambda d: d._replace(study=ridge.anchoring(d.study, eta)), sets), ridge
         )
 
-    def _warn_of_loss(self, what: str, data: DataSet, notes: Notes) -> None:
-        """Warn of what another model cannot take, unless that model only has a later horizon."""
-        here = Reference.of(data)
-        if here and self.reference and here.is_other_horizon_of(self.reference):
+    def _warn_of_loss(self, joint: JointFit, is_own: bool, data: DataSet, notes: Notes) -> None:
+        """Warn of what the tilt alone cannot carry, unless the model only has a later horizon."""
+        lost = [] if joint.bend is None else ["the bend of its calibration curve"]
+        if joint.ridge is not None and not is_own:
+            lost.append("its hold on the prevalence")
+        here = Reference.of(data) if lost else None
+        if not lost or (here and self.reference and here.is_other_horizon_of(self.reference)):
             return
+        cause = "The distribution was learned with other patients or another model"
+        advice = "For a part of those patients, use the model that learned it."
+        if is_own:
+            cause, advice = "This estimator has weights", "Use the conditional-loss estimator."
         notes.warn(
-            f"The distribution was learned with other patients or another model. Only its line "
-            f"carries over, and {what} is lost.",
-            "For a part of those patients, use the model that learned it.",
+            f"{cause}, so only the straight line of its tilt carries over. It loses "
+            f"{listed(lost)}.",
+            advice,
             "reference",
         )
 
@@ -105,6 +112,12 @@ class Learned(Evidence):
         for term in self.latest:
             verb = "updated it with" if sentences else "estimated it from"
             sentences.append(term.method(verb, bool(self.has_source)))
+        if self.joint is not None and self.joint.bend is not None:
+            sentences.append(
+                "We let the calibration curve bend, by Legendre polynomials of degree 1 to 3 in "
+                "the rank of the prediction, with normal priors of standard deviation 0.7, 0.15 "
+                "and 0.1."
+            )
         return sentences
 
     def observed(self) -> str:
@@ -124,6 +137,17 @@ class Learned(Evidence):
         if any(term.n_outcomes() for term in self.terms):
             return None
         return "The level is from a known prevalence. The slope is assumed, not observed"
+
+    def remarks_on_line(self) -> list[Note]:
+        """Say so if the calibration curve is clearly bent."""
+        bend = None if self.joint is None else self.joint.bend
+        if bend is None or not bend.is_clear:
+            return []
+        sentence = (
+            "The calibration curve is clearly not a straight line: it departs from one by about "
+            f"{bend.size:.1f} in log odds. A recalibration is a line, so some risks stay off."
+        )
+        return [Note(sentence, "See the forecast's plot_calibration().", "bend")]
 
     def illustrations(self) -> list[Illustration]:
         """Return the figures of its prior."""

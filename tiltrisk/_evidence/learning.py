@@ -61,8 +61,9 @@ def learn_eta(
     """Learn eta and its slope from the target's prevalence, from its pilot, or from both.
 
     The result is a Bayesian posterior. The pilot is the target's rows that have an outcome, and
-    must be chosen without regard to it. A censored one gets its own Kaplan-Meier weights. Any
-    ``eta_offset`` stays, and the result is what to add to it.
+    must be chosen without regard to it. A censored one gets its own Kaplan-Meier weights. From 100
+    events and 100 non-events it may also bend the calibration curve. Any ``eta_offset`` stays, and
+    the result is what to add to it.
 
     Parameters
     ----------

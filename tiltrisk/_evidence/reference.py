@@ -43,8 +43,7 @@ class Reference:
     def of(cls, data: DataSet) -> "Reference | None":
         """Return a model's own, or None if its target has no logits of a risk."""
         study, records = data
-        has_logits = study.is_probability and not study.limiting and study.risk_limits is not None
-        if not has_logits or study.n_rows == study.n_source:
+        if not study.has_log_odds or study.n_rows == study.n_source:
             return None
         rows, follow_up = study.target_rows, study.facts.follow_up
         log_odds, weights = study.predicted_log_odds("A tilt")[rows], study.weights[rows]

@@ -18,7 +18,7 @@ from .._common.workers import computing
 from .._display.summaries import Printable, Summary, summary_of
 from .._display.text_table import TextTable
 from .._estimation.quantities import Quantity
-from .._evidence.distribution import EtaDistribution, as_distribution
+from .._evidence.distribution import EtaDistribution, as_distribution, evidence_of
 from .._fit.requests import Errors, Method, Request, Tilts
 from .._formula.tokens import spell, tokenise
 from .._inputs.data_sets import Model, Recipe, recipe_of, sets_of, study_of
@@ -69,7 +69,7 @@ def recalibrate(
             raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
         intercept, slope = _calibration_line(fits)
         notes = Notes(note for note in fits.notes if note in study.notes)  # raised before
-        notes.keep(*without_intervals(fits.notes))
+        notes.keep(*without_intervals(fits.notes), *evidence_of(distribution).remarks_on_line())
     old = _old_risk(sets_of(self)[0], recipe_of(self), notes)
     return Recalibration(intercept, slope, old, study.risk_limits or (0, 1), fits, notes)
 

@@ -1,0 +1,51 @@
+"""Departures: ways in which a target may differ from one straight tilt for everyone.
+
+Each is a few columns of the log odds, whose coefficients are normal around 0. A column is taken as
+its residual from a regression on 1 and logit h in the target, weighted by h (1 - h), so that eta
+and its slope keep their meaning.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from .._common.arrays import Floats, expit
+from .._estimation.study import Study
+from .._measures.measures import Ranking
+from .._working_models.given import Columns
+
+BEND_EVENTS = 100  # and as many non-events, from which a pilot gets the bend
+_OF_BEND = np.array([0.7, 0.15, 0.1])  # the priors' standard deviations, by degree
+
+
+def bend(study: Study) -> Columns:
+    """Return the bend of the calibration curve: polynomials in each row's mid-rank of h.
+
+    They are Legendre's, of degree 1 to 3, scaled to a variance of 1.
+    """
+    rows = study.target_rows
+    weights = study.weights[rows]
+    ranks = 2 * Ranking(study.prediction[rows]).below(weights) / weights.sum() - 1
+    polynomials = legvander(ranks, 3)[:, 1:] * np.sqrt([3, 5, 7])
+    line, information = _line(study)
+    matrix = np.zeros((study.n_rows, 3))
+    matrix[rows] = polynomials - line @ _regression(line, information, polynomials)
+    return Columns(matrix, np.diag(_OF_BEND))
+
+
+def _line(study: Study) -> tuple[Floats, Floats]:
+    """Return the columns 1 and logit h - m in the target, and each row's weight in their fit."""
+    rows = study.target_rows
+    weights = study.weights[rows]
+    # A score has no logit, so its line is a level alone.
+    log_odds = study.predicted_log_odds("A tilt")[rows] if study.has_log_odds else 0 * weights
+    centred = log_odds - np.average(log_odds, weights=weights)
+    line = np.column_stack([np.ones_like(centred), centred])
+    return line, weights * expit(log_odds) * expit(-log_odds)
+
+
+def _regression(line: Floats, weights: Floats, columns: Any) -> Floats:
+    """Return the coefficients of some columns on a line, by weighted least squares."""
+    weighted = line.T * weights
+    return np.linalg.pinv(weighted @ line, rcond=1e-12) @ (weighted @ columns)
