@@ -14,8 +14,9 @@ from ._fit.results import TiltRiskResults, load_results
 from ._fit.subgroups import SubgroupResults
 from ._fit.tipping import TippingPoint
 from ._forecast.backtest import Backtest
-from ._forecast.forecasting import Forecast
+from ._forecast.by_group import SubgroupForecasts
 from ._forecast.recalibration import Recalibration
+from ._forecast.result import Forecast
 from ._inputs.target_summary import TargetSummary
 from ._report.page import Report
 from ._version import __version__
@@ -45,6 +46,7 @@ __all__ = [
     "Recalibration",
     "Report",
     "SiteBenchmarks",
+    "SubgroupForecasts",
     "SubgroupResults",
     "SubgroupTables",
     "TableOne",

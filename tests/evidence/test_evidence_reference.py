@@ -66,3 +66,11 @@ def sixteen():
 
 def test_a_large_pilot(sixteen):
     assert_matches(*sixteen, EXPECTED["sixteen_hospitals_as_the_target"]["large_pilot"])
+
+
+def test_groups_and_their_difference(sixteen):
+    (model, eta), expected = sixteen, EXPECTED["sixteen_hospitals_as_the_target"]["by_male"]
+    groups = model.forecast(eta, by="male", **options(expected["0"]))
+    assert_quantiles(groups[0].summary_frame(), expected["0"])
+    assert_quantiles(groups[1].summary_frame(), expected["1"])
+    assert_quantiles(groups[1].compare(groups[0]), expected["1 minus 0"])

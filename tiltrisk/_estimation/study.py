@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import logit
 
-from .._common.arrays import Floats, Ints
+from .._common.arrays import Bools, Floats, Ints
 from .._common.cached import Forgetful, cached
 from .._common.checks import count
 from .._common.notes import Note, Notes
@@ -47,7 +47,8 @@ class Study(Forgetful):
     ``offset`` is added to eta in each row. With a ``table`` there are no target rows. ``name`` is
     what messages call the rows that have an outcome. A study that is part of another has its
     ``places`` among that one's rows. ``coefficient_error`` is that of any part of the log odds
-    which is known apart from the rows, as a joint fit is.
+    which is known apart from the rows, as a joint fit is. ``groups`` number the rows from 0, or
+    -1, where each group has a tilt of its own.
     """
 
     outcome: Outcome
@@ -65,6 +66,7 @@ class Study(Forgetful):
     offset: Floats | None = None
     table: TableMeans | None = None
     coefficient_error: CoefficientError | None = None
+    groups: Ints | None = None
     name: str = "source"
     places: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 
@@ -94,6 +96,11 @@ class Study(Forgetful):
             name=name,
             places=rows,
         )
+
+    def in_group(self, number: int) -> Bools:
+        """Return the rows of one of its ``groups``."""
+        assert self.groups is not None
+        return self.groups == number
 
     def given(self, fit: GivenFit) -> "Study":
         """Return the study with an outcome model that is given."""

@@ -5,18 +5,22 @@ its residual from a regression on 1 and logit h in the target, weighted by h (1 
 and its slope keep their meaning.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy import sparse
 
 from .._common.arrays import Floats, expit
 from .._estimation.study import Study
+from .._inputs.preparing import DataSet
 from .._measures.measures import Ranking
-from .._working_models.given import Columns
+from .._working_models.given import CoefficientError, Columns
 
 BEND_EVENTS = 100  # and as many non-events, from which a pilot gets the bend
 _OF_BEND = np.array([0.7, 0.15, 0.1])  # the priors' standard deviations, by degree
+_OF_GROUP = 0.35, 0.2  # and those of a group's level and of its slope
 
 
 def bend(study: Study) -> Columns:
@@ -32,6 +36,33 @@ def bend(study: Study) -> Columns:
     matrix = np.zeros((study.n_rows, 3))
     matrix[rows] = polynomials - line @ _regression(line, information, polynomials)
     return Columns(matrix, np.diag(_OF_BEND))
+
+
+def own_tilts(study: Study) -> Columns:
+    """Return each group's own tilt: its indicator, and that times its own centred logit h."""
+    assert study.groups is not None
+    line, information = _line(study)
+    groups, weights = study.groups[study.target_rows], study.weights[study.target_rows]
+    rows, n_groups = np.flatnonzero(groups >= 0), study.groups.max() + 1
+    indicators = sparse.csr_matrix(
+        (np.ones(len(rows)), (rows, groups[rows])), (len(groups), n_groups)
+    )
+    centres = (weights * line[:, 1]) @ indicators / np.maximum(weights @ indicators, 1e-300)
+    slopes = sparse.diags(line[:, 1] - indicators @ centres) @ indicators
+    columns = sparse.hstack([indicators, slopes], "csr")
+    # The residuals would fill the matrix, so the line stands beside the columns and is subtracted.
+    mixing = np.vstack([-_regression(line, information, columns), np.eye(2 * n_groups)])
+    in_target = sparse.hstack([sparse.csr_matrix(line), columns])
+    matrix = sparse.vstack([sparse.csr_matrix((study.n_source, len(mixing))), in_target], "csr")
+    return Columns(matrix, mixing * np.repeat(_OF_GROUP, n_groups))
+
+
+def with_prior_of_groups(data: DataSet) -> DataSet:
+    """Return a data set in which any groups' own tilts have their priors, and only add error."""
+    if data.study.groups is None:
+        return data
+    error = CoefficientError((own_tilts(data.study),))
+    return data._replace(study=replace(data.study, coefficient_error=error))
 
 
 def _line(study: Study) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.checks import finite_number, show
+from .._common.lazy import mapped
 from .._common.notes import Note, Notes
 from .._common.phrases import Phrase, Term, Wording, joined, number, phrase
 from .._display.text_table import WIDTH
@@ -20,7 +21,9 @@ from .._inputs.data_sets import Model, sets_of
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
+from .departures import with_prior_of_groups
 from .normal_tilt import NormalTilt
+from .posterior import TiltEstimate
 from .reference import Reference
 from .ridge import Ridge
 
@@ -30,10 +33,16 @@ _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
 
 
 class Applied(NamedTuple):
-    """A model's data sets as some evidence leaves them, and any ridge to anchor their fits to."""
+    """A model's data sets as some evidence leaves them, and any ridge to anchor their fits to.
+
+    Where the evidence was fitted again for some groups, it has the ``tilt`` that it then gave, and
+    any ``pilot`` that informed them.
+    """
 
     sets: Sequence[DataSet]
     ridge: Ridge | None = None
+    tilt: TiltEstimate | None = None
+    pilot: Study | None = None
 
 
 class Illustration(NamedTuple):
@@ -77,7 +86,7 @@ class Evidence:
 
     def applied_to(self, model: Model, method: Method, notes: Notes) -> Applied:
         """Return a model's data sets, with whatever else the evidence says of them."""
-        return Applied(sets_of(model))
+        return Applied(mapped(with_prior_of_groups, sets_of(model)))
 
     def in_brief(self) -> str:
         """Name it for a clinician, after 'All this rests on'."""

@@ -14,7 +14,7 @@ from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.preparing import DataSet
 from ..exceptions import EstimationError
-from .departures import BEND_EVENTS, bend
+from .departures import BEND_EVENTS, bend, own_tilts
 from .normal_tilt import NormalTilt
 from .posterior import Outcomes, Posterior, Term, TiltEstimate, fit_posterior, pooled_tilt
 from .prevalence import MeanRisk, Observation
@@ -87,10 +87,13 @@ class Bend(NamedTuple):
 class JointFit:
     """The pooled tilt, each set's other coefficients given the tilt, and any ridge.
 
-    ``bend`` is that of a large pilot's calibration curve. It holds no rows.
+    ``prior`` and ``prevalence`` are kept for a later fit with more departures. ``bend`` is that
+    of a large pilot's calibration curve. It holds no rows.
     """
 
     method: Method
+    prior: NormalTilt | None
+    prevalence: Observation | None
     tilt: TiltEstimate
     coefficients: tuple[Coefficients, ...]
     ridge: Ridge | None
@@ -120,6 +123,8 @@ class JointFit:
         expansions = [one.expansion for one in fitted if one.expansion is not None]
         return cls(
             method,
+            prior,
+            prevalence,
             pooled_tilt([one.posterior.tilt for one in fitted]),
             tuple(one.posterior.coefficients for one in fitted),
             Ridge.pooled(expansions) if expansions else None,
@@ -142,8 +147,10 @@ class JointFit:
 def _regression(
     study: Study, method: Method, prior: NormalTilt | None, has_bend: bool
 ) -> TiltRegression:
-    departures = (bend(study),) if has_bend else ()
-    return TiltRegression(method.start(study)[0], centred_log_odds(study), prior, departures)
+    departures = [bend(study)] if has_bend else []
+    if study.groups is not None:
+        departures.append(own_tilts(study))
+    return TiltRegression(method.start(study)[0], centred_log_odds(study), prior, tuple(departures))
 
 
 def _with_pilot(sets: Sequence[_Set], pilot: Study) -> list[_Fitted]:

@@ -6,10 +6,12 @@ from .._common.lazy import mapped
 from .._common.notes import Note, Notes
 from .._display.summaries import listed
 from .._fit.requests import Method
-from .._inputs.data_sets import Model, sets_of
+from .._inputs.data_sets import Model, recipe_of, sets_of
 from .._inputs.preparing import DataSet
+from .departures import with_prior_of_groups
 from .distribution import Applied, EtaDistribution, Evidence, Illustration, Update, evidence_of
 from .joint_fit import JointFit
+from .pilot_rows import read_pilot
 from .reference import Fingerprint, Reference
 from .term_record import TermRecord
 
@@ -52,8 +54,11 @@ class Learned(Evidence):
         """
         sets, joint = sets_of(model), self.joint
         is_own = joint is not None and self.fingerprint.matches(sets)
+        for term in self.terms if sets[0].study.groups is not None else ():
+            term.review_groups(sets[0], notes)
         if joint is not None and is_own and method.name(sets[0].study) == "conditional-loss":
-            return Applied(joint.applied_to(sets), joint.ridge)
+            return self._with_joint_fit(joint, model)
+        sets = mapped(with_prior_of_groups, sets)
         if sets[0].study.facts.has_source and self.n_outcomes():
             notes.add(
                 "The pilot enters through the tilt alone, apart from the outcome model, which "
@@ -72,6 +77,16 @@ class Learned(Evidence):
             mapped(lambda d: d._replace(study=ridge.anchoring(d.study, eta)), sets), ridge
         )
 
+    def _with_joint_fit(self, joint: JointFit, model: Model) -> Applied:
+        """Apply the joint fit. With groups it is fitted again, since each then has its own tilt."""
+        sets, pilot = sets_of(model), None
+        if sets[0].study.groups is None:
+            return Applied(joint.applied_to(sets), joint.ridge)
+        if self.n_outcomes():
+            pilot = read_pilot(sets[0], recipe_of(model), Notes(quiet=True))
+        joint = JointFit.of(sets, joint.method, joint.prior, pilot, joint.prevalence)
+        return Applied(joint.applied_to(sets), joint.ridge, joint.tilt, pilot)
+
     def _warn_of_loss(self, joint: JointFit, is_own: bool, data: DataSet, notes: Notes) -> None:
         """Warn of what the tilt alone cannot carry, unless the model only has a later horizon."""
         lost = [] if joint.bend is None else ["the bend of its calibration curve"]
@@ -81,7 +96,7 @@ class Learned(Evidence):
         if not lost or (here and self.reference and here.is_other_horizon_of(self.reference)):
             return
         cause = "The distribution was learned with other patients or another model"
-        advice = "For a part of those patients, use the model that learned it."
+        advice = "For a part of those patients, use the model that learned it, with forecast(by=)."
         if is_own:
             cause, advice = "This estimator has weights", "Use the conditional-loss estimator."
         notes.warn(

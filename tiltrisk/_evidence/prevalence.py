@@ -23,6 +23,7 @@ from .term_record import TermRecord
 from .tilt_regression import LogOdds, TiltRegression
 
 DEFAULT_DRIFT = 0.1
+_MOST_SHOWN = 12
 _MOST_DRIFT = 5.0
 _EXACT = 1e-9  # the variance that stands for none
 _BLOCK_CELLS = 2**23  # of the target's columns, which are held at once
@@ -231,6 +232,35 @@ class PrevalenceRecord(TermRecord):
             f"mean risk, whose variance was that of any count plus a drift of {self.known.drift:g} "
             "squared."
         )
+
+    def review_groups(self, data: DataSet, notes: Notes) -> None:
+        """Warn if a study's groups split those of the counts, whose own rates they do not use."""
+        counts, study = self.known.counts, data.study
+        counted = None if counts is None or len(counts.groups) < 2 else counts.of_rows(data)
+        if counts is None or counted is None or study.groups is None:
+            return
+        own = study.groups[study.target_rows] + 1
+        table = np.zeros((own.max() + 1, len(counts.groups)))
+        np.add.at(table, (own, counted), study.weights[study.target_rows])
+        if not (_tells(table) or _tells(table.T)):
+            return
+        rates = [
+            f"{_in_percent(risk)} in {name}"
+            for name, risk in zip(counts.names[:_MOST_SHOWN], counts.risks, strict=False)
+        ]
+        more = ", and others" if len(counts.names) > _MOST_SHOWN else ""
+        notes.warn(
+            f"The counts by {' and '.join(counts.columns)} set only the overall prevalence, so no "
+            f"group's forecast uses its own rate. Those are {'; '.join(rates)}{more}.",
+            f"To use one, build a model of that group with {study.facts.built_with('subset')}.",
+            "unused rates",
+        )
+
+
+def _tells(table: Floats) -> bool:
+    """Say whether a cross-table's row all but gives away its column (Goodman and Kruskal)."""
+    errors_without = table.sum() - table.sum(axis=0).max()
+    return bool(table.sum() - table.max(axis=1).sum() < 0.5 * errors_without)
 
 
 def _in_percent(share: float) -> str:

@@ -54,11 +54,13 @@ class Counts:
     """The counts of those groups that the patients have, and each one's share of the patients.
 
     ``risks`` are the events over the people or, in a censored count, the risks by the horizon.
-    ``columns`` are those of the patients whose labels make the ``groups``.
+    ``columns`` are those of the patients whose labels make the ``groups``, and ``names`` are those
+    labels as the table has them.
     """
 
     columns: tuple[str, ...]
     groups: tuple[Group, ...]
+    names: tuple[str, ...]
     events: Floats
     people: Floats
     risks: Floats
@@ -97,6 +99,7 @@ def read_counts(table: Any, sets: Sequence[DataSet], notes: Notes) -> Counts:
     return Counts(
         columns=tuple(labels),
         groups=tuple(rows),
+        names=tuple(names[row] for row in rows.values()),
         events=events,
         people=people,
         risks=risks,

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .._common.notes import Notes
 from .._common.phrases import Wording
+from .._inputs.preparing import DataSet
 from .normal_tilt import NormalTerm
 
 
@@ -42,3 +44,6 @@ class TermRecord(ABC):
     def n_outcomes(self) -> int:
         """Count the target's rows whose own outcomes it has."""
         return 0
+
+    def review_groups(self, data: DataSet, notes: Notes) -> None:  # noqa: B027
+        """Warn if it holds something about a study's groups that their forecasts do not use."""

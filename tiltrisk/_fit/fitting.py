@@ -17,7 +17,7 @@ from .._common.workers import share
 from .._diagnostics import review
 from .._diagnostics.extrapolation import overlap_of
 from .._diagnostics.follow_up import review_group
-from .._estimation.anchoring import reach_anchor, solve_eta
+from .._estimation.anchoring import reach_anchor
 from .._estimation.estimators import Estimator, find_estimator
 from .._estimation.facts import ModelFacts
 from .._estimation.fitted import WorkingModels
@@ -66,6 +66,7 @@ class Fitting:
         self.notes.is_auto = errors.cov_type == "auto"
         self.is_reviewed, self.describes_source = False, study.facts.has_source
         self.shows_both_errors = True
+        self.domains: Sequence[Bools] | None = None
         index, name = tilts.index(study), method.name(study)
         self.models = mapped(lambda data: method.start(data.study)[0], sets)
         self.estimator = find_estimator(name, study)
@@ -119,16 +120,19 @@ class Fitting:
             self.plan,
             describes_source=self.describes_source,
             shows_both_errors=self.shows_both_errors,
+            domain=None if self.domains is None else self.domains[k],
         )
 
-    def anchored(self, k: int, offset: Floats, anchors: Floats, near: Floats) -> Analysis:
-        """Return one set's analysis with a further offset, at other anchors.
+    def of_domain(self, members: Sequence[Bools]) -> "Fitting":
+        """Return the same fits of the target, with every measure among some rows of each set."""
 
-        ``near`` are values of eta from which to start. Where none reaches an anchor, it is NaN.
-        """
-        analysis = self.analysis(k, offset, near)
-        eta = solve_eta(analysis.models, self.estimator, anchors, near)
-        return replace(analysis, eta=eta, anchors=anchors)
+        def within(measures: dict[Item, Measure], rows: Bools) -> dict[Item, Measure]:
+            indicator = 1.0 * rows
+            return {item: measure.within(indicator) for item, measure in measures.items()}
+
+        other = self.of_target(mapped(within, self.measures, members))
+        other.domains = members
+        return other
 
     def of_target(self, measures: Sequence[dict[Item, Measure]] | None = None) -> "Fitting":
         """Return the same fits without what only a summary prints, and for any other measures."""
@@ -259,6 +263,22 @@ class Fitting:
             raise EstimationError(f"No subgroup has an estimate. {notes[-1]}")
         return {item: pool([run.estimates[item] for run in runs]) for item in kept}, runs
 
+    def correlations(
+        self, analyses: Sequence[Analysis], pairs: list[tuple[Item, Item]], notes: Notes
+    ) -> dict[tuple[Item, Item], float]:
+        """Return the correlation of each pair of estimates, from their difference's variance."""
+        estimates, runs = self.estimate(analyses, notes)
+        differences: list[list[Estimates]] = []
+        for analysis, run in zip(analyses, runs, strict=True):
+            own = {i: replace(run.contrasts[i], parts=((1, analysis, i),)) for i in estimates}
+            differences.append([self.facts.summarise(own[a] - own[b]) for a, b in pairs])
+        found = {}
+        for pair, by_set in zip(pairs, zip(*differences, strict=True), strict=True):
+            first, second = (estimates[item].covariance[0, 0] for item in pair)
+            covariance = (first + second - pool(by_set).covariance[0, 0]) / 2
+            found[pair] = float(np.clip(covariance / max((first * second) ** 0.5, 1e-300), -1, 1))
+        return found
+
     def _run_one(self, analysis: Analysis, beside: Callable[[Analysis], Any]) -> _Run:
         errors: dict[Item, EstimationError] = {}
         for item in analysis.measures:
@@ -296,11 +316,16 @@ def _leaves_out(names: list[str]) -> Phrase:
 
 
 def _require_rows(analysis: Analysis, item: Item) -> None:
-    for sample, rows in analysis.study.described_samples.items():
-        if not analysis.members(item)[rows].any():
+    study, members = analysis.study, analysis.members(item)
+    if not analysis.describes_source and analysis.estimator.regression:
+        # The outcome model speaks for a group, whether the source has any of it or not.
+        if not members[study.target_rows].any() and not study.nested:
+            raise NoEstimate("The target has nobody in it.")
+        return
+    for sample, rows in study.described_samples.items():
+        if not members[rows].any():
             raise NoEstimate(f"The {sample} has nobody in it.")
-    outcome, members = analysis.study.outcome, analysis.members(item)[analysis.study.source_rows]
-    if not outcome.is_known_among(members):
+    if not study.outcome.is_known_among(members[study.source_rows]):
         raise NoEstimate("Nobody in it was followed to the horizon.")
 
 

@@ -264,13 +264,7 @@ class Groups(Printable, Mapping[Any, _Each]):
     def _wrap(self, findings: list[Findings]) -> _Each: ...
 
     def __getitem__(self, level: Any) -> _Each:
-        for key, found in self._groups.items():
-            if key == level or text.label(key) == text.label(level):
-                return found
-        raise KeyError(
-            f"{level!r} is not among the groups with an estimate, which are "
-            f"{show(self._groups, 20)}. The summary's notes name any that were left out."
-        )
+        return group_at(self._groups, level)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._groups)
@@ -285,6 +279,17 @@ class Groups(Printable, Mapping[Any, _Each]):
             for key, frame in zip(self, frames, strict=True)
         ]
         return pd.concat(named, ignore_index=True)[[name, *frames[0].columns]]
+
+
+def group_at(groups: Mapping[Any, _Each], level: Any) -> _Each:
+    """Return what belongs to a level, which may be given as its text."""
+    for key, found in groups.items():
+        if key == level or text.label(key) == text.label(level):
+            return found
+    raise KeyError(
+        f"{level!r} is not among the groups with an estimate, which are {show(groups, 20)}. The "
+        "summary's notes name any that were left out."
+    )
 
 
 def whole_of(groups: Groups[Any]) -> Findings:

@@ -38,8 +38,10 @@ from .._inputs.data_sets import Model, rebuild, recipe_of, sets_of, study_of, wi
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES, read_threshold
 from ..exceptions import EstimationError, InputError
-from .forecasting import Forecast, forecast_measures
+from .forecasting import forecast_measures
+from .result import Forecast
 from .tilted_fits import TiltedFits
+from .tilted_sets import TiltedSets
 
 
 def backtest(
@@ -175,8 +177,9 @@ def _forecast_site(
             others = read_sites(codes, sets, {}, quiet)
             eta = fit_sites(sets, others, request.method, True, quiet).new_site()
         site = study.among(np.flatnonzero(codes[records.rows] == k), "site")
-        fits = TiltedFits(with_sets(model, sets), names, request, eta, quiet=True)
-        return Forecast(fits, _effective_size(site))
+        fits = TiltedFits(TiltedSets(with_sets(model, sets), names, request, eta, quiet=True))
+        size = _effective_size(site)
+        return Forecast(fits, fits.mixtures(size), size)
     except (InputError, EstimationError) as error:
         return str(error)
 

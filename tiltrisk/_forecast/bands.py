@@ -33,12 +33,13 @@ class Bands(Forgetful):
 
     @property
     def _study(self) -> Study:
-        return self.fits.fitting.models[0].study
+        return self.fits.tilted.sets[0].study
 
     @cached
     def _predictions(self) -> tuple[Floats, Floats]:
         """The distinct predictions of the first data set, and the population's share at each."""
-        mass = self.fits.fitting.analysis(0).population.whole_masses()[0]
+        analysis = self.fits.of_own_rows(self.fits.tilted.fitting).analysis(0)
+        mass = analysis.population.whole_masses()[0] * analysis.members(Item("prevalence"))
         values, places = np.unique(self._study.prediction[mass != 0], return_inverse=True)
         return values, np.bincount(places, mass[mass != 0]) / mass.sum()
 
@@ -66,8 +67,11 @@ class Bands(Forgetful):
     def _forecast(self, points: list[list[Item]]) -> dict[Item, Distribution]:
         """Return the forecasts of some points, a few at a time if the rows are many."""
         self._study.require_probabilities("this curve")
-        of_share = "logit" if self.fits.fitting.estimator.keeps_range else "none"
-        size, mixtures = max(_MOST_VALUES // (2 * self.fits.for_grid.models[0].study.n_rows), 1), {}
+        of_share = "logit" if self.fits.tilted.fitting.estimator.keeps_range else "none"
+        size, mixtures = (
+            max(_MOST_VALUES // (2 * self.fits.tilted.for_grid().models[0].study.n_rows), 1),
+            {},
+        )
         for start in range(0, len(points), size):
             items = chain([Item("prevalence")], *points[start : start + size])
             scales = {item: of_share if item.measure == "prevalence" else "none" for item in items}
@@ -87,7 +91,7 @@ class Bands(Forgetful):
         steps = 10.0 ** np.floor(np.log10(top / _MOST_THRESHOLDS)) * np.array([1, 2, 2.5, 5, 10])
         step = steps[np.argmax(top / steps <= _MOST_THRESHOLDS)]
         thresholds = (step * np.r_[0.25, 1 : np.ceil(top / step) + 1]).round(12)
-        own = self.fits.fitting.facts.threshold
+        own = self.fits.tilted.threshold
         return thresholds if own is None else np.union1d(thresholds, [own])
 
     def decision_curve(self, thresholds: Any, alpha: float) -> pd.DataFrame:

@@ -7,6 +7,7 @@ row nearest each bin's mean then carries the bin's weight.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from .._working_models.specification import Specification
 
 LEAST_ROWS = 30_000  # from which bins pay
 _BY_RANK = 4_000  # bins of equal size, before the other cuts
-_WIDEST = 0.01  # of a bin, in log odds
+_FEWEST_BY_RANK = 400  # in each of many groups
+_WIDEST = 0.01  # of a bin, in log odds; with groups a little more
 
 
 def can_bin(study: Study) -> bool:
@@ -31,14 +33,22 @@ def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
     """Return the data set of one row for each bin. Each threshold flags whole bins."""
     study, model = data.study, data.study.outcome_model
     assert model.given is not None
-    order = study.order
+    order, groups = study.order, study.groups
+    if groups is not None:
+        order = order[np.argsort(groups[order], kind="stable")]
     log_odds, weights = study.predicted_log_odds("A forecast")[order], study.weights[order]
-    starts = _bin_starts(study.prediction[order], log_odds, thresholds)
-    mass = np.add.reduceat(weights, starts)
-    means = np.add.reduceat(weights * log_odds, starts) / mass
-    rows = order[_nearest(log_odds, means, starts)]
+    edges = [0, study.n_rows]
+    if groups is not None:  # no bin may hold two groups
+        edges[1:1] = 1 + np.flatnonzero(np.diff(groups[order]))
+    n_bins, places, starts = max(_BY_RANK // (len(edges) - 1), _FEWEST_BY_RANK), [], []
+    for first, stop in pairwise(edges):
+        own = slice(first, stop)
+        cuts = _bin_starts(study.prediction[order[own]], log_odds[own], thresholds, n_bins)
+        places.append(first + _nearest(log_odds[own], weights[own], cuts))
+        starts.append(first + cuts)
+    rows = order[np.concatenate(places)]
+    mass, squares = np.add.reduceat([weights, weights**2], np.concatenate(starts), axis=1)
     design = replace(model.design, basis=model.design.basis[rows])
-    effective_sizes = mass**2 / np.add.reduceat(weights**2, starts)
     smaller = replace(
         study,
         prediction=study.prediction[rows],
@@ -47,23 +57,29 @@ def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
         outcome_model=Specification(design, given=model.given.among(rows)),
         selection_model=Specification(design),
         coefficient_error=study.coefficient_error and study.coefficient_error.among(rows),
-        sampling=replace(Sampling.of_single_rows(len(rows)), stands_for=effective_sizes),
+        sampling=replace(Sampling.of_single_rows(len(rows)), stands_for=mass**2 / squares),
+        groups=None if groups is None else groups[rows],
     )
     return data._replace(study=smaller)
 
 
-def _bin_starts(prediction: Floats, log_odds: Floats, thresholds: Sequence[float]) -> Ints:
+def _bin_starts(
+    prediction: Floats, log_odds: Floats, thresholds: Sequence[float], n_bins: int
+) -> Ints:
     """Return the first place of each bin, among rows in rising order of their prediction."""
     n_rows = len(prediction)
-    by_rank = np.arange(0, n_rows, -(-n_rows // _BY_RANK))
-    by_width = 1 + np.flatnonzero(np.diff(np.floor(log_odds / _WIDEST)))
+    by_rank = np.arange(0, n_rows, -(-n_rows // n_bins))
+    by_width = 1 + np.flatnonzero(
+        np.diff(np.floor(log_odds / (_WIDEST * (_BY_RANK / n_bins) ** 0.5)))
+    )
     at_thresholds = [n_rows - is_flagged(prediction, cut).sum() for cut in thresholds]
     starts = np.unique(np.concatenate([by_rank, by_width, at_thresholds])).astype(np.intp)
     return starts[starts < n_rows]
 
 
-def _nearest(log_odds: Floats, means: Floats, starts: Ints) -> Ints:
+def _nearest(log_odds: Floats, weights: Floats, starts: Ints) -> Ints:
     """Return the place in each bin of the row that lies nearest to its mean."""
+    means = np.add.reduceat(weights * log_odds, starts) / np.add.reduceat(weights, starts)
     last = np.append(starts[1:], len(log_odds)) - 1
     above = np.clip(np.searchsorted(log_odds, means), starts, last)
     below = np.maximum(above - 1, starts)

@@ -1,44 +1,71 @@
-"""The public `forecast`, and its result."""
+"""The public `forecast`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from typing import Any, overload
 
-import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._common.checks import Seed, choice, finite_number, fraction, seed_from
-from .._common.notes import Note, Notes, texts
-from .._common.phrases import phrase
+from .._common.checks import Seed, finite_number, seed_from
+from .._common.notes import Notes
 from .._common.workers import computing
-from .._display.canvas import Axes, Figure, finish_panels, literal, panels_for, wrapped
-from .._display.summaries import (
-    Summary,
-    brief,
-    in_percent,
-    level,
-    limit_names,
-    summary_of,
-)
-from .._display.text_table import TextTable
-from .._evidence.distribution import EtaDistribution, evidence_of, require_distribution
+from .._evidence.distribution import EtaDistribution, require_distribution
 from .._evidence.new_study import new_study
-from .._fit.describing import describe
-from .._fit.findings import Result, findings_in, notes_of
 from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Tilts
-from .._inputs.data_sets import Model, study_of
+from .._fit.subgroups import read_grouping
+from .._formula.expressions import caller_names
+from .._inputs.data_sets import Model, sets_of, study_of
+from .._inputs.preparing import DataSet
 from .._measures.catalogue import read_measures
 from ..exceptions import InputError
-from .band_plots import draw_calibration_band, draw_decision_band
 from .bands import Bands
-from .mixture import Distribution
-from .sample_size import FEW_EVENTS
+from .by_group import MOST_GROUPS, SubgroupForecasts, with_groups
+from .result import Forecast
 from .tilted_fits import TiltedFits
+from .tilted_sets import TiltedSets
 
 DEFAULT_MEASURES = ["prevalence", "observed_expected", "brier", "auc", "calibration_slope"]
-_FEW_EVENTS = 4  # that a validation expects; it then sees none about 2% of the time
+
+
+@overload
+def forecast(
+    self: Model,
+    eta: EtaDistribution | None = None,
+    *,
+    measures: Sequence[str] | None = None,
+    threshold: float | None = None,
+    n: float | None = None,
+    by: None = None,
+    estimator: str | None = None,
+    cov_type: str = "auto",
+    n_boot: int = DEFAULT_N_BOOT,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Forecast: ...
+
+
+@overload
+def forecast(
+    self: Model,
+    eta: EtaDistribution | None = None,
+    *,
+    measures: Sequence[str] | None = None,
+    threshold: float | None = None,
+    n: float | None = None,
+    by: str | ArrayLike,
+    estimator: str | None = None,
+    cov_type: str = "auto",
+    n_boot: int = DEFAULT_N_BOOT,
+    trim: float | None = None,
+    n_folds: int = 5,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> SubgroupForecasts: ...
 
 
 def forecast(
@@ -48,6 +75,7 @@ def forecast(
     measures: Sequence[str] | None = None,
     threshold: float | None = None,
     n: float | None = None,
+    by: str | ArrayLike | None = None,
     estimator: str | None = None,
     cov_type: str = "auto",
     n_boot: int = DEFAULT_N_BOOT,
@@ -56,10 +84,11 @@ def forecast(
     rng: Seed = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
-) -> Forecast:
+) -> Forecast | SubgroupForecasts:
     """Forecast the prediction's performance in the target, over a distribution of the tilt.
 
-    The outcome must be binary or censored. `backtest` tries such forecasts on the source's sites.
+    It is a Bayesian prior or posterior predictive distribution. The outcome must be binary or
+    censored. `backtest` tries such forecasts on the source's sites.
 
     Parameters
     ----------
@@ -72,13 +101,16 @@ def forecast(
     n : float, optional
         Forecast what a validation in so many people will see, in place of the population's value.
         They are taken as a simple random sample, with complete follow-up.
+    by : str or array_like, optional
+        A column, an expression or an array, as in `fit`, with at most 100 groups. Each group has
+        its own tilt about the population's, which any pilot informs. ``n`` is then each one's size.
     threshold, estimator, cov_type, n_boot, trim, n_folds, rng, n_jobs, progress
         As in `fit`, but "conditional-loss" and "auto" by default. That estimator has no use for
         ``trim``, and with a learner no sandwich: either makes "targeted" the default.
 
     Returns
     -------
-    Forecast
+    Forecast, or with ``by`` SubgroupForecasts
 
     Examples
     --------
@@ -93,285 +125,35 @@ def forecast(
     method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
     errors = Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs)
     request = Request(Tilts(), method.for_distribution(study_of(self), cov_type), errors, threshold)
-    names = forecast_measures(measures, threshold)
-    if n is not None and finite_number("n", n) < 2:
-        raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")
     distribution = new_study(self) if eta is None else require_distribution("eta", eta)
     with computing(progress):
-        fits = TiltedFits(self, names, request, distribution)
-        return Forecast(fits, n, Bands(fits, n))
+        return make_forecast(self, distribution, request, measures, n, by)
+
+
+def make_forecast(
+    model: Model,
+    eta: EtaDistribution,
+    request: Request,
+    measures: Sequence[str] | None,
+    n: float | None,
+    by: Any,
+    prepare: Callable[[DataSet], DataSet] | None = None,
+) -> Forecast | SubgroupForecasts:
+    """Return the forecast of everyone, or of each group. ``prepare`` is as in `TiltedSets`."""
+    names = forecast_measures(measures, request.threshold)
+    if n is not None and finite_number("n", n) < 2:
+        raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")
+    if by is None:
+        fits = TiltedFits(TiltedSets(model, names, request, eta, prepare=prepare))
+        return Forecast(fits, fits.mixtures(n), n, Bands(fits, n))
+    notes = Notes()
+    study_of(model).require_target_rows("A forecast by group")
+    grouping = read_grouping("by", by, sets_of(model), caller_names(), notes, most=MOST_GROUPS)
+    tilted = TiltedSets(with_groups(model, grouping), names, request, eta, prepare=prepare)
+    return SubgroupForecasts(tilted, grouping, n, notes)
 
 
 def forecast_measures(measures: Sequence[str] | None, threshold: float | None) -> list[str]:
     """Return the measures of a forecast."""
     usual = DEFAULT_MEASURES if threshold is None else [*DEFAULT_MEASURES, "net_benefit"]
     return read_measures(measures, usual)
-
-
-class Forecast(Result):
-    """What to expect of each measure, from `TiltRisk.forecast`. It prints as a table.
-
-    Attributes
-    ----------
-    eta : EtaDistribution
-        The distribution on which it rests.
-    n : float or None
-        The size of the validation whose result is forecast; None for the population's value.
-    notes : tuple of str
-        The remarks and warnings that stand below the summary.
-    """
-
-    def __init__(
-        self, fits: TiltedFits, n: float | None = None, bands: Bands | None = None
-    ) -> None:
-        self._kept_bands = bands  # which lead to the rows, so a backtest's forecasts have none
-        self.eta, self.n, self._mixtures = fits.given, n, fits.mixtures(n)
-        self._in_words = fits.in_words
-        self._shown = {name: replace(fits.findings[name], contrasts=()) for name in fits.names}
-        self._least_alpha = fits.grid.least_alpha if fits.eta.sd or fits.eta.slope_sd else 0.0
-        super().__init__(self._shown.values(), _forecast_notes(fits, self._mixtures, n))
-        self.notes, self._threshold = texts(notes_of(self)), fits.fitting.facts.threshold
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the summary's numbers.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            The chance that the value lies outside its interval.
-
-        Returns
-        -------
-        DataFrame
-            By measure: its value in the ``source``, the forecast's median as ``estimate``, and
-            ``lower`` and ``upper``.
-        """
-        shares = 0.5, self._checked(alpha) / 2, 1 - alpha / 2
-        rows = [
-            [each.estimates.source_estimate, *self._mixtures[name].quantiles(shares)]
-            for name, each in self._shown.items()
-        ]
-        return pd.DataFrame(
-            rows, pd.Index(self._shown, name="measure"), ["source", "estimate", "lower", "upper"]
-        )
-
-    def probability(
-        self, measure: str, *, above: float | None = None, below: float | None = None
-    ) -> float:
-        """Return the chance that a measure lies above one value, below another, or between them.
-
-        Parameters
-        ----------
-        measure : str
-            One of the forecast's; with a threshold, also "net_benefit_gain".
-        above, below : float, optional
-            At least one of them.
-
-        Returns
-        -------
-        float
-        """
-        mixture = self._mixtures[choice("measure", measure, self._mixtures)]
-        low = -np.inf if above is None else finite_number("above", above)
-        high = np.inf if below is None else finite_number("below", below)
-        if (above is None and below is None) or low >= high:
-            raise InputError("Give above=, below=, or both with above as the smaller.")
-        return max(mixture.below(high) - mixture.up_to(low), 0.0)
-
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Tabulate each measure's median and interval.
-
-        Parameters
-        ----------
-        alpha
-            As in `summary_frame`.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-        """
-        every, frame = list(self._shown.values()), self.summary_frame(alpha)
-        first, what = every[0], "the population's own value; a validation will scatter around it"
-        if self.n is not None:
-            what = f"what a validation in {self.n:,.0f} people, with complete follow-up, will see"
-        facts = [
-            fact
-            for fact in describe(first, alpha, "wald", False, every)
-            if fact[0] not in ("Varying eta", "Intervals", "Tilt")
-        ]
-        rows = [[f.label, *map(brief, row)] for f, row in zip(every, frame.to_numpy(), strict=True)]
-        header = ["", first.model.word("source"), "median", *limit_names(alpha)]
-        if not first.model.has_source:
-            header, rows = ["", *header[2:]], [[name, *cells] for name, _, *cells in rows]
-        grid = TextTable(header, rows, label=0)
-        caveat = f"The forecast is only as good as the distribution of eta. {self._in_words}"
-        verdict = []
-        if "net_benefit_gain" in self._mixtures:
-            chance = in_percent(self.probability("net_benefit_gain", above=0))
-            verdict = [
-                "The chance that the model beats both treating all and treating none, at the "
-                f"threshold {self._threshold:g}, is {chance}."
-            ]
-        title = f"Forecast of performance in {first.place}"
-        return summary_of(
-            title, [*facts, ("Forecast of", what)], [grid], [caveat, *self.notes, *verdict]
-        )
-
-    def plot(self, ax: Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
-        """Draw each measure's distribution, with its interval and the source's value.
-
-        Parameters
-        ----------
-        ax : sequence of matplotlib.axes.Axes, optional
-            One for each measure.
-        alpha
-            As in `summary_frame`.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        frame = self.summary_frame(alpha)
-        axes = panels_for(ax, len(frame), (2.7, 2.0))
-        for panel, (name, source, median, lower, upper) in zip(
-            axes, frame.itertuples(), strict=True
-        ):
-            mixture = self._mixtures[name]
-            first, last = mixture.quantiles([alpha / 8, 1 - alpha / 8])
-            if first == last:  # a point
-                first, last = first - 0.01, last + 0.01
-            edges = np.linspace(first, last, 61)
-            x, height = (edges[1:] + edges[:-1]) / 2, np.diff([mixture.below(e) for e in edges])
-            inside = np.linspace(lower, upper, 100)
-            panel.fill_between(
-                inside,
-                np.interp(inside, x, height),
-                color="0.82",
-                linewidth=0,
-                label=f"{level(alpha)} forecast",
-            )
-            panel.plot(x, height, color="black", linewidth=1)
-            panel.vlines(median, 0, np.interp(median, x, height), color="black", label="Median")
-            if not np.isnan(source):
-                label = literal(f"In {self._shown[name].source}")
-                panel.axvline(source, color="0.3", linestyle="--", linewidth=1, label=label)
-            panel.set(yticks=[], ylim=(0, None), xlabel=wrapped(self._shown[name].name))
-            panel.locator_params(axis="x", nbins=5)
-            panel.spines[["top", "right", "left"]].set_visible(False)
-        return finish_panels(axes, self._caveat)
-
-    def decision_curve_frame(
-        self, thresholds: ArrayLike | None = None, *, alpha: float = 0.05
-    ) -> pd.DataFrame:
-        """Forecast the net benefit at each of some thresholds.
-
-        Parameters
-        ----------
-        thresholds : sequence of float, optional
-            By default about a dozen that cover the predictions, and the forecast's own.
-        alpha
-            As in `summary_frame`.
-
-        Returns
-        -------
-        DataFrame
-            By threshold: the net benefit's ``estimate``, ``lower`` and ``upper``; the median for
-            ``treat_all``; and the ``chance`` of beating both that and treating none.
-        """
-        with computing():
-            return self._bands.decision_curve(thresholds, self._checked(alpha))
-
-    def plot_decision_curve(
-        self, ax: Axes | None = None, *, thresholds: ArrayLike | None = None, alpha: float = 0.05
-    ) -> Figure:
-        """Draw the net benefit with its band and, beneath it, the chance of being useful.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-        thresholds, alpha
-            As in `decision_curve_frame`.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        frame = self.decision_curve_frame(thresholds, alpha=alpha)
-        return draw_decision_band(frame, level(alpha), self._threshold, self._caveat, ax)
-
-    def plot_calibration(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
-        """Draw the forecast share with the outcome, and its band, in ten groups of predicted risk.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
-        alpha
-            As in `summary_frame`.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        with computing():
-            frame = self._bands.calibration_curve(self._checked(alpha))
-        return draw_calibration_band(frame, level(alpha), self._caveat, ax)
-
-    def _checked(self, alpha: float) -> float:
-        """Return alpha, with a warning if its range reaches further than the tilts do."""
-        if fraction("alpha", alpha) < self._least_alpha:
-            Notes().warn(
-                f"A forecast cannot tell tails beyond alpha={self._least_alpha:g}, so this range "
-                "is too narrow.",
-                "Use that, or a larger one.",
-            )
-        return alpha
-
-    @property
-    def _bands(self) -> Bands:
-        assert self._kept_bands is not None
-        return self._kept_bands
-
-    @property
-    def _caveat(self) -> str | None:
-        """What a figure must say where the prediction is its own outcome model."""
-        if findings_in(self)[0].model.has_source:
-            return None
-        return evidence_of(self.eta).caveat()
-
-
-def _forecast_notes(
-    fits: TiltedFits, mixtures: dict[str, Distribution], n: float | None
-) -> list[Note]:
-    """Return the notes of the fit at the centre, as they bear on a forecast."""
-    notes = Notes(fits.notes, fits.fitting.notes.quiet)
-    ratio = mixtures.get("observed_expected")
-    ends = None if ratio is None else ratio.quantiles([0.025, 0.975])
-    notes.keep(*evidence_of(fits.eta).remarks(fits.fitting.models[0].study, ends))
-    if not fits.eta.slope_sd and {"auc", "calibration_slope"} & fits.findings.keys():
-        notes.add(
-            phrase(
-                "The slope of {eta} has no spread, so the forecasts of the AUC and the calibration "
-                "slope are too narrow."
-            ),
-            "Give EtaDistribution(slope_sd=), or use benchmark_sites(slope=True).",
-            "constant slope",
-        )
-    if n is not None:
-        _review_validation(n, fits.prevalence, notes)
-    return notes
-
-
-def _review_validation(n: float, prevalence: float, notes: Notes) -> None:
-    """Warn of a validation so small that its results are far from normal."""
-    n_rarer, kind = n * min(prevalence, 1 - prevalence), "events"
-    if prevalence > 0.5:
-        kind = "non-events"
-    if n_rarer < _FEW_EVENTS:
-        notes.warn(
-            f"A validation in {n:,.0f} people expects only {n_rarer:.1f} {kind}, and has a chance "
-            f"of {in_percent(np.exp(-n_rarer))} of none. The ranges leave that out, and are rough.",
-            f"Plan for at least {FEW_EVENTS} {kind}.",
-            "few events",
-        )

@@ -21,6 +21,11 @@ class Distribution(ABC):
 
     scale: str
 
+    @property
+    @abstractmethod
+    def parts(self) -> tuple["Mixture", ...]:
+        """The mixtures of which it is the smallest."""
+
     @abstractmethod
     def share_below(self, point: float) -> float:
         """Return the probability of less than a point on that scale."""
@@ -74,6 +79,11 @@ class Mixture(Distribution):
     df: Floats | None
 
     @property
+    def parts(self) -> tuple["Mixture", ...]:
+        """Itself."""
+        return (self,)
+
+    @property
     def sds(self) -> Floats:
         """The standard deviation at each tilt, or the scale of its t."""
         return np.sqrt(self.fit + self.validation)
@@ -102,12 +112,14 @@ class Mixture(Distribution):
 class SmallerGain(Distribution):
     """The gain over the better default: the smaller of those over treating none and treating all.
 
-    At each tilt the two are jointly normal, with that ``correlation``.
+    At each tilt the two are jointly normal, with that ``correlation``. ``of_validation`` is the
+    correlation of a validation's errors alone.
     """
 
     over_none: Mixture
     over_all: Mixture
     correlation: Floats
+    of_validation: Floats
     scale: str = "none"
 
     @classmethod
@@ -119,11 +131,16 @@ class SmallerGain(Distribution):
         In a validation one gain comes from those who are flagged, and the other from the rest. The
         product of a person's two parts is then 0, so their covariance is minus that of the means.
         """
-        covariance = of_fits * np.sqrt(over_none.fit * over_all.fit)
-        if n is not None:
-            covariance = covariance - over_none.centres * over_all.centres / n
-        correlation = covariance / np.maximum(over_none.sds * over_all.sds, 1e-300)
-        return cls(over_none, over_all, np.clip(correlation, -1 + 1e-12, 1 - 1e-12))
+        shared = -over_none.centres * over_all.centres / (n or np.inf)
+        covariance = of_fits * np.sqrt(over_none.fit * over_all.fit) + shared
+        correlation = _correlation(covariance, over_none.sds * over_all.sds)
+        of_validation = _correlation(shared, np.sqrt(over_none.validation * over_all.validation))
+        return cls(over_none, over_all, correlation, of_validation)
+
+    @property
+    def parts(self) -> tuple[Mixture, ...]:
+        """The two gains."""
+        return self.over_none, self.over_all
 
     def share_below(self, point: float) -> float:
         """Return the probability that either gain is less than a point."""
@@ -137,6 +154,10 @@ class SmallerGain(Distribution):
             for p in (share / 2, share)
         )
         return low.min(), high.max()
+
+
+def _correlation(covariance: Floats, product_of_sds: Floats) -> Floats:
+    return np.clip(covariance / np.maximum(product_of_sds, 1e-300), -1 + 1e-12, 1 - 1e-12)
 
 
 def _both(first: Floats, second: Floats, correlation: Floats) -> Floats:

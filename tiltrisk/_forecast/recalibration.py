@@ -28,7 +28,7 @@ from .._working_models.given import GivenFit
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
 from ..exceptions import EstimationError, InputError
-from .tilted_fits import TiltedFits
+from .tilted_sets import TiltedSets
 
 
 def recalibrate(
@@ -64,7 +64,7 @@ def recalibrate(
         if method.name(study) == "conditional-loss":
             prepare = partial(_with_learner_as_given, method)
         request = Request(Tilts(), method, Errors(), None)
-        fits = TiltedFits(self, ["prevalence"], request, distribution, True, prepare)
+        fits = TiltedSets(self, ["prevalence"], request, distribution, True, prepare)
         if not fits.fitting.estimator.regression:
             raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
         intercept, slope = _calibration_line(fits)
@@ -82,7 +82,7 @@ def _with_learner_as_given(method: Method, data: DataSet) -> DataSet:
     return data._replace(study=data.study.given(GivenFit(log_odds)))
 
 
-def _calibration_line(fits: TiltedFits) -> tuple[float, float]:
+def _calibration_line(fits: TiltedSets) -> tuple[float, float]:
     """Regress the case masses, averaged over the tilt, on logit h.
 
     The regression reads the cases only through their number and their total of logit h.
@@ -96,9 +96,9 @@ def _calibration_line(fits: TiltedFits) -> tuple[float, float]:
         return [logit(population.mean), total / cases]
 
     log_odds, case_mean = (
-        fits.grid.at_points(v, "prevalence") for v in fits.on_grid(fits.for_grid, summaries)
+        fits.grid.at_points(v, "prevalence") for v in fits.on_grid(fits.for_grid(), summaries)
     )
-    populations = [analysis.population for analysis in fits.for_grid.analyses()]
+    populations = [analysis.population for analysis in fits.for_grid().analyses()]
     mass = np.hstack([population.whole_masses()[0] for population in populations])
     logit_h = np.hstack([each.study.predicted_log_odds("Recalibration") for each in populations])
     if np.ptp(logit_h[mass > 0]) == 0:
@@ -180,7 +180,7 @@ class Recalibration(Printable):
         slope: float,
         old: str,
         limits: tuple[float, float],
-        fits: TiltedFits,
+        fits: TiltedSets,
         notes: Notes,
     ) -> None:
         self.intercept, self.slope, self._limits = intercept, slope, limits

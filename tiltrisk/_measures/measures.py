@@ -120,13 +120,16 @@ class AreaUnderCurve(Measure):
             return whole, self.ranking.below(whole), whole.sum(axis=1)
 
         whole, below, size = population.once(self, ranks)
+        stands_for = population.study.sampling.stands_for
         total, ranked, shared, squares = np.zeros((4, population.batch))
         for rows, cases in population.case_blocks():
             cases = self._among(cases, rows)
             total += cases.sum(axis=1)
             ranked += row_dot(cases, below[:, rows])
-            shared += row_dot(cases, whole[:, rows])
-            squares += row_dot(cases, cases)
+            # A row's pairs with itself do not count. A row that stands for many has few of those.
+            each = cases if stands_for is None else cases / stands_for[rows]
+            shared += row_dot(each, whole[:, rows])
+            squares += row_dot(each, cases)
         own = shared - squares
         pairs = total * (size - total) - own
         return divide(ranked - total**2 / 2 - own / 2, pairs, size**2), pairs

@@ -5,7 +5,7 @@ import pandas as pd
 from .._display.summaries import in_percent
 from .._evidence.distribution import evidence_of
 from .._fit.findings import findings_in
-from .._forecast.forecasting import Forecast
+from .._forecast.result import Forecast
 from .._forecast.sample_size import FEW_EVENTS
 from .contents import Contents
 from .next_step import NEAR

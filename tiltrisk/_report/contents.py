@@ -25,8 +25,9 @@ from .._evidence.new_study import new_study
 from .._fit.findings import Findings, findings_in, notes_of
 from .._fit.requests import Errors, Method, Tilts
 from .._forecast.backtest import Backtest, backtest
-from .._forecast.forecasting import Forecast, forecast, forecast_measures
+from .._forecast.forecasting import forecast, forecast_measures
 from .._forecast.recalibration import Recalibration, recalibrate
+from .._forecast.result import Forecast
 from .._inputs.data_sets import Model, sets_of, study_of, with_sets
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES

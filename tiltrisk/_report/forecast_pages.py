@@ -7,8 +7,8 @@ from .._display.canvas import Figure
 from .._display.summaries import PAGE, in_percent
 from .._evidence.distribution import Update, evidence_of, in_words
 from .._fit.findings import findings_in
-from .._forecast.forecasting import Forecast
 from .._forecast.recalibration import Recalibration
+from .._forecast.result import Forecast
 from ..exceptions import TiltRiskError
 from .contents import COUNTED, Contents
 from .page import Grid, Picture, Section

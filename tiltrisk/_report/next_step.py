@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import brentq
 
-from .._forecast.forecasting import Forecast
+from .._forecast.result import Forecast
 from .._forecast.sample_size import FEW_EVENTS, sample_size
 from .._inputs.data_sets import Model
 from ..exceptions import TiltRiskError

@@ -68,7 +68,8 @@ class Analysis(Forgetful):
     ``anchors`` are the mean outcomes from which eta was solved, in an anchored fit. ``groups``
     marks the rows of each subgroup. ``memory`` is in use within `remembering`. Unless it
     ``describes_source``, the source's own values are NaN. Unless it ``shows_both_errors``, no
-    sandwich is computed beside any replicates.
+    sandwich is computed beside any replicates. ``domain`` marks the rows of an item without a
+    group, if they are not all.
     """
 
     models: WorkingModels
@@ -81,6 +82,7 @@ class Analysis(Forgetful):
     memory: dict[Any, Any] = field(default_factory=dict)
     describes_source: bool = True
     shows_both_errors: bool = True
+    domain: Bools | None = None
 
     @property
     def study(self) -> Study:
@@ -99,7 +101,9 @@ class Analysis(Forgetful):
 
     def members(self, item: Item) -> Bools:
         """Return the rows that an item describes."""
-        return np.ones(self.study.n_rows, bool) if item.group is None else self.groups[item.group]
+        if item.group is not None:
+            return self.groups[item.group]
+        return np.ones(self.study.n_rows, bool) if self.domain is None else self.domain
 
     def within(self, groups: dict[str, Bools]) -> "Analysis":
         """Return the analysis of each measure in each group."""
@@ -126,13 +130,14 @@ class Analysis(Forgetful):
         """Return the mean outcome at each eta, in the item's rows."""
         if item.group not in self._means:
             mean = outcome_mean(self.study)
-            mean = mean if item.group is None else mean.within(1.0 * self.members(item))
+            if item.group is not None or self.domain is not None:
+                mean = mean.within(1.0 * self.members(item))
             self._means[item.group] = self._checked(mean, "The mean outcome")
         return self._means[item.group]
 
     @cached
     def _means(self) -> dict[str | None, Floats]:
-        return {} if self.anchors is None else {None: self.anchors}
+        return {} if self.anchors is None or self.domain is not None else {None: self.anchors}
 
     def estimate(self, item: Item) -> Floats:
         """Return a measure at each eta, and then in the source."""

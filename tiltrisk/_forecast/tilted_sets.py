@@ -1,0 +1,147 @@
+"""A model's data sets under a distribution of the tilt: checked, and ready to fit at any tilt."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from .._common.arrays import Floats
+from .._common.lazy import mapped
+from .._common.notes import Notes
+from .._common.progress import track
+from .._estimation.anchoring import solve_eta
+from .._estimation.grid import slope_offset
+from .._evidence.distribution import (
+    EtaDistribution,
+    evidence_of,
+    from_moments,
+    in_patients_of,
+    in_words,
+    require_usable_slope,
+    resting_on,
+    review_reach,
+)
+from .._fit.fitting import Fitting
+from .._fit.requests import Errors, Request, Tilts
+from .._inputs.data_sets import Model, sets_of, study_of
+from .._inputs.preparing import DataSet
+from .._measures.catalogue import OVER_ALL
+from .._uncertainty.analysis import Analysis
+from .binning import binned, can_bin
+from .tilt_grid import TiltGrid
+
+_BATCH = 3  # values of eta that are fitted together
+_FOR_THE_GAIN = "net_benefit", OVER_ALL, "prevalence"
+
+
+class TiltedSets:
+    """What the forecasts of one call share. ``fitting`` and ``findings`` are those at the centre.
+
+    ``given`` is the user's distribution, and ``eta`` is that as it bears on these patients.
+    ``prepare`` changes each data set once the evidence has been applied to it. ``pilot`` is the
+    one that informed any groups.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        names: list[str],
+        request: Request,
+        eta: EtaDistribution,
+        quiet: bool = False,
+        prepare: Callable[[DataSet], DataSet] | None = None,
+    ) -> None:
+        study, notes = study_of(model), Notes(quiet=quiet)
+        study.outcome.require_masses("A distribution of eta", "Use fit().")
+        self.given, self.tilt_scale = eta, study.outcome.tilt_scale
+        eta = in_patients_of(sets_of(model), eta, notes)
+        review_reach(eta, self.tilt_scale, notes)
+        if eta.slope or eta.slope_sd:
+            require_usable_slope(eta, study)
+        self.in_words = in_words(eta, self.tilt_scale, study.facts.has_source)
+
+        applied = evidence_of(eta).applied_to(model, request.method, notes)
+        if applied.tilt is not None:
+            refitted = from_moments(applied.tilt.estimate, applied.tilt.covariance, eta.df)
+            eta = resting_on(evidence_of(eta), refitted)
+        self.eta, self.grid = eta, TiltGrid(eta, study)
+        self.sets = applied.sets if prepare is None else mapped(prepare, applied.sets)
+        self.pilot, self._ridge = applied.pilot, applied.ridge
+
+        centre = Tilts(eta=eta.eta)
+        if self._ridge is not None:
+            centre = Tilts(prevalence=self._ridge.prevalence_at(np.array([eta.eta]), eta.slope))
+        method = replace(request.method, eta_slope=eta.slope)
+        self._request = replace(request, tilts=centre, method=method)
+        has_gain = request.threshold is not None and study.is_probability
+        fitted = list(dict.fromkeys([*names, *_FOR_THE_GAIN] if has_gain else names))
+        self.fitting = Fitting(self.sets, fitted, self._request, quiet)
+        self.fitting.keep_replicates_of_learners()
+        self.findings = {item.measure: each for item, each in self.fitting.run().items()}
+        self.names = [name for name in names if name in self.findings]
+
+        answered = ["constant eta", *evidence_of(eta).answers()]
+        remarks = (note for each in self.findings.values() for note in each.notes)
+        self.notes = Notes([*notes, *(note for note in remarks if note.kind not in answered)])
+        self._binned: dict[tuple[float, ...], Fitting] = {}
+
+    @property
+    def threshold(self) -> float | None:
+        """The forecast's own."""
+        return self.fitting.facts.threshold
+
+    @property
+    def is_binned(self) -> bool:
+        """Whether bins stand for the rows, away from the centre."""
+        return can_bin(self.sets[0].study)
+
+    def for_grid(self, thresholds: Sequence[float] | None = None) -> Fitting:
+        """Return the fits of all the rows, or of bins that some thresholds do not cut.
+
+        By default that is the forecast's own threshold.
+        """
+        if not self.is_binned:
+            return self.fitting.of_target()
+        if thresholds is None:
+            thresholds = [] if self.threshold is None else [self.threshold]
+        cuts = tuple(thresholds)
+        if cuts not in self._binned:
+            sets = mapped(lambda data: binned(data, cuts), self.sets)
+            request = replace(self._request, errors=Errors())
+            self._binned[cuts] = Fitting(sets, list(self.findings), request, quiet=True)
+        return self._binned[cuts]
+
+    def analysis(self, fitting: Fitting, k: int, eta: Floats, slope: float) -> Analysis:
+        """Return set k's analysis at some values of eta, and at one slope.
+
+        On a ridge those are linear values, and eta itself moves to give their prevalence.
+        """
+        study, further = fitting.models[k].study, slope - self.eta.slope
+        offset = slope_offset(study, further) if further else None
+        if self._ridge is None:
+            return fitting.analysis(k, offset, eta)
+        given = study.outcome_model.given
+        if given is not None and given.per_linear_eta is not None:
+            of_coefficients = (eta.item() - self.eta.eta) * given.per_linear_eta / self.tilt_scale
+            offset = of_coefficients if offset is None else offset + of_coefficients
+        analysis, anchors = fitting.analysis(k, offset, eta), self._ridge.prevalence_at(eta, slope)
+        solved, key = fitting.models[k].shared, ("on the ridge", eta.tobytes(), slope)
+        if key not in solved:  # every group and every curve needs the same
+            solved[key] = solve_eta(analysis.models, analysis.estimator, anchors, eta)
+        return replace(analysis, eta=solved[key], anchors=anchors)
+
+    def on_grid(self, fitting: Fitting, read: Callable[[Analysis], Sequence[Floats]]) -> Floats:
+        """Return the mean over the sets of some values, by value, eta and slope."""
+        etas, slopes = self.grid.eta_nodes, self.grid.slope_nodes
+        given = fitting.models[0].study.outcome_model.given
+        size = 1 if given is not None and given.per_linear_eta is not None else _BATCH
+        if size > 1 and self.is_binned:
+            size = len(etas)
+        batches, n_sets = np.array_split(etas, -(-len(etas) // size)), len(fitting.models)
+        values = [
+            np.hstack([read(self.analysis(fitting, k, batch, slope)) for batch in batches])
+            for k, slope in track(list(product(range(n_sets), slopes)), "Tilts")
+        ]
+        by_slope = np.reshape(values, (n_sets, len(slopes), -1, len(etas))).mean(axis=0)
+        return np.moveaxis(by_slope, 0, -1)
