@@ -129,7 +129,7 @@ class SubgroupForecasts(Result, Mapping[Any, Forecast]):
         for findings in findings_in(self):
             measure = findings.fit.measure
             rows = [frame.reindex([measure]).iloc[0] for frame in frames]
-            yield measure, findings.name, pd.DataFrame(rows, list(map(str, self)))
+            yield measure, findings.label, pd.DataFrame(rows, list(map(str, self)))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Tabulate the groups' sizes, and each measure's median and interval in every group.

@@ -15,7 +15,6 @@ from .._uncertainty.contrast import Estimates
 from .._uncertainty.intervals import SCALES
 from .._uncertainty.model_variance import validation_variance
 from ..exceptions import EstimationError
-from .tilt_grid import spline_weights
 
 _NO_VARIANCE = 1e-200  # which still has a logarithm
 
@@ -81,20 +80,21 @@ class AtTilt(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """One axis of the cross: the errors at its middle and at its ends, and the points along it."""
+    """One axis of the cross: the errors at its middle and at its ends.
+
+    ``weights`` give each of those, in rising order, its share at every point of the distribution.
+    """
 
     middle: float
     errors: dict[float, TiltErrors]
-    points: Floats
+    weights: Floats
 
     def change(self, part: str, on_log: bool) -> Floats:
         """Return how one of the errors, or its log, differs at each point from the middle's."""
         values = {at: float(getattr(errors, part)[0]) for at, errors in self.errors.items()}
-        nodes = np.array(sorted(values))
-        known = np.array([values[node] for node in [*nodes, self.middle]])
+        known = np.array([values[node] for node in [*sorted(values), self.middle]])
         known = np.log(known + _NO_VARIANCE) if on_log else known
-        weights = spline_weights(nodes, np.clip(self.points, nodes[0], nodes[-1]))
-        return weights @ (known[:-1] - known[-1])
+        return self.weights @ (known[:-1] - known[-1])
 
 
 def errors_at_points(centre: TiltErrors, cross: list[Axis], is_sampling_only: bool) -> TiltErrors:

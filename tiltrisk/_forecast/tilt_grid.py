@@ -37,6 +37,14 @@ class TiltGrid:
         self.slope_nodes = _nodes(low[1], high[1], _SLOPE_STEP / tilt_scale)
         self._by_eta = spline_weights(self.eta_nodes, self.points[0])
         self._by_slope = spline_weights(self.slope_nodes, self.points[1])
+        self._along: dict[tuple[int, tuple[float, ...]], Floats] = {}
+
+    def along(self, axis: int, nodes: tuple[float, ...]) -> Floats:
+        """Return each point's weights for some nodes on one axis. Beyond them a value stays."""
+        if (axis, nodes) not in self._along:
+            within = np.clip(self.points[axis], nodes[0], nodes[-1])
+            self._along[axis, nodes] = spline_weights(np.array(nodes), within)
+        return self._along[axis, nodes]
 
     def at_points(self, values: Floats, label: str) -> Floats:
         """Interpolate values by eta and slope. A fit that failed takes its nearest neighbour's."""

@@ -4,6 +4,7 @@ The estimates come from tilt_grid.py, and their errors from tilt_errors.py.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -137,8 +138,10 @@ class TiltedFits:
                 continue
             estimates += centre[item].on(scale)[0] - middle[item].on(scale)[0]  # for bins
             cross = [
-                _axis(item, scale, eta.eta, by_eta | {eta.eta: middle}, grid.points[0]),
-                _axis(item, scale, eta.slope, by_slope | {eta.slope: middle}, grid.points[1]),
+                _axis(item, scale, eta.eta, by_eta | {eta.eta: middle}, partial(grid.along, 0)),
+                _axis(
+                    item, scale, eta.slope, by_slope | {eta.slope: middle}, partial(grid.along, 1)
+                ),
             ]
             errors = errors_at_points(centre[item].errors(scale), cross, is_sampling_only)
             errors = self._widened(errors, item, n)
@@ -155,13 +158,16 @@ class TiltedFits:
 
 
 def _axis(
-    item: Item, scale: str, middle: float, fits: dict[float, dict[Item, AtTilt]], points: Floats
+    item: Item,
+    scale: str,
+    middle: float,
+    fits: dict[float, dict[Item, AtTilt]],
+    weights_for: Callable[[tuple[float, ...]], Floats],
 ) -> Axis:
     """Return one measure's errors along an axis, at the tilts where it has them."""
     errors = {at: found[item].errors(scale) for at, found in fits.items() if item in found}
-    return Axis(
-        middle, {at: e for at, e in errors.items() if at == middle or np.isfinite(e).all()}, points
-    )
+    errors = {at: each for at, each in errors.items() if at == middle or np.isfinite(each).all()}
+    return Axis(middle, errors, weights_for(tuple(sorted(errors))))
 
 
 def _is_at_an_edge(values: Floats, scale: str) -> bool:

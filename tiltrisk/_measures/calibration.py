@@ -78,11 +78,14 @@ class Calibration(Forgetful, Measure):
             coef, hessian = _solve(nodes.regressors, nodes.offset, mass, linear, least)
             left = np.flatnonzero(~nodes.is_exact(coef))
         if left.size:
-            masses = whole()
-            step, regressors = max(1, _MOST_CELLS // len(self.offset)), Regressors(self.columns)
+            masses, offset, columns = whole(), self.offset, self.columns
+            if self.members is not None and self.members.any():  # the other rows have no mass
+                rows = np.flatnonzero(self.members)
+                masses, offset, columns = masses[:, rows], offset[rows], columns[rows]
+            step, regressors = max(1, _MOST_CELLS // len(offset)), Regressors(columns)
             for part in np.split(left, range(step, len(left), step)):
                 own = masses if len(masses) == 1 else masses[part]
-                found = _solve(regressors, self.offset, own, linear[part], least)
+                found = _solve(regressors, offset, own, linear[part], least)
                 coef[part], hessian[part] = found
         return coef, hessian
 
