@@ -17,6 +17,7 @@ import intervals
 import numpy as np
 import other_studies
 import tabulating
+import target_evidence
 from joblib import Parallel, delayed
 from other_studies import SEED
 from populations import true_eta, true_value
@@ -33,6 +34,8 @@ MORE = (
     forecasts.pilots,
     forecasts.imputed_pilots,
     forecasts.study_sizes,
+    target_evidence.counts,
+    target_evidence.groups,
 )
 STUDIES = other_studies.STUDIES | {study.__name__: study for study in MORE}
 
