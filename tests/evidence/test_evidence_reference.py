@@ -49,6 +49,8 @@ def assert_matches(model, eta, expected):
     assert_quantiles(made.summary_frame(), expected["quantiles"])
     new = model.recalibrate(eta)
     assert_allclose([new.intercept, new.slope], expected["recalibration"], atol=0.02)
+    again = new.forecast(**options(expected["recalibrated"]))
+    assert_quantiles(again.summary_frame(), expected["recalibrated"])
 
 
 @pytest.mark.parametrize("kind, name", CASES)

@@ -64,7 +64,9 @@ def centred_log_odds(study: Study, purpose: str = "A slope of eta") -> Floats:
     study.require_target_rows(
         purpose, "Write the slope into from_formula(eta_offset=), with a centre of your own."
     )
-    log_odds, rows = study.predicted_log_odds(purpose), study.target_rows
+    log_odds, rows = study.tilted_along, study.target_rows
+    if log_odds is None:
+        log_odds = study.predicted_log_odds(purpose)
     return log_odds - np.average(log_odds[rows], weights=study.weights[rows])
 
 

@@ -48,7 +48,8 @@ class Study(Forgetful):
     what messages call the rows that have an outcome. A study that is part of another has its
     ``places`` among that one's rows. ``coefficient_error`` is that of any part of the log odds
     which is known apart from the rows, as a joint fit is. ``groups`` number the rows from 0, or
-    -1, where each group has a tilt of its own.
+    -1, where each group has a tilt of its own. ``tilted_along`` is the logit on which the slope of
+    eta acts, if that is not the one of the prediction that is scored.
     """
 
     outcome: Outcome
@@ -67,6 +68,7 @@ class Study(Forgetful):
     table: TableMeans | None = None
     coefficient_error: CoefficientError | None = None
     groups: Ints | None = None
+    tilted_along: Floats | None = None
     name: str = "source"
     places: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 

@@ -58,6 +58,7 @@ def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
         selection_model=Specification(design),
         coefficient_error=study.coefficient_error and study.coefficient_error.among(rows),
         sampling=replace(Sampling.of_single_rows(len(rows)), stands_for=mass**2 / squares),
+        tilted_along=None if study.tilted_along is None else study.tilted_along[rows],
         groups=None if groups is None else groups[rows],
     )
     return data._replace(study=smaller)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
@@ -12,14 +14,18 @@ from scipy import special
 from scipy.special import logit
 
 from .._common.arrays import Floats, expit
+from .._common.cached import share_with
 from .._common.checks import Seed, seed_from
 from .._common.notes import Notes, texts, without_intervals
+from .._common.phrases import Phrase
 from .._common.workers import computing
+from .._data import text
 from .._display.summaries import Printable, Summary, summary_of
 from .._display.text_table import TextTable
 from .._estimation.quantities import Quantity
 from .._evidence.distribution import EtaDistribution, as_distribution, evidence_of
 from .._fit.requests import Errors, Method, Request, Tilts
+from .._formula.expressions import Scope, read_option
 from .._formula.tokens import spell, tokenise
 from .._inputs.data_sets import Model, Recipe, recipe_of, sets_of, study_of
 from .._inputs.preparing import DataSet
@@ -27,8 +33,13 @@ from .._uncertainty.analysis import Analysis
 from .._working_models.given import GivenFit
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
-from ..exceptions import EstimationError, InputError
+from ..exceptions import EstimationError, InputError, NotAvailableError
+from .by_group import SubgroupForecasts
+from .forecasting import make_forecast
+from .result import Forecast
 from .tilted_sets import TiltedSets
+
+_MOST_LEVELS = 30  # of a prediction that is printed as a table of risks
 
 
 def recalibrate(
@@ -70,8 +81,75 @@ def recalibrate(
         intercept, slope = _calibration_line(fits)
         notes = Notes(note for note in fits.notes if note in study.notes)  # raised before
         notes.keep(*without_intervals(fits.notes), *evidence_of(distribution).remarks_on_line())
+        scores = _table_of_scores(sets_of(self)[0], recipe_of(self))
     old = _old_risk(sets_of(self)[0], recipe_of(self), notes)
-    return Recalibration(intercept, slope, old, study.risk_limits or (0, 1), fits, notes)
+    line = _Line(intercept, slope, study.risk_limits or (0, 1))
+    return Recalibration(
+        line, old, scores, _Origin(self, distribution, method), fits.in_words, notes
+    )
+
+
+class _Line(NamedTuple):
+    """The new log odds in the old, and the limits that stand for old risks of 0 and 1."""
+
+    intercept: float
+    slope: float
+    limits: tuple[float, float]
+
+    def __call__(self, risks: Floats) -> Floats:
+        return special.expit(self.intercept + self.slope * logit(np.clip(risks, *self.limits)))
+
+
+class _Origin(NamedTuple):
+    """What a recalibration was made from, and its forecast needs again."""
+
+    model: Model
+    eta: EtaDistribution
+    method: Method
+
+
+class Scores(NamedTuple):
+    """The levels of a prediction that has few: any name of its points, theirs, and their risks."""
+
+    name: str | None
+    points: list[str]
+    risks: Floats
+
+
+def _table_of_scores(data: DataSet, recipe: Recipe) -> Scores | None:
+    """Return a points score's table of risks, as far as these patients show it."""
+    (study, records), given = data, recipe.options.scoring.prediction
+    if len(np.unique(study.prediction[:10_000])) > _MOST_LEVELS:
+        return None
+    risks, levels = np.unique(study.prediction, return_inverse=True)
+    if len(risks) > _MOST_LEVELS:
+        return None
+    inputs = {}
+    if isinstance(given, str) and given not in records.table:
+        equation = read_option("prediction", given, Scope(records.table.unread(), recipe.names))
+        inputs = {column.name: column for column in equation.columns}
+    if len(inputs) != 1 or next(iter(inputs.values())).kind != "numbers":
+        return Scores(None, [], risks)
+    [(name, column)] = inputs.items()
+    ends = column.values.iloc[records.rows].groupby(levels).agg(["min", "max"]).to_numpy()
+    points = [" to ".join(dict.fromkeys(map(text.label, pair))) for pair in ends]
+    return Scores(name, points, risks)
+
+
+def _rescored(line: _Line, equation: str, loss: Any, data: DataSet) -> DataSet:
+    """Return a data set that scores the new risks. Its true log odds stay as they were."""
+    study, risks = data.study, line(data.study.prediction)
+    labels = study.facts.labels | {"prediction": "the recalibrated model"}
+    rescored = replace(
+        study,
+        prediction=risks,
+        loss=study.outcome.loss(loss or study.outcome.default_loss, risks),
+        facts=replace(study.facts, prediction=equation, labels=labels),
+        notes=tuple(note for note in study.notes if note.kind != "spread"),  # of the old risks
+        tilted_along=study.predicted_log_odds("Recalibration"),
+    )
+    share_with(study, rescored, "smoothing")
+    return data._replace(study=rescored)
 
 
 def _with_learner_as_given(method: Method, data: DataSet) -> DataSet:
@@ -176,40 +254,93 @@ class Recalibration(Printable):
 
     def __init__(
         self,
-        intercept: float,
-        slope: float,
+        line: _Line,
         old: str,
-        limits: tuple[float, float],
-        fits: TiltedSets,
+        scores: Scores | None,
+        origin: _Origin,
+        in_words: Phrase,
         notes: Notes,
     ) -> None:
-        self.intercept, self.slope, self._limits = intercept, slope, limits
-        if limits[0] > 0:
-            old = f"pmax({old}, {limits[0]:.8g})"
-        if limits[1] < 1:
-            old = f"pmin({old}, {limits[1]!r})"
-        self.equation = f"expit({intercept:.8g} + {slope:.8g} * logit({old}))"
-        self.notes, self._in_words = texts(notes), fits.in_words
+        self._line, self._scores, self._in_words = line, scores, in_words
+        self._origin: _Origin | None = origin
+        self.intercept, self.slope, (low, high) = line
+        if low > 0:
+            old = f"pmax({old}, {low:.8g})"
+        if high < 1:
+            old = f"pmin({old}, {high!r})"
+        self.equation = f"expit({self.intercept:.8g} + {self.slope:.8g} * logit({old}))"
+        self.notes = texts(notes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle of it is for scoring other people, and must not carry these patients along.
+        return self.__dict__ | {"_origin": None}
 
     def __call__(self, risk: ArrayLike) -> Any:
         """Return the new risks, as a number, an array or a Series like the old."""
-        old = _as_risks(risk)
-        new = special.expit(self.intercept + self.slope * logit(np.clip(old, *self._limits)))
+        new = self._line(_as_risks(risk))
         return pd.Series(new, risk.index, name=risk.name) if isinstance(risk, pd.Series) else new
 
+    @overload
+    def forecast(
+        self,
+        *,
+        measures: Sequence[str] | None = None,
+        threshold: float | None = None,
+        n: float | None = None,
+        by: None = None,
+    ) -> Forecast: ...
+
+    @overload
+    def forecast(
+        self,
+        *,
+        measures: Sequence[str] | None = None,
+        threshold: float | None = None,
+        n: float | None = None,
+        by: str | ArrayLike,
+    ) -> SubgroupForecasts: ...
+
+    def forecast(
+        self,
+        *,
+        measures: Sequence[str] | None = None,
+        threshold: float | None = None,
+        n: float | None = None,
+        by: str | ArrayLike | None = None,
+    ) -> Forecast | SubgroupForecasts:
+        """Forecast the new risks' performance, on the same evidence and with the same estimator.
+
+        Nothing is learned again. At a threshold the new risks flag other people, so their net
+        benefit differs. A pickled recalibration holds no patients, and so has no forecast.
+
+        Parameters
+        ----------
+        measures, threshold, n, by
+            As in `TiltRisk.forecast`.
+
+        Returns
+        -------
+        Forecast, or with ``by`` SubgroupForecasts
+        """
+        origin, prepare = rescoring(self)
+        request = Request(Tilts(), origin.method, Errors(cov_type="auto"), threshold)
+        with computing(progress=None):
+            return make_forecast(origin.model, origin.eta, request, measures, n, by, prepare)
+
     def summary(self) -> Summary:
-        """Give the equation, and what it makes of some risks.
+        """Give the equation, and what it makes of some risks, or of a points score's whole table.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
         """
-        old = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9])
-        grid = TextTable(
-            ["old risk", *(f"{r:.0%}" for r in old)],
-            [["new risk", *(f"{r:.1%}" for r in self(old))]],
-            label=0,
-        )
+        grid, scores = _usual_risks(self), self._scores
+        if scores is not None:
+            pairs = zip(scores.risks, self(scores.risks), strict=True)
+            grid = TextTable(["old risk", "new risk"], [[*map(risk_in_percent, p)] for p in pairs])
+        if scores is not None and scores.name is not None:
+            rows = [[points, *row] for points, row in zip(scores.points, grid.rows, strict=True)]
+            grid = TextTable([scores.name, *grid.header], rows, label=0)
         facts = [
             ("Intercept", f"{self.intercept:.3f}"),
             ("Slope", f"{self.slope:.3f}"),
@@ -222,3 +353,34 @@ class Recalibration(Printable):
         return summary_of(
             "The prediction, recalibrated for the target", facts, [grid], [basis, *self.notes]
         )
+
+
+def _usual_risks(new: Recalibration) -> TextTable:
+    old = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9])
+    return TextTable(
+        ["old risk", *(f"{risk:.0%}" for risk in old)],
+        [["new risk", *(f"{risk:.1%}" for risk in new(old))]],
+        label=0,
+    )
+
+
+def risk_in_percent(risk: float) -> str:
+    """Write a risk for a table of them."""
+    return f"{risk:.1%}" if risk >= 0.00995 else f"{100 * risk:.2g}%"
+
+
+def scores_of(new: Recalibration) -> Scores | None:
+    """Return the table of the points score that was recalibrated, if it was one."""
+    return new._scores  # noqa: SLF001
+
+
+def rescoring(new: Recalibration) -> tuple[_Origin, Callable[[DataSet], DataSet]]:
+    """Return what a recalibration was made from, and what makes a data set score its risks."""
+    origin, line = new._origin, new._line  # noqa: SLF001
+    if origin is None:
+        raise NotAvailableError(
+            "A pickled recalibration holds no patients, so it has no forecast. Call recalibrate() "
+            "again on the model."
+        )
+    loss = recipe_of(origin.model).options.scoring.loss
+    return origin, partial(_rescored, line, new.equation, loss)
