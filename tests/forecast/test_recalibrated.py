@@ -13,7 +13,7 @@ from tiltrisk import EtaDistribution, NotAvailableError, validate
 
 @pytest.mark.parametrize("n_rows", [3_000, 30_000])
 def test_with_every_outcome_known_it_is_what_the_new_risks_show(n_rows):
-    data = hospital(n_rows, eta=-1.2, slope=0.7, pilot=n_rows)
+    data = hospital(n_rows, eta=-0.7, slope=0.7, pilot=n_rows)
     model = own_model(data)
     new, measures = model.recalibrate(model.learn_eta()), ["observed_expected", "net_benefit"]
     options = {"measures": measures, "threshold": 0.12}
