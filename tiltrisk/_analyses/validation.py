@@ -18,6 +18,7 @@ from .._display.summaries import (
     Notation,
     Summary,
     capital,
+    level,
     summary_of,
 )
 from .._display.text_table import TextTable
@@ -291,7 +292,7 @@ class SubgroupTables(Groups[ValidationTable]):
 def performance_table(
     measures: Sequence[Findings], alpha: float, method: str, notation: Notation = CONSOLE
 ) -> TextTable:
-    """Return a row for each measure, with each interval below its estimate."""
+    """Return a row for each measure. Each interval is below its estimate, or one sample's beside."""
     first, rows = measures[0], opening_rows(measures, notation)
     for findings in measures:
         rows.append([findings.name, *cells_of(findings, alpha, method, notation)])
@@ -299,7 +300,8 @@ def performance_table(
             rows += treating_all(measures, MEASURES["net_benefit_all"].label, notation)
     corner = "" if first.fit.difference else first.fit.group or ""
     if first.model.is_ordinary:
-        return TextTable([corner, "estimate"], [row[:2] for row in rows], label=0)
+        lines = [[name, *f"{cell}\n".split("\n")[:2]] for name, cell, *_ in rows]
+        return TextTable([corner, "estimate", f"{level(alpha)} interval"], lines, label=0)
     # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
     is_mean_error = first.fit.measure == "risk" and first.model.loss in ("squared", "absolute")
     width = 20 if is_mean_error and not first.fit.difference else 11

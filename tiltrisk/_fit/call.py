@@ -83,8 +83,9 @@ def fit(
         The expected loss; or, for a binary or censored outcome, "brier", "scaled_brier", "auc",
         "observed_expected", "calibration_intercept", "calibration_slope", "sensitivity",
         "specificity", "ppv", "npv", "net_benefit", "prevalence", "flagged", "true_positives" and
-        "false_negatives" (as shares of everyone), "net_benefit_all" (of treating everyone) or
-        "net_benefit_gain" (over the better of treating all and none).
+        "false_negatives" (as shares of everyone), "net_benefit_all" (of treating everyone),
+        "net_benefit_gain" (over the better of treating all and none), "standardized_net_benefit",
+        "interventions_avoided" (per person) or "number_needed_to_evaluate".
     threshold : float, optional
         For the measures that classify: the predicted risk from which a person counts as positive.
     by : str or array_like, optional

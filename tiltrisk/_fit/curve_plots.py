@@ -136,6 +136,25 @@ class Curves:
             frame = self.roc_frame(eta)
         return draw_roc(frame, self._mean_name, ax)
 
+    def plot_risks(self, ax: Axes | None = None, *, eta: ArrayLike | None = None) -> Figure:
+        """Draw the distribution of the predictions among those with the outcome, and those without.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        eta
+            As in `roc_frame`. The one nearest 0 is filled, and any others are outlined.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        curve, is_proper = Masses.risk_distribution, Masses.is_proper_distribution
+        with one_call(muted=True):  # the legend says if the targeted masses stand in
+            frame = curve_frame(self._findings, "A plot of the risks", eta, curve, is_proper)
+        return draw_risks(frame, self._threshold, ax)
+
     def plot_calibration(
         self,
         ax: Axes | None = None,
@@ -219,6 +238,26 @@ def draw_roc(frame: pd.DataFrame, mean_name: str, ax: Axes | None) -> Figure:
     ax.plot([0, 1], [0, 1], label="Chance", **_GUIDE)
     ax.set(xlim=(0, 1), ylim=(0, 1))
     return finish(ax, "1 − specificity", "Sensitivity", _legend_title(frame))
+
+
+def draw_risks(frame: pd.DataFrame, threshold: float | None, ax: Axes | None) -> Figure:
+    """Draw the cases' predictions above the axis, and the non-cases' below it."""
+    ax, filled = axes_for(ax, (6.4, 4.6)), frame["eta"].iloc[frame["eta"].abs().argmin()]
+    sides = [("cases", 1, "#E6A08C", "With the outcome"), ("others", -1, "#9ECAE1", "Without it")]
+    for part, style, _ in _by_eta(frame, ""):
+        edges = [*part["low"], part["high"].iloc[-1]]
+        for kind, sign, colour, label in sides:
+            if part["eta"].iloc[0] == filled:
+                ax.stairs(sign * part[kind], edges, fill=True, color=colour, label=label)
+            own: dict[str, Any] = {"linewidth": 0.8, "label": style["label"] if sign > 0 else None}
+            ax.stairs(sign * part[kind], edges, **style | own)
+    ax.axhline(0, color="black", linewidth=0.6)
+    if threshold is not None:
+        ax.axvline(threshold, color="0.3", linestyle=":", label=f"Threshold {threshold:g}")
+    ax.yaxis.set_major_formatter(lambda share, _: f"{abs(100 * share):g}%")
+    is_risk = frame["low"].min() > -0.02 and frame["high"].max() < 1.02
+    x_label = "Predicted risk" if is_risk else "Score"
+    return finish(ax, x_label, "Share of each group", _legend_title(frame))
 
 
 def draw_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes | None) -> Figure:

@@ -24,6 +24,7 @@ from .findings import Findings
 Columns = dict[str, Floats]
 # What can be seen in a figure: a step outside the range, and a fall against the curve's direction.
 _BEYOND, VISIBLE_FALL = 0.02, 0.05
+_RISK_BINS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,28 @@ class Masses:
             "share": mass[used] / mass.sum(),
         }
 
+    def risk_distribution(self) -> Columns:
+        """Return the shares of the cases, and of the non-cases, in bins of the prediction.
+
+        A score with few levels has a narrow bin at each.
+        """
+        values = self.ranking.values
+        low, high = values[0], values[-1]
+        edges = np.linspace(low, high, _RISK_BINS + 1)
+        if len(values) <= _RISK_BINS:
+            half = min(0.4 * np.diff(values).min(initial=np.inf), (high - low or 1) / 80)
+            edges = np.add.outer(values, [-half, half]).ravel()
+        sums = self.ranking.sums(np.array([self.cases, self.everyone - self.cases]))
+        cases, others = (np.histogram(values, edges, weights=mass)[0] / mass.sum() for mass in sums)
+        return {"low": edges[:-1], "high": edges[1:], "cases": cases, "others": others}
+
+    def is_proper_distribution(self) -> bool:
+        """Say whether no share of that distribution is negative, as far as a figure shows."""
+        table = self.risk_distribution()
+        return all(
+            table[kind].min() >= -_BEYOND * table[kind].max() for kind in ("cases", "others")
+        )
+
     def is_proper_roc(self, back: float) -> bool:
         """Say whether the ROC curve stays in range, and never falls by more than ``back``."""
         table = self.roc_curve()
@@ -130,7 +153,7 @@ def curve_frame(
         )
     study, estimator = contrasts[0].analysis.study, contrasts[0].analysis.estimator
     study.outcome.require_masses("An ROC, calibration or decision curve")
-    if curve is not Masses.roc_curve:  # which reads only the order of the predictions
+    if curve not in (Masses.roc_curve, Masses.risk_distribution):  # which a score has too
         study.require_probabilities("this curve")
     values = few_values(grid) if eta is None else read_eta(study, eta)
     ranking = Ranking(np.concatenate([c.analysis.study.prediction for c in contrasts]))

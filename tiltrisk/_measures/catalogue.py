@@ -42,7 +42,9 @@ class Entry:
 
 def natural_range(scale: str, high: float = np.inf) -> tuple[float, float]:
     """Return the range of a measure on some scale."""
-    return {"logit": (0, 1), "log": (0, np.inf)}.get(scale, (-np.inf, high))
+    return {"logit": (0, 1), "log": (0, np.inf), "log(x - 1)": (1, np.inf)}.get(
+        scale, (-np.inf, high)
+    )
 
 
 def range_of(study: Study, name: str) -> tuple[float, float]:
@@ -73,9 +75,34 @@ def _net_benefit(study: Study, threshold: float, own: int = 1, of_all: int | Non
 
     With ``of_all`` None it is the gain over the better of treating all and treating none.
     """
-    high, harm = own * (is_flagged(study.prediction, threshold)), threshold / (1 - threshold)
-    treated = Quantity(-harm * high, (1 + harm) * high)
+    treated = _treated(study, threshold, own)
     return OfTotals(partial(_benefit, threshold, of_all), treated, study.response, study.one)
+
+
+def _treated(study: Study, threshold: float, times: int = 1) -> Quantity:
+    """Return each flagged row's benefit: 1 for a case, and else minus the threshold's odds."""
+    high, harm = times * is_flagged(study.prediction, threshold), threshold / (1 - threshold)
+    return Quantity(-harm * high, (1 + harm) * high)
+
+
+def _standardized_net_benefit(study: Study, threshold: float) -> Measure:
+    return ratio(_treated(study, threshold), study.response)
+
+
+def _interventions_avoided(study: Study, threshold: float) -> Measure:
+    """Return the gain over treating all, in needless interventions and not in cases."""
+    treated = _treated(study, threshold)
+    return OfTotals(partial(_avoided, threshold), treated, study.response, study.one)
+
+
+def _avoided(threshold: float, *totals: Floats) -> tuple[Floats, Floats]:
+    gain, size = _benefit(threshold, -1, *totals)
+    return gain * (1 - threshold) / threshold, size
+
+
+def _number_needed(study: Study, threshold: float) -> Measure:
+    flagged = 1.0 * is_flagged(study.prediction, threshold)
+    return ratio(Quantity(flagged), Quantity(0 * flagged, flagged))
 
 
 def _benefit(
@@ -173,6 +200,21 @@ MEASURES = {
     "false_negatives": _counting("Share missed with the outcome", flagged=False),
     "net_benefit_all": _deciding("Net benefit of treating all", own=0, of_all=1),
     "net_benefit_gain": _deciding("Gain over treating all or none", of_all=None),
+    "standardized_net_benefit": Entry(
+        "Standardized net benefit", _standardized_net_benefit, high=1, needs_threshold=True
+    ),
+    "interventions_avoided": Entry(
+        "Net interventions avoided", _interventions_avoided, high=1, needs_threshold=True
+    ),
+    "number_needed_to_evaluate": Entry(
+        "Number needed to evaluate",
+        _number_needed,
+        "log(x - 1)",
+        needs_threshold=True,
+        sides=("at or above",),
+        takes_scores=True,
+        ideal="low",
+    ),
     OVER_ALL: _deciding("Gain over treating all", of_all=-1),
 }
 NAMES = [name for name in MEASURES if name != OVER_ALL]

@@ -24,6 +24,7 @@ class Scale(NamedTuple):
 SCALES = {
     "none": Scale(np.positive, np.ones_like, np.positive),
     "log": Scale(np.log, lambda x: 1 / x, np.exp),
+    "log(x - 1)": Scale(lambda x: np.log(x - 1), lambda x: 1 / (x - 1), lambda x: 1 + np.exp(x)),
     "logit": Scale(logit, lambda x: 1 / (x * (1 - x)), expit),
     "log(1 - x)": Scale(lambda x: -np.log1p(-x), lambda x: 1 / (1 - x), lambda x: -np.expm1(-x)),
 }
