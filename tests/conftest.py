@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import tiltrisk
 from tiltrisk._common.notes import Notes
+from tiltrisk._report.page import Picture
 
 matplotlib.use("Agg")
 pytest.register_assert_rewrite("support")
@@ -78,3 +79,10 @@ def advice_can_be_followed():
         patch.setattr(tiltrisk.TiltRiskError, "__init__", remember_the_call)
         patch.setattr(tiltrisk.TiltRiskError, "__str__", read, raising=False)
         yield
+
+
+@pytest.fixture
+def without_pictures(request, monkeypatch):
+    """Spare a report its figures, which take most of its time, unless the test ``draws``."""
+    if request.node.get_closest_marker("draws") is None:
+        monkeypatch.setattr(Picture, "draw", lambda _, caption, *size: Picture("", caption))

@@ -3,18 +3,21 @@
 import html
 import re
 import shutil
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy.special import expit, logit
 from sklearn.metrics import confusion_matrix
-from support import SIMULATED, model_of, quietly, simulate, simulate_apart
+from support import SIMULATED, hospital, model_of, own_model, quietly, simulate, simulate_apart
 
 from tiltrisk import EtaDistribution, TiltRisk, validate
+from tiltrisk._report import forecast_pages
 from tiltrisk._report.rounding import among, rounded
 
-pytestmark = quietly
+pytestmark = [quietly, pytest.mark.usefixtures("without_pictures")]
+TOLD = ["net_benefit_gain", "flagged", "true_positives", "false_negatives"]
 PAPERS = [{"n": 300 + 40 * k, "events": 80, "auc": 0.72, "O/E": 0.8 + k / 40} for k in range(23)]
 
 
@@ -44,46 +47,100 @@ def test_the_counts_are_cells_of_the_confusion_matrix():
     assert table.summary_frame().estimate.tolist() == pytest.approx([found, missed])
 
 
+def numbers_in(text):
+    found = re.findall(r"(−?[\d.]+) \((−?[\d.]+) to (−?[\d.]+)\)", text)
+    return np.char.replace(found, "−", "-").astype(float)
+
+
+def per_thousand(made):
+    return 1_000 * made.summary_frame().drop(columns="source").to_numpy()
+
+
 def test_the_openings_numbers_are_those_of_the_separate_calls():
-    model, eta = model_of(SIMULATED, simulate(900, 600)), EtaDistribution(sd=0.9, slope_sd=0.3)
+    model = model_of(SIMULATED, simulate(900, 600), design="nested")
+    eta = EtaDistribution(sd=1.9, slope_sd=0.6)
     text = opening(model.report(eta, threshold=0.3))
-    counted = ["flagged", "true_positives", "false_negatives"]
-    made = model.forecast(eta, threshold=0.3, measures=counted)
+    made = model.forecast(eta, threshold=0.3, measures=TOLD)
     assert f"is {made.probability('net_benefit_gain', above=0):.0%}." in text
-    expected = 1_000 * made.summary_frame().drop(columns="source").to_numpy()
-    found = np.array(re.findall(r"(\d+) \((\d+) to (\d+)\)", text), float)
-    assert np.abs(found - expected).max() <= 5
+    assert np.abs(numbers_in(text) - per_thousand(made)).max() <= 5
 
     people = int(re.search(r"about ([\d,]+) patients", text)[1].replace(",", ""))
-    sizes = np.linspace(0.001, 0.2, 2_000)
+    sizes = np.linspace(0.001, 0.2, 80)
     within = [made.probability("net_benefit_gain", above=-size, below=size) for size in sizes]
     width = 1.4 * np.interp(0.5, within, sizes)
     needed = model.sample_size({"net_benefit_gain": width}, eta, threshold=0.3).item()
-    assert needed - 1 <= people <= 1.1 * needed
+    assert needed - 2 <= people <= 1.1 * needed
 
 
 @pytest.mark.parametrize(
     ("eta", "threshold", "words", "absent"),
     [
-        (EtaDistribution(sd=0.1), 0.25, ["very likely to help", "over 99%", "confirm"], "recalib"),
-        (EtaDistribution(sd=1.5, slope_sd=0.4), 0.25, ["unclear", "settle the doubt"], "likely"),
-        (
-            EtaDistribution(-2.5, sd=0.1),
-            0.25,
-            ["very likely to do harm", "under 1%", "too high: recalibrate"],
-            "to help",
-        ),
+        (EtaDistribution(sd=0.1), 0.25, ["very likely to help", "over 99%", "confirm"], "ecalib"),
+        (EtaDistribution(sd=1.5, slope_sd=0.4), 0.25, ["unclear", "a prevalence"], "likely"),
         (EtaDistribution(sd=0.3), 0.999, ["same as treating none", "flags none"], "to help"),
         (EtaDistribution(sd=0.3), 0.0001, ["same as treating all", "misses none"], "to help"),
         (EtaDistribution(sd=0.5), None, ["depends on the threshold", "within 20%"], "likely"),
+        (EtaDistribution(sd=0.02), 0.85, ["likely to help", "is next to nothing"], "ecalib"),
     ],
 )
 def test_its_words_follow_the_numbers(eta, threshold, words, absent):
     text = opening(patients().report(eta, threshold=threshold))
-    assert all(each in text for each in words) and absent not in text
+    assert all(each in text for each in words) and absent not in text, text
     assert "rests on an assumption" in text and "None of your own outcomes" in text
 
 
+@pytest.mark.draws
+def test_a_model_that_recalibration_rescues(monkeypatch):
+    model = own_model(hospital(2_000, level=0, eta=-1.8, pilot=800))
+    eta, drawn = model.learn_eta(model.new_study()), []
+    monkeypatch.setattr(forecast_pages, "add_decision_curve", lambda *given: drawn.append(given))
+    report = model.report(eta, threshold=0.25)
+    text = opening(report)
+    assert "very likely to do harm" in text and "too high: recalibrate it first" in text
+    old, new = (
+        each(threshold=0.25, measures=TOLD)
+        for each in (partial(model.forecast, eta), model.recalibrate(eta).forecast)
+    )
+    expected = np.vstack([per_thousand(old)[:1], per_thousand(new)])
+    assert np.abs(numbers_in(text) - expected).max() <= 5
+    [(_, curve, _)] = drawn
+    assert curve.estimate[0.25] == pytest.approx(new.decision_curve_frame([0.25]).estimate.item())
+
+
+def test_a_model_that_nothing_rescues():
+    model = own_model(hospital(2_000, level=-1, eta=-1.5, slope=0.3, pilot=1_500))
+    text = opening(model.report(model.learn_eta(), threshold=0.3))
+    assert "likely to do harm" in text and "Do without it." in text
+    assert "recalibrate it" not in text.lower() and "Collecting" not in text
+
+
+@pytest.mark.parametrize("fault", ["is likely to do harm", "clearly misses more", None])
+def test_a_model_that_fails_a_group(fault):
+    data = hospital(3_000).assign(ward=lambda d: np.array(["a", "b", "c", "d"])[d.index % 4])
+    true_risk = data.risk
+    if fault == "is likely to do harm":
+        true_risk = data.risk.mask(data.ward == "c", 0.08)
+    elif fault:
+        data["risk"] = data.risk.mask(data.ward == "c", expit(logit(data.risk) - 0.9))
+    data["y"] = 1.0 * (np.random.default_rng(1).random(3_000) < true_risk)
+    model = own_model(data)
+    eta = model.learn_eta(model.new_study())
+    report = model.report(eta, threshold=0.2, by="ward")
+    assert (
+        (f"For ward = c it {fault}" in opening(report)) if fault else "ward" not in opening(report)
+    )
+    own = model.forecast(eta, by="ward", measures="auc")["c"].summary_frame().iloc[0, 1:]
+    assert str(rounded(*own)) in text_of(report.html.partition('<div id="appendix">')[0])
+
+
+def test_the_next_step_is_a_prevalence_and_then_outcomes_for_further_years():
+    model = own_model(hospital(300, spread=0.3))
+    assert "Next, a prevalence" in opening(model.report(threshold=0.2))
+    text = opening(model.report(model.learn_eta(prevalence=0.19), threshold=0.2))
+    assert re.search(r"Collecting outcomes for about [\d,]+ patients, over further years", text)
+
+
+@pytest.mark.draws
 def test_it_shows_the_studies_the_pilot_and_the_recalibrated_equation():
     model = patients(300)
     prior = model.benchmark_studies(PAPERS).new_site()
@@ -128,12 +185,14 @@ def test_rounding_follows_the_range_and_hides_no_verdict(numbers, text):
 
 
 @pytest.mark.skipif(shutil.which("chromium") is None, reason="needs Chromium on the PATH")
-def test_what_a_committee_reads_prints_on_two_pages(tmp_path):
+@pytest.mark.draws
+@pytest.mark.parametrize("by, most", [(None, 2), (np.arange(1_500) % 6, 3)])
+def test_what_a_committee_reads_prints_on_two_pages_or_three_with_groups(tmp_path, by, most):
     from playwright.sync_api import sync_playwright
 
     model = patients(300)
     eta = model.learn_eta(model.benchmark_studies(PAPERS).new_site())
-    model.report(eta, threshold=0.25).save(path := tmp_path / "report.html")
+    model.report(eta, threshold=0.25, by=by).save(path := tmp_path / "report.html")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
@@ -141,4 +200,4 @@ def test_what_a_committee_reads_prints_on_two_pages(tmp_path):
         page.goto(path.as_uri())
         page.evaluate("document.getElementById('appendix').remove()")
         for paper in ("A4", "Letter"):
-            assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 2
+            assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) <= most

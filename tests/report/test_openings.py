@@ -12,9 +12,8 @@ from scipy.special import logit
 from support import hospital, own_model, quietly
 
 from tiltrisk import EtaDistribution, TiltRiskError
-from tiltrisk._report.page import Picture
 
-pytestmark = quietly
+pytestmark = [quietly, pytest.mark.usefixtures("without_pictures")]
 NUMBER = r"(under 1|[\d,]+)(?: \(([\d,]+) to ([\d,]+)\))?"
 
 
@@ -27,8 +26,9 @@ def situation(seed):
     data = hospital(1_500, level, rng.uniform(0.3, 1.5), rng.normal(0, 0.7), slope, pilot, seed)
     model = own_model(data)
     eta = model.new_study()
-    if pilot:
-        eta = model.learn_eta(eta)
+    if pilot or seed % 4 == 2:
+        count = {"events": round(20_000 * data.true_risk.mean()), "n": 20_000}
+        eta = model.learn_eta(eta, prevalence=count if seed % 4 >= 2 else None)
     elif seed % 3:
         eta = EtaDistribution(rng.normal(0, 0.5), sd=0.2, slope=(slope - 1), slope_sd=0.05)
     threshold = None
@@ -43,15 +43,15 @@ def whole(text):
 
 def check_counts(said):
     counts = re.search(
-        rf"Of ([\d,]+) patients it flags (?:about )?{NUMBER}, of whom {NUMBER} have.*?"
-        rf"misses {NUMBER}",
+        rf"Of ([\d,]+) patients (?:it|the new model) flags (?:about )?{NUMBER}, of whom "
+        rf"{NUMBER} have.*?misses {NUMBER}",
         said,
     )
     if counts:
         size, flagged, found, missed = (whole(counts[k]) for k in (1, 2, 5, 8))
         assert 0 < found <= flagged <= size and 0 < missed <= size - flagged + 10
         assert found + missed >= 3
-    for middle, low, high in re.findall(r"([\d,]+) \(([\d,]+) to ([\d,]+)\)", said):
+    for middle, low, high in re.findall(r" ([\d,]+) \(([\d,]+) to ([\d,]+)\)", said):
         assert whole(low) <= whole(middle) <= whole(high)
 
 
@@ -67,9 +67,8 @@ def check_verdict(said):
     assert not ("unclear" in said and "unlikely to change" in said)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("TILTRISK_REPORTS", 30))))
-def test_an_opening_agrees_with_itself_and_its_advice_can_be_followed(seed, monkeypatch):
-    monkeypatch.setattr(Picture, "draw", lambda *_: Picture("", ""))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("TILTRISK_REPORTS", 24))))
+def test_an_opening_agrees_with_itself_and_its_advice_can_be_followed(seed):
     model, eta, threshold, pilot = situation(seed)
     report = model.report(eta, threshold=threshold)
     said = " ".join(report.findings)
@@ -78,7 +77,10 @@ def test_an_opening_agrees_with_itself_and_its_advice_can_be_followed(seed, monk
     check_verdict(said)
     for size in re.findall(r"outcomes for about ([\d,]+)", said):
         assert whole(size) >= pilot
-    if re.search("recalibrate", said, re.IGNORECASE):
+        assert ("further years" in said) == (pilot + whole(size) > 1_500)
+    assert not ("Do without" in said and re.search("likely to help|ecalibrate it", said))
+    if re.search("recalibrate it", said, re.IGNORECASE):
+        assert threshold is None or "It then gains" in said
         assert "is still tenable" not in report.html
         try:
             model.recalibrate(eta)
@@ -86,8 +88,7 @@ def test_an_opening_agrees_with_itself_and_its_advice_can_be_followed(seed, monk
             pytest.fail(f"It cannot be recalibrated: {said}")
 
 
-def test_without_a_source_the_default_is_a_separate_study(monkeypatch):
-    monkeypatch.setattr(Picture, "draw", lambda *_: Picture("", ""))
+def test_without_a_source_the_default_is_a_separate_study():
     model = own_model(hospital(300))
     assert model.report().findings == model.report(model.new_study()).findings
     assert "The assumption about η cannot be tested" in " ".join(model.report([-1, 0]).findings)

@@ -292,7 +292,7 @@ class SubgroupTables(Groups[ValidationTable]):
 def performance_table(
     measures: Sequence[Findings], alpha: float, method: str, notation: Notation = CONSOLE
 ) -> TextTable:
-    """Return a row for each measure. Each interval is below its estimate, or one sample's beside."""
+    """Return a row for each measure, with intervals below estimates; for one sample, beside."""
     first, rows = measures[0], opening_rows(measures, notation)
     for findings in measures:
         rows.append([findings.name, *cells_of(findings, alpha, method, notation)])

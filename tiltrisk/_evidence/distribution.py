@@ -24,6 +24,7 @@ from ..exceptions import InputError
 from .departures import with_prior_of_groups
 from .normal_tilt import NormalTilt
 from .posterior import TiltEstimate
+from .prevalence import can_take_prevalence
 from .reference import Reference
 from .ridge import Ridge
 
@@ -107,6 +108,10 @@ class Evidence:
     def n_outcomes(self) -> int:
         """Count the target's rows whose own outcomes it has used."""
         return 0
+
+    def cheaper_than_outcomes(self, study: Study) -> str:
+        """Name, for a clinician, what it lacks that is easier to get than outcomes; or nothing."""
+        return "a prevalence, such as last year's count," if can_take_prevalence(study) else ""
 
     def answers(self) -> tuple[str, ...]:
         """Return the kinds of note about a model that it makes needless."""

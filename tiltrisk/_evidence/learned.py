@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from .._common.lazy import mapped
 from .._common.notes import Note, Notes
 from .._display.summaries import listed
+from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.data_sets import Model, recipe_of, sets_of
 from .._inputs.preparing import DataSet
@@ -12,6 +13,7 @@ from .departures import with_prior_of_groups
 from .distribution import Applied, EtaDistribution, Evidence, Illustration, Update, evidence_of
 from .joint_fit import JointFit
 from .pilot_rows import read_pilot
+from .prevalence import PrevalenceRecord
 from .reference import Fingerprint, Reference
 from .term_record import TermRecord
 
@@ -142,6 +144,11 @@ class Learned(Evidence):
     def n_outcomes(self) -> int:
         """Count the target's rows whose own outcomes it has used."""
         return sum(term.n_outcomes() for term in self.latest)
+
+    def cheaper_than_outcomes(self, study: Study) -> str:
+        """Name, for a clinician, what it lacks that is easier to get than outcomes; or nothing."""
+        has_prevalence = any(isinstance(term, PrevalenceRecord) for term in self.terms)
+        return "" if has_prevalence else super().cheaper_than_outcomes(study)
 
     def answers(self) -> tuple[str, ...]:
         """Return the kinds of note about a model that it makes needless."""

@@ -39,6 +39,19 @@ def draw_decision_band(
     return _finish(ax, "upper right", caveat)
 
 
+def add_decision_curve(ax: Axes, frame: pd.DataFrame, label: str) -> None:
+    """Draw another model's net benefit, and its chance, on a decision curve and its strip."""
+    style: dict[str, Any] = {"color": "#B2182B", "linewidth": 1.6}
+    x = frame.index.to_numpy()
+    ax.plot(x, frame["estimate"], label=label, **style)
+    for end in ("lower", "upper"):
+        ax.plot(x, frame[end], color=style["color"], linewidth=0.5, linestyle=":")
+    strip: Any = ax.child_axes[0]
+    strip.plot(x, frame["chance"], marker="o", markersize=3, clip_on=False, **style)
+    ax.set_ylim(top=max(ax.get_ylim()[1], 1.05 * frame["upper"].max()))
+    _finish(ax, "upper right", None)
+
+
 def _strip_beneath(ax: Axes) -> Axes:
     """Return axes below others. Their height is fixed, so that a layout can make room for them."""
     from matplotlib.transforms import ScaledTranslation, blended_transform_factory

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from .._evidence.distribution import (
 )
 from .._fit.requests import Method
 from .._inputs.data_sets import Model, sets_of, study_of
+from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES, build_measure, read_threshold
 from .._uncertainty.intervals import critical_value
 from .._uncertainty.model_variance import validation_variance
@@ -61,16 +62,28 @@ def sample_size(
         raise InputError(
             f"width must give measures a width above 0, as in {{'auc': 0.1}}; got {width!r}."
         )
-    centre, first = as_distribution(eta), study_of(self)
+    return sizes_for(self, width, eta, threshold)
+
+
+def sizes_for(
+    model: Model,
+    width: Mapping[str, float],
+    eta: float | EtaDistribution,
+    threshold: float | None,
+    prepare: Callable[[DataSet], DataSet] | None = None,
+) -> pd.Series:
+    """Return `sample_size`. ``prepare`` changes each data set once the evidence is applied."""
+    centre, first = as_distribution(eta), study_of(model)
     first.outcome.require_masses("sample_size")
-    centre = in_patients_of(sets_of(self), centre, Notes())
+    centre = in_patients_of(sets_of(model), centre, Notes())
     threshold, grid = read_threshold(first, list(width), threshold), read_eta(first, centre.eta)
     if centre.slope:
         require_usable_slope(centre, first)
     method = Method(default="conditional-loss", eta_slope=centre.slope)
     values, variances, prevalences = [], [], []
     with computing(progress=None):
-        for study, _ in evidence_of(centre).applied_to(self, method, Notes()).sets:
+        for data in evidence_of(centre).applied_to(model, method, Notes()).sets:
+            study = (data if prepare is None else prepare(data)).study
             population = population_at(*method.start(study), grid)
             measures = [build_measure(study, name, threshold) for name in width]
             values.append([measure.value(population)[0] for measure in measures])

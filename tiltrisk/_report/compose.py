@@ -69,6 +69,8 @@ def report(
         `from_prediction` the default is `new_study`.
     prevalence, mean
         As in `validation_table`.
+    by : str or array_like, optional
+        Groups, as in `validation_table`. With a distribution the committee's pages forecast each.
     rivals : mapping, optional
         Named predictions, as in `compare`.
     sites : str or array_like, optional
@@ -82,7 +84,7 @@ def report(
         The page's heading.
     method : str, default "transformed"
         The kind of interval; see `TiltRiskResults.conf_int`.
-    anchor_se, eta_slope, estimator, measures, threshold, by, cov_type, n_boot, bias_correction
+    anchor_se, eta_slope, estimator, measures, threshold, cov_type, n_boot, bias_correction
         As in `validation_table`.
     trim, n_folds, rng, n_jobs, progress
         As in `validation_table`.

@@ -1,8 +1,9 @@
 """The public calls that a report makes, and their results. Nothing here fits anything itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from .._common.notes import Notes
 from .._estimation.grid import default_grid, few_values, is_lopsided
 from .._evidence.distribution import (
     EtaDistribution,
-    Update,
     clipped,
     evidence_of,
     in_patients_of,
@@ -25,6 +25,7 @@ from .._evidence.new_study import new_study
 from .._fit.findings import Findings, findings_in, notes_of
 from .._fit.requests import Errors, Method, Tilts
 from .._forecast.backtest import Backtest, backtest
+from .._forecast.by_group import SubgroupForecasts
 from .._forecast.forecasting import forecast, forecast_measures
 from .._forecast.recalibration import Recalibration, recalibrate
 from .._forecast.result import Forecast
@@ -32,9 +33,13 @@ from .._inputs.data_sets import Model, sets_of, study_of, with_sets
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES
 from ..exceptions import EstimationError, TiltRiskError
-from .next_step import people_needed
+from .choice import Choice, Outlook, choose
+from .failing_groups import FailingGroup, failing_group
+from .study_size import people_needed
 
 COUNTED = ["flagged", "true_positives", "false_negatives"]  # in the answer, as numbers of people
+_Result = TypeVar("_Result")
+_OF_GROUPS = "observed_expected", "auc"
 _OF_RIVALS = "risk", "observed_expected", "auc", "net_benefit"
 
 
@@ -59,13 +64,43 @@ class ReportOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Decision:
+    """What a committee decides on: the model as it is, any recalibrated one, and any groups.
+
+    ``before`` is the forecast before anything was learned of the target. ``new_groups`` are those
+    of the recalibrated model, where that is advised.
+    """
+
+    old: Outlook
+    before: Forecast | None
+    recalibration: Recalibration | None
+    new: Outlook | None
+    choice: Choice
+    people_needed: float | None
+    groups: SubgroupForecasts | None
+    new_groups: SubgroupForecasts | None
+    failing_group: FailingGroup | None
+
+    @property
+    def advised(self) -> Outlook:
+        """The model that would be used."""
+        return self.new if self.new and self.choice is Choice.RECALIBRATE else self.old
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether neither model could gain much."""
+        if self.choice is not Choice.NO_RESCUE or self.new is None:
+            return False
+        return self.new.cannot_gain and self.old.cannot_gain
+
+
+@dataclass(frozen=True, kw_only=True)
 class Contents:
     """The results that a report lays out.
 
     ``table`` is at a few values of eta, and ``curves`` at many. ``main`` names the measures that
-    lead, and ``origin`` says where the range of eta came from. ``centre`` is that of any
-    distribution. ``bounds`` may be the error that stopped them. ``before`` and
-    ``recalibration`` come once eta has been learned.
+    lead, and ``origin`` says where the range of eta came from. ``centre`` and ``decision`` come
+    with a distribution. ``bounds`` may be the error that stopped them.
     """
 
     options: ReportOptions
@@ -77,13 +112,15 @@ class Contents:
     table: ValidationTable
     curves: ValidationTable
     groups: SubgroupTables | None
-    forecast: Forecast | None
-    people_needed: float | None
-    before: Forecast | None
-    recalibration: Recalibration | None
+    decision: Decision | None
     bounds: Bounds | EstimationError | None
     comparison: Comparison | None
     backtest: Backtest | None
+
+    @property
+    def forecast(self) -> Forecast | None:
+        """That of the model as it is, if there is a distribution."""
+        return None if self.decision is None else self.decision.old.forecast
 
     @property
     def first(self) -> Findings:
@@ -113,9 +150,7 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
     at_centre = few
     if here is not None:  # rivals are judged where the evidence puts eta, and at its range's ends
         at_centre = Tilts(eta=np.unique([many.eta[0], round(here.eta, 2), many.eta[-1]]))
-    made = calls.forecast(
-        options.distribution, [*forecast_measures(None, options.threshold), *led, *counted]
-    )
+    forecast_names = [*forecast_measures(None, options.threshold), *led, *counted]
     return Contents(
         options=options,
         data=sets_of(model)[0],
@@ -126,10 +161,7 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
         table=table,
         curves=calls.validation_table(many, led),
         groups=groups,
-        forecast=made,
-        people_needed=None if made is None else people_needed(model, made, options.threshold),
-        before=calls.before([*main, "calibration_slope"]),
-        recalibration=calls.recalibrate(),
+        decision=calls.decide(list(dict.fromkeys(forecast_names)), [*main, "calibration_slope"]),
         bounds=calls.bounds(findings_in(table)[0]),
         comparison=calls.compare(
             at_centre, [name for name in names if name in _OF_RIVALS] or names
@@ -182,6 +214,14 @@ def _doubts_the_sandwich(tables: Sequence[ValidationTable]) -> bool:
     return any(note.is_warning and note.suggests_auto for t in tables for note in notes_of(t))
 
 
+def _unless_refused(call: Callable[[], _Result]) -> _Result | None:
+    """Return a result that the page can do without, such as the recalibration of a score."""
+    try:
+        return call()
+    except TiltRiskError:
+        return None
+
+
 class _Calls:
     """Each public call, with the report's options."""
 
@@ -231,13 +271,65 @@ class _Calls:
             progress=self.options.progress,
         )
 
-    def forecast(self, eta: EtaDistribution | None, names: list[str]) -> Forecast | None:
+    def decide(self, names: list[str], compared: list[str]) -> Decision | None:
+        """Forecast some measures, and all else that a committee needs, if there is a distribution.
+
+        ``compared`` are the measures of the forecast before anything was learned.
+        """
+        eta, threshold = self.options.distribution, self.options.threshold
         if eta is None:
             return None
+        old, update = Outlook.of(self.forecast(eta, names)), evidence_of(eta).update()
+        before, recalibration, new = None, None, None
+        if update is not None:
+            prior = update.prior or new_study(self.model)
+            before = _unless_refused(lambda: self.forecast(prior, compared))
+        if update is not None or old.miscalibration:
+            recalibration = _unless_refused(lambda: self.recalibrate(eta))
+        if recalibration is not None:
+            made = _unless_refused(
+                partial(recalibration.forecast, measures=names, threshold=threshold)
+            )
+            new = None if made is None else Outlook.of(made)
+        choice = choose(old, new)
+        advised, used = (
+            (new, recalibration) if new and choice is Choice.RECALIBRATE else (old, None)
+        )
+        groups, new_groups = self.by_group(eta, used)
+        judged = groups if used is None else new_groups
+        return Decision(
+            old=old,
+            before=before,
+            recalibration=recalibration,
+            new=new,
+            choice=choice,
+            people_needed=people_needed(self.model, advised.forecast, threshold, used),
+            groups=groups,
+            new_groups=new_groups,
+            failing_group=None if judged is None else failing_group(judged, advised),
+        )
+
+    def by_group(
+        self, eta: EtaDistribution, new: Recalibration | None
+    ) -> tuple[SubgroupForecasts | None, SubgroupForecasts | None]:
+        """Forecast any groups: for the model as it is, and for any recalibrated one."""
+        by, threshold = self.options.by, self.options.threshold
+        if by is None:
+            return None, None
+        deciding = [] if threshold is None else ["sensitivity", "net_benefit_gain"]
+        groups = _unless_refused(lambda: self.forecast(eta, [*_OF_GROUPS, *deciding], by))
+        if new is None or not deciding:
+            return groups, None
+        return groups, _unless_refused(
+            lambda: new.forecast(measures=deciding, threshold=threshold, by=by)
+        )
+
+    def forecast(self, eta: EtaDistribution, names: list[str], by: Any = None) -> Any:
         return forecast(
             self.model,
             eta,
-            measures=list(dict.fromkeys(names)),
+            measures=names,
+            by=by,
             threshold=self.options.threshold,
             estimator=self.method.estimator,
             cov_type=self.errors.cov_type,
@@ -249,34 +341,15 @@ class _Calls:
             progress=self.options.progress,
         )
 
-    @property
-    def _update(self) -> Update | None:
-        distribution = self.options.distribution
-        return None if distribution is None else evidence_of(distribution).update()
-
-    def before(self, names: list[str]) -> Forecast | None:
-        """Forecast from the prior of what was learned or, without one, as for a separate study."""
-        if self._update is None:
-            return None
-        try:
-            return self.forecast(self._update.prior or new_study(self.model), names)
-        except TiltRiskError:  # the page then has the later forecast alone
-            return None
-
-    def recalibrate(self) -> Recalibration | None:
-        if self._update is None or self.options.distribution is None:
-            return None
-        try:
-            return recalibrate(
-                self.model,
-                self.options.distribution,
-                estimator=self.method.estimator,
-                trim=self.method.trim,
-                n_folds=self.method.n_folds,
-                rng=self.method.seed,
-            )
-        except TiltRiskError:  # as for a score, or a slope that would reverse the risks
-            return None
+    def recalibrate(self, eta: EtaDistribution) -> Recalibration:
+        return recalibrate(
+            self.model,
+            eta,
+            estimator=self.method.estimator,
+            trim=self.method.trim,
+            n_folds=self.method.n_folds,
+            rng=self.method.seed,
+        )
 
     def bounds(self, first: Findings) -> Bounds | EstimationError | None:
         """Bound the AUC at the centre of the table's grid."""

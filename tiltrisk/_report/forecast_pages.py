@@ -1,19 +1,33 @@
 """What a committee reads after the answer: the forecast, and the evidence behind it."""
 
+import numpy as np
 import pandas as pd
 
+from .._common.notes import Note
 from .._common.phrases import for_reader
+from .._data.text import label
 from .._display.canvas import Figure
 from .._display.summaries import PAGE, in_percent
 from .._evidence.distribution import Update, evidence_of, in_words
-from .._fit.findings import findings_in
-from .._forecast.recalibration import Recalibration
+from .._fit.findings import findings_in, notes_of
+from .._forecast.band_plots import add_decision_curve
+from .._forecast.by_group import sizes_in
+from .._forecast.recalibration import Recalibration, risk_in_percent, scores_of
 from .._forecast.result import Forecast
 from ..exceptions import TiltRiskError
-from .contents import COUNTED, Contents
+from .choice import Choice
+from .contents import COUNTED, Contents, Decision
 from .page import Grid, Picture, Section
-from .rounding import decimals_for, rounded, written
+from .rounding import decimals_for, gain_among, patients_for, rounded, written
 
+_MOST_LEVELS = 12  # of a points score, that fit across the page
+_MOST_NOTES = 4
+_OF_GROUPS = {
+    "observed_expected": "O/E",
+    "auc": "AUC",
+    "sensitivity": "sensitivity",
+    "net_benefit_gain": "net gain",
+}
 _READINGS = {
     "prevalence": "share with the outcome",
     "observed_expected": "observed over predicted; 1 is ideal",
@@ -25,27 +39,37 @@ _READINGS = {
 }
 
 
-def curves(contents: Contents, made: Forecast) -> list[Section]:
+def curves(contents: Contents, decision: Decision) -> list[Section]:
     """Draw the forecast's decision and calibration curves, if the prediction gives risks."""
     if not contents.data.study.is_probability:
         return []
     title = "At other thresholds, and at each risk"
     try:
-        return [Section(title, pictures=[_curves(made)])]
+        return [Section(title, pictures=[_curves(decision.old.forecast, _rival(decision))])]
     except TiltRiskError:
         return [Section(title, notes=["This could not be computed for these data."])]
 
 
-def expectations(contents: Contents, made: Forecast, text: list[str]) -> Section:
-    """Tabulate the forecast."""
-    first, names = contents.first, _names(made)
-    has_source, rows = first.model.has_source, []
+def _rival(decision: Decision) -> Forecast | None:
+    """Return the recalibrated model's forecast, if the answer speaks of it."""
+    is_named = decision.new is not None and decision.choice is not Choice.AS_IT_IS
+    return decision.new.forecast if decision.new and is_named else None
+
+
+def expectations(contents: Contents, decision: Decision, text: list[str]) -> Section:
+    """Tabulate the forecast, and beside it that of any recalibrated model."""
+    first, made, new = contents.first, decision.old.forecast, _rival(decision)
+    names, has_source, rows = _names(made), first.model.has_source, []
     for name, source, *numbers in _shown(made).itertuples():
         row = [names[name], _READINGS.get(name, ""), str(rounded(*numbers))]
         if has_source:
             row.insert(2, written(source, max(decimals_for(*numbers[1:]) or 0, 2)))
-        rows.append(row)
-    header = ["", "how to read it", "forecast"]
+        rows.append(row if new is None else [*row, _cell(new, name)])
+    header = [
+        "",
+        "how to read it",
+        *(["forecast"] if new is None else ["as it is", "recalibrated"]),
+    ]
     if has_source:
         header.insert(2, f"in {first.source}")
     model = first.model
@@ -59,6 +83,45 @@ def expectations(contents: Contents, made: Forecast, text: list[str]) -> Section
     return Section("What to expect", text, [Grid(caption, header, rows, 2)])
 
 
+def _cell(made: Forecast | None, measure: str) -> str:
+    """Write a measure's median and range, or nothing where there is none."""
+    frame = None if made is None else made.summary_frame().drop(columns="source")
+    return "" if frame is None or measure not in frame.index else str(rounded(*frame.loc[measure]))
+
+
+def groups_section(contents: Contents, decision: Decision) -> list[Section]:
+    """Tabulate any groups' forecasts."""
+    groups, new = decision.groups, decision.new_groups
+    if groups is None:
+        return []
+    by, sizes = contents.first.model.word(groups.by), sizes_in(groups)
+    has_pilot = any(in_pilot for _, in_pilot, _ in sizes.values())
+    size = patients_for(decision.old.frame.loc["prevalence", "estimate"])
+    measures = [findings.fit.measure for findings in findings_in(groups)]
+    header = [by, "patients", *(["pilot (events)"] if has_pilot else [])]
+    header += [_OF_GROUPS[name] for name in measures] + ([] if new is None else ["recalibrated"])
+    rows = []
+    for level, made in groups.items():
+        n_rows, in_pilot, n_events = sizes[level]
+        row = [{True: "yes", False: "no"}[level] if isinstance(level, bool) else label(level)]
+        row += [f"{n_rows:,}", *([f"{in_pilot:,} ({n_events:,})"] if has_pilot else [])]
+        row += [_gain(made, size) if m == "net_benefit_gain" else _cell(made, m) for m in measures]
+        rows.append(row if new is None else [*row, _gain(new.get(level), size)])
+    caption = "Each group's forecast for the model as it is, with 95% ranges."
+    if "net_benefit_gain" in measures:
+        also = "" if new is None else ", and the last column gives that after recalibration"
+        caption += f" The net gain is in patients per {size:,}{also}."
+    kinds = "prior alone", "left out", "few flagged"
+    said = [for_reader(note.wording, {}) for note in notes_of(groups) if note.kind in kinds]
+    return [Section(f"By {by}", tables=[Grid(caption, header, rows)], notes=said[:_MOST_NOTES])]
+
+
+def _gain(made: Forecast | None, size: int) -> str:
+    if made is None or "net_benefit_gain" not in made.summary_frame().index:
+        return ""
+    return str(gain_among(size, made.summary_frame().loc["net_benefit_gain", "estimate":]))
+
+
 def _names(made: Forecast) -> dict[str, str]:
     return {findings.fit.measure: findings.name for findings in findings_in(made)}
 
@@ -67,11 +130,15 @@ def _shown(made: Forecast) -> pd.DataFrame:
     return made.summary_frame().drop(COUNTED, errors="ignore")
 
 
-def _curves(made: Forecast) -> Picture:
+def _curves(made: Forecast, new: Forecast | None) -> Picture:
     def plot(ax: Figure) -> None:
         ax.set_size_inches(9.6, 3.9)
         left, right = ax.subfigures(1, 2, squeeze=False, wspace=0.04)[0]
-        made.plot_decision_curve(left.subplots())
+        panel = left.subplots()
+        made.plot_decision_curve(panel)
+        if new is not None:
+            thresholds = made.decision_curve_frame().index
+            add_decision_curve(panel, new.decision_curve_frame(thresholds), "Recalibrated")
         made.plot_calibration(right.subplots())
 
     caption = (
@@ -82,8 +149,9 @@ def _curves(made: Forecast) -> Picture:
     return Picture.draw(plot, caption)
 
 
-def evidence_section(contents: Contents, made: Forecast, text: list[str]) -> Section:
+def evidence_section(contents: Contents, decision: Decision, text: list[str]) -> Section:
     """Show what the distribution rests on: an assumption, sites or studies, and any pilot."""
+    made = decision.old.forecast
     model, evidence = contents.first.model, evidence_of(made.eta)
     against = f"in like patients in {contents.first.source}" if model.has_source else "predicted"
     meaning = (
@@ -94,9 +162,9 @@ def evidence_section(contents: Contents, made: Forecast, text: list[str]) -> Sec
     section = Section("The evidence", [f"{meaning} {spread}", *text])
     update = evidence.update()
     if update is not None:
-        section.tables.append(_before_and_after(update, contents.before, made))
-    if contents.recalibration is not None:
-        section.tables.append(_recalibrated(contents.recalibration))
+        section.tables.append(_before_and_after(update, decision.before, made))
+    if decision.recalibration is not None:
+        section.tables.append(_recalibrated(decision.recalibration, evidence.remarks_on_line()))
     section.pictures.extend(Picture.draw(*each) for each in evidence.illustrations())
     return section
 
@@ -108,8 +176,8 @@ def _before_and_after(update: Update, before: Forecast | None, after: Forecast) 
         caption += " The forecast, with its 95% range, before it and with it."
     frames = [_shown(made).drop(columns="source") for made in forecasts.values()]
     rows = [
-        [label, *(str(rounded(*frame.loc[name])) for frame in frames)]
-        for name, label in _names(after).items()
+        [words, *(str(rounded(*frame.loc[name])) for frame in frames)]
+        for name, words in _names(after).items()
         if name in ("observed_expected", "auc", "calibration_slope")
         and all(name in frame.index for frame in frames)
     ]
@@ -119,12 +187,22 @@ def _before_and_after(update: Update, before: Forecast | None, after: Forecast) 
     return Grid(caption, ["", *forecasts], rows)
 
 
-def _recalibrated(new: Recalibration) -> Grid:
-    old = [0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7]
+def _recalibrated(new: Recalibration, remarks: list[Note]) -> Grid:
+    """Give the new equation, and what it makes of some risks or of a points score's."""
     equation = PAGE.signed(f"{new.intercept:.3f} + {new.slope:.3f}")
     caption = (
         f"The recalibrated model: new log odds = {equation} × old log odds. It keeps the order of "
-        "the patients. The figures above are those of the old model."
+        "the patients."
     )
-    cells = [f"{risk:.1%}" if risk < 0.1 else f"{risk:.0%}" for risk in new(old)]
-    return Grid(caption, ["Old risk", *(f"{risk:.0%}" for risk in old)], [["New risk", *cells]])
+    caption = " ".join([caption, *(str(note.wording) for note in remarks)])
+    scores, old = scores_of(new), np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7])
+    if scores is not None and len(scores.risks) <= _MOST_LEVELS:
+        old = scores.risks
+    rows = [["Old risk", *map(_risk, old)], ["New risk", *map(_risk, new(old))]]
+    if scores is not None and scores.name is not None and old is scores.risks:
+        rows.insert(0, [scores.name, *scores.points])
+    return Grid(caption, rows[0], rows[1:])
+
+
+def _risk(risk: float) -> str:
+    return f"{risk:.0%}" if risk >= 0.0995 else risk_in_percent(risk).replace(".0%", "%")

@@ -1,7 +1,8 @@
 """The order of a report's sections, and which of its notes stand where."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 from .._analyses.bounds import Bounds
 from .._common.notes import Note, Notes
@@ -13,7 +14,7 @@ from . import forecast_pages, prose, sections
 from .answer import answer
 from .contents import Contents
 from .methods_section import methods_paragraph
-from .page import Appendix, Report, Section
+from .page import Appendix, Picture, Report, Section
 
 # Kinds of note that only the analyst needs, and kinds of warning that are said once.
 _TECHNICAL = "option", "fit", "small group"
@@ -31,7 +32,7 @@ _REPEATING = (
 
 def lay_out(contents: Contents, title: str) -> tuple[Report, list[Note]]:
     """Return the page, and its warnings."""
-    made, failures = contents.forecast, Notes(quiet=True)
+    made, failures = contents.decision, Notes(quiet=True)
     details = _details(contents, failures)
     answer_notes = _forecast_notes(contents)
     notes = _each_once(
@@ -54,6 +55,7 @@ def lay_out(contents: Contents, title: str) -> tuple[Report, list[Note]]:
         body = [
             *forecast_pages.curves(contents, made),
             forecast_pages.expectations(contents, made, beside_table),
+            *forecast_pages.groups_section(contents, made),
             forecast_pages.evidence_section(contents, made, prose.backtest_in_words(contents)),
         ]
         opening = answer(contents, made)
@@ -93,9 +95,11 @@ def in_words(contents: Contents, notes: Iterable[Note]) -> list[str]:
 def _curves(contents: Contents, failures: Notes) -> list[Section]:
     """Return the curves at single values of eta: the ROC curve, and those that no forecast has."""
     study, found = contents.data.study, []
+    draw: Callable[..., list[Picture]]
     for title, draw, needs_risks in (
         ("Calibration", sections.calibration, True),
         ("ROC curve", sections.roc, False),
+        ("The predictions, by outcome", partial(sections.risks, eta=contents.centre), False),
         ("Decision curve", sections.decision, True),
     ):
         has_risk_curves = study.is_probability and contents.forecast is None
@@ -154,8 +158,10 @@ def _forecast_notes(contents: Contents) -> list[Note]:
     """Return the notes of any forecast, and the warnings of the evidence on which it rests."""
     if contents.forecast is None:
         return []
-    doubts = evidence_of(contents.forecast.eta).doubts
-    return _bearing(contents, [*notes_of(contents.forecast), *doubts])
+    notes = [*notes_of(contents.forecast), *evidence_of(contents.forecast.eta).doubts]
+    if contents.decision is not None and contents.decision.groups is not None:
+        notes += [note for note in notes_of(contents.decision.groups) if note.is_warning]
+    return _bearing(contents, notes)
 
 
 def _further_notes(contents: Contents) -> list[Note]:

@@ -200,9 +200,10 @@ def _values_of_eta(findings: Findings, we: str) -> Iterator[str]:
 
 def _forecast(contents: Contents) -> Iterator[str]:
     """Describe the distribution from its first evidence on, and what was done with it."""
-    if contents.forecast is None:
+    decision = contents.decision
+    if decision is None:
         return
-    eta = contents.forecast.eta
+    eta = decision.old.forecast.eta
     yield (
         "We let η change with the centred logit of the prediction, by a slope, and gave both a "
         "distribution; that paper does not."
@@ -213,9 +214,17 @@ def _forecast(contents: Contents) -> Iterator[str]:
         f"Its middle 95% was {level_range} for η, and {slope_range} for the slope. The forecast "
         "averaged the estimates and their errors over that distribution."
     )
-    if contents.recalibration is not None:
-        yield "We recalibrated the intercept and slope of the prediction to the forecast's risks."
-    if contents.people_needed is not None:
+    if decision.groups is not None:
+        yield (
+            f"Each group of {contents.first.model.word(decision.groups.by)} had its own η and "
+            "slope, with normal priors of standard deviation 0.35 and 0.2 about the population's."
+        )
+    if decision.recalibration is not None:
+        yield (
+            "We recalibrated the intercept and slope of the prediction to the forecast's risks, "
+            "and forecast the new risks' performance from the same distribution."
+        )
+    if decision.people_needed is not None:
         aim = "an interval for O/E of 20% either way"
         if contents.options.threshold is not None:
             aim = "80% power to show a gain or loss in net benefit of the forecast's median size"

@@ -1,42 +1,71 @@
-"""How many outcomes would settle what a forecast leaves in doubt."""
+"""The cheapest evidence that would settle a report's answer: a prevalence, and then outcomes."""
 
-from contextlib import suppress
+from .._evidence.distribution import evidence_of
+from .._forecast.sample_size import FEW_EVENTS
+from .choice import LIKELY, SURE, Outlook
+from .contents import Contents, Decision
+from .rounding import about
+from .study_size import NEAR
 
-import numpy as np
-from scipy.optimize import brentq
-
-from .._forecast.result import Forecast
-from .._forecast.sample_size import FEW_EVENTS, sample_size
-from .._inputs.data_sets import Model
-from ..exceptions import TiltRiskError
-
-NEAR = 0.2  # the share within which the level of risk is to be known
-_NO_GAIN = 1e-7
-_WITH_POWER = 1.96 / (1.96 + 0.84)  # of an effect: the half width that has 80% power to show it
+_PRACTICAL = 100_000  # people, beyond which no validation is proposed unless the target has them
+_LEVEL_KNOWN = 0.1  # the share within which a pilot gives O/E, when a prevalence adds little
 
 
-def people_needed(model: Model, made: Forecast, threshold: float | None) -> float | None:
-    """Size a validation that would show the sign of the gain or, without one, the level of risk."""
-    medians = made.summary_frame()["estimate"]
-    if "net_benefit_gain" in medians:
-        width = {"net_benefit_gain": 2 * _WITH_POWER * _typical_gain(made)}
-    elif "observed_expected" in medians:
-        width, threshold = {"observed_expected": 2 * NEAR * medians["observed_expected"]}, None
-    else:
-        return None
-    prevalence = medians["prevalence"]
-    least = FEW_EVENTS / min(prevalence, 1 - prevalence)
-    if min(width.values()) < _NO_GAIN:
-        return np.inf
-    with suppress(TiltRiskError):
-        return max(sample_size(model, width, made.eta, threshold=threshold).item(), least)
-    return None
+def next_step(contents: Contents, decision: Decision) -> str:
+    """Say what to do next, if anything."""
+    advised = decision.advised
+    if advised.helps is None:
+        return _to_learn_the_level(contents, decision)
+    if decision.is_hopeless:
+        return ""
+    if advised.default:
+        return "Check the threshold, and the model's inputs."
+    is_settled = advised.certainty >= SURE
+    if is_settled and evidence_of(advised.forecast.eta).n_outcomes():
+        return "More outcomes are unlikely to change this answer."
+    aim = "confirm this" if is_settled else "settle the doubt"
+    cheaper = _cheaper(contents, advised)
+    if cheaper:
+        return f"Next, {cheaper} could {aim}."
+    needed, n_patients = decision.people_needed, contents.first.model.n_target
+    practical = max(_PRACTICAL, n_patients)
+    if needed is None or needed <= practical:
+        return f"Collecting {_outcomes(contents, decision)} could {aim}."
+    prevalence = advised.frame.loc["prevalence", "estimate"]
+    if advised.certainty >= LIKELY or practical * min(prevalence, 1 - prevalence) < 10 * FEW_EVENTS:
+        return f"It would take further years, and over {practical:,} patients, to {aim}."
+    return "The expected difference is too small for a study to settle."
 
 
-def _typical_gain(made: Forecast) -> float:
-    """Return the median size of the gain or loss. Its own median can be 0 when much is at stake."""
+def _cheaper(contents: Contents, outlook: Outlook) -> str:
+    """Name any evidence that is cheaper than outcomes, and would still narrow the level."""
+    evidence = evidence_of(outlook.forecast.eta)
+    if "observed_expected" not in outlook.frame.index:
+        return ""
+    median, low, high = outlook.frame.loc["observed_expected"]
+    if evidence.n_outcomes() and high - low < 2 * _LEVEL_KNOWN * median:
+        return ""
+    return evidence.cheaper_than_outcomes(contents.data.study)
 
-    def excess(size: float) -> float:
-        return made.probability("net_benefit_gain", above=-size, below=size) - 0.5
 
-    return 0.0 if excess(_NO_GAIN) >= 0 else brentq(excess, _NO_GAIN, 1e6, xtol=_NO_GAIN)
+def _outcomes(contents: Contents, decision: Decision) -> str:
+    """Say how many outcomes to collect. After a pilot that is at least as many again."""
+    needed, known = decision.people_needed, evidence_of(decision.old.forecast.eta).n_outcomes()
+    if needed is None or needed == float("inf"):
+        return "outcomes"
+    size = about(max(needed - known, known))
+    wanted = f"outcomes for about {size:,} {'more ' if known else ''}patients"
+    if known + size > contents.first.model.n_target:
+        return f"{wanted}, over further years,"
+    return wanted
+
+
+def _to_learn_the_level(contents: Contents, decision: Decision) -> str:
+    frame = decision.old.frame
+    if "observed_expected" not in frame.index:
+        return "To narrow the ranges, collect outcomes."
+    median, low, high = frame.loc["observed_expected"]
+    if high - low <= 2 * NEAR * median:
+        return "Choose a threshold, and run the report again."
+    evidence = _cheaper(contents, decision.old) or f"collecting {_outcomes(contents, decision)}"
+    return f"Next, {evidence} could give the level of risk within {NEAR:.0%}."

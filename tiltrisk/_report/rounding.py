@@ -80,10 +80,17 @@ def among(patients: int, numbers: Iterable[float], most: float = 1.0) -> Rounded
     return Rounded(estimate, first, last)
 
 
-def about(count: float) -> str:
-    """Write a planned number of people with two digits, rounded up."""
+def gain_among(patients: int, numbers: Iterable[float]) -> Rounded:
+    """Write a gain and its range as patients among some: whole ones, unless the range is narrow."""
+    gain, low, high = (patients * value for value in numbers)
+    decimals = int(np.clip(decimals_for(low, high) or 0, 0, 2))
+    return Rounded(*(written(value, decimals) for value in (gain, low, high)))
+
+
+def about(count: float) -> int:
+    """Round a planned number of people up, to two digits."""
     step = 10 ** max(int(np.log10(max(count, 1))) - 1, 0)
-    return f"{step * int(np.ceil(count / step)):,}"
+    return step * int(np.ceil(count / step))
 
 
 def as_percent(threshold: float) -> str:

@@ -227,6 +227,17 @@ def roc(table: ValidationTable) -> list[Picture]:
     return _curve(frame, partial(draw_roc, mean_name=""), caption, _SQUARE, first.fit.estimator)
 
 
+def risks(table: ValidationTable, eta: float | None) -> list[Picture]:
+    """Draw the predictions of cases and non-cases: at some eta, or else at the grid's centre."""
+    first = findings_in(table)[0]
+    at = first.estimates.eta[first.centre] if eta is None else eta
+    caption = (
+        "The distribution of the predictions among those with the outcome, above the line, and "
+        "those without it, below. The less they overlap, the better the model discriminates."
+    )
+    return [Picture.draw(partial(table.plot_risks, eta=at), caption, (6.4, 4.2))]
+
+
 def decision(table: ValidationTable) -> list[Picture]:
     """Draw the decision curves."""
     first, threshold = findings_in(table)[0], threshold_of(findings_in(table))
