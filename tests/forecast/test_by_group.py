@@ -166,3 +166,13 @@ def test_the_counts_own_rates_are_said_to_be_unused():
     for by in ("z", "z > 0.5"):
         with pytest.warns(TiltRiskWarning, match="15.0% in 0; 30.0% in 1.*subset="):
             model.forecast(eta, by=by, measures="auc")
+
+
+def test_n_is_the_size_of_a_validation_in_one_group():
+    data = hospital(8_000, pilot=8_000).assign(ward=lambda d: d.index % 4)
+    model = own_model(data)
+    made = model.forecast(model.learn_eta(), by="ward", measures="prevalence", n=200)[0]
+    [(_, p, low, high)] = made.summary_frame().to_numpy()
+    assert high - low == pytest.approx(
+        3.92 * (p * (1 - p) * (1 / 200 + 1 / 2_000)) ** 0.5, rel=0.04
+    )

@@ -32,7 +32,9 @@ def uncorrected_values(analysis: Analysis, n: float | None) -> dict[Item, Uncorr
     for item, measure in analysis.measures.items():
         with suppress(EstimationError):
             value = analysis.estimate(item)[0]
-            variance = validation_variance(analysis.population, measure)[0] / n if n else 0.0
+            variance = 0.0
+            if n is not None:
+                variance = validation_variance(analysis.population, measure, analysis.domain)[0] / n
             found[item] = Uncorrected(value, variance)
     return found
 

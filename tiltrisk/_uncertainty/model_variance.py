@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.arrays import Floats, expit, row_dot
+from .._common.arrays import Bools, Floats, expit, row_dot
 from .._common.linear import solve_linear
 from .._estimation.binary import BinaryPopulation, combine
 from .._estimation.estimating import population_at
@@ -128,8 +128,13 @@ def raised_to(covariance: Floats, floor: Floats) -> Floats:
     return raised
 
 
-def validation_variance(population: Population, measure: Measure) -> Floats:
-    """Return n times the variance of an ordinary validation in n people of a population."""
+def validation_variance(
+    population: Population, measure: Measure, members: Bools | None = None
+) -> Floats:
+    """Return n times the variance of an ordinary validation in n people of a population.
+
+    For a group's measure those people are its ``members``.
+    """
     if population.estimator.regression and not population.estimator.targeted:
         # A variance needs positive masses, which the conditional-loss estimator has.
         unsigned = replace(population.estimator, odds=None)
@@ -138,4 +143,4 @@ def validation_variance(population: Population, measure: Measure) -> Floats:
     as_other, gain = combine(measure.gradient(population), slice(None))
     squares = cases * (as_other + gain) ** 2 + (whole - cases) * as_other**2
     # The gradient is for each unit of mass, so a person's influence is the total mass times it.
-    return squares.sum(axis=1) * whole.sum(axis=1)
+    return squares.sum(axis=1) * (whole if members is None else whole[:, members]).sum(axis=1)
