@@ -13,6 +13,7 @@ from sklearn.metrics import confusion_matrix
 from support import SIMULATED, hospital, model_of, own_model, quietly, simulate, simulate_apart
 
 from tiltrisk import EtaDistribution, TiltRisk, validate
+from tiltrisk._forecast import binning
 from tiltrisk._report import forecast_pages
 from tiltrisk._report.rounding import among, rounded
 
@@ -201,3 +202,14 @@ def test_what_a_committee_reads_prints_on_two_pages_or_three_with_groups(tmp_pat
         page.evaluate("document.getElementById('appendix').remove()")
         for paper in ("A4", "Letter"):
             assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) <= most
+
+
+def test_a_report_from_bins_has_the_numbers_of_the_rows(monkeypatch):
+    model = own_model(hospital(30_000, eta=0.5, pilot=1_000))
+    eta, pages = model.learn_eta(), []
+    for least in (30_000, 10**6):
+        monkeypatch.setattr(binning, "ROWS_FOR_ALL_FITS", least)
+        pages.append(text_of(model.report(eta, threshold=0.2).html))
+    found, exact = (np.array(re.findall(r"\d+\.\d{3}\b", page), float) for page in pages)
+    assert len(exact) > 100 and np.abs(found - exact).max() < 0.0011
+    assert (found != exact).mean() < 0.05

@@ -246,11 +246,6 @@ class Study(Forgetful):
         return self.is_probability and not self.limiting and self.risk_limits is not None
 
     @cached
-    def order(self) -> Ints:
-        """The rows in rising order of their prediction."""
-        return np.argsort(self.prediction)
-
-    @cached
     def one(self) -> Quantity:
         """The constant 1, whose total is the size of the population."""
         return Quantity(np.ones(self.n_rows))

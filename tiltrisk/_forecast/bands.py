@@ -33,7 +33,7 @@ class Bands(Forgetful):
 
     @property
     def _study(self) -> Study:
-        return self.fits.tilted.sets[0].study
+        return self.fits.tilted.fitting.models[0].study
 
     @cached
     def _predictions(self) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""A large target in a few thousand bins, over the grid of a forecast.
+"""A large target in a few thousand bins, for forecasts and reports.
 
 Without a source a row enters only through its prediction. So the rows are sorted by it, and cut
 into bins that are narrow both in rank and in log odds, and that no threshold passes through. The
@@ -19,6 +19,7 @@ from .._measures.threshold import is_flagged
 from .._working_models.specification import Specification
 
 LEAST_ROWS = 30_000  # from which bins pay
+ROWS_FOR_ALL_FITS = 200_000  # from which they serve at the centre too, and in a report
 _BY_RANK = 4_000  # bins of equal size, before the other cuts
 _FEWEST_BY_RANK = 400  # in each of many groups
 _WIDEST = 0.01  # of a bin, in log odds; with groups a little more
@@ -29,11 +30,16 @@ def can_bin(study: Study) -> bool:
     return not (study.facts.has_source or study.sampling.survey) and study.n_rows >= LEAST_ROWS
 
 
+def can_bin_all_fits(study: Study, cov_type: str) -> bool:
+    """Say whether bins can serve for every fit. Replicates need the rows themselves."""
+    return can_bin(study) and study.n_rows >= ROWS_FOR_ALL_FITS and cov_type in ("auto", "sandwich")
+
+
 def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
     """Return the data set of one row for each bin. Each threshold flags whole bins."""
     study, model = data.study, data.study.outcome_model
     assert model.given is not None
-    order, groups = study.order, study.groups
+    order, groups = np.argsort(study.prediction), study.groups
     if groups is not None:
         order = order[np.argsort(groups[order], kind="stable")]
     log_odds, weights = study.predicted_log_odds("A forecast")[order], study.weights[order]
@@ -61,7 +67,7 @@ def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
         tilted_along=None if study.tilted_along is None else study.tilted_along[rows],
         groups=None if groups is None else groups[rows],
     )
-    return data._replace(study=smaller)
+    return DataSet(smaller, replace(data.records, rows=data.records.rows[rows]))
 
 
 def _bin_starts(

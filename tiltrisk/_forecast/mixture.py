@@ -9,11 +9,12 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri, owens_t, stdtr
 
 from .._common.arrays import Floats
+from .._common.cached import cached
 from .._measures.catalogue import natural_range
 from .._uncertainty.intervals import SCALES, critical_value
 
 _ROUNDING = 1e-11  # a spread below which a distribution is a point, and by which points are equal
-_SURE = 37.0  # standard deviations, beyond which a normal tail is 0
+_NEGLIGIBLE = 1e-9  # as a probability
 
 
 class Distribution(ABC):
@@ -83,7 +84,7 @@ class Mixture(Distribution):
         """Itself."""
         return (self,)
 
-    @property
+    @cached
     def sds(self) -> Floats:
         """The standard deviation at each tilt, or the scale of its t."""
         return np.sqrt(self.fit + self.validation)
@@ -162,9 +163,11 @@ def _correlation(covariance: Floats, product_of_sds: Floats) -> Floats:
 
 def _both(first: Floats, second: Floats, correlation: Floats) -> Floats:
     """Return the chance of two events in the lower tails of correlated normals (Owen 1956)."""
-    h, k = (np.clip(ndtri(share), -_SURE, _SURE) for share in (first, second))
-    h, k = np.where(h == 0, 1e-12, h), np.where(k == 0, 1e-12, k)
+    least, both = np.maximum(first + second - 1, 0), np.minimum(first, second)
+    rows = both - least > _NEGLIGIBLE  # elsewhere one event is all but sure, or all but impossible
+    first, second, correlation = first[rows], second[rows], correlation[rows]
+    h, k = (np.where(share == 0.5, 1e-12, ndtri(share)) for share in (first, second))
     rest = np.sqrt(1 - correlation**2)
     corners = owens_t(h, (k / h - correlation) / rest) + owens_t(k, (h / k - correlation) / rest)
-    both = (first + second - (h * k < 0)) / 2 - corners
-    return np.clip(both, np.maximum(first + second - 1, 0), np.minimum(first, second))
+    both[rows] = np.clip((first + second - (h * k < 0)) / 2 - corners, least[rows], both[rows])
+    return both

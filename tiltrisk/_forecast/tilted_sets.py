@@ -26,9 +26,9 @@ from .._fit.fitting import Fitting
 from .._fit.requests import Errors, Request, Tilts
 from .._inputs.data_sets import Model, sets_of, study_of
 from .._inputs.preparing import DataSet
-from .._measures.catalogue import OVER_ALL
+from .._measures.catalogue import OVER_ALL, read_threshold
 from .._uncertainty.analysis import Analysis
-from .binning import binned, can_bin
+from .binning import binned, can_bin, can_bin_all_fits
 from .tilt_grid import TiltGrid
 
 _BATCH = 3  # values of eta that are fitted together
@@ -76,7 +76,14 @@ class TiltedSets:
         self._request = replace(request, tilts=centre, method=method)
         has_gain = request.threshold is not None and study.is_probability
         fitted = list(dict.fromkeys([*names, *_FOR_THE_GAIN] if has_gain else names))
-        self.fitting = Fitting(self.sets, fitted, self._request, quiet)
+        self._binned: dict[tuple[float, ...], Fitting] = {}
+        if can_bin_all_fits(study, request.errors.cov_type):
+            threshold = read_threshold(study, fitted, request.threshold)
+            cuts = () if threshold is None else (threshold,)
+            self.fitting = Fitting(self._in_bins(cuts), fitted, self._request, quiet)
+            self._binned[cuts] = self.fitting.of_target()
+        else:
+            self.fitting = Fitting(self.sets, fitted, self._request, quiet)
         self.fitting.keep_replicates_of_learners()
         self.findings = {item.measure: each for item, each in self.fitting.run().items()}
         self.names = [name for name in names if name in self.findings]
@@ -84,7 +91,9 @@ class TiltedSets:
         answered = ["constant eta", *evidence_of(eta).answers()]
         remarks = (note for each in self.findings.values() for note in each.notes)
         self.notes = Notes([*notes, *(note for note in remarks if note.kind not in answered)])
-        self._binned: dict[tuple[float, ...], Fitting] = {}
+
+    def _in_bins(self, thresholds: Sequence[float]) -> Sequence[DataSet]:
+        return mapped(lambda data: binned(data, thresholds), self.sets)
 
     @property
     def threshold(self) -> float | None:
@@ -107,9 +116,10 @@ class TiltedSets:
             thresholds = [] if self.threshold is None else [self.threshold]
         cuts = tuple(thresholds)
         if cuts not in self._binned:
-            sets = mapped(lambda data: binned(data, cuts), self.sets)
             request = replace(self._request, errors=Errors())
-            self._binned[cuts] = Fitting(sets, list(self.findings), request, quiet=True)
+            self._binned[cuts] = Fitting(
+                self._in_bins(cuts), list(self.findings), request, quiet=True
+            )
         return self._binned[cuts]
 
     def analysis(self, fitting: Fitting, k: int, eta: Floats, slope: float) -> Analysis:

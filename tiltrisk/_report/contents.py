@@ -12,6 +12,8 @@ from .._analyses.rivals import Comparison, compare
 from .._analyses.table_one import TableOne, describe_samples
 from .._analyses.validation import SubgroupTables, ValidationTable, validation_table
 from .._common.arrays import Floats
+from .._common.checks import fraction
+from .._common.lazy import mapped
 from .._common.notes import Notes
 from .._estimation.grid import default_grid, few_values, is_lopsided
 from .._evidence.distribution import (
@@ -25,6 +27,7 @@ from .._evidence.new_study import new_study
 from .._fit.findings import Findings, findings_in, notes_of
 from .._fit.requests import Errors, Method, Tilts
 from .._forecast.backtest import Backtest, backtest
+from .._forecast.binning import binned, can_bin_all_fits
 from .._forecast.by_group import SubgroupForecasts
 from .._forecast.forecasting import forecast, forecast_measures
 from .._forecast.recalibration import Recalibration, recalibrate
@@ -234,6 +237,13 @@ class _Calls:
             evidence = evidence_of(options.distribution)
             applied = evidence.applied_to(model, self.method, Notes(quiet=True))
             self.at_single_eta = with_sets(model, applied.sets)
+        # Groups and Hall's intervals read the rows themselves.
+        self.in_rows = self.at_single_eta
+        is_plain = options.interval in ("wald", "transformed") and options.distribution is not None
+        if is_plain and can_bin_all_fits(study, options.errors.cov_type):
+            cuts = [] if options.threshold is None else [fraction("threshold", options.threshold)]
+            in_bins = mapped(lambda data: binned(data, cuts), sets_of(self.in_rows))
+            self.at_single_eta = with_sets(model, in_bins)
 
     def _threshold_for(self, names: Sequence[str]) -> float | None:
         is_needed = any(MEASURES[name].needs_threshold for name in names)
@@ -250,7 +260,7 @@ class _Calls:
 
     def validation_table(self, tilts: Tilts, names: list[str], by: Any = None) -> Any:
         return validation_table(
-            self.at_single_eta,
+            self.at_single_eta if by is None else self.in_rows,
             tilts.eta,
             prevalence=tilts.prevalence,
             mean=tilts.mean,
