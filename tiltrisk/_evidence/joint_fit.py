@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_expit, softmax
 
-from .._common.arrays import Floats
+from .._common.arrays import Floats, expit
 from .._common.lazy import mapped
 from .._estimation.grid import centred_log_odds
 from .._estimation.study import Study
@@ -23,6 +23,7 @@ from .tilt_regression import Coefficients, TiltRegression
 
 _MOST_ROUNDS = 50  # of weighting the completed sets
 _SETTLED = 0.003  # standard deviations, by which a last round may still move the tilt
+_MOST_MISSING = 0.95  # of the information
 _NOTABLE_BEND = 0.1
 _BEYOND_CHANCE = 11.34  # the 99% point of chi-squared on 3 df
 _NO_PILOT_FIT = (
@@ -119,15 +120,21 @@ class JointFit:
             return _Set(regression, Outcomes(regression, source, is_tilted=False), mean_risk)
 
         each = mapped(read, sets)
-        fitted = [one.fit() for one in each] if pilot is None else _with_pilot(each, pilot)
+        missing: Floats
+        if pilot is None:
+            fitted, missing = [one.fit() for one in each], np.zeros((2, 2))
+        else:
+            fitted, missing = _with_pilot(each, pilot)
+        tilt = pooled_tilt([one.posterior.tilt for one in fitted])
+        shortfall = _shortfall(tilt, [one.posterior.tilt for one in fitted], missing)
         expansions = [one.expansion for one in fitted if one.expansion is not None]
         return cls(
             method,
             prior,
             prevalence,
-            pooled_tilt([one.posterior.tilt for one in fitted]),
+            replace(tilt, covariance=tilt.covariance + shortfall),
             tuple(one.posterior.coefficients for one in fitted),
-            Ridge.pooled(expansions) if expansions else None,
+            Ridge.pooled(expansions, shortfall) if expansions else None,
             Bend.of(each[0].regression, fitted[0].posterior) if has_bend else None,
         )
 
@@ -153,26 +160,31 @@ def _regression(
     return TiltRegression(method.start(study)[0], centred_log_odds(study), prior, tuple(departures))
 
 
-def _with_pilot(sets: Sequence[_Set], pilot: Study) -> list[_Fitted]:
+def _with_pilot(sets: Sequence[_Set], pilot: Study) -> tuple[list[_Fitted], Floats]:
     """Fit each set, with a pilot's outcomes as one more term.
 
     The target was imputed without its outcomes, so a pilot row's likelihood is the mean of its
     likelihoods in the sets. That is maximised as in the EM algorithm: a row counts in each set by
     how well its imputed values explain its outcome at the fitted tilt, until the tilt settles.
+
+    It also returns how the tilt would vary with the values that the pilot lacks.
     """
     outcome = pilot.outcome
     # Against a prior the pilot must weigh as its effective size.
     weights = outcome.row_weights * outcome.weights.sum() / (outcome.weights @ outcome.weights)
+    pilot = replace(pilot, outcome=replace(outcome, row_weights=weights))
     signs = (2 * outcome.values - 1) * (outcome.weights > 0)
-    shares, before = np.ones((len(sets), pilot.n_rows)), np.full(2, np.inf)
+    shares: Floats = np.ones((len(sets), pilot.n_rows))
+    before = np.full(2, np.inf)
     starts: list[Floats | None] = [None] * len(sets)
     for _ in range(_MOST_ROUNDS):
-        fitted, log_odds, columns = [], [], []
+        fitted, log_odds, columns, influences = [], [], [], []
         for one, share, start in zip(sets, shares, starts, strict=True):
-            own = replace(pilot, outcome=replace(outcome, row_weights=weights * share))
-            term = Outcomes(one.regression, own, is_tilted=True)
+            term = Outcomes(one.regression, pilot, is_tilted=True, shares=share)
             fitted.append(one.fit(term, start=start))
             log_odds.append(term.log_odds.at(fitted[-1].posterior.mode))
+            residuals = outcome.values - expit(log_odds[-1])
+            influences.append(fitted[-1].posterior.per_score @ term.log_odds.matrix.T * residuals)
             columns.append(one.regression.tilt_columns(pilot.places))
         tilts = [each.posterior.tilt for each in fitted]
         pooled = pooled_tilt(tilts)
@@ -182,6 +194,40 @@ def _with_pilot(sets: Sequence[_Set], pilot: Study) -> list[_Fitted]:
         to_pooled: Floats = np.array(
             [x @ (pooled.estimate - own.estimate) for x, own in zip(columns, tilts, strict=True)]
         )
-        shares = len(sets) * softmax(log_expit(signs * (log_odds + to_pooled)), axis=0)
+        shares = _shares(log_expit(signs * (log_odds + to_pooled)))
         before, starts = pooled.estimate, [each.posterior.mode for each in fitted]
-    return fitted
+    chances = shares / len(sets)
+    deviations = influences - np.einsum("si,sai->ai", chances, influences)
+    mass = chances * pilot.outcome.weights
+    return fitted, np.einsum("si,sai,sbi->ab", mass, deviations, deviations)
+
+
+def _shares(log_likelihoods: Floats) -> Floats:
+    """Return how much each row counts in each set, with a mean of 1 over the m sets.
+
+    That is its likelihood there over the mean of them. But the logarithm of a mean of m draws is
+    too low, by their squared coefficient of variation over 2 m, which would flatten the slope. The
+    second factor adds the derivative of that.
+    """
+    m = len(log_likelihoods)
+    shares = m * softmax(log_likelihoods, axis=0)
+    return shares * np.maximum(1 + (shares - np.mean(shares**2, axis=0)) / (m - 1), 0)
+
+
+def _shortfall(pooled: TiltEstimate, each: list[TiltEstimate], missing: Floats) -> Floats:
+    """Return what Rubin's rules leave out, because the sets were weighted at one fixed tilt.
+
+    ``missing`` is B. With the complete data's covariance W, the fraction of missing information is
+    G = B W^-1, and the observed information gives the covariance (I - G)^-1 W (Louis 1982). Rubin's
+    rules add to W only the variance between the sets, which is about B.
+    """
+    within = np.mean([one.covariance for one in each], axis=0)
+    complete, between = within - pooled.sandwich_excess, pooled.covariance - within
+    variances, axes = np.linalg.eigh(complete)
+    root = axes * np.sqrt(np.maximum(variances, 0))
+    inverse = np.linalg.pinv(root, rcond=1e-7)
+    fractions, directions = np.linalg.eigh(inverse @ missing @ inverse.T)
+    fractions, to_own = np.clip(fractions, 0, _MOST_MISSING), directions.T @ inverse
+    counted = np.minimum((to_own @ between @ to_own.T).diagonal(), fractions)
+    directions = root @ directions
+    return directions * (fractions / (1 - fractions) - counted) @ directions.T

@@ -63,21 +63,29 @@ class Term(ABC):
 
 
 class Outcomes(Term):
-    """The logistic likelihood of the outcomes in some part of a study."""
+    """The logistic likelihood of the outcomes in some part of a study.
 
-    def __init__(self, regression: TiltRegression, part: Study, is_tilted: bool) -> None:
+    ``shares`` say how much each row counts in this completed data set, against its others.
+    """
+
+    def __init__(
+        self, regression: TiltRegression, part: Study, is_tilted: bool, shares: Floats | float = 1.0
+    ) -> None:
         self.part, self.log_odds = part, regression.log_odds(part.places, is_tilted)
-        self.weights, self.df = part.outcome.weights, part.sampling.df
+        self.weights, self.df, self._shares = part.outcome.weights, part.sampling.df, shares
 
     def convex(self, near: Floats) -> Convex:
         """Return the term, which is convex as it stands."""
-        cases = (self.weights * self.part.outcome.values) @ self.log_odds.matrix
-        return Convex(self.log_odds, self.weights, cases, np.zeros((len(near), len(near))))
+        mass = self.weights * self._shares
+        cases = (mass * self.part.outcome.values) @ self.log_odds.matrix
+        return Convex(self.log_odds, mass, cases, np.zeros((len(near), len(near))))
 
     def meat(self, bread: Floats, mode: Floats) -> Floats:
         """Return its part of the sandwich, from its rows' residuals."""
         outcome = self.part.outcome
-        residuals = self.weights * (outcome.values - expit(self.log_odds.at(mode)))
+        # A share is a chance, and no sampling weight, so it enters the squared residual only once.
+        residuals = self.weights * np.sqrt(self._shares)
+        residuals *= outcome.values - expit(self.log_odds.at(mode))
         influence: Floats = bread @ self.log_odds.matrix.T * residuals
         if outcome.own_censoring:
             influence = outcome.own_censoring.include(influence)
@@ -99,11 +107,15 @@ class TiltEstimate:
 
 
 class Posterior(NamedTuple):
-    """The ``mode`` in the regression's own coefficients, the tilt, and the rest given the tilt."""
+    """The ``mode`` in the regression's own coefficients, the tilt, and the rest given the tilt.
+
+    ``per_score`` is how the tilt moves with the score of each coefficient.
+    """
 
     mode: Floats
     tilt: TiltEstimate
     coefficients: Coefficients
+    per_score: Floats
 
 
 def fit_posterior(
@@ -142,7 +154,7 @@ def fit_posterior(
     excess = root @ (covariance - inverse_hessian)[:2, :2] @ root.T
     covariance = from_u @ covariance @ from_u.T
     tilt = TiltEstimate(centre[:2], covariance[:2, :2], df, excess)
-    return Posterior(mode, tilt, Coefficients.given_tilt(centre, covariance))
+    return Posterior(mode, tilt, Coefficients.given_tilt(centre, covariance), root @ bread[:2])
 
 
 def _find_mode(

@@ -59,15 +59,16 @@ class Ridge:
     roots: tuple[Floats, ...]
 
     @classmethod
-    def pooled(cls, each: Sequence[Expansion]) -> "Ridge":
-        """Pool the sets' expansions by Rubin's rules."""
+    def pooled(cls, each: Sequence[Expansion], shortfall: Floats) -> "Ridge":
+        """Pool the sets' expansions by Rubin's rules, which lack some of the tilt's covariance."""
         means = [one.mean for one in each]
         mean, covariance = (
             np.mean(means, axis=0),
             total_covariance(means, [e.covariance for e in each]),
         )
         line = Coefficients.given_tilt(mean, covariance)
-        return cls(float(mean[2]), float(covariance[2, 2]), line, tuple(one.root for one in each))
+        variance = covariance[2, 2] + line.per_tilt[0] @ shortfall @ line.per_tilt[0]
+        return cls(float(mean[2]), float(variance), line, tuple(one.root for one in each))
 
     def anchoring(self, study: Study, eta: float, root: Floats | None = None) -> Study:
         """Return a study for anchored fits about the centre ``eta``, with the anchor's error.
