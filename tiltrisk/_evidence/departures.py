@@ -7,6 +7,7 @@ and its slope keep their meaning.
 
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -21,6 +22,8 @@ from .._working_models.given import CoefficientError, Columns
 BEND_EVENTS = 100  # and as many non-events, from which a pilot gets the bend
 _OF_BEND = np.array([0.7, 0.15, 0.1])  # the priors' standard deviations, by degree
 _OF_GROUP = 0.35, 0.2  # and those of a group's level and of its slope
+# A report needs the bend several times, and it takes a sort. Each goes when its study does.
+_bends: WeakKeyDictionary[Study, Columns] = WeakKeyDictionary()
 
 
 def bend(study: Study) -> Columns:
@@ -28,6 +31,12 @@ def bend(study: Study) -> Columns:
 
     They are Legendre's, of degree 1 to 3, scaled to a variance of 1.
     """
+    if study not in _bends:
+        _bends[study] = _polynomials(study)
+    return _bends[study]
+
+
+def _polynomials(study: Study) -> Columns:
     rows = study.target_rows
     weights = study.weights[rows]
     ranks = 2 * Ranking(study.prediction[rows]).below(weights) / weights.sum() - 1

@@ -106,7 +106,9 @@ def groups_section(contents: Contents, decision: Decision) -> list[Section]:
         row = [{True: "yes", False: "no"}[level] if isinstance(level, bool) else label(level)]
         row += [f"{n_rows:,}", *([f"{in_pilot:,} ({n_events:,})"] if has_pilot else [])]
         row += [_gain(made, size) if m == "net_benefit_gain" else _cell(made, m) for m in measures]
-        rows.append(row if new is None else [*row, _gain(new.get(level), size)])
+        if new is not None:
+            row.append(_gain(new.get(level), size))
+        rows.append([row[0], *(cell.replace(" (", "\n(") for cell in row[1:])])
     caption = "Each group's forecast for the model as it is, with 95% ranges."
     if "net_benefit_gain" in measures:
         also = "" if new is None else ", and the last column gives that after recalibration"
