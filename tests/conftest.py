@@ -81,7 +81,7 @@ def advice_can_be_followed():
         yield
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def without_pictures(request, monkeypatch):
     """Spare a report its figures, which take most of its time, unless the test ``draws``."""
     if request.node.get_closest_marker("draws") is None:

@@ -116,7 +116,7 @@ def test_every_summary_says_what_is_assumed_and_none_speaks_of_a_source(patients
     texts = [" ".join(str(result).split()) for result in results_of(model)]
     for text in texts:
         assert "1 by assumption, and not by evidence" in text
-    pages = [model.report(eta, threshold=0.3, by="z").html for eta in (None, model.new_study())]
+    pages = [model.report(eta, threshold=0.3, by="z").html for eta in ([-1, 0, 1], None)]
     for text in [
         *texts,
         repr(model),

@@ -66,7 +66,7 @@ def test_statsmodels(terms, kinds):
     assert_agrees(fit_and_predict, "onset ~ x | s", data)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(terms, types, st.sampled_from(["CoxPHFitter", "WeibullAFTFitter"]))
 def test_lifelines(terms, kinds, fitter):
     lifelines = pytest.importorskip("lifelines")

@@ -17,7 +17,7 @@ from tiltrisk._forecast import binning
 from tiltrisk._report import forecast_pages
 from tiltrisk._report.rounding import among, rounded
 
-pytestmark = [quietly, pytest.mark.usefixtures("without_pictures")]
+pytestmark = quietly
 TOLD = ["net_benefit_gain", "flagged", "true_positives", "false_negatives"]
 PAPERS = [{"n": 300 + 40 * k, "events": 80, "auc": 0.72, "O/E": 0.8 + k / 40} for k in range(23)]
 

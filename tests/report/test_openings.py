@@ -13,7 +13,7 @@ from support import hospital, own_model, quietly
 
 from tiltrisk import EtaDistribution, TiltRiskError
 
-pytestmark = [quietly, pytest.mark.usefixtures("without_pictures")]
+pytestmark = quietly
 NUMBER = r"(under 1|[\d,]+)(?: \(([\d,]+) to ([\d,]+)\))?"
 
 

@@ -82,6 +82,7 @@ def cells_of(table):
 
 
 @pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.draws
 def test_the_report_has_the_numbers_of_the_separate_calls(name):
     build, words = ANALYSES[name]
     model = build(simulate(500, 400))
@@ -110,6 +111,7 @@ def test_the_report_has_the_numbers_of_the_separate_calls(name):
     assert not pyplot.get_fignums()
 
 
+@pytest.mark.draws
 def test_an_anchored_report_of_a_score_with_replicates():
     model = model_of(SIMULATED, simulate(500, 400), prediction="3 * x + z")
     report = model.report(
@@ -121,6 +123,7 @@ def test_an_anchored_report_of_a_score_with_replicates():
     assert "Seed 7" in report.html and "<h2>Calibration" not in report.html
 
 
+@pytest.mark.draws
 def test_it_opens_with_what_a_decision_needs_and_with_rivals_sites_and_limits(stays):
     options = {"threshold": 0.3, "rivals": {"rule": "0.1 + 0.4 * (procedure == 'bypass')"}}
     report = stays.report(limits={"observed_expected": 1.2, "auc": 0.7}, **options)
@@ -136,6 +139,7 @@ def test_it_opens_with_what_a_decision_needs_and_with_rivals_sites_and_limits(st
     assert not CODE.findall(text) and not report.warnings
 
 
+@pytest.mark.draws
 def test_with_a_distribution_it_opens_with_the_forecast(stays):
     eta = tiltrisk.EtaDistribution(sd=0.4, slope_sd=0.1)
     report = stays.report(eta, threshold=0.3, limits={"auc": 0.8}, sites="region")
@@ -173,6 +177,7 @@ def test_a_useless_prediction_and_a_tiny_group_get_no_reassurance():
     assert "where chance gives 0.5" in model.bounds(0.5, measure="auc").sentence()
 
 
+@pytest.mark.draws
 def test_labels_with_markup_appear_as_text():
     labels = {key: f"<u>{key}</u> & $1_$" for key in ("outcome", "source", "target", "x", "z")}
     model = model_of(SIMULATED, simulate(500, 400), labels=labels | {"prediction": "<u>p</u>"})
@@ -211,6 +216,7 @@ def test_a_later_change_to_the_frame_does_not_reach_the_model():
 
 
 @pytest.mark.skipif(shutil.which("chromium") is None, reason="needs Chromium on the PATH")
+@pytest.mark.draws
 def test_in_a_browser(tmp_path):
     from playwright.sync_api import sync_playwright
 
