@@ -79,7 +79,7 @@ class GroupFits(TiltedFits):
         return None
 
     def _widened(self, errors: TiltErrors, item: Item, n: float | None) -> TiltErrors:
-        """Give a net benefit the variance of half a patient more.
+        """Give a net benefit the variance of two patients more, as Agresti and Coull give a share.
 
         Where hardly anybody is flagged its variance is next to nothing, and yet one more patient
         would move it by a whole step. Among many patients this adds nothing that shows.
@@ -89,8 +89,8 @@ class GroupFits(TiltedFits):
             return errors
         harm = threshold / (1 - threshold)
         # The population's rows count by their risks, which near the threshold nearly cancel.
-        of_rows = 0.5 * harm / self._size**2
-        of_validation = 0.0 if n is None else 0.5 * max(1, harm) ** 2 / n**2
+        of_rows = 2 * harm / self._size**2
+        of_validation = 0.0 if n is None else 2 * max(1, harm) ** 2 / n**2
         return errors._replace(
             fit=errors.fit + of_rows, validation=errors.validation + of_validation
         )
