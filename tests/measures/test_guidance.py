@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import confusion_matrix
 from support import SIMULATED, hospital, model_of, own_model, simulate
 
-from tiltrisk import load, validate
+from tiltrisk import load_results, validate
 
 NAMES = ["standardized_net_benefit", "interventions_avoided", "number_needed_to_evaluate"]
 
@@ -34,7 +34,7 @@ def test_their_sandwich_is_near_the_jackknife_and_they_are_saved(name, tmp_path)
     jackknife = model.fit(0.5, measure=name, threshold=0.3, cov_type="jackknife")
     assert_allclose(fitted.bse, jackknife.bse, rtol=0.06)
     fitted.save(tmp_path / "a.json")
-    assert str(load(tmp_path / "a.json").summary()) == str(fitted.summary())
+    assert str(load_results(tmp_path / "a.json").summary()) == str(fitted.summary())
 
 
 def test_their_forecasts_follow_from_the_others(data):
