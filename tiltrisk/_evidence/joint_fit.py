@@ -19,7 +19,7 @@ from .normal_tilt import NormalTilt
 from .posterior import Outcomes, Posterior, Term, TiltEstimate, fit_posterior, pooled_tilt
 from .prevalence import MeanRisk, Observation
 from .ridge import Expansion, Ridge
-from .tilt_regression import Coefficients, TiltRegression
+from .tilt_regression import Coefficients, LogOdds, TiltRegression
 
 _MOST_ROUNDS = 50  # of weighting the completed sets
 _SETTLED = 0.003  # standard deviations, by which a last round may still move the tilt
@@ -165,7 +165,7 @@ def _with_pilot(sets: Sequence[_Set], pilot: Study) -> tuple[list[_Fitted], Floa
 
     The target was imputed without its outcomes, so a pilot row's likelihood is the mean of its
     likelihoods in the sets. That is maximised as in the EM algorithm: a row counts in each set by
-    how well its imputed values explain its outcome at the fitted tilt, until the tilt settles.
+    how well its imputed values explain its outcome at the pooled fit, until the tilt settles.
 
     It also returns how the tilt would vary with the values that the pilot lacks.
     """
@@ -178,28 +178,35 @@ def _with_pilot(sets: Sequence[_Set], pilot: Study) -> tuple[list[_Fitted], Floa
     before = np.full(2, np.inf)
     starts: list[Floats | None] = [None] * len(sets)
     for _ in range(_MOST_ROUNDS):
-        fitted, log_odds, columns, influences = [], [], [], []
+        fitted, log_odds, influences = [], [], []
         for one, share, start in zip(sets, shares, starts, strict=True):
             term = Outcomes(one.regression, pilot, is_tilted=True, shares=share)
             fitted.append(one.fit(term, start=start))
-            log_odds.append(term.log_odds.at(fitted[-1].posterior.mode))
-            residuals = outcome.values - expit(log_odds[-1])
+            log_odds.append(term.log_odds)
+            residuals = outcome.values - expit(term.log_odds.at(fitted[-1].posterior.mode))
             influences.append(fitted[-1].posterior.per_score @ term.log_odds.matrix.T * residuals)
-            columns.append(one.regression.tilt_columns(pilot.places))
-        tilts = [each.posterior.tilt for each in fitted]
-        pooled = pooled_tilt(tilts)
+        pooled = pooled_tilt([each.posterior.tilt for each in fitted])
         moved = np.abs(pooled.estimate - before)
         if len(sets) == 1 or (moved <= _SETTLED * pooled.covariance.diagonal() ** 0.5).all():
             break
-        to_pooled: Floats = np.array(
-            [x @ (pooled.estimate - own.estimate) for x, own in zip(columns, tilts, strict=True)]
-        )
-        shares = _shares(log_expit(signs * (log_odds + to_pooled)))
-        before, starts = pooled.estimate, [each.posterior.mode for each in fitted]
+        modes = [each.posterior.mode for each in fitted]
+        shares = _shares(log_expit(signs * _at_pooled(log_odds, modes)))
+        before, starts = pooled.estimate, list(modes)
     chances = shares / len(sets)
     deviations = influences - np.einsum("si,sai->ai", chances, influences)
     mass = chances * pilot.outcome.weights
     return fitted, np.einsum("si,sai,sbi->ab", mass, deviations, deviations)
+
+
+def _at_pooled(log_odds: list[LogOdds], modes: list[Floats]) -> Floats:
+    """Return each set's log odds at the mean of the sets' coefficients.
+
+    At its own, a set that ran high would draw the events to itself and run higher, as the classes
+    of a mixture do. Only sets with the same columns can be averaged.
+    """
+    sizes = {len(mode) for mode in modes}
+    means = {size: np.mean([m for m in modes if len(m) == size], axis=0) for size in sizes}
+    return np.array([each.at(means[each.matrix.shape[1]]) for each in log_odds])
 
 
 def _shares(log_likelihoods: Floats) -> Floats:
