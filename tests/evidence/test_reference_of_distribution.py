@@ -58,8 +58,10 @@ def test_a_renamed_column_is_the_same_prediction(learned):
 
 
 @pytest.mark.parametrize("rows", ["x > 1", "x < -0.5"])
-def test_in_a_ward_the_slope_turns_about_the_old_centre(learned, rows):
-    data, model, eta = learned
+def test_in_a_ward_the_slope_turns_about_the_old_centre(rows):
+    data = hospital(3_000, eta=0.8, slope=0.5, pilot=190)  # too few for a bend, which a ward loses
+    model = own_model(data)
+    eta = model.learn_eta(model.new_study())
     ward, centre = data.query(rows), logit(data.risk).mean()
     true = expit(logit(ward.risk) + eta.eta + eta.slope * (logit(ward.risk) - centre))
     made = own_model(ward).forecast(eta)

@@ -201,11 +201,11 @@ def test_refusals(patients, call, message):
         call(build(EQUATION, patients), patients)
 
 
-def test_a_pilot_is_one_regression_with_the_prediction_as_its_offset(patients):
-    data = with_pilot(patients, 300)
+def test_a_small_pilot_is_one_regression_with_the_prediction_as_its_offset(patients):
+    data = with_pilot(patients, 190)
     model, log_odds = build("risk", data, outcome="y"), logit(data.risk)
-    x = sm.add_constant(log_odds - log_odds.mean())[:300]
-    fitted = sm.GLM(data.y[:300], x, sm.families.Binomial(), offset=log_odds[:300]).fit()
+    x = sm.add_constant(log_odds - log_odds.mean())[:190]
+    fitted = sm.GLM(data.y[:190], x, sm.families.Binomial(), offset=log_odds[:190]).fit()
     eta = model.learn_eta()
     assert_allclose([eta.eta, eta.slope, eta.sd, eta.slope_sd], [*fitted.params, *fitted.bse], 1e-5)
 
