@@ -32,7 +32,7 @@ pytestmark = quietly
 
 # An option, a call, a name with an underscore, a formula, or a hyphen for a minus sign.
 CODE = re.compile(r"\w=|[a-z]\(|[a-z]_[a-z]|~|`|\beta\b|\s-\d")
-CURVES = ["Calibration", "ROC curve", "Decision curve"]
+CURVES = ["Calibration", "ROC curve", "The predictions, by outcome", "Decision curve"]
 TABLE = tiltrisk.TargetSummary(300, means={"x": 0.4}, proportions={"z": 0.5})
 ANALYSES = {
     "binary": (lambda d: model_of(SIMULATED, d), "augmented estimator of Steingrimsson"),
