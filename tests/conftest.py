@@ -1,3 +1,4 @@
+import gc
 import inspect
 
 import advice
@@ -19,6 +20,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that the collector stops walking the libraries' objects
 
 
 @pytest.fixture
