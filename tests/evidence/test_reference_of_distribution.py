@@ -67,8 +67,18 @@ def test_in_a_ward_the_slope_turns_about_the_old_centre(rows):
     made = own_model(ward).forecast(eta)
     assert median(made) == pytest.approx(true.mean() / ward.risk.mean(), rel=0.01)
     assert "still turns about their centre" in made.notes[0]
-    new, old = own_model(ward).recalibrate(eta), model.recalibrate(eta)
-    assert_allclose([new.intercept, new.slope], [old.intercept, old.slope], atol=0.04)
+    distance = logit(ward.risk).mean() - centre
+    covariance = eta.correlation * eta.sd * eta.slope_sd
+    sd = (eta.sd**2 + 2 * distance * covariance + (distance * eta.slope_sd) ** 2) ** 0.5
+    by_hand = EtaDistribution(
+        eta.eta + distance * eta.slope,
+        sd=sd,
+        slope=eta.slope,
+        slope_sd=eta.slope_sd,
+        correlation=(covariance + distance * eta.slope_sd**2) / (sd * eta.slope_sd),
+    )
+    new, expected = (own_model(ward).recalibrate(each) for each in (eta, by_hand))
+    assert_allclose([new.intercept, new.slope], [expected.intercept, expected.slope], atol=1e-6)
 
 
 def test_a_typed_distribution_stays_at_each_centre(learned):
