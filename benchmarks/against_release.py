@@ -13,12 +13,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from extensions import IMPUTED, LARGE
+from scipy.special import expit
 from workloads import ETA, Cost, Workload, agreement, heading, in_own_process, row
 
 import tiltrisk
 
-COMMIT = "6b58d96"
+COMMIT = "3f15216"
 ROOT = Path(__file__).parents[1]
 
 
@@ -48,7 +50,7 @@ SMALL = {
 
 
 def small_source(call: str) -> Callable:
-    """A small trial and a large hospital. The default estimator has changed, and the answer too."""
+    """A small trial and a large hospital."""
     model = Workload.simulate(215, 50_000).model()
     eta = tiltrisk.EtaDistribution(sd=1, slope_sd=0.3)
 
@@ -58,8 +60,25 @@ def small_source(call: str) -> Callable:
     return work
 
 
+def large_hospital(call: str) -> Callable:
+    """A million patients with no source, and a pilot of 300."""
+    rng = np.random.default_rng(0)
+    log_odds = rng.normal(-2, 1, 1_000_000)
+    y = pd.Series(1.0 * (rng.random(300) < expit(log_odds[:300] + 0.4)))
+    patients = pd.DataFrame({"risk": expit(log_odds)}).assign(y=y)
+    model = tiltrisk.TiltRisk.from_prediction("risk", patients, outcome="y")
+    eta = model.learn_eta(model.new_study())
+
+    def work() -> None:
+        getattr(model, call)(eta, threshold=0.2)
+
+    return work
+
+
 FORECASTS = {
-    f"215 + 50,000 rows, `{call}`": (small_source, call) for call in ("forecast", "report")
+    f"{rows}, `{call}`": (build, call)
+    for rows, build in [("215 + 50,000 rows", small_source), ("A million patients", large_hospital)]
+    for call in ("forecast", "report")
 }
 
 
