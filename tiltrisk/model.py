@@ -71,8 +71,18 @@ class TiltRisk(Model):
     Notes
     -----
     The outcome's density in the target is taken to be proportional to ``exp(eta * q(y))`` times
-    its density in the source, at equal covariates (Steingrimsson, Robertson and Dahabreh,
-    "Sensitivity analysis for studies transporting prediction models", arXiv:2306.08084).
+    its density in the source, at equal covariates (Steingrimsson, Robertson, Voter and Dahabreh,
+    Biometrics 2024;80(4):ujae129). The code follows their preprint, arXiv:2306.08084.
+
+    The limits of size are:
+
+    - 1,000 design columns beside the intercept, and 2,000,000,000 rows times columns;
+    - for a factor, one level for every four rows, or 10 if that is more;
+    - 2,000 values of eta, 100,000 bootstrap replicates, and 20,000,000 of the two multiplied;
+    - 1,000 imputations, sites or entries of a target's table;
+    - 50 subgroups, or 100 in a forecast, and 10,000 rows of a registry's table;
+    - an eta of 100 / (q(1) - q(0)) for a binary outcome, else 100 / sd(q(Y)), and half of that for
+      an offset or a spread.
 
     Examples
     --------

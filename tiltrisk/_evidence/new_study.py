@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .._common.arrays import Floats
 from .._common.notes import Note
+from .._common.phrases import MINUS
 from .._estimation.study import Study
 from .._inputs.data_sets import Model, study_of
 from .distribution import EtaDistribution, Evidence, resting_on
@@ -24,7 +25,12 @@ class SeparateStudies(Evidence):
 
     def methods(self) -> list[str]:
         """Describe it as the methods of a paper would."""
-        return ["We assumed the spread that was seen between 124 pairs of public studies."]
+        eta, sd, slope, slope_sd, *_ = self.numbers
+        return [
+            f"The prior was normal: η had mean {eta:g} and standard deviation {sd:.2g}, and the "
+            f"slope {slope:g} and {slope_sd:.2g}. That is the spread that was seen between 124 "
+            "pairs of public studies.".replace("-", MINUS)
+        ]
 
     def remarks(self, study: Study, ratio_range: Floats | None) -> list[Note]:
         """Say how such forecasts have done, and how to narrow this one."""
@@ -32,7 +38,7 @@ class SeparateStudies(Evidence):
         if not self.has_source:
             others = "benchmark_studies() on published validations"
         sentence = (
-            "Between those studies, forecasts like this one held about 96% of what was then "
+            "Between those studies, forecasts like this one covered about 96% of what was then "
             "observed."
         )
         if ratio_range is not None and ratio_range[0] > 0:

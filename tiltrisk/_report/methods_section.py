@@ -19,7 +19,10 @@ from .._working_models.design import Design
 from .contents import Contents
 from .prose import mean_in_words, signed, span
 
-_PAPER = "Steingrimsson, Robertson and Dahabreh (arXiv:2306.08084)"
+_PAPER = (
+    "Steingrimsson, Robertson, Voter and Dahabreh (Biometrics 2024;80(4):ujae129, "
+    "doi:10.1093/biomtc/ujae129)"
+)
 
 
 def methods_paragraph(contents: Contents) -> str:
@@ -35,7 +38,8 @@ def methods_paragraph(contents: Contents) -> str:
         contents.origin,
         *_further(contents),
         *_errors(first, contents.options.interval),
-        f"Analyses used tiltrisk {__version__}.",
+        f"Analyses used tiltrisk {__version__}, which follows that paper's preprint "
+        "(arXiv:2306.08084).",
     ]
     return " ".join(sentences)
 
@@ -57,7 +61,8 @@ def _aim(contents: Contents) -> str:
         target = f"a summary table of {model.n_target:,} target participants"
     people = f"{in_source} with outcomes and {target}"
     return (
-        f"We estimated the {measures} of {model.word('prediction', 'the prediction')} for "
+        f"In place of a full external validation, we estimated the {measures} of "
+        f"{model.word('prediction', 'the prediction')} for "
         f"{model.word('outcome', outcome)} in {first.population}, from "
         f"{people if model.has_source else target}."
     )
@@ -130,7 +135,8 @@ def _estimator(findings: Findings, study: Study) -> Iterator[str]:
     if model.table is not None:
         yield (
             "We weighted the source, by the generalised method of moments, to match the table's "
-            "entries; correlations between covariates were those of the source."
+            f"entries, in the framework of {_PAPER}; correlations between covariates were those of "
+            "the source."
         )
         return
     kind = "flexible" if fit.n_folds else "logistic" if findings.kind.has_masses else "regression"
@@ -172,9 +178,9 @@ def _tilt(findings: Findings) -> Iterator[str]:
         )
     if model.has_source:
         yield (
-            "The usual analysis assumes that the outcome depends on the covariates in the same way "
-            f"in both populations. We relaxed that by an exponential tilt, in which {meaning} at "
-            "equal covariates."
+            "The usual analysis assumes transportability: that the outcome depends on the "
+            "covariates in the same way in both populations. We relaxed that by an exponential "
+            f"tilt, in which {meaning} at equal covariates."
         )
     else:
         yield (
@@ -210,9 +216,14 @@ def _forecast(contents: Contents) -> Iterator[str]:
     )
     yield from evidence_of(eta).methods()
     level_range, slope_range = (span(ends, "{:.2f}".format) for ends in middle_range(eta))
+    kind, how = "prior", ""
+    if evidence_of(eta).update() is not None:
+        kind, how = "posterior", ", by a normal (Laplace) approximation,"
     yield (
-        f"Its middle 95% was {level_range} for η, and {slope_range} for the slope. The forecast "
-        "averaged the estimates and their errors over that distribution."
+        f"The {kind}'s 95% credible interval{how} was {level_range} for η, and {slope_range} for "
+        f"the slope. The forecast is the Bayesian {kind} predictive distribution: it averaged the "
+        "estimates and their errors over that distribution, and its ranges are central credible "
+        "intervals."
     )
     if decision.groups is not None:
         yield (

@@ -79,7 +79,10 @@ def _patients(model: ModelFacts, records: Records, table: TableOne) -> Section:
         text.append(f"Some values were imputed for {imputed_shares(model, '.0%')}.")
     header, cells = table.cells()
     rows = [[*row[:2], *map(PAGE.signed, row[2:])] for row in cells]
-    caption = "The prediction and its inputs. Gaps are counted before any are dropped or imputed."
+    caption = (
+        "The prediction and its inputs. Missing values are counted before any are dropped or "
+        "imputed."
+    )
     return Section("The patients", [" ".join(text)], [Grid(caption, header, rows, 2)])
 
 
