@@ -1,5 +1,5 @@
 # %% [markdown]
-# # Censoring, gaps and surveys
+# # Censoring, missing values and surveys
 #
 # Three studies with the complications of real records.
 
@@ -46,12 +46,12 @@ print(tiltrisk.validate(outcome, trial, prediction="risk", horizon=5, measures=m
 # here. Had the odds differed by a factor of 1.65 either way, O/E would have been 0.80 or 1.20.
 
 # %% [markdown]
-# ## Competing events and gaps, with a report
+# ## Competing events and missing values, with a report
 #
 # An illustrative rule gives the ten-year risk of death without progression in monoclonal
 # gammopathy. The source is the Mayo Clinic's later patients, and the target its earlier ones.
 # Progression competes with death, a quarter of the source is censored before ten years, and two
-# blood tests have gaps.
+# blood tests have missing values.
 
 # %%
 data = tiltrisk.datasets.load_mgus()
@@ -101,7 +101,7 @@ print(f"In the target's own outcomes: {truth.source_estimate:.2f}")
 
 # %% [markdown]
 # Dropping the censored drops only survivors, and turns an O/E ratio of 0.92 into 1.09. With
-# censoring weights it is 0.95. The gaps matter little here, with a fraction of missing information
+# censoring weights it is 0.95. Missing values matter little, with a fraction of missing information
 # near 0, but imputing them keeps the whole target as the population.
 
 # %% [markdown]

@@ -1,7 +1,7 @@
 # %% [markdown]
 # # When the usual assumption misleads
 #
-# Two real studies, each held against what happened: one needs another η, and one a varying η.
+# Two real studies, each set against what happened: one needs another η, and one a varying η.
 
 # %%
 import tiltrisk
