@@ -110,12 +110,19 @@ def fit(
         The number of joblib workers for the replicates. By default large data use two
         threads. It does not change the results.
     progress : bool, optional
-        By default a bar appears after two seconds in a terminal or a notebook.
+        By default a bar appears after two seconds in a terminal or a notebook. Ctrl-C stops
+        the work within one block.
 
     Returns
     -------
     TiltRiskResults
         Or, with ``by``, `SubgroupResults`.
+
+    Notes
+    -----
+    In a stratum of n clusters, the sandwich's variance is n / (n - 1) times the sum of squares of
+    the clusters' summed influence values about their mean. The bootstrap draws n - 1 clusters and
+    rescales their weights. The jackknife deletes each in turn, and weights up the rest.
     """
     request = Request(
         Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se),

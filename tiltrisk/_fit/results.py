@@ -33,6 +33,20 @@ class TiltRiskResults(Curves):
 
     A pickle of the results holds the rows of data; a file from `save` does not.
 
+    Notes
+    -----
+    After imputation, results are pooled as follows.
+
+    - Replicates within each set give its variance. Percentile intervals take their draws from the
+      sets in turn.
+    - Comparisons, subgroups and bounds are found in each set, and then pooled. `TiltRisk.compare`
+      shares the imputations.
+    - ROC, calibration and decision curves come from the masses of all the sets together, and a
+      smooth curve's coefficients from Rubin's rules.
+    - GMM's parameters follow Rubin's rules, and Hansen's J the D2 statistic.
+    - Diagnostics, Table 1, `TiltRisk.eta_for` and `TiltRisk.benchmark_eta` are means over the sets.
+      Warnings about the working models come from the first set.
+
     Examples
     --------
     >>> import tiltrisk
@@ -175,6 +189,17 @@ class TiltRiskResults(Curves):
         DataFrame
             Columns ``lower`` and ``upper``. With clusters they use the design's degrees of
             freedom. They are not clipped to the measure's range.
+
+        Notes
+        -----
+        A transformed interval uses the delta method: on the logit scale for a measure from 0 to 1,
+        the log for a positive one, log(1 - x) for the scaled Brier score, and the PPV's for the
+        number needed to evaluate. Other measures, differences and your own losses keep their scale.
+
+        A skew-corrected interval inverts a cubic transformation of the t statistic, with the
+        skewness of the influence values. It needs a valid sandwich, and no strata or clusters.
+
+        A band's critical value comes from 200,000 fixed draws with the covariance across the grid.
         """
         limits = self._findings.warned_limits(alpha, method, simultaneous)
         return pd.DataFrame(limits, self._findings.index, ["lower", "upper"])

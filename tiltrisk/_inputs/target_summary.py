@@ -45,6 +45,17 @@ class TargetSummary:
     n, means, sds, proportions, quantiles
         The checked entries. Levels are text, and probabilities are numbers.
 
+    Notes
+    -----
+    The source is weighted to these means:
+
+    - for a mean, that of x;
+    - for a standard deviation, ``sd**2 * (n - 1) / n`` for ``(x - mean)**2``;
+    - for proportions, those of an indicator for each level but one;
+    - for a quantile q at p, p for ``x < q`` or ``x <= q``. With ties a quantile says only that
+      Pr[x < q] <= p <= Pr[x <= q]. These inequalities are solved once, at eta = 0, and those that
+      bind are kept for every eta and replicate.
+
     Examples
     --------
     >>> import tiltrisk

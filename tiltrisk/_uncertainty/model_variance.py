@@ -2,6 +2,15 @@
 
 The sandwich asks what variance the rows did have. Under poor overlap a few heavy rows carry it,
 and usually none of them has an event. This asks what variance they would have.
+
+With gamma the measure's gradient in the case masses, H the outcome model's information and
+o = (1 - p) / p, a source row's influence is d (Y - g), where
+
+    d = gamma o g_eta (1 - g_eta) / (g (1 - g))
+        + x' H^-1 sum (1 - S - S o) gamma g_eta (1 - g_eta) x
+
+The variance is sum S d^2 g (1 - g), times any expected censoring weight, plus the sampling of the
+covariates.
 """
 
 from collections.abc import Callable
