@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import numpy as np
 from workloads import ETA, Workload, heading, row, timed
 
 import tiltrisk
@@ -13,7 +14,12 @@ def cost(name: str, n_rows: int) -> tuple[float, float]:
     model, eta = work.model(), tiltrisk.EtaDistribution(sd=0.5, slope_sd=0.15)
     rivals = {f"rival {k}": f"expit(0.0{k} * (age - 75) - ef / 100)" for k in range(2, 7)}
     alone = tiltrisk.TiltRisk.from_prediction("risk", work.data) if "alone" in name else model
+    count = {"events": round(1.1e4 * work.data["risk"].mean()), "n": 10_000}
+    groups = np.arange(n_rows) % 10
     call = {
+        "count alone": lambda: alone.forecast(alone.learn_eta(prevalence=count)),
+        "groups alone": lambda: alone.forecast(by=groups),
+        "report alone": lambda: alone.report(threshold=0.2),
         "table alone": lambda: alone.validation_table(),
         "forecast alone": lambda: alone.forecast(),
         "sandwich": lambda: model.fit(ETA),
@@ -36,6 +42,17 @@ PAIRS = {
     "The same, a million rows": ("auto", "sandwich", 1_000_000),
     "`forecast` against `validation_table`, 200,000 rows": ("forecast", "table", 200_000),
     "The same with no source, a million patients": ("forecast alone", "table alone", 1_000_000),
+    "There, learning from a count and forecasting, against `forecast`": (
+        "count alone",
+        "forecast alone",
+        1_000_000,
+    ),
+    "There, `report` against `forecast`": ("report alone", "forecast alone", 1_000_000),
+    "Ten groups against one `forecast`, 100,000 patients": (
+        "groups alone",
+        "forecast alone",
+        100_000,
+    ),
     "`compare` with five rivals against building and tabulating one": ("rivals", "one", 200_000),
 }
 

@@ -32,6 +32,9 @@ NAMES = {
     "sites": "A new site's η",
     "forecasts": "Forecasts from sites",
     "pilots": "Forecasts after a pilot",
+    "imputed_pilots": "An imputed pilot's slope",
+    "counts": "The prevalence, after counts",
+    "groups": "Groups, and their difference",
 }
 
 
