@@ -59,6 +59,10 @@ class Reference:
             outcomes=_digest_of_outcomes(study, records),
         )
 
+    def _has_log_odds_of(self, other: "Reference") -> bool:
+        distances = abs(self.centre - other.centre), abs(self.sd - other.sd)
+        return self.size == other.size and max(distances) < _SAME_LOG_ODDS
+
     def _has_patients_of(self, other: "Reference") -> bool:
         same_order = self.order is not None and self.order == other.order
         same_outcomes = self.outcomes is not None and self.outcomes == other.outcomes
@@ -75,8 +79,7 @@ class Reference:
         In the same patients its values decide, since a column can be renamed or overwritten. In
         others only its name can.
         """
-        gaps = abs(self.centre - other.centre), abs(self.sd - other.sd)
-        if self.size == other.size and max(gaps) < _SAME_LOG_ODDS:
+        if self._has_log_odds_of(other):
             return True
         if self.is_other_horizon_of(other):
             return True
@@ -90,9 +93,8 @@ class Reference:
             None not in (self.horizon, other.horizon) and self.horizon != other.horizon
         ):
             return False
-        gaps = abs(self.centre - other.centre), abs(self.sd - other.sd)
-        is_alike = max(gaps) < _SAME_LOG_ODDS or self._has_patients_of(other)
-        return self.size == other.size and is_alike and self.has_prediction_of(other)
+        is_alike = self._has_log_odds_of(other) or self._has_patients_of(other)
+        return is_alike and self.has_prediction_of(other)
 
     def distance_from(self, earlier: "Reference") -> float:
         """Return m' - m: how far these patients' centre lies from that of the earlier ones."""
