@@ -120,7 +120,7 @@ def learn_eta(
         here = Reference.of(sets[0])
         people = None if pilot is None else PilotPeople.of(pilot, sets[0])
         before = _counted_once(prior, people, known, here, notes)
-        joint, latest = _learn(sets, method, before, pilot, known, here, notes)
+        joint, latest = _learn(sets, method, before, pilot, people, known, here, notes)
         fingerprint = Fingerprint.of(sets, with_outcomes=pilot is not None)
     found = from_moments(joint.tilt.estimate, joint.tilt.covariance, joint.tilt.df)
     earlier_doubts = () if before.prior is None else evidence_of(before.prior).doubts
@@ -202,6 +202,7 @@ def _learn(
     method: Method,
     before: _Before,
     pilot: Study | None,
+    people: PilotPeople | None,
     known: KnownPrevalence | None,
     here: Reference | None,
     notes: Notes,
@@ -213,9 +214,10 @@ def _learn(
     joint, so_far = None, prior
     records: list[TermRecord] = []
     if pilot is not None:
+        assert people is not None
         joint = _with_pilot_alone(sets, method, prior, pilot, notes)
         normal = term_between(prior, joint.tilt.estimate, joint.tilt.covariance)
-        records.append(PilotRecord.of(pilot, PilotPeople.of(pilot, sets[0]), normal))
+        records.append(PilotRecord.of(pilot, people, normal))
         so_far = (prior or NormalTilt.vague()).updated(normal)
     prevalences = [term.known for term in before.prevalences] + ([known] if known else [])
     if prevalences:

@@ -190,7 +190,7 @@ def _review_others(sheet: Sheet, others: list[int], patients: Table, notes: Note
     for at in others:
         header, keys = sheet.headers[at], {key_of(cell) for cell in sheet.columns[at]}
         near = suggest(header.text, ["prevalence"]) or suggest(header.text, patients.names)
-        is_rate = _conversion(header) is not None and header.name != "prevalence"
+        is_rate = _conversion(header) is not None
         if header.name == "prevalence":
             raise InputError(f"The column {header.text!r} is a percentage. Divide it by 100.")
         if not is_rate and (len(keys) > 1 or near):
