@@ -311,7 +311,8 @@ class Recalibration(Printable):
         """Forecast the new risks' performance, on the same evidence and with the same estimator.
 
         Nothing is learned again. At a threshold the new risks flag other people, so their net
-        benefit differs. A pickled recalibration holds no patients, and so has no forecast.
+        benefit differs. A pickled recalibration holds no patients, and so has no forecast. The
+        errors are those of ``cov_type="auto"``, also in a report that names another.
 
         Parameters
         ----------

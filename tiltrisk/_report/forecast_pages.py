@@ -52,8 +52,9 @@ def curves(contents: Contents, decision: Decision) -> list[Section]:
 
 def _rival(decision: Decision) -> Forecast | None:
     """Return the recalibrated model's forecast, if the answer speaks of it."""
-    is_named = decision.new is not None and decision.choice is not Choice.AS_IT_IS
-    return decision.new.forecast if decision.new and is_named else None
+    if decision.new is None or decision.choice is Choice.AS_IT_IS:
+        return None
+    return decision.new.forecast
 
 
 def expectations(contents: Contents, decision: Decision, text: list[str]) -> Section:
