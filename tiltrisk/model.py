@@ -63,7 +63,7 @@ class TiltRisk(Model):
         1 or True in the source, and 0 or False in the target.
     prediction, loss, design, tilt, outcome_model, selection_model, instruments
         As in `from_formula`. Names and right-hand sides refer to the columns of ``exog``.
-    horizon, censoring_model, eta_offset, weights, strata, cluster, event, subset
+    horizon, censoring_model, eta_offset, weights, strata, cluster, id, event, subset
         As in `from_formula`.
     missing, n_imputations, auxiliary, engine, train_size, rng, n_jobs, progress
         As in `from_formula`.
@@ -131,6 +131,7 @@ class TiltRisk(Model):
         weights: str | ArrayLike | None = None,
         strata: str | ArrayLike | None = None,
         cluster: str | ArrayLike | None = None,
+        id: str | ArrayLike | None = None,
         event: Any = None,
         subset: str | ArrayLike | None = None,
         missing: str = "drop",
@@ -142,7 +143,7 @@ class TiltRisk(Model):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        frame, formula, names = frame_and_formula(endog, exog, source)
+        frame, formula, names = frame_and_formula(endog, exog, source, id)
         options = Options(
             formula=formula,
             scoring=Scoring(
@@ -162,7 +163,7 @@ class TiltRisk(Model):
                 engine=engine,
             ),
             samples=Samples(
-                design=design, weights=weights, strata=strata, cluster=cluster, subset=subset
+                design=design, weights=weights, strata=strata, cluster=cluster, id=id, subset=subset
             ),
             gaps=Gaps(
                 missing=missing, n_imputations=n_imputations, auxiliary=auxiliary, n_jobs=n_jobs
@@ -194,6 +195,7 @@ class TiltRisk(Model):
         weights: str | ArrayLike | None = None,
         strata: str | ArrayLike | None = None,
         cluster: str | ArrayLike | None = None,
+        id: str | ArrayLike | None = None,
         event: Any = None,
         subset: str | ArrayLike | None = None,
         missing: str = "drop",
@@ -253,6 +255,9 @@ class TiltRisk(Model):
         weights, strata, cluster : str or array_like, optional
             The survey design. A column that is blank throughout one sample gives that sample no
             such design. Cluster ids are read within strata.
+        id : str or array_like, optional
+            What identifies a person. It changes no estimate of a fit. It finds people who have
+            several rows or are in both samples, and lets `learn_eta` count each outcome once.
         event : optional
             The outcome's label that counts as 1. Not needed for 0/1, True/False or Yes/No. With
             ``Surv`` and several causes, the cause of interest.
@@ -335,6 +340,7 @@ class TiltRisk(Model):
                 weights=weights,
                 strata=strata,
                 cluster=cluster,
+                id=id,
                 subset=subset,
                 set_number=imputation,
             ),
@@ -362,6 +368,7 @@ class TiltRisk(Model):
         weights: str | ArrayLike | None = None,
         strata: str | ArrayLike | None = None,
         cluster: str | ArrayLike | None = None,
+        id: str | ArrayLike | None = None,
         subset: str | ArrayLike | None = None,
         missing: str = "drop",
         imputation: str | None = None,
@@ -395,7 +402,7 @@ class TiltRisk(Model):
         horizon : float, optional
             The time by which the prediction gives the risk. A survival model needs it, and so does
             ``Surv``.
-        event, weights, strata, cluster, subset, missing, imputation, n_imputations, auxiliary
+        event, weights, strata, cluster, id, subset, missing, imputation, n_imputations, auxiliary
             As in `from_formula`.
         rng, n_jobs, progress, labels, eval_env
             As in `from_formula`.
@@ -427,6 +434,7 @@ class TiltRisk(Model):
                 weights=weights,
                 strata=strata,
                 cluster=cluster,
+                id=id,
                 subset=subset,
                 set_number=imputation,
             ),

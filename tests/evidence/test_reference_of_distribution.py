@@ -104,8 +104,8 @@ def test_a_pilot_that_grows_counts_once(is_score):
 def test_another_pilot_is_kept_and_only_the_repeated_one_is_dropped(decimals):
     first, second = (hospital(1_500, eta=0.4, pilot=250, seed=seed) for seed in (1, 2))
     first, second = (
-        own_model(data.assign(risk=expit(logit(data.risk).round(decimals))))
-        for data in (first, second)
+        own_model(data.assign(risk=expit(logit(data.risk).round(decimals))), id=data.index + start)
+        for data, start in ((first, 0), (second, 5_000))
     )
     both = second.learn_eta(first.learn_eta(first.new_study()))
     assert "count once" not in both.origin

@@ -42,6 +42,7 @@ def validate(  # type: ignore[misc]
     weights: str | ArrayLike | None = None,
     strata: str | ArrayLike | None = None,
     cluster: str | ArrayLike | None = None,
+    id: str | ArrayLike | None = None,
     subset: str | ArrayLike | None = None,
     missing: str = "drop",
     imputation: str | None = None,
@@ -67,7 +68,7 @@ def validate(  # type: ignore[misc]
         The sample.
     prediction, loss, event, horizon, censoring_model, weights, strata, cluster, subset, missing
         As in `TiltRisk.from_formula`.
-    imputation, n_imputations, auxiliary
+    id, imputation, n_imputations, auxiliary
         Likewise.
     measures, method, threshold, by, cov_type, n_boot, rng, n_jobs, progress
         As in `TiltRisk.validation_table`.
@@ -96,7 +97,12 @@ def validate(  # type: ignore[misc]
         scoring=Scoring(prediction=prediction, event=event, horizon=horizon, loss=loss),
         modelling=Modelling(censoring_model=censoring_model),
         samples=Samples(
-            weights=weights, strata=strata, cluster=cluster, subset=subset, set_number=imputation
+            weights=weights,
+            strata=strata,
+            cluster=cluster,
+            id=id,
+            subset=subset,
+            set_number=imputation,
         ),
         gaps=Gaps(missing=missing, n_imputations=n_imputations, auxiliary=auxiliary, n_jobs=n_jobs),
         seed=seed,

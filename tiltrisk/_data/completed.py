@@ -1,6 +1,6 @@
 """Completed data sets that were imputed elsewhere: a list, a mapping or one long frame."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
 from itertools import chain
@@ -128,7 +128,9 @@ def warn_of_stacked_sets(
 
     It returns whether it did.
     """
-    numberings = _numberings(table, sample, {column.name for column in columns + outcome})
+    numberings: Iterable[tuple[str, Ints]] = ()
+    if _rows_may_recur(columns + outcome, sample):  # only then is another column worth reading
+        numberings = _numberings(table, sample, {column.name for column in columns + outcome})
     for name, codes in chain(numberings, _blocks(columns, np.flatnonzero(sample))):
         if units is not None and _are_visits(units, codes):
             continue
@@ -147,6 +149,18 @@ def warn_of_stacked_sets(
     return False
 
 
+def _rows_may_recur(columns: list[Column], sample: Bools) -> bool:
+    """Say whether a sample could be stacked sets, in which no column's values are all distinct."""
+    rows = np.flatnonzero(sample)
+    for column in columns if len(rows) else []:
+        if column.kind == "numbers":
+            values = column.stored.iloc[rows]
+            probes = values.iloc[:: -(-len(rows) // _OPENING)].dropna()
+            if probes.is_unique and values.isin(probes).sum() < 1.1 * len(probes):
+                return False
+    return True
+
+
 def _are_visits(units: Ints, codes: Ints) -> bool:
     """Say whether the parts hold the same small clusters, which are then people seen again."""
     first, second = (np.unique(units[codes == k]) for k in (0, 1))
@@ -154,10 +168,23 @@ def _are_visits(units: Ints, codes: Ints) -> bool:
     return bool(is_shared and len(first) * _MOST_VISITS >= (codes == 0).sum())
 
 
+def _could_number_sets(values: pd.Series) -> bool:
+    """Say from a column's type whether it holds plain numbers or labels."""
+    dtype = values.dtype
+    if isinstance(dtype, np.dtype):
+        return dtype.isnative and dtype.kind in "iufO"
+    is_labels = isinstance(dtype, pd.CategoricalDtype | pd.StringDtype)
+    return is_labels or dtype.kind in "iufU"
+
+
 def _numberings(table: Table, sample: Bools, used: set[str]) -> Iterator[tuple[str, Ints]]:
     """Yield each column, or level of the index, that cuts a sample into equal parts."""
     size, index = int(sample.sum()), table.index
-    found = [(str(name), values) for name, values in table.frame.items() if name not in used]
+    found = [
+        (str(name), values)
+        for name, values in table.frame.items()
+        if name not in used and _could_number_sets(values)
+    ]
     if index.nlevels > 1:
         found += [(str(n or ""), pd.Series(index.codes[j])) for j, n in enumerate(index.names)]
     elif not index.is_unique:

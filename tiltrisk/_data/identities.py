@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._common.arrays import Bools, Ints
+from .._common.checks import count
 from .._common.notes import Notes
 from .._common.phrases import columns, phrase
+from ..exceptions import InputError
 from . import text
 from .columns import Column, is_too_long, levels_of
 from .table import Table
@@ -17,12 +19,13 @@ ID_NAME = re.compile(
     r"(?i:(.*[_. ])?id|id[_. ].*|(pat|patient|subj|usubj|subject|person|record|case|study|p)id"
     r"|seqn|mrn|unnamed: 0)|.*[a-z](Id|ID)"
 )
+_PERSON = "pat|patient|pt|subj|usubj|subject|person|participant|respondent|individual|member"
 _OF_PERSON = re.compile(
-    r"(?i)(pat|patient|subj|subject|person|participant)[_. ]?(id|no|nr|number)?"
+    rf"(?i)(unique[_. ]?)?({_PERSON})[_. ]?(id|no|nr|nbr|num|number|key)?|id[_. ]?({_PERSON})"
+    r"|pid|mrn|seqn|(nhs|medical[_. ]?record)[_. ]?(no|num|number)"
 )
 _FEWEST_IDS = 20
-_MOST_ROWS_EACH = 20  # on average. An id with more names a ward or a site, unless it says otherwise
-_LOOKED_AT = 2_000  # rows, which show whether a column could be an id
+_MOST_ROWS_EACH = 20  # on average. A bare 'id' with more rows than that names a ward or a site
 
 
 def number_ids(column: Column, rows: Ints, sort: bool, notes: Notes) -> tuple[Ints, pd.Index]:
@@ -40,65 +43,79 @@ def number_ids(column: Column, rows: Ints, sort: bool, notes: Notes) -> tuple[In
     return pd.factorize(values, sort=sort)
 
 
-def warn_of_repeated_ids(
-    table: Table, analysed: list[Column], rows: Bools, sample: str, notes: Notes
-) -> None:
-    """Warn if a column that identifies people repeats within a sample.
+def review_ids(ids: Column, samples: dict[str, Bools], clustered: Bools, notes: Notes) -> None:
+    """Warn of people with several rows and no cluster, and of people who are in both samples.
 
-    It is known by its name, or by this: it has many values, and rows that share one are copies.
+    ``samples`` marks the rows of each independent sample, so a nested design has only one.
     """
-    used = {column.name for column in analysed}
-    for name, series in table.frame.items() if rows.any() else []:
-        if str(name) in used:
+    rows = np.flatnonzero(~ids.missing)
+    codes = np.full(len(ids.missing), -1)
+    codes[rows] = number_ids(ids, rows, False, notes)[0]
+    if not (np.any(list(samples.values()), axis=0) & ~ids.missing).any():
+        raise InputError(f"id={ids.name!r} is blank in every analysed row. Leave id out.")
+    for sample, members in samples.items():
+        n_blank = int((members & ids.missing).sum())
+        if 0 < n_blank < members.sum():
+            notes.warn(
+                f"The id is missing in {count(n_blank, 'row')} of the {sample}. Each counts as a "
+                "new person, whose outcome would not be recognised a second time.",
+                "Fill it in.",
+            )
+        own = codes[members & ~ids.missing]
+        if len(np.unique(own)) < len(own) and not clustered[members].any():
+            _warn_of_repeats(ids.name, own, sample, notes)
+    if len(samples) == 2:
+        source, target = (codes[members & ~ids.missing] for members in samples.values())
+        n_shared = len(np.intersect1d(source, target))
+        if n_shared:
+            notes.warn(
+                f"{count(n_shared, 'id')} of {ids.name!r} {'is' if n_shared == 1 else 'are'} in "
+                "both samples. A non-nested design takes the samples to hold different people, so "
+                "its standard errors may be wrong.",
+                "If the source is part of the target, keep one row for each person and use "
+                "design='nested'. If each sample has its own numbering, make the ids distinct.",
+                "repeated id",
+            )
+
+
+def review_named_ids(table: Table, used: set[str], rows: Bools, sample: str, notes: Notes) -> None:
+    """Warn if a column that is plainly named as a person's id has many values and repeats.
+
+    A unique column of that kind settles that the rows are different people. A bare 'id' does not
+    settle it, because it may only number the rows. No other column is read.
+    """
+    repeating: dict[str, Ints] = {}
+    for name in table.names if rows.any() else []:
+        is_bare = name.casefold() == "id"
+        if name in used or not (is_bare or _OF_PERSON.fullmatch(name)):
             continue
-        with suppress(TypeError):  # of values that cannot be hashed
-            codes = _repeating_codes(str(name), series, rows)
-            if codes is not None and (
-                _is_named_id(str(name)) or _are_copies(codes, analysed, rows)
-            ):
-                notes.warn(
-                    phrase(
-                        "The id {name} repeats: {n_rows:,} rows of the {sample} have {n_ids:,} "
-                        "values of it. Each row counts as another person, so the intervals may be "
-                        "too narrow.",
-                        name=columns([str(name)]),
-                        n_rows=int((codes >= 0).sum()),
-                        sample=sample,
-                        n_ids=int(codes.max()) + 1,
-                    ),
-                    f"Keep one row for each person, or give cluster={str(name)!r}.",
-                    "repeated id",
-                )
+        with suppress(
+            InputError, TypeError, ValueError, NotImplementedError
+        ):  # not one value a row
+            codes = pd.factorize(table.series(name)[rows])[0]
+            codes, n_ids = codes[codes >= 0], codes.max() + 1
+            if n_ids == len(codes) > rows.sum() / 2 and not is_bare:
                 return
+            if (
+                max(_FEWEST_IDS, len(codes) / _MOST_ROWS_EACH if is_bare else 0)
+                <= n_ids
+                < len(codes)
+            ):
+                repeating[name] = codes
+    for name, codes in list(repeating.items())[:1]:
+        _warn_of_repeats(name, codes, sample, notes)
 
 
-def _is_named_id(name: str) -> bool:
-    return bool(ID_NAME.fullmatch(name) or _OF_PERSON.fullmatch(name)) and "nnamed" not in name
-
-
-def _repeating_codes(name: str, series: pd.Series, rows: Bools) -> Ints | None:
-    """Number a column's values in some rows, if there are many of them and some repeat."""
-    head = series.iloc[np.flatnonzero(rows)[:_LOOKED_AT]].dropna()
-    if head.dtype.kind in "mM" or (head.dtype.kind == "f" and (head.to_numpy(float) % 1).any()):
-        return None
-    if not _is_named_id(name) and head.nunique() < max(_FEWEST_IDS, len(head) / _MOST_ROWS_EACH):
-        return None
-    codes = pd.factorize(series[rows], sort=series.dtype.kind in "iuf")[0]
-    n_ids, n_rows = codes.max() + 1, (codes >= 0).sum()
-    is_many = n_ids >= max(_FEWEST_IDS, n_rows / _MOST_ROWS_EACH) or _OF_PERSON.fullmatch(name)
-    return codes if is_many and 1 < n_ids < n_rows else None
-
-
-def _are_copies(codes: Ints, analysed: list[Column], rows: Bools) -> bool:
-    """Say whether rows with the same code agree in a measurement that the code does not rank."""
-    order = np.argsort(codes, kind="stable")
-    order = order[codes[order] >= 0]
-    is_same = np.diff(codes[order]) == 0
-    for column in (column for column in analysed if column.kind == "numbers"):
-        steps = np.diff(column.values.to_numpy()[rows][order])
-        between = steps[~is_same]
-        # A score's risk rises from each score to the next, as no measurement does with an id.
-        is_unrelated = (between == 0).mean() < 0.1 and 0.3 < (between > 0).mean() < 0.7
-        if is_same.sum() >= 5 and is_unrelated and (steps[is_same] == 0).mean() > 0.9:
-            return len(np.unique(codes)) > len(codes) / 5
-    return False
+def _warn_of_repeats(name: str, codes: Ints, sample: str, notes: Notes) -> None:
+    notes.warn(
+        phrase(
+            "The id {name} repeats: {n_rows:,} rows of the {sample} have {n_ids:,} values of it. "
+            "Each row counts as another person, so the intervals may be too narrow.",
+            name=columns([name]),
+            n_rows=len(codes),
+            sample=sample,
+            n_ids=len(np.unique(codes)),
+        ),
+        f"Keep one row for each person, or give cluster={name!r}.",
+        "repeated id",
+    )

@@ -12,7 +12,7 @@ from .._common.checks import show, suggest
 from .._common.notes import Notes
 from ..exceptions import InputError
 from .columns import is_too_long, read_column, undeclared
-from .table import STACKED, as_pandas, fingerprint
+from .table import CLASHES, STACKED, as_pandas, clashing, fingerprint
 
 _TIME = re.compile("time|days|months|years|duration|follow", re.IGNORECASE)
 
@@ -63,8 +63,14 @@ def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFram
     return data
 
 
-def stack(source: pd.DataFrame, target: pd.DataFrame, indicator: str) -> pd.DataFrame:
-    """Join two frames as `stack_samples` does, whichever columns each has."""
+def stack(
+    source: pd.DataFrame, target: pd.DataFrame, indicator: str, defers: bool = False
+) -> pd.DataFrame:
+    """Join two frames as `stack_samples` does, whichever columns each has.
+
+    If it ``defers``, a column that cannot be joined is left blank, and is refused only when the
+    analysis reads it.
+    """
     frames = {"source": source, "target": target}
     for sample, frame in frames.items():
         if len(frame) == 0:
@@ -81,18 +87,25 @@ def stack(source: pd.DataFrame, target: pd.DataFrame, indicator: str) -> pd.Data
             )
     names = list(dict.fromkeys([*source.columns, *target.columns]))
     pairs = {name: [frame.get(name) for frame in frames.values()] for name in names}
-    pairs = {name: [_unless_blank(part) for part in pair] for name, pair in pairs.items()}
-    clashes = [clash for name, pair in pairs.items() if (clash := _clash(name, *pair))]
-    if clashes:
-        raise InputError(
-            f"Some columns differ in type between the samples: {'; '.join(clashes)}. Code each of "
-            "them in the same way in both, or drop it."
-        )
     index = pd.RangeIndex(len(source) + len(target))
-    stacked = {name: _join(pair, len(source), index) for name, pair in pairs.items()}
+    stacked, clashes = {}, {}
+    for name, pair in pairs.items():
+        try:
+            pair = [_unless_blank(part) for part in pair]
+            clash = _clash(name, *pair)
+            stacked[name] = _join([None, None] if clash else pair, len(source), index)
+        except (TypeError, ValueError, NotImplementedError) as error:
+            clash = f"{name!r} does not hold one number or label a row ({error})"
+            stacked[name] = _join([None, None], len(source), index)
+        if clash:
+            clashes[str(name)] = clash
+    if clashes and not defers:
+        raise clashing(clashes.values())
     data = pd.DataFrame({**stacked, indicator: (index < len(source)).astype(int)}, index=index)
     old = source.index.append(target.index), target.index.append(source.index)
     data.attrs[STACKED] = [fingerprint(labels) for labels in old]
+    if clashes:
+        data.attrs[CLASHES] = clashes
     return data
 
 

@@ -3,20 +3,31 @@
 import copy
 import hashlib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._common.arrays import Bools, Ints
+from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import show, suggest
 from ..exceptions import InputError
 from . import text
 from .columns import Column, read_column
+from .people import People
 
 STACKED = "tiltrisk.stacked"  # in a frame's attrs: the fingerprints of its samples' old indexes
+
+CLASHES = "tiltrisk.clashes"  # in a frame's attrs: why some columns could not be joined
+
+
+def clashing(reasons: Iterable[str]) -> InputError:
+    """Return the error for columns that the two samples hold in different forms."""
+    return InputError(
+        f"Some columns differ in type between the samples: {'; '.join(reasons)}. Code each of them "
+        "in the same way in both, or drop it."
+    )
 
 
 def is_polars(data: Any) -> bool:
@@ -89,6 +100,8 @@ class Table:
         """Return a column as the user holds it."""
         if name not in self:
             raise InputError(self.unknown(name))
+        if name in self._frame.attrs.get(CLASHES, ()):
+            raise clashing([self._frame.attrs[CLASHES][name]])
         places = self._places[_key(name)]
         if len(places) > 1:
             raise InputError(f"The data have {len(places)} columns named {name!r}. Rename them.")
@@ -243,7 +256,8 @@ class Records:
     enter as categories. ``response`` names the outcome's.
     ``in_source`` is the condition that marks the source. By sample,
     ``supplied`` and ``eligible`` count the rows before and after the subset, and ``gaps`` each
-    covariate's missing values among the eligible.
+    covariate's missing values among the eligible. ``ids`` is the column that the option ``id``
+    gave.
     """
 
     table: Table
@@ -255,7 +269,16 @@ class Records:
     supplied: dict[str, int]
     eligible: dict[str, int]
     gaps: dict[str, dict[str, int]]
+    ids: Column | None = None
 
     def values(self, name: str) -> pd.Series:
         """Return a column in plain form, in the study's order."""
         return pd.Series(self.table.column(name).values.array.take(self.rows))
+
+    def people(self, places: Ints, predictions: Floats, outcomes: Floats) -> People:
+        """Return the marks by which the rows at some places of the study can be recognised."""
+        rows, index = self.rows[places], self.table.index
+        ids = None if self.ids is None else self.ids.identities(rows).mask(self.ids.missing[rows])
+        # An index that repeats anywhere in the table, such as a month, identifies nobody.
+        labels = index[rows] if index.is_unique else pd.Index(np.zeros(len(rows)))
+        return People.of(labels, ids, predictions, outcomes)

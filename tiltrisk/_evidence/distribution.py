@@ -81,6 +81,11 @@ class Evidence:
 
     moves_with_centre: ClassVar[bool] = False
 
+    def identity(self) -> tuple[Any, ...]:
+        """Return what two distributions must share, beside their numbers, to be equal."""
+        centre = None if self.reference is None else round(self.reference.centre, 6)
+        return str(self.sentence), self.has_source, centre
+
     def recentred(self, reference: Reference, distance: float) -> "Evidence":
         """Return the same evidence, as it bears on patients whose centre lies further."""
         return replace(self, reference=reference)
@@ -138,7 +143,7 @@ class Evidence:
         return None
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class EtaDistribution:
     """What is believed of the target's tilt: a bivariate normal or t distribution.
 
@@ -157,7 +162,10 @@ class EtaDistribution:
     df : float, optional
         The degrees of freedom of a t distribution, whose scales ``sd`` and ``slope_sd`` then are.
 
-
+    Notes
+    -----
+    Two distributions are equal only if their evidence is. A learned one holds more than its six
+    numbers, so typing those in again does not give the same forecast.
 
     Examples
     --------
@@ -193,6 +201,15 @@ class EtaDistribution:
     def origin(self) -> str:
         """str: where it came from."""
         return str(evidence_of(self).sentence)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, EtaDistribution):
+            return NotImplemented
+        has_same_evidence = evidence_of(self).identity() == evidence_of(other).identity()
+        return _numbers(self) == _numbers(other) and has_same_evidence
+
+    def __hash__(self) -> int:
+        return hash(_numbers(self))
 
     def __repr__(self) -> str:
         return textwrap.fill(

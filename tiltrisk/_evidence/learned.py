@@ -1,6 +1,9 @@
 """The evidence of a distribution that was learned in the target itself."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 from .._common.lazy import mapped
 from .._common.notes import Note, Notes
@@ -9,12 +12,15 @@ from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.data_sets import Model, recipe_of, sets_of
 from .._inputs.preparing import DataSet
+from ..exceptions import InputError, NotAvailableError
 from .departures import with_prior_of_groups
 from .distribution import Applied, EtaDistribution, Evidence, Illustration, Update, evidence_of
+from .fingerprint import Fingerprint
 from .joint_fit import JointFit
+from .pilot import new_outcomes
 from .pilot_rows import read_pilot
 from .prevalence import PrevalenceRecord
-from .reference import Fingerprint, Reference
+from .reference import Reference
 from .term_record import TermRecord
 
 
@@ -48,6 +54,10 @@ class Learned(Evidence):
         )
         return replace(self, reference=reference, earlier=earlier, latest=latest)
 
+    def identity(self) -> tuple[Any, ...]:
+        """Return what equal distributions must share: also the data of the joint fit."""
+        return (*super().identity(), self.fingerprint.of_span.round(6).tolist(), self.joint is None)
+
     def applied_to(self, model: Model, method: Method, notes: Notes) -> Applied:
         """Return the data sets with the joint fit as their outcome model, if they are its own.
 
@@ -55,11 +65,14 @@ class Learned(Evidence):
         estimator keeps only the tilt, and any ridge.
         """
         sets, joint = sets_of(model), self.joint
-        is_own = joint is not None and self.fingerprint.matches(sets)
+        is_as_written = joint is not None and self.fingerprint.matches_as_written(sets)
+        is_own = is_as_written or (
+            joint is not None and self.fingerprint.matches(sets, partial(_pilot_of, model))
+        )
         for term in self.terms if sets[0].study.groups is not None else ():
             term.review_groups(sets[0], notes)
         if joint is not None and is_own and method.name(sets[0].study) == "conditional-loss":
-            return self._with_joint_fit(joint, model)
+            return self._with_joint_fit(joint, model, is_as_written, notes)
         sets = mapped(with_prior_of_groups, sets)
         if sets[0].study.facts.has_source and self.n_outcomes():
             notes.add(
@@ -79,15 +92,22 @@ class Learned(Evidence):
             mapped(lambda d: d._replace(study=ridge.anchoring(d.study, eta)), sets), ridge
         )
 
-    def _with_joint_fit(self, joint: JointFit, model: Model) -> Applied:
-        """Apply the joint fit. With groups it is fitted again, since each then has its own tilt."""
+    def _with_joint_fit(
+        self, joint: JointFit, model: Model, is_as_written: bool, notes: Notes
+    ) -> Applied:
+        """Make the joint fit the outcome model.
+
+        It is fitted again if the design has another basis, or if groups have tilts of their own.
+        """
         sets, pilot = sets_of(model), None
-        if sets[0].study.groups is None:
-            return Applied(joint.applied_to(sets), joint.ridge)
-        if self.n_outcomes():
-            pilot = read_pilot(sets[0], recipe_of(model), Notes(quiet=True))
-        joint = JointFit.of(sets, joint.method, joint.prior, pilot, joint.prevalence)
-        return Applied(joint.applied_to(sets), joint.ridge, joint.tilt, pilot)
+        has_groups = sets[0].study.groups is not None
+        if has_groups or not is_as_written:
+            if self.n_outcomes():
+                whole = read_pilot(sets[0], recipe_of(model), Notes(quiet=True))
+                _, pilot = new_outcomes(whole, sets[0], self.earlier, Notes(quiet=True))
+            joint = JointFit.of(sets, joint.method, joint.prior, pilot, joint.prevalence)
+        tilt = joint.tilt if has_groups else None
+        return Applied(joint.applied_to(sets), joint.ridge, tilt, pilot if has_groups else None)
 
     def _warn_of_loss(self, joint: JointFit, is_own: bool, data: DataSet, notes: Notes) -> None:
         """Warn of what the tilt alone cannot carry, unless the model only has a later horizon."""
@@ -179,3 +199,10 @@ class Learned(Evidence):
         """Return what it learned of the target itself."""
         names = listed(list(dict.fromkeys(term.name for term in self.latest)))
         return Update(names, " ".join(term.caption() for term in self.latest), self.prior)
+
+
+def _pilot_of(model: Model) -> Study | None:
+    """Read a model's pilot in silence, if it has one that can be read."""
+    with suppress(InputError, NotAvailableError):
+        return read_pilot(sets_of(model)[0], recipe_of(model), Notes(quiet=True))
+    return None

@@ -1,9 +1,7 @@
 """The public `learn_eta`: the target's tilt, learned from evidence about the target itself."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from .._inputs.data_sets import Model, recipe_of, sets_of, study_of
 from .._inputs.preparing import DataSet
 from ..exceptions import InputError
 from .conflicts import review_pilot, review_prevalence
+from .counting_once import Before, counted_once
 from .distribution import (
     EtaDistribution,
     as_normal,
@@ -28,11 +27,12 @@ from .distribution import (
     require_distribution,
     resting_on,
 )
+from .fingerprint import Fingerprint
 from .joint_fit import JointFit
 from .learned import Learned
 from .new_study import new_study
 from .normal_tilt import NormalTilt, term_between
-from .pilot import PilotPeople, PilotRecord, require_events
+from .pilot import PilotRecord, require_events
 from .pilot_checks import review_time_units
 from .pilot_rows import has_pilot, read_pilot
 from .prevalence import (
@@ -42,7 +42,7 @@ from .prevalence import (
     PrevalenceRecord,
     read_prevalence,
 )
-from .reference import Fingerprint, Reference
+from .reference import Reference
 from .sheet import Tabular
 from .term_record import TermRecord
 
@@ -70,8 +70,9 @@ def learn_eta(
     prior : EtaDistribution, optional
         What was believed before. With a ``prevalence`` it is `new_study` by default. Without
         either, the pilot needs 5 events and 5 non-events. A t counts as the normal with its 95%
-        interval. Outcomes or a prevalence that it already holds are dropped from it, so that they
-        count once.
+        interval. Outcomes or a prevalence that it already holds count once. If the pilot holds
+        nearly all of an earlier one, the earlier one is dropped. If they share only some people,
+        those are left out of the new pilot. Build both models with ``id`` to make that exact.
     prevalence : float, mapping, list of mappings or DataFrame, optional
         How often the outcome occurs: a share, or counts under ``events`` and ``n``. If the count
         was censored, give its risk by the horizon under ``prevalence`` too. Every other column
@@ -118,10 +119,12 @@ def learn_eta(
             pilot = read_pilot(sets[0], recipe_of(self), notes)
         study.remark_on_certainties(notes)
         here = Reference.of(sets[0])
-        people = None if pilot is None else PilotPeople.of(pilot, sets[0])
-        before = _counted_once(prior, people, known, here, notes)
-        joint, latest = _learn(sets, method, before, pilot, people, known, here, notes)
-        fingerprint = Fingerprint.of(sets, with_outcomes=pilot is not None)
+        before, new_pilot = counted_once(prior, pilot, known, sets[0], notes)
+        if prior is not None and new_pilot is None and known is None:
+            notes.warn("The prior already holds every outcome of this pilot, so it stays as it is.")
+            return prior
+        joint, latest = _learn(sets, method, before, new_pilot, known, here, notes)
+        fingerprint = Fingerprint.of(sets, None if new_pilot is None else pilot)
     found = from_moments(joint.tilt.estimate, joint.tilt.covariance, joint.tilt.df)
     earlier_doubts = () if before.prior is None else evidence_of(before.prior).doubts
     evidence = Learned(
@@ -140,69 +143,11 @@ def learn_eta(
     return resting_on(evidence, found)
 
 
-class _Before(NamedTuple):
-    """A prior, and its two parts: where it started, and what has been learned since.
-
-    ``prevalences`` were learned of these very patients. They are taken out of the prior and fitted
-    again, since a normal prior would lose their ridge.
-    """
-
-    prior: EtaDistribution | None
-    start: EtaDistribution | None
-    terms: tuple[TermRecord, ...] = ()
-    prevalences: tuple[PrevalenceRecord, ...] = ()
-
-
-def _counted_once(
-    prior: EtaDistribution | None,
-    people: PilotPeople | None,
-    known: KnownPrevalence | None,
-    here: Reference | None,
-    notes: Notes,
-) -> _Before:
-    """Drop from a prior each pilot, and each prevalence, that is about to be used again."""
-    evidence = None if prior is None else evidence_of(prior)
-    if not isinstance(evidence, Learned):
-        return _Before(prior, prior)
-    kept, again = [], []
-    for term in evidence.terms:
-        if isinstance(term, PilotRecord) and people and term.people.recur_in(people):
-            _say_dropped("some of the pilot's outcomes", "pilot", notes)
-        elif isinstance(term, PrevalenceRecord) and known and term.known.repeats(known):
-            _say_dropped("this prevalence", "figure", notes)
-        elif isinstance(term, PrevalenceRecord) and here and here.is_same_as(term.patients):
-            again.append(term)
-        else:
-            kept.append(term)
-    if len(kept) < len(evidence.terms):
-        prior = _with_only(evidence, tuple(kept))
-    return _Before(prior, evidence.start, tuple(kept), tuple(again))
-
-
-def _say_dropped(what: str, noun: str, notes: Notes) -> None:
-    notes.add(
-        f"The prior already held {what}. That earlier {noun} is left out of it, since evidence "
-        "must count once.",
-        kind="counted once",
-    )
-
-
-def _with_only(evidence: Learned, terms: tuple[TermRecord, ...]) -> EtaDistribution | None:
-    """Return what would have been learned from only some of the terms."""
-    if not terms:
-        return evidence.start
-    start = NormalTilt.vague() if evidence.start is None else as_normal(evidence.start)
-    found = reduce(NormalTilt.updated, (term.normal for term in terms), start)
-    fewer = replace(evidence, prior=evidence.start, earlier=(), latest=terms, joint=None)
-    return resting_on(fewer, from_moments(found.mean, found.covariance))
-
-
 def _learn(
     sets: Sequence[DataSet],
     method: Method,
-    before: _Before,
+    before: Before,
     pilot: Study | None,
-    people: PilotPeople | None,
     known: KnownPrevalence | None,
     here: Reference | None,
     notes: Notes,
@@ -214,10 +159,9 @@ def _learn(
     joint, so_far = None, prior
     records: list[TermRecord] = []
     if pilot is not None:
-        assert people is not None
         joint = _with_pilot_alone(sets, method, prior, pilot, notes)
         normal = term_between(prior, joint.tilt.estimate, joint.tilt.covariance)
-        records.append(PilotRecord.of(pilot, people, normal))
+        records.append(PilotRecord.of(pilot, sets[0], normal))
         so_far = (prior or NormalTilt.vague()).updated(normal)
     prevalences = [term.known for term in before.prevalences] + ([known] if known else [])
     if prevalences:
@@ -250,7 +194,7 @@ def _with_pilot_alone(
 
 
 def _origin(
-    found: EtaDistribution, before: _Before, latest: tuple[TermRecord, ...], study: Study
+    found: EtaDistribution, before: Before, latest: tuple[TermRecord, ...], study: Study
 ) -> Phrase:
     """Say what was learned from, and what is still assumed."""
     parts = [term.described() for term in latest]

@@ -1,89 +1,85 @@
 """A pilot as evidence: the few rows of the target that have an outcome."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._common.arrays import Floats
 from .._common.checks import count
+from .._common.notes import Notes
+from .._data.people import Basis, People, shared_people
 from .._estimation.outcomes import Outcome
 from .._estimation.study import Study
 from .._inputs.preparing import DataSet
 from ..exceptions import InputError
 from .normal_tilt import NormalTerm
+from .reference import Reference
 from .term_record import TermRecord
 
 _FEW_EVENTS = 5
-_MOST_KEPT = 1_000  # rows of a pilot, by which it is known again
+
+_NEARLY_ALL = 0.9  # of an earlier pilot's rows, from which a later pilot takes its place
 
 
-@dataclass(frozen=True, eq=False)
-class PilotPeople:
-    """Hashes by which a pilot's rows are known again. None holds a person's outcome.
+class PilotTotals(NamedTuple):
+    """Four sums that tell a pilot from any other, whatever the order of its rows."""
 
-    ``labels`` are those of the rows' index, and ``risks`` those of their predictions.
-    """
-
-    labels: np.ndarray
-    risks: np.ndarray
-    totals: tuple[int, int, float]
+    n_rows: int
+    n_events: int
+    expected: float
+    expected_among_events: float
 
     @classmethod
-    def of(cls, pilot: Study, data: DataSet) -> "PilotPeople":
-        """Return those of a model's pilot."""
-        index = data.records.table.index[data.records.rows[pilot.places]]
-        labels = pd.util.hash_pandas_object(index).to_numpy()
-        risks = pd.util.hash_array(pilot.prediction.astype(np.float32))
-        n_events, expected = int(pilot.outcome.values.sum()), float(pilot.prediction.sum())
-        return cls(labels, risks, (pilot.n_rows, n_events, float(f"{expected:.9g}")))
+    def of(cls, pilot: Study) -> "PilotTotals":
+        """Add up a pilot's rows."""
+        y, h = pilot.outcome.values, pilot.prediction
+        return cls(pilot.n_rows, int(y.sum()), float(h.sum()), float(h @ y))
 
-    def thinned(self) -> "PilotPeople":
-        """Return enough of the rows to know them again."""
-        step = -(-len(self.labels) // _MOST_KEPT)
-        return replace(self, labels=self.labels[::step].copy(), risks=self.risks[::step].copy())
+    def matches(self, other: "PilotTotals") -> bool:
+        """Say whether two pilots have the same totals, up to rounding."""
+        return bool(np.allclose(self, other, rtol=1e-9, atol=0))
 
-    def recur_in(self, later: "PilotPeople") -> bool:
-        """Say whether a later pilot holds some of these people.
 
-        Strangers can share a label, or a risk, so either must recur beyond chance.
-        """
-        if self.totals == later.totals:
-            return True
-        _, counts = np.unique(later.risks, return_counts=True)
-        # The chance that a stranger's risk is among the later ones is about that of a tie there.
-        has_tie = counts[counts > 1].sum() / counts.sum() + 1 / counts.sum()
-        is_among = np.isin(np.unique(self.risks), later.risks)
-        by_chance = min(1.5 * has_tie, 1.0) * len(is_among)
-        if is_among.sum() > by_chance + 4 * (by_chance + 1) ** 0.5:
-            return True
-        n_labels = np.isin(self.labels, later.labels).sum()
-        n_both = np.isin(self.labels ^ self.risks, later.labels ^ later.risks).sum()
-        same_risk = np.sum((counts / counts.sum()) ** 2)  # the chance of it, for two strangers
-        return bool(n_both >= 0.5 * (1 + same_risk) * n_labels and same_risk**n_both < 1e-4)
+def people_of(pilot: Study, data: DataSet) -> People:
+    """Return the marks by which a pilot's rows can be recognised in a later extract."""
+    return data.records.people(pilot.places, pilot.prediction, pilot.outcome.values)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PilotRecord(TermRecord):
-    """A pilot's counts and its people. ``n_clusters`` is None if each row is a person apart."""
+    """A pilot's totals and its people, with the prediction that gave their risks.
 
-    size: int
-    n_events: int
+    ``n_clusters`` is None if each row is a person apart.
+    """
+
+    totals: PilotTotals
     n_clusters: int | None
-    people: PilotPeople
-
+    reference: Reference | None
+    people: People
     name = "the pilot"
 
     @classmethod
-    def of(cls, pilot: Study, people: PilotPeople, normal: NormalTerm) -> "PilotRecord":
+    def of(cls, pilot: Study, data: DataSet, normal: NormalTerm) -> "PilotRecord":
         """Return the record of a pilot that has been fitted."""
         return cls(
             normal=normal,
-            size=pilot.n_rows,
-            n_events=int(pilot.outcome.values.sum()),
+            totals=PilotTotals.of(pilot),
             n_clusters=pilot.sampling.n_units if pilot.sampling.clustered else None,
-            people=people.thinned(),
+            reference=Reference.of(data),
+            people=people_of(pilot, data),
         )
+
+    @property
+    def size(self) -> int:
+        """The number of the pilot's rows."""
+        return self.totals.n_rows
+
+    @property
+    def n_events(self) -> int:
+        """The number of the pilot's events."""
+        return self.totals.n_events
 
     def _counted(self, noun: str) -> str:
         """Write its size. With clusters a row need not be a person, so both are counted."""
@@ -121,6 +117,58 @@ class PilotRecord(TermRecord):
     def n_outcomes(self) -> int:
         """Count the target's rows whose own outcomes it has."""
         return self.size
+
+
+def new_outcomes(
+    pilot: Study, data: DataSet, terms: Iterable[TermRecord], notes: Notes
+) -> tuple[list[TermRecord], Study | None]:
+    """Return the earlier pilots that a new one supersedes, and its rows that no other one holds."""
+    people, here = people_of(pilot, data), Reference.of(data)
+    superseded: list[TermRecord] = []
+    is_held = np.zeros(pilot.n_rows, dtype=bool)
+    for term in (term for term in terms if isinstance(term, PilotRecord)):
+        is_comparable = here is not None and here.has_risks_of(term.reference)
+        shared = shared_people(term.people, people, is_comparable)
+        is_identical = shared.basis is not Basis.IDS and term.totals.matches(PilotTotals.of(pilot))
+        # Imputed rows get other risks in each extract, so they cannot be recognised by them.
+        imputed = data.study.facts.imputation if shared.basis is Basis.AGREEMENT else None
+        unseen = 0.0 if imputed is None else min(1.25 * imputed.share_target, 0.9)
+        if is_identical or shared.share_of_earlier >= _NEARLY_ALL * (1 - unseen):
+            superseded.append(term)
+        else:
+            is_held |= shared.rows
+            is_partly_known = unseen > 0 and shared.rows.any()
+            _remark_on_basis(Basis.NOTHING if is_partly_known else shared.basis, data, notes)
+    if not is_held.any():
+        return superseded, pilot
+    rows = np.flatnonzero(~is_held)
+    notes.add(
+        f"The prior already holds the outcomes of {is_held.sum():,} of the pilot's "
+        f"{count(pilot.n_rows, 'row')}. Those are left out of the pilot, since evidence must count "
+        "once.",
+        kind="counted once",
+    )
+    if not len(rows):
+        return superseded, None
+    return superseded, data.study.among(pilot.places[rows], "pilot", pilot.outcome.among(rows))
+
+
+def _remark_on_basis(basis: Basis, data: DataSet, notes: Notes) -> None:
+    """Say so if an earlier pilot is kept although its people cannot be shown to be others."""
+    if basis is Basis.IDS_OF_OTHERS:
+        notes.add(
+            "The pilot shares ids with an earlier one, but their risks or outcomes mostly "
+            "disagree. They are taken as other people, and both pilots are kept.",
+            kind="counted once",
+        )
+    elif basis is Basis.NOTHING:
+        notes.warn(
+            "The data cannot tell whether this pilot's people are those of an earlier one. Both "
+            "pilots are kept, so any outcome that they share would count twice.",
+            f"To settle it, build both models with {data.study.facts.built_with('id')}, and with "
+            "ids that stay the same from one extract to the next.",
+            "counted once",
+        )
 
 
 def require_events(outcome: Outcome, expected: Floats) -> None:

@@ -54,6 +54,8 @@ def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
     _require_use(outcome)
 
     pilot = study.among(rows, "pilot", outcome)
+    if notes.quiet:
+        return pilot
     covariates = [records.table.column(name) for name in records.covariates]
     review_follow_up(pilot, covariates, in_table, notes)
     warn_of_miscoding(pilot, notes, _usual_odds_ratios(study, rows))

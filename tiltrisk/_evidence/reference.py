@@ -4,14 +4,14 @@ Only a few sums are kept. They are compared within a tolerance, since their last
 between processors, and no patient can be read from them.
 """
 
-import re
-from collections.abc import Sequence
+import ast
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .._common.arrays import Floats
+from .._common.notes import caught_warnings
 from .._data.table import Records
 from .._estimation.study import Study
 from .._inputs.preparing import DataSet
@@ -85,7 +85,13 @@ class Reference:
             return True
         if self._has_patients_of(other) and not (self.is_imputed or other.is_imputed):
             return False
-        return self.prediction.replace(" ", "") == other.prediction.replace(" ", "")
+        return _in_one_spelling(self.prediction) == _in_one_spelling(other.prediction)
+
+    def has_risks_of(self, other: "Reference | None") -> bool:
+        """Say whether a person with complete inputs would get one risk under both references."""
+        if other is None or self.horizon != other.horizon:
+            return False
+        return self.has_prediction_of(other)
 
     def is_same_as(self, other: "Reference | None") -> bool:
         """Say whether two are of one prediction, in the same patients and by the same horizon."""
@@ -102,6 +108,30 @@ class Reference:
         if abs(distance) < _ROUNDING or self.is_other_horizon_of(earlier):
             return 0.0
         return distance
+
+
+def _in_one_spelling(prediction: str) -> str:
+    """Write a prediction's name or equation without its spaces, and with its terms sorted."""
+
+    def terms(node: ast.AST, sign: int) -> list[str]:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
+            right_sign = sign if isinstance(node.op, ast.Add) else -sign
+            return terms(node.left, sign) + terms(node.right, right_sign)
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+            return terms(node.operand, -sign)
+        if isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
+            return [f"{sign}:{ast.unparse(node.func)}({sorted(terms(node.args[0], 1))})"]
+        written = ast.unparse(node)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult) and written[0] == "-":
+            return [f"{-sign}:{written[1:]}"]
+        return [f"{sign}:{written}"]
+
+    try:
+        with caught_warnings():
+            tree = ast.parse(prediction.replace("^", "**"), mode="eval")
+        return str(sorted(terms(tree.body, 1)))
+    except (SyntaxError, ValueError, RecursionError):
+        return prediction.replace(" ", "")
 
 
 def _digest(values: Floats | pd.Series) -> int:
@@ -125,41 +155,3 @@ def _digest_of_outcomes(study: Study, records: Records) -> int | None:
     if counts.sum() - counts.to_numpy().max(initial=0) < _FEWEST_TURNS:
         return None
     return _digest(values)
-
-
-@dataclass(frozen=True, eq=False)
-class Fingerprint:
-    """All that a joint fit reads of a model, in a few sums that ignore the order of its rows."""
-
-    described: str
-    sums: Floats
-    with_outcomes: bool
-
-    @classmethod
-    def of(cls, sets: Sequence[DataSet], with_outcomes: bool) -> "Fingerprint":
-        """Return a model's own, which reads any outcomes in the target only if told to."""
-        study, records = sets[0]
-        model, rows = study.outcome_model, study.source_rows
-        # Each row is reduced to one number, by multipliers that no two columns share.
-        basis = model.design.basis
-        mixed = basis @ np.sqrt(np.arange(2, 2 + basis.shape[1]) / 97)
-        mixed += np.e * study.prediction + np.pi * study.weights + study.in_source
-        mixed[rows] += np.log(3) * study.outcome.values + np.log(5) * study.outcome.weights
-        if study.offset is not None:
-            mixed += np.log(7) * study.offset
-        for name in records.response if with_outcomes else []:
-            hashes = pd.util.hash_pandas_object(records.values(name), index=False).to_numpy()
-            mixed += (hashes % np.uint64(1_009)) / 1_009
-        # A learner's repr may hold an address, which is another after pickling.
-        learner = re.sub(r" at 0x\w+", "", repr(model.learner and model.learner.estimator))
-        follow_up = study.facts.follow_up
-        sizes = len(sets), study.n_rows, study.sampling.n_units, basis.shape[1]
-        options = f"{study.outcome.tilt_scale:.9g}", study.nested, follow_up and follow_up.horizon
-        sums = np.array([np.sin(mixed).mean(), np.cos(3 * mixed).mean()])
-        return cls(repr((sizes, options, study.facts.event, learner)), sums, with_outcomes)
-
-    def matches(self, sets: Sequence[DataSet]) -> bool:
-        """Say whether it is that of some model and data."""
-        other = Fingerprint.of(sets, self.with_outcomes)
-        is_close = np.abs(self.sums - other.sums).max() < 10 * _ROUNDING
-        return self.described == other.described and bool(is_close)

@@ -275,6 +275,15 @@ class Recalibration(Printable):
         # A pickle of it is for scoring other people, and must not carry these patients along.
         return self.__dict__ | {"_origin": None}
 
+    def __copy__(self) -> Recalibration:
+        # Without this, copying would go through __getstate__, and lose the forecast.
+        duplicate = type(self).__new__(type(self))
+        duplicate.__dict__.update(self.__dict__)
+        return duplicate
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Recalibration:
+        return self.__copy__()  # nothing in it is ever changed, so the parts can be shared
+
     def __call__(self, risk: ArrayLike) -> Any:
         """Return the new risks, as a number, an array or a Series like the old."""
         new = self._line(_as_risks(risk))

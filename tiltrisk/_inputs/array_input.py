@@ -11,9 +11,12 @@ from ..exceptions import InputError
 
 
 def frame_and_formula(
-    endog: Any, exog: Any, source: Any
+    endog: Any, exog: Any, source: Any, ids: Any
 ) -> tuple[pd.DataFrame, Formula, list[str]]:
-    """Return one frame, the formula over it, and the names of the columns of ``exog``."""
+    """Return one frame, the formula over it, and the names of the columns of ``exog``.
+
+    If ``ids`` names one of those columns, that column is no covariate.
+    """
     exog = _as_frame(exog, [endog, source])
     frame = exog.copy(deep=False)
     frame.columns = names = [str(name) for name in exog.columns]
@@ -39,10 +42,15 @@ def frame_and_formula(
         added.append(quoted(name))
     outcome = added[:1] if len(added) == 2 else tokenise(f"Surv({added[0].text}, {added[1].text})")
     covariates = [Token("number", "1", 0, False)]
+    id_name = ids if isinstance(ids, str) else None
     for j, name in enumerate(names):
-        if not _is_intercept(exog.iloc[:, j]):
+        if name != id_name and not _is_intercept(exog.iloc[:, j]):
             covariates += [Token("operator", "+", 0, True), quoted(name)]
-    return frame, Formula(outcome, covariates[2:] or covariates, added[-1:]), names
+    return (
+        frame,
+        Formula(outcome, covariates[2:] or covariates, added[-1:]),
+        [n for n in names if n != id_name],
+    )
 
 
 def _as_frame(exog: Any, others: list[Any]) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from .._common.lazy import Lazy, mapped
 from .._common.notes import Notes
 from .._common.progress import track
 from .._data.completed import is_long, read_sets, warn_of_stacked_sets
-from .._data.identities import warn_of_repeated_ids
+from .._data.identities import review_ids, review_named_ids
 from .._data.stacking import stack
 from .._data.table import Table, as_pandas
 from .._estimation.facts import ROLES
@@ -29,7 +29,7 @@ from .._formula.tokens import quoted, spell
 from ..exceptions import InputError, NotAvailableError
 from .imputation import describe_sets, impute
 from .model_frame import Inputs, read_inputs
-from .options import Options, snapshot, values_of
+from .options import Options, Samples, snapshot, values_of
 from .preparing import DataSet, prepare_study
 
 MOST_HELD = 2**25  # design cells over all the sets, above which each is built when it is needed
@@ -49,7 +49,9 @@ def _read_tables(
     frames: Iterable[Any] = read_sets(data, imputation, notes)
     if len(rows_given) > 1:
         targets = read_sets(target, imputation, notes, "target")
-        frames, indicator = _stack_each(list(frames), targets)
+        frames, indicator = _stack_each(
+            list(frames), targets, is_read_whole=callable(options.scoring.prediction)
+        )
         options = replace(options, formula=replace(options.formula, indicator=[quoted(indicator)]))
     tables: list[Table] = []
     for frame in frames:
@@ -225,7 +227,7 @@ def _build(recipe: Recipe, caller: Mapping[str, Any], notes: Notes) -> Sequence[
     )
     if len(tables) > 1 and original is None:
         imputed = describe_sets(inputs)
-    _review_repeats(original or inputs[0], options.samples.cluster is not None, notes)
+    _review_repeats(original or inputs[0], options.samples, notes)
     first = prepare_study(inputs[0], original or inputs[0], options, recipe.formula, imputed, notes)
 
     def prepare(own: Inputs) -> DataSet:
@@ -266,19 +268,29 @@ def _require_long_frame(samples: list[Any], imputation: str | None) -> None:
     raise InputError(Table(samples[0]).unknown(imputation))
 
 
-def _review_repeats(inputs: Inputs, has_cluster: bool, notes: Notes) -> None:
+def _review_repeats(inputs: Inputs, samples: Samples, notes: Notes) -> None:
     """Warn of a sample whose rows are not each a person of their own."""
+    table, survey, is_stacked = inputs.scope.table, inputs.survey, False
+    clustered = survey.clustered if survey else np.zeros(table.n_rows, dtype=bool)
     for sample, rows in inputs.rows.eligible.items():
-        outcome = inputs.response if sample == "source" else []
-        survey, columns = inputs.survey, inputs.needs[sample]
-        units = survey.unit[rows] if survey and survey.clustered[rows].any() else None
-        is_stacked = warn_of_stacked_sets(inputs.scope.table, columns, outcome, rows, units, notes)
-        if not (is_stacked or has_cluster or notes.quiet):
-            warn_of_repeated_ids(inputs.scope.table, columns, rows, sample, notes)
+        outcome, columns = inputs.response if sample == "source" else [], inputs.needs[sample]
+        units = survey.unit[rows] if survey and clustered[rows].any() else None
+        if warn_of_stacked_sets(table, columns, outcome, rows, units, notes):
+            is_stacked = True
+        elif inputs.ids is None and samples.cluster is None and not notes.quiet:
+            review_named_ids(table, {column.name for column in columns}, rows, sample, notes)
+    if inputs.ids is not None and not (is_stacked or notes.quiet):
+        used = {"cohort": inputs.rows.in_use} if samples.nested else inputs.rows.used
+        review_ids(inputs.ids, used, clustered, notes)
 
 
-def _stack_each(sources: list[Any], targets: list[Any]) -> tuple[Iterator[Any], str]:
-    """Join each completed source with its target. Either may be one frame for all the sets."""
+def _stack_each(
+    sources: list[Any], targets: list[Any], is_read_whole: bool
+) -> tuple[Iterator[Any], str]:
+    """Join each completed source with its target. Either may be one frame for all the sets.
+
+    A function of the data frame may read any column, so the frame ``is_read_whole`` with one.
+    """
     if 1 < len(sources) != len(targets) > 1:
         raise InputError(
             f"The source has {len(sources)} completed sets and the target {len(targets)}. Give "
@@ -290,4 +302,4 @@ def _stack_each(sources: list[Any], targets: list[Any]) -> tuple[Iterator[Any], 
     while indicator in sources[0].columns or indicator in targets[0].columns:
         indicator += "_"
     pairs = ((sources[k % len(sources)], targets[k % len(targets)]) for k in range(n_sets))
-    return (stack(*pair, indicator) for pair in pairs), indicator
+    return (stack(*pair, indicator, defers=not is_read_whole) for pair in pairs), indicator

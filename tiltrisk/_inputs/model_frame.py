@@ -51,6 +51,7 @@ class Inputs:
     offset: Expression | None
     weights: Floats
     survey: Survey | None
+    ids: Column | None
 
     @property
     def expressions(self) -> list[Expression]:
@@ -128,6 +129,7 @@ def read_inputs(
         offset=offset,
         weights=weights,
         survey=_read_survey(table, samples, rows, notes),
+        ids=None if samples.id is None else table.option("id", samples.id),
     )
 
 
@@ -135,7 +137,7 @@ def _not_covariates(options: Options, indicator: Expression | None) -> set[str]:
     """Return the columns that have another job, and that a dot therefore leaves out."""
     scoring, samples = options.scoring, options.samples
     named = [scoring.prediction, scoring.eta_offset, samples.set_number]
-    named += [samples.weights, samples.strata, samples.cluster, samples.subset]
+    named += [samples.weights, samples.strata, samples.cluster, samples.subset, samples.id]
     # An option may be a column's name, or the column itself.
     taken = {v if isinstance(v, str) else str(getattr(v, "name", "")) for v in named}
     taken |= {".imp", ".id", "_mi_m", "_mi_id", "_mi_miss"}

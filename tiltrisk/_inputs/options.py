@@ -62,7 +62,8 @@ class Modelling:
 class Samples:
     """How the rows were sampled, and which are analysed.
 
-    ``only`` marks other samples in them. ``set_number`` is the column that numbers completed sets.
+    ``only`` marks other samples in them. ``set_number`` is the column that numbers completed sets,
+    and ``id`` identifies a person.
     """
 
     design: str = "non-nested"
@@ -70,6 +71,7 @@ class Samples:
     strata: Any
     cluster: Any
     subset: Any
+    id: Any = None
     only: tuple[Bools, Bools] | None = None
     set_number: str | None = None
 

@@ -261,6 +261,7 @@ def _records(
             sample: {c.name: int(np.count_nonzero(c.missing & marks)) for c in counted}
             for sample, marks in rows.eligible.items()
         },
+        ids=inputs.ids,
     )
 
 
