@@ -138,7 +138,7 @@ def test_a_group_with_nobody_flagged_has_room_for_a_patient():
     model = own_model(hospital(2_000))
     low = model.forecast(by="x < 0", measures="net_benefit", threshold=0.4, n=100)[True]
     assert low.summary_frame().upper.item() > 1 / 100
-    assert "only about 0 patients are flagged" in " ".join(low.notes)
+    assert "nobody is flagged" in " ".join(low.notes)
 
 
 def test_compare_needs_two_groups_of_one_call():

@@ -366,6 +366,7 @@ def summarise_tables(
         *(note for findings in every for note in findings.remarks),
     ]
     notes += [note for f in every for note in f.without_interval(f.limits(alpha, method))]
+    notes += [note for f in every for note in f.beyond_range(f.limits(alpha, method))]
     beside_source = first.model.has_source and not first.model.is_ordinary
     if method not in ("wald", "transformed") and beside_source:
         notes.append("The source's intervals are Wald's.")

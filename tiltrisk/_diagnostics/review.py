@@ -1,5 +1,7 @@
 """The warnings and notes that a finished fit calls for. docs/diagnostics.md lists them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._common.arrays import Floats
@@ -126,7 +128,16 @@ def _review_table_weights(models: WorkingModels, notes: Notes) -> None:
 
 
 def _review_separation(name: str, fit: Fit, notes: Notes) -> None:
-    separated = fit.separated_columns() if isinstance(fit, LogisticFit) else []
+    warn_of_separation(name, fit.separated_columns() if isinstance(fit, LogisticFit) else [], notes)
+
+
+def warn_of_separation(
+    name: str, separated: Sequence[str], notes: Notes, has_remedy: bool = True
+) -> None:
+    """Warn of the columns along which a working model is separated, if there are any.
+
+    ``has_remedy`` says that another ``cov_type`` would refit the model, and so widen the interval.
+    """
     if separated:
         sentence = phrase(
             "The {name} model shows separation along {columns}: some fitted probabilities are 0 "
@@ -134,7 +145,8 @@ def _review_separation(name: str, fit: Fit, notes: Notes) -> None:
             name=name,
             columns=columns(separated),
         )
-        notes.doubt(sentence, "Merge rare levels or use fewer terms.", "separation")
+        keep = notes.doubt if has_remedy else notes.warn
+        keep(sentence, "Merge rare levels or use fewer terms.", "separation")
 
 
 def _review_sample_size(study: Study, bias_correction: bool, notes: Notes) -> None:

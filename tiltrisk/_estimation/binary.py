@@ -10,6 +10,8 @@ from . import equations
 from .population import Population, Slopes
 from .quantities import Combination, Quantity
 
+_STACKED = 16  # quantities that are summed in one product; more would take memory and save nothing
+
 
 class BinaryPopulation(Population):
     """b and c follow from one logistic regression, whatever eta is."""
@@ -56,20 +58,23 @@ class BinaryPopulation(Population):
     def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:
         """Compute `totals`, in one pass over the rows."""
         gains = [k for k, quantity in enumerate(quantities) if quantity.gain is not None]
+        batches = [gains[first : first + _STACKED] for first in range(0, len(gains), _STACKED)]
         totals = np.zeros((len(quantities), self.batch))
         for rows, cases in self.case_blocks() if gains else []:
-            totals[gains] += np.array([quantities[k].parts(rows)[1] for k in gains]) @ cases.T
+            for batch in batches:
+                totals[batch] += np.array([quantities[k].gain_in(rows) for k in batch]) @ cases.T
         for total, quantity in zip(totals, quantities, strict=True):
             total += self._fixed_total(quantity)
         for rows, mass in self._weighted_blocks():
-            totals += np.array([quantity.base[rows] for quantity in quantities]) @ mass.T
+            for total, quantity in zip(totals, quantities, strict=True):
+                total += mass @ quantity.base_in(rows)
         return list(totals)
 
     def _fixed_total(self, quantity: Quantity) -> Floats:
         """Sum a quantity's base over the rows that stand for themselves."""
         key, store = (quantity, self.estimator), self.models.shared
         if key not in store:
-            store[key] = self._standing_weights(quantity.plain) @ quantity.base[self._standing]
+            store[key] = self._standing_weights(quantity.plain) @ quantity.base_in(self._standing)
         return store[key]
 
     def _standing_weights(self, plain: bool = False) -> Floats:

@@ -98,7 +98,7 @@ class ContinuousPopulation(Population):
     def _fitted(self, quantity: Quantity, rows: slice) -> Floats:
         """Return b for one quantity. One with no regression is known in every row."""
         if quantity.name is None:
-            return quantity.base[None, rows]
+            return quantity.base_in(rows)[None]
         return quantity.counted(self.regression(quantity).index(rows), rows)
 
     def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:

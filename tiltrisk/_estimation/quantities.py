@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._common.arrays import Floats, Ints
+from .._common.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,32 +13,37 @@ class Quantity:
     """A function of the outcome and the prediction, to be summed over a population.
 
     For a binary outcome its value in each row is ``base + gain * Y``. Otherwise ``base`` holds its
-    value in the source rows, and ``name`` says which regression estimates it elsewhere; it then
-    counts only in the rows of ``members``. Where source rows stand for themselves, a ``plain``
-    quantity is summed without their censoring weights.
+    value in the source rows, and ``name`` says which regression estimates it elsewhere. A
+    subgroup's quantity shares those arrays, and counts only in the rows of ``members``. Where
+    source rows stand for themselves, a ``plain`` quantity is summed without their censoring
+    weights.
     """
 
     base: Floats
     gain: Floats | None = None
     name: str | None = None
-    members: Floats | None = None
+    members: Bools | None = None
     plain: bool = False
+
+    def base_in(self, rows: slice) -> Floats:
+        """Return the base in some rows."""
+        return self.counted(self.base[..., rows], rows)
+
+    def gain_in(self, rows: slice) -> Floats | None:
+        """Return the gain in some rows, if the quantity depends on a binary outcome."""
+        return None if self.gain is None else self.counted(self.gain[..., rows], rows)
 
     def parts(self, rows: slice) -> tuple[Floats, Floats | None]:
         """Return the base and the gain in some rows."""
-        gain = None if self.gain is None else self.gain[..., rows]
-        return self.counted(self.base[..., rows], rows), gain
+        return self.base_in(rows), self.gain_in(rows)
 
     def counted(self, values: Floats, rows: slice) -> Floats:
         """Return values for some rows, with 0 outside the members."""
         return values if self.members is None else values * self.members[rows]
 
-    def within(self, members: Floats) -> "Quantity":
+    def within(self, members: Bools) -> "Quantity":
         """Return the quantity times a group's indicator."""
-        if self.name is not None:
-            return replace(self, members=members)
-        gain = None if self.gain is None else self.gain * members
-        return replace(self, base=self.base * members, gain=gain)
+        return replace(self, members=both(self.members, members))
 
     def among(self, rows: Ints) -> "Quantity":
         """Return the quantity of some rows alone."""
@@ -54,7 +59,7 @@ class Deferred:
     parts: Callable[[slice], tuple[Floats, Floats]]
     plain: bool = False
 
-    def within(self, members: Floats) -> "Deferred":
+    def within(self, members: Bools) -> "Deferred":
         """Return the quantity times a group's indicator."""
 
         def parts(rows: slice) -> tuple[Floats, Floats]:
@@ -75,3 +80,8 @@ NEGLIGIBLE = 1e-9
 def divide(top: Floats, bottom: Floats, scale: Floats | float) -> Floats:
     """Divide totals, with NaN where the denominator is negligible against ``scale``."""
     return top / np.where(np.abs(bottom) > NEGLIGIBLE * scale, bottom, np.nan)
+
+
+def both(earlier: Bools | None, members: Bools) -> Bools:
+    """Return the rows that are in a group, and also in any earlier one."""
+    return members if earlier is None else earlier & members

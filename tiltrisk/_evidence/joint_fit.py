@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import log_expit, softmax
 
 from .._common.arrays import Floats, expit
+from .._common.checks import show
 from .._common.lazy import mapped
 from .._estimation.grid import centred_log_odds
 from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.preparing import DataSet
+from .._working_models.regressions import LogisticFit
 from ..exceptions import EstimationError
 from .departures import BEND_EVENTS, bend, own_tilts
 from .normal_tilt import NormalTilt
@@ -48,7 +50,12 @@ class _Set(NamedTuple):
         terms = [self.source, *more] + ([] if self.mean_risk is None else [self.mean_risk])
         posterior = fit_posterior(self.regression, terms, start=start)
         if posterior is None:
-            raise EstimationError(_NO_PILOT_FIT if self.mean_risk is None else _NO_PREVALENCE_FIT)
+            fit = self.regression.models.outcome
+            separated = fit.separated_columns() if isinstance(fit, LogisticFit) else []
+            message = _NO_PILOT_FIT if self.mean_risk is None else _NO_PREVALENCE_FIT
+            if separated:
+                message += f" The outcome model is also separated along {show(separated)}."
+            raise EstimationError(message)
         if self.mean_risk is None:
             return _Fitted(posterior, None)
         return _Fitted(posterior, Expansion.of(self.regression, self.mean_risk, posterior))
@@ -89,7 +96,8 @@ class JointFit:
     """The pooled tilt, each set's other coefficients given the tilt, and any ridge.
 
     ``prior`` and ``prevalence`` are kept for a later fit with more departures. ``bend`` is that
-    of a large pilot's calibration curve. It holds no rows.
+    of a large pilot's calibration curve. ``separated`` names the outcome model's columns along
+    which the outcomes are separated. It holds no rows.
     """
 
     method: Method
@@ -99,6 +107,7 @@ class JointFit:
     coefficients: tuple[Coefficients, ...]
     ridge: Ridge | None
     bend: Bend | None
+    separated: tuple[str, ...]
 
     @classmethod
     def of(
@@ -136,6 +145,7 @@ class JointFit:
             tuple(one.posterior.coefficients for one in fitted),
             Ridge.pooled(expansions, shortfall) if expansions else None,
             Bend.of(each[0].regression, fitted[0].posterior) if has_bend else None,
+            fitted[0].posterior.separated,
         )
 
     def applied_to(self, sets: Sequence[DataSet]) -> Sequence[DataSet]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._common.lazy import mapped
 from .._common.notes import Note, Notes
+from .._diagnostics.review import warn_of_separation
 from .._display.summaries import listed
 from .._estimation.study import Study
 from .._fit.requests import Method
@@ -106,6 +107,7 @@ class Learned(Evidence):
                 whole = read_pilot(sets[0], recipe_of(model), Notes(quiet=True))
                 _, pilot = new_outcomes(whole, sets[0], self.earlier, Notes(quiet=True))
             joint = JointFit.of(sets, joint.method, joint.prior, pilot, joint.prevalence)
+        warn_of_separation("outcome", joint.separated, notes, has_remedy=False)
         tilt = joint.tilt if has_groups else None
         return Applied(joint.applied_to(sets), joint.ridge, tilt, pilot if has_groups else None)
 

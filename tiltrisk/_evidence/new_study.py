@@ -1,6 +1,7 @@
 """The tilt of a separate study, when nothing else is known of it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from .._common.arrays import Floats
 from .._common.notes import Note
@@ -18,6 +19,10 @@ AGAINST_PREDICTION = EtaDistribution(sd=1.0, slope=-0.15, slope_sd=0.35)
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SeparateStudies(Evidence):
     """How much separate studies have differed."""
+
+    def identity(self) -> tuple[Any, ...]:
+        """Return the identity of an assumption, since the same numbers typed in mean the same."""
+        return Evidence().identity()
 
     def in_brief(self) -> str:
         """Name it for a clinician."""

@@ -16,6 +16,7 @@ from .._common.arrays import Floats, expit
 from .._common.linear import solve_linear
 from .._estimation.study import Study
 from .._uncertainty.pooling import total_covariance
+from .._working_models.regressions import LogisticFit
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
 from .tilt_regression import Coefficients, LogOdds, TiltRegression
@@ -23,6 +24,7 @@ from .tilt_regression import Coefficients, LogOdds, TiltRegression
 _UNKNOWN = 10.0  # the standard error of a log odds ratio at which it counts as not identified
 _MOST_STEPS, _SETTLED = 500, 1e-5
 _LEAST_STRIDE, _LONGEST_MOVE = 1 / 16, 4.0
+_NO_CURVATURE = 1e-6  # of the log likelihood, along a direction in which the fit has run off
 
 
 class Convex(NamedTuple):
@@ -92,6 +94,21 @@ class Outcomes(Term):
         return covariance_of_sums(self.part, influence)
 
 
+class Limit(Term):
+    """Holds the coefficients at their limit, along the ``directions`` that separate the outcomes.
+
+    The likelihood is flat there. Left free, such a coefficient runs further at every step, so the
+    fit never settles, and its enormous variance swamps every other error.
+    """
+
+    def __init__(self, mode: Floats, directions: Floats, columns: tuple[str, ...]) -> None:
+        self.mode, self.columns, self._penalty = mode, columns, directions @ directions.T
+
+    def convex(self, near: Floats) -> Convex:
+        """Return a unit penalty on any move along those directions."""
+        return Convex.quadratic(self._penalty @ self.mode, self._penalty)
+
+
 @dataclass(frozen=True)
 class TiltEstimate:
     """The estimate of eta and its slope, and their covariance.
@@ -109,13 +126,15 @@ class TiltEstimate:
 class Posterior(NamedTuple):
     """The ``mode`` in the regression's own coefficients, the tilt, and the rest given the tilt.
 
-    ``per_score`` is how the tilt moves with the score of each coefficient.
+    ``per_score`` is how the tilt moves with the score of each coefficient. ``separated`` names the
+    outcome model's columns along which the outcomes are separated.
     """
 
     mode: Floats
     tilt: TiltEstimate
     coefficients: Coefficients
     per_score: Floats
+    separated: tuple[str, ...]
 
 
 def fit_posterior(
@@ -130,7 +149,11 @@ def fit_posterior(
     ``tilt_alone`` spares the covariance of the other coefficients. Unless the outcomes leave
     residuals, as half an event does not, there is no sandwich.
     """
-    problem, mode = _find_mode(regression, terms, regression.start if start is None else start)
+    start = regression.start if start is None else start
+    limit = _limit_of_separation(regression, terms, start)
+    if limit is not None:
+        terms, start = [*terms, limit], limit.mode
+    problem, mode = _find_mode(regression, terms, start)
     if not np.isfinite(mode).all():
         return None
     size = 2 if tilt_alone else len(mode)
@@ -154,7 +177,30 @@ def fit_posterior(
     excess = root @ (covariance - inverse_hessian)[:2, :2] @ root.T
     covariance = from_u @ covariance @ from_u.T
     tilt = TiltEstimate(centre[:2], covariance[:2, :2], df, excess)
-    return Posterior(mode, tilt, Coefficients.given_tilt(centre, covariance), root @ bread[:2])
+    others, separated = Coefficients.given_tilt(centre, covariance), limit.columns if limit else ()
+    return Posterior(mode, tilt, others, root @ bread[:2], separated)
+
+
+def _limit_of_separation(
+    regression: TiltRegression, terms: Sequence[Term], start: Floats
+) -> Limit | None:
+    """Return the term that holds any separated coefficients. A pilot's events may free them."""
+    fit = regression.models.outcome
+    if not isinstance(fit, LogisticFit) or not fit.separated_columns():
+        return None
+    # The tilt is held by a unit penalty, since these terms alone may say nothing of it.
+    of_tilt = Limit(start, np.eye(len(start), 2), ())
+    problem, mode = _find_mode(regression, [of_tilt, *(t for t in terms if t.is_convex)], start)
+    if not np.isfinite(mode).all():
+        return None
+    beta = slice(2, 2 + fit.coef.shape[1])
+    curvatures, axes = np.linalg.eigh(problem.hessian_at(mode[None])[0, beta, beta])
+    flat = axes[:, curvatures < _NO_CURVATURE]
+    if not flat.size:
+        return None
+    directions = np.zeros((len(mode), flat.shape[1]))
+    directions[beta] = flat
+    return Limit(mode, directions, tuple(fit.design.leading_columns(flat) or fit.design.names[:1]))
 
 
 def _find_mode(
@@ -185,9 +231,11 @@ def _problem(regression: TiltRegression, terms: Sequence[Term], near: Floats) ->
     """Add up the priors and the terms."""
     priors = Convex.quadratic(0 * near, regression.prior_precision + regression.smoothing)
     parts = [priors, *(term.convex(near) for term in terms)]
+    matrices = [part.log_odds.matrix for part in parts if part.mass.size]
+    is_single = len(matrices) == 1  # a large pilot's columns are then not copied
     return Problem(
         "logistic",
-        Regressors(np.vstack([part.log_odds.matrix for part in parts])),
+        Regressors(matrices[0] if is_single else np.vstack([p.log_odds.matrix for p in parts])),
         np.concatenate([part.mass for part in parts])[None],
         np.sum([part.linear for part in parts], axis=0)[None],
         np.sum([part.penalty for part in parts], axis=0),

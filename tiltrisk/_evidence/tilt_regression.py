@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._common.arrays import Floats, Ints
+from .._common.arrays import Floats, Ints, row_blocks
 from .._common.cached import cached
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
@@ -107,8 +107,11 @@ class TiltRegression:
             offset += (rows >= study.n_source) * study.offset[rows] * study.outcome.tilt_scale
         if self._fit is None:
             offset += self.models.log_odds[0, rows]
-        others = [each.at(rows) for each in self.columns]
-        return LogOdds(np.hstack([of_tilt @ self.to_tilt.root, *others]), offset)
+        matrix = np.empty((len(rows), len(self.start)))
+        for block in row_blocks(0, len(rows), matrix.shape[1]):
+            others = [each.at(rows[block]) for each in self.columns]
+            matrix[block] = np.hstack([of_tilt[block] @ self.to_tilt.root, *others])
+        return LogOdds(matrix, offset)
 
     def study_given(self, coefficients: "Coefficients") -> Study:
         """Return the study whose outcome model is this regression, less its tilt."""

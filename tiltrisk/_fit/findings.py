@@ -252,14 +252,33 @@ class Findings:
         if not absent.any():
             return []
         sentence = phrase(
-            "The {label} lies at or beyond the edge of its range at {index} = {at}, so it has no "
-            "transformed interval there.",
+            "The {label}{group} lies at or beyond the edge of its range at {index} = {at}, so it "
+            "has no transformed interval there.",
             label=in_sentence(self.label),
+            group=f" ({self.fit.group})" if self.fit.group else "",
             index=ETA if self.fit.index == "eta" else self.fit.index,
             at=numbers(self.estimates.grid[absent]),
         )
         advice = "Use fit(estimator='targeted'), which stays in range, or conf_int(method='wald')."
+        if self.is_fixed_at_edge(limits):
+            advice = "No estimator can move it, since nobody lies on the other side."
         return [Note(sentence, advice, "no interval")]
+
+    def is_fixed_at_edge(self, limits: Floats) -> bool:
+        """Say whether the estimates that lack limits are exactly 0 or 1, and have no error."""
+        found, places = self.estimates, np.isnan(limits).any(axis=1)
+        gaps = np.abs(found.estimate[places, None] - np.array(self.bounds)).min(axis=1)
+        return bool((gaps < 1e-9).all() and (found.covariance.diagonal()[places] < 1e-18).all())
+
+    def beyond_range(self, limits: Floats) -> list[Note]:
+        """Return the remark on Wald limits that leave the measure's range, if there are any."""
+        low, high = self.bounds
+        if self.scale == "none" or not ((limits < low - 1e-9) | (limits > high + 1e-9)).any():
+            return []
+        sentence = (
+            f"An interval of the {in_sentence(self.name)} reaches beyond its possible values."
+        )
+        return [Note(sentence, "method='transformed' gives one that stays in range.", "option")]
 
     def rows(self, purpose: str) -> Sequence[Contrast]:
         """Return the contrasts, which saved results lack."""

@@ -127,8 +127,7 @@ class Fitting:
         """Return the same fits of the target, with every measure among some rows of each set."""
 
         def within(measures: dict[Item, Measure], rows: Bools) -> dict[Item, Measure]:
-            indicator = 1.0 * rows
-            return {item: measure.within(indicator) for item, measure in measures.items()}
+            return {item: measure.within(rows) for item, measure in measures.items()}
 
         other = self.of_target(mapped(within, self.measures, members))
         other.domains = members

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._common.arrays import Floats
+from .._common.arrays import Bools, Floats
 from .._common.checks import number_list, show
 from .._common.notes import Notes
 from .._common.workers import computing
@@ -31,7 +31,7 @@ _RISK_BINS = 40
 class Masses:
     """The case and whole masses at one eta, with the rows of all completed data sets stacked."""
 
-    sets: list[tuple[WorkingModels, Floats]]
+    sets: list[tuple[WorkingModels, Bools]]
     estimator: Estimator
     eta: float
     ranking: Ranking
@@ -43,7 +43,7 @@ class Masses:
         cls, contrasts: Sequence[Contrast], estimator: Estimator, eta: float, ranking: Ranking
     ) -> "Masses":
         """Return the masses of the contrasts' rows."""
-        sets = [(c.analysis.models, 1.0 * c.analysis.members(c.item)) for c in contrasts]
+        sets = [(c.analysis.models, c.analysis.members(c.item)) for c in contrasts]
         parts = [
             np.vstack(population_at(models, estimator, np.array([eta])).masses()) * members
             for models, members in sets

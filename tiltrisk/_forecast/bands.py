@@ -62,7 +62,7 @@ class Bands(Forgetful):
             return MEASURES[item.measure].build(study, item.at)
         edges, _ = self._groups
         place = np.searchsorted(lowest_flagged(edges), study.prediction, side="right") - 1
-        return outcome_mean(study).within(1.0 * (edges[place] == item.at))
+        return outcome_mean(study).within(edges[place] == item.at)
 
     def _forecast(self, points: list[list[Item]]) -> dict[Item, Distribution]:
         """Return the forecasts of some points, a few at a time if the rows are many."""

@@ -7,11 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from .._common.arrays import Floats
+from .._common.arrays import Bools, Floats
 from .._common.checks import random_stream
 from .._common.lazy import mapped
 from .._common.notes import Notes
 from .._diagnostics.overlap import effective_size
+from .._estimation.study import Study
 from .._fit.findings import facts_among
 from .._fit.fitting import Fitting
 from .._measures.catalogue import OVER_ALL
@@ -59,6 +60,10 @@ class GroupFits(TiltedFits):
         """Return some fits for the group's rows."""
         return fitting.of_domain(mapped(lambda m: m.study.in_group(self.number), fitting.models))
 
+    def members(self, study: Study) -> Bools:
+        """Return the group's rows of the population."""
+        return super().members(study) & study.in_group(self.number)
+
     def at_centre(self, n: float | None) -> dict[Item, AtTilt]:
         """Return the measures at the centre, from all the rows."""
         return {Item(name): self._centre[Item(name)] for name in self.findings}
@@ -102,7 +107,13 @@ class GroupFits(TiltedFits):
         weights = (study.weights * study.in_group(self.number))[study.target_rows]
         flagged = weights @ is_flagged(study.prediction[study.target_rows], threshold)
         expected = min(self._size, n or np.inf) * flagged / weights.sum()
-        if expected < _FEW_FLAGGED:
+        if default := self.default_at(threshold):
+            self.notes.add(
+                f"In {self.name} {'everyone' if default == 'all' else 'nobody'} is flagged. The "
+                f"model is then the same as treating {default}, and cannot beat it.",
+                kind="few flagged",
+            )
+        elif expected < _FEW_FLAGGED:
             self.notes.add(
                 f"In {self.name} only about {expected:.0f} patients are flagged, so its net "
                 "benefit is rough.",

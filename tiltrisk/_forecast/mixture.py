@@ -89,6 +89,11 @@ class Mixture(Distribution):
         """The standard deviation at each tilt, or the scale of its t."""
         return np.sqrt(self.fit + self.validation)
 
+    def at_zero(self) -> "Mixture":
+        """Return the mixture of a measure that is exactly 0 at every tilt."""
+        zeros = np.zeros_like(self.centres)
+        return Mixture(self.scale, zeros, zeros, zeros, self.df)
+
     def shares_below(self, point: float) -> Floats:
         """Return the probability of less than a point, at each tilt."""
         sds = self.sds

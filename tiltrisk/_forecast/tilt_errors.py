@@ -18,6 +18,10 @@ from ..exceptions import EstimationError
 
 _NO_VARIANCE = 1e-200  # which still has a logarithm
 
+_NOISE = 1e-24  # a variance that is only the square of rounding error
+_VANISHED = 1e-8  # of the largest variance along an axis, below which one counts as 0
+_DIP = 4.0  # times the middle's variance, above which both ends show that it vanishes between them
+
 
 class Uncorrected(NamedTuple):
     """A measure before any correction for bias, and its variance in a later validation."""
@@ -91,27 +95,37 @@ class Axis(NamedTuple):
     errors: dict[float, TiltErrors]
     weights: Floats
 
+    def _values(self, part: str) -> Floats:
+        """Return one of the errors at each node, in rising order, and then at the middle."""
+        nodes = [*sorted(self.errors), self.middle]
+        return np.array([float(getattr(self.errors[node], part)[0]) for node in nodes])
+
     def change(self, part: str, on_log: bool) -> Floats:
         """Return how one of the errors, or its log, differs at each point from the middle's."""
-        values = {at: float(getattr(errors, part)[0]) for at, errors in self.errors.items()}
-        known = np.array([values[node] for node in [*sorted(values), self.middle]])
-        known = np.log(known + _NO_VARIANCE) if on_log else known
+        known = np.log(self._values(part)) if on_log else self._values(part)
         return self.weights @ (known[:-1] - known[-1])
+
+    def vanishes(self, part: str) -> bool:
+        """Say whether a variance is 0, up to rounding, somewhere along the axis."""
+        values = self._values(part)
+        has_dip = len(values) == 4 and min(values[0], values[2]) > _DIP * values[-1]
+        return bool(has_dip or values.min() <= max(_NOISE, _VANISHED * values.max()))
 
 
 def errors_at_points(centre: TiltErrors, cross: list[Axis], is_sampling_only: bool) -> TiltErrors:
-    """Return the errors at every point.
+    """Return the errors at every point of the distribution.
 
-    Variances change by factors. But where the only error is the sampling of the target, it can
-    vanish at the centre, as that of O/E does when the prediction is right. It then changes by
-    amounts.
+    A variance usually changes by factors. One that vanishes somewhere changes by amounts, since
+    its ratios would be ratios of rounding errors. O/E's does so at the tilt where the prediction
+    is right, which is to be expected where the sampling of the target is the only error.
     """
+
+    def variance(part: str, by_amounts: bool) -> Floats:
+        if by_amounts or any(axis.vanishes(part) for axis in cross):
+            amounts = sum(axis.change(part, on_log=False) for axis in cross)
+            return np.maximum(getattr(centre, part) + amounts, 0.0)
+        return getattr(centre, part) * np.exp(sum(axis.change(part, on_log=True) for axis in cross))
+
     correction = centre.correction + sum(axis.change("correction", on_log=False) for axis in cross)
-    validation = centre.validation * np.exp(
-        sum(axis.change("validation", on_log=True) for axis in cross)
-    )
-    if is_sampling_only:
-        fit = centre.fit + sum(axis.change("fit", on_log=False) for axis in cross)
-    else:
-        fit = centre.fit * np.exp(sum(axis.change("fit", on_log=True) for axis in cross))
-    return TiltErrors(correction, np.maximum(fit, _NO_VARIANCE), validation)
+    fit = np.maximum(variance("fit", is_sampling_only), _NO_VARIANCE)
+    return TiltErrors(correction, fit, variance("validation", False))

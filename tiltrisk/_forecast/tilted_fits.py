@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._common.arrays import Floats
+from .._common.arrays import Bools, Floats
+from .._common.cached import cached
 from .._common.lazy import mapped
 from .._common.notes import Notes
 from .._estimation.fitted import WorkingModels
@@ -19,6 +20,7 @@ from .._fit.findings import Findings
 from .._fit.fitting import Fitting
 from .._measures.catalogue import OVER_ALL, natural_range, term_for
 from .._measures.measures import Measure
+from .._measures.threshold import is_flagged
 from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.contrast import Estimates
 from .._uncertainty.intervals import SCALES
@@ -76,7 +78,7 @@ class TiltedFits:
         mixtures: dict[str, Distribution] = {item.measure: each for item, each in found.items()}
         if tilted.threshold is not None and {"net_benefit", OVER_ALL} <= mixtures.keys():
             # The gain has a corner, through which no spline should run.
-            mixtures["net_benefit_gain"] = _gain(found, centre, None, tilted.threshold, n)
+            mixtures["net_benefit_gain"] = self._gain(found, centre, None, tilted.threshold, n)
         return {name: mixtures[name] for name in [*tilted.names, *_DECIDING] if name in mixtures}
 
     def others(
@@ -102,7 +104,7 @@ class TiltedFits:
             )
         found = self._mixtures(fitting, centre, centre, scales, n)
         gains = {
-            Item("net_benefit_gain", at=item.at): _gain(found, centre, item.at, item.at, n)
+            Item("net_benefit_gain", at=item.at): self._gain(found, centre, item.at, item.at, n)
             for item in found
             if item.measure == OVER_ALL and item.at is not None
         }
@@ -148,6 +150,52 @@ class TiltedFits:
             mixtures[item] = _mixture(scale, estimates, errors, centre[item].estimates, n)
         return mixtures
 
+    def _gain(
+        self,
+        found: dict[Item, Mixture],
+        centre: dict[Item, AtTilt],
+        at: float | None,
+        threshold: float,
+        n: float | None,
+    ) -> SmallerGain:
+        """Join the gains over treating none and treating all.
+
+        They differ by the net benefit of treating all, (prevalence - t) / (1 - t). So the variance
+        of the prevalence gives the covariance of their fits.
+        """
+        sides = Item("net_benefit", at=at), Item(OVER_ALL, at=at)
+        first, second, prevalence = (
+            centre[item].estimates.covariance[0, 0] for item in (*sides, Item("prevalence"))
+        )
+        covariance = (first + second - prevalence / (1 - threshold) ** 2) / 2
+        correlation = np.clip(covariance / max((first * second) ** 0.5, 1e-300), -1, 1)
+        over_none, over_all = found[sides[0]], found[sides[1]]
+        # A model that flags nobody is treating none, so it gains exactly 0 over that; and so for
+        # all.
+        default = self.default_at(threshold)
+        if default == "none":
+            over_none = over_none.at_zero()
+        elif default == "all":
+            over_all = over_all.at_zero()
+        return SmallerGain.of(over_none, over_all, float(correlation), n)
+
+    def members(self, study: Study) -> Bools:
+        """Return the rows of the population that these fits describe."""
+        return np.ones(study.n_rows, bool) if study.nested or study.table else study.in_source == 0
+
+    def default_at(self, threshold: float) -> str:
+        """Return "none" or "all" if the model flags nobody or everyone, and else nothing."""
+        low, high = self._range_of_predictions
+        return (
+            "all" if is_flagged(low, threshold) else "" if is_flagged(high, threshold) else "none"
+        )
+
+    @cached
+    def _range_of_predictions(self) -> tuple[float, float]:
+        each = (study.prediction[self.members(study)] for study, _ in self.tilted.sets)
+        ends = np.array([(own.min(initial=np.inf), own.max(initial=-np.inf)) for own in each])
+        return ends[:, 0].min(), ends[:, 1].max()
+
     def _at_points(self, at_nodes: Floats, item: Item) -> Floats | None:
         """Return a measure at every tilt. None would leave it out."""
         return self.tilted.grid.at_points(at_nodes, term_for(item.measure).words)
@@ -187,24 +235,3 @@ def _mixture(
     if df is not None:
         df = np.broadcast_to(np.minimum(df, _AS_GOOD_AS_NORMAL), estimates.shape)
     return Mixture(scale, estimates + errors.correction, errors.fit, errors.validation, df)
-
-
-def _gain(
-    found: dict[Item, Mixture],
-    centre: dict[Item, AtTilt],
-    at: float | None,
-    threshold: float,
-    n: float | None,
-) -> SmallerGain:
-    """Join the gains over treating none and treating all.
-
-    They differ by the net benefit of treating all, (prevalence - t) / (1 - t). So the variance of
-    the prevalence gives the covariance of their fits.
-    """
-    sides = Item("net_benefit", at=at), Item(OVER_ALL, at=at)
-    first, second, prevalence = (
-        centre[item].estimates.covariance[0, 0] for item in (*sides, Item("prevalence"))
-    )
-    covariance = (first + second - prevalence / (1 - threshold) ** 2) / 2
-    correlation = np.clip(covariance / max((first * second) ** 0.5, 1e-300), -1, 1)
-    return SmallerGain.of(found[sides[0]], found[sides[1]], float(correlation), n)

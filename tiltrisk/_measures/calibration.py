@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._common.arrays import Floats, expit
+from .._common.arrays import Bools, Floats, expit
 from .._common.cached import Forgetful, cached
 from .._common.linear import solve_linear
 from .._estimation.population import Population
-from .._estimation.quantities import NEGLIGIBLE, Combination, Deferred, Quantity
+from .._estimation.quantities import NEGLIGIBLE, Combination, Deferred, Quantity, both
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
 from .compression import Nodes
@@ -23,14 +23,15 @@ class Calibration(Forgetful, Measure):
     """A coefficient of the regression on ``columns``, with logit h as an offset.
 
     The measure is ``pick`` times the coefficients, plus ``shift``. ``pick`` may have a row for each
-    member of the batch.
+    member of the batch. A subgroup's measure shares the nodes of the ``whole`` population's.
     """
 
     offset: Floats
     columns: Floats
     pick: Floats
     shift: float = 0.0
-    members: Floats | None = None
+    members: Bools | None = None
+    whole: "Calibration | None" = None
 
     @classmethod
     def intercept(cls, log_odds: Floats) -> "Calibration":
@@ -44,18 +45,21 @@ class Calibration(Forgetful, Measure):
         columns = np.column_stack([np.ones_like(log_odds), (log_odds - log_odds.mean()) / unit])
         return cls(log_odds, columns, np.array([0, 1 / unit]), 1.0)
 
-    def within(self, members: Floats) -> Measure:
+    def within(self, members: Bools) -> Measure:
         """Return the measure of a subgroup: that of the masses times its indicator."""
-        return replace(self, members=members)
+        return replace(self, members=both(self.members, members), whole=self.whole or self)
 
     @cached
     def quantities(self) -> list[Quantity]:  # type: ignore[override]
         """The columns among the cases, whose totals are all that the fit reads of the cases."""
-        zeros, members = np.zeros_like(self.offset), 1.0 if self.members is None else self.members
-        return [Quantity(zeros, column * members) for column in self.columns.T]
+        zeros = np.broadcast_to(0.0, self.offset.shape)
+        return [Quantity(zeros, column, members=self.members) for column in self.columns.T]
 
     @cached
-    def _nodes(self) -> Nodes | None:
+    def nodes(self) -> Nodes | None:
+        """The few values of logit h onto which replicates gather the rows, if that pays."""
+        if self.whole is not None:
+            return self.whole.nodes
         return Nodes.for_lines(self.offset, self.columns)
 
     def _fit(self, population: Population) -> tuple[Floats, Floats]:
@@ -73,7 +77,7 @@ class Calibration(Forgetful, Measure):
 
         coef, hessian = linear * np.nan, np.zeros((*linear.shape, linear.shape[1]))
         left = np.arange(population.batch)
-        if population.models.full is not None and (nodes := self._nodes) is not None:
+        if population.models.full is not None and (nodes := self.nodes) is not None:
             mass = population.once(self, lambda: whole() @ nodes.shares)
             coef, hessian = _solve(nodes.regressors, nodes.offset, mass, linear, least)
             left = np.flatnonzero(~nodes.is_exact(coef))

@@ -6,12 +6,12 @@ That is all that the estimators, the sandwich and the resampling need to know of
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from .._common.arrays import Floats, row_dot
+from .._common.arrays import Bools, Floats, Ints, row_dot
 from .._estimation.population import Population
 from .._estimation.quantities import Combination, Quantity, divide
 
@@ -22,7 +22,7 @@ class Measure(ABC):
     quantities: Sequence[Quantity] = ()  # whose totals it reads, which measures sum in one pass
 
     @abstractmethod
-    def within(self, members: Floats) -> "Measure":
+    def within(self, members: Bools) -> "Measure":
         """Return the measure of a subgroup: that of the masses times its indicator."""
 
     @abstractmethod
@@ -43,7 +43,7 @@ class OfTotals(Measure):
     def __init__(self, formula: Callable[..., tuple[Floats, Floats]], *parts: Quantity) -> None:
         self.formula, self.quantities = formula, parts
 
-    def within(self, members: Floats) -> Measure:
+    def within(self, members: Bools) -> Measure:
         """Return the measure of a subgroup: that of the masses times its indicator."""
         return OfTotals(self.formula, *(part.within(members) for part in self.quantities))
 
@@ -73,7 +73,7 @@ class Ranking:
     def __init__(self, prediction: Floats) -> None:
         self._order = np.argsort(prediction)
         ordered = prediction[self._order]
-        is_new = np.concatenate([[True], ordered[1:] != ordered[:-1]])
+        is_new = np.concatenate([[True], ordered[1:] != ordered[:-1]])[: len(ordered)]
         self._starts = np.flatnonzero(is_new)
         self.values = ordered[self._starts]
         self.group = np.empty_like(self._order)
@@ -96,17 +96,30 @@ class Ranking:
 
 @dataclass(frozen=True, eq=False)
 class AreaUnderCurve(Measure):
-    """The chance that a case outranks a non-case from another row, with ties as a half."""
+    """The chance that a case outranks a non-case from another row, with ties as a half.
+
+    A subgroup's area ranks only its own ``rows``, so that many groups take no more memory than one.
+    """
 
     ranking: Ranking
-    members: Floats | None = None
+    rows: Ints | None = None
 
-    def within(self, members: Floats) -> Measure:
+    def within(self, members: Bools) -> Measure:
         """Return the measure of a subgroup: that of the masses times its indicator."""
-        return replace(self, members=members)
+        places = np.flatnonzero(members if self.rows is None else members[self.rows])
+        rows = places if self.rows is None else self.rows[places]
+        return AreaUnderCurve(Ranking(self.ranking.values[self.ranking.group[places]]), rows)
 
-    def _among(self, mass: Floats, rows: slice = slice(None)) -> Floats:
-        return mass if self.members is None else mass * self.members[rows]
+    def _among(self, values: Floats) -> Floats:
+        """Return the measure's own rows of some values that cover all the rows."""
+        return values if self.rows is None else values[..., self.rows]
+
+    def _in_block(self, block: slice, cases: Floats) -> tuple[slice, Floats]:
+        """Return where a block of rows lies among the measure's own, and their case masses."""
+        if self.rows is None:
+            return block, cases
+        own = slice(*np.searchsorted(self.rows, [block.start, block.stop]))
+        return own, cases[:, self.rows[own] - block.start]
 
     def _area(self, population: Population) -> tuple[Floats, Floats]:
         """Return the area and the mass of all pairs.
@@ -121,9 +134,10 @@ class AreaUnderCurve(Measure):
 
         whole, below, size = population.once(self, ranks)
         stands_for = population.study.sampling.stands_for
+        stands_for = None if stands_for is None else self._among(stands_for)
         total, ranked, shared, squares = np.zeros((4, population.batch))
-        for rows, cases in population.case_blocks():
-            cases = self._among(cases, rows)
+        for block, in_block in population.case_blocks():
+            rows, cases = self._in_block(block, in_block)
             total += cases.sum(axis=1)
             ranked += row_dot(cases, below[:, rows])
             # A row's pairs with itself do not count. A row that stands for many has few of those.
@@ -141,11 +155,13 @@ class AreaUnderCurve(Measure):
     def gradient(self, population: Population) -> Combination:
         """Return the derivative of the measure in the population's masses."""
         gain, everyone = population.masses()
-        base = np.empty_like(gain)
+        base, rows = np.zeros_like(gain), slice(None) if self.rows is None else self.rows
         for k, (area, pairs) in enumerate(zip(*self._area(population), strict=True)):
-            cases, others = self._among(gain[k]), self._among(everyone[k] - gain[k])
+            cases = gain[k, rows]
+            others = everyone[k, rows] - cases
             above, below = cases.sum() - self.ranking.below(cases), self.ranking.below(others)
             as_other = (above - cases / 2 - area * (cases.sum() - cases)) / pairs
             as_case = (below - others / 2 - area * (others.sum() - others)) / pairs
-            base[k], gain[k] = self._among(as_other), self._among(as_case - as_other)
+            gain[k] = 0.0
+            base[k, rows], gain[k, rows] = as_other, as_case - as_other
         return [(np.ones(population.batch), Quantity(base, gain))]

@@ -136,8 +136,10 @@ def _notes_with_intervals(every: Iterable[Findings], interval: str) -> list[Note
     """Return some findings' notes, and a warning for each interval that the page cannot show."""
     notes: list[Note] = []
     for findings in every:
-        absent = findings.without_interval(findings.limits(0.05, interval))
-        notes += [*findings.remarks, *(replace(note, is_warning=True) for note in absent)]
+        limits = findings.limits(0.05, interval)
+        is_doubtful = not findings.is_fixed_at_edge(limits)
+        notes += findings.remarks
+        notes += [replace(n, is_warning=is_doubtful) for n in findings.without_interval(limits)]
     return notes
 
 

@@ -18,6 +18,8 @@ from .._measures.catalogue import MEASURES
 from .contents import Contents
 from .rounding import as_percent, decimals_for, rounded, written
 
+_ROUNDING = 1e-9  # a gain that is 0 but for rounding, as when everyone is flagged
+
 _SCATTER = (
     "Each interval is for the population's own value. A later validation, in a sample of it, "
     "will scatter more."
@@ -79,9 +81,9 @@ def _meaning(findings: Findings, low: float, high: float) -> str:
     if measure == "auc" and low < 0.55:
         return ", so the prediction may rank people little better than chance"
     if measure == "net_benefit_gain":
-        verdict = (
-            "does better than both" if low > 0 else "does worse" if high < 0 else "may do no better"
-        )
+        verdict = "may do no better"
+        if low > _ROUNDING or high < -_ROUNDING:
+            verdict = "does better than both" if low > 0 else "does worse"
         return f", so using it {verdict}"
     return ""
 

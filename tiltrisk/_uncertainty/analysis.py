@@ -108,7 +108,7 @@ class Analysis(Forgetful):
     def within(self, groups: dict[str, Bools]) -> "Analysis":
         """Return the analysis of each measure in each group."""
         measures = {
-            Item(item.measure, group): measure.within(1.0 * members)
+            Item(item.measure, group): measure.within(members)
             for group, members in groups.items()
             for item, measure in self.measures.items()
         }
@@ -131,7 +131,7 @@ class Analysis(Forgetful):
         if item.group not in self._means:
             mean = outcome_mean(self.study)
             if item.group is not None or self.domain is not None:
-                mean = mean.within(1.0 * self.members(item))
+                mean = mean.within(self.members(item))
             self._means[item.group] = self._checked(mean, "The mean outcome")
         return self._means[item.group]
 
