@@ -7,7 +7,9 @@ from scipy.special import logit
 from .._common.arrays import Ints
 from .._common.checks import count, show
 from .._common.notes import Note, Notes
+from .._common.phrases import joined
 from .._data.coding import OutcomeCoding
+from .._data.lost_rows import difference_in_outcome
 from .._diagnostics.extrapolation import warn_of_scales
 from .._diagnostics.follow_up import review_follow_up
 from .._diagnostics.prediction_checks import warn_of_miscoding
@@ -15,7 +17,7 @@ from .._estimation.outcomes import BinaryOutcome, CensoredOutcome, Outcome
 from .._estimation.study import Study
 from .._formula.expressions import Expression, Scope
 from .._inputs.data_sets import Recipe
-from .._inputs.model_frame import outcome_parts, read_coding
+from .._inputs.model_frame import TIME_OF_CENSORED, outcome_parts, read_coding
 from .._inputs.preparing import DataSet
 from .._working_models.censoring import FollowUp
 from ..exceptions import InputError
@@ -85,10 +87,18 @@ def _rows_with_outcomes(parts: list[Expression], target: Ints, notes: Notes) -> 
     is_half = ~is_whole & ~np.all(list(gaps.values()), axis=0)
     if is_half.any():
         lacking = [name for name, missing in gaps.items() if missing[is_half].any()]
-        notes.warn(
+        half, whole = (np.isin(np.arange(parts[0].n_rows), target[m]) for m in (is_half, is_whole))
+        difference = difference_in_outcome(parts[-1].columns, half, whole)
+        sentence = (
             f"The pilot leaves out {count(int(is_half.sum()), 'row')} with half an outcome: "
-            f"{show(lacking)} is missing there. That biases it, if they differ from the rest.",
-            "Fill it in or, for people who are not in the pilot, leave the whole outcome blank.",
+            f"{show(lacking)} is missing there."
+        )
+        advice = (
+            "Fill it in or, for people who are not in the pilot, leave the whole outcome blank."
+        )
+        notes.warn(
+            joined([sentence, difference or "That biases it, if they differ from the rest."]),
+            f"{advice} {TIME_OF_CENSORED}" if difference and len(parts) == 2 else advice,
             "left out",
         )
     return target[is_whole]

@@ -21,7 +21,7 @@ import pandas as pd
 
 from .._common.arrays import Bools, Ints
 from .._common.cached import cached
-from .._common.checks import show, suggest, whole_number
+from .._common.checks import count, show, suggest, whole_number
 from .._common.decimals import as_typed, one_as_typed
 from .._common.notes import Notes, caught_warnings
 from .._data import text
@@ -29,7 +29,7 @@ from .._data.columns import Column, levels_of, read_column
 from .._data.table import Table
 from ..exceptions import FormulaError, InputError
 from .functions import CONSTANTS, FUNCTIONS, MAKES_FACTOR, RESERVED
-from .operators import HELPERS, UseHelpers
+from .operators import ASKS_OF_GAPS, HELPERS, UNDEFINED, Trace, UseHelpers
 from .spellings import advice_on, advice_on_function
 from .tokens import Token, as_typed_signs, bracket_r_operators, closing, odd_sign, spell, tokenise
 
@@ -37,7 +37,6 @@ from .tokens import Token, as_typed_signs, bracket_r_operators, closing, odd_sig
 _R_OPERATORS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "%in%": "in"}
 _MOST_SHOWN = 25
 _MATCHES = re.compile("==|!=|%in%")
-_ASKS_OF_GAPS = re.compile(r"\b(fillna|nan_to_num|combine_first|fm(ax|in)|(is|not)(na|nan|null))\(")
 
 
 class UnknownName(FormulaError):
@@ -59,6 +58,7 @@ class Expression:
     ``bare`` means that it is a column as it stands. ``wants_text`` means that it makes a factor or
     holds a string, so that text which looks like numbers is what the user intends. ``calls``
     yields the calls inside it. ``variables`` are the values that it took from the caller, as text.
+    ``has_logic`` says that it joins conditions with 'and' or 'or'.
     """
 
     label: str
@@ -70,6 +70,7 @@ class Expression:
     n_rows: int
     calls: Callable[[], Iterable["Expression"]] = list
     variables: dict[str, str] = field(default_factory=dict)
+    has_logic: bool = False
 
     @property
     def columns(self) -> list[Column]:
@@ -91,30 +92,44 @@ class Expression:
         for name, each in self.inputs.items():
             filled = np.where(each.missing, each.missing.argmin(), np.arange(self.n_rows))
             values = each.values.take(filled).reset_index(drop=True)
-            stored = values.mask(blank) if each is column else values
-            inputs[name] = replace(each, stored=stored, exact=None)
+            gaps = blank if each is column else np.zeros_like(blank)
+            stored = values if each.kind == "True/False" else values.mask(gaps)
+            inputs[name] = replace(each, stored=stored, missing=gaps, exact=None)
+        defined = replace(self, inputs=inputs).rows_with_value()
+        return np.zeros(self.n_rows, dtype=bool) if defined is None else defined
+
+    def rows_with_value(self) -> Bools | None:
+        """Return the rows in which it has a value, or None if the gaps stop its evaluation."""
         try:
-            value = replace(self, inputs=inputs).evaluate(np.arange(self.n_rows), Notes(quiet=True))
-            return ~self.plain(value, self.n_rows).missing
+            return ~self.plain(self._value(np.arange(self.n_rows), Trace()), self.n_rows).missing
         except (InputError, TypeError):
-            return np.zeros(self.n_rows, dtype=bool)
+            return None
 
     @cached
     def needs(self) -> list[Column]:
-        """Its columns, each missing only in the gaps that it does not fill by itself.
+        """Its columns, each missing only in the gaps that the expression does not fill by itself.
 
-        A value in a gap is meant if it asks about gaps, or passes on those that it reads. One from
-        a test such as isin(), which takes every gap as a no, is not.
+        A value in a gap is meant if the expression asks about gaps, or passes on those that it
+        reads. One from a test such as isin(), which takes every gap as a no, is not.
         """
-        found, everywhere = [], np.ones(self.n_rows, dtype=bool)
-        for column in dict.fromkeys(self.columns):
-            filled = column.missing & self.values_in_gaps.get(column, False)
-            if filled.any() and (
-                _ASKS_OF_GAPS.search(self.label) or not self._is_defined(column, everywhere).all()
-            ):
-                column = replace(column, missing=column.missing & ~filled)
-            found.append(column)
-        return found
+        columns, everywhere = list(dict.fromkeys(self.columns)), np.ones(self.n_rows, dtype=bool)
+        gaps = {column: column.missing for column in self.values_in_gaps}
+        for column, has_value in self.values_in_gaps.items():
+            is_meant = self.has_logic or ASKS_OF_GAPS.search(self.label)
+            if (column.missing & has_value).any():
+                if is_meant or not self._is_defined(column, everywhere).all():
+                    gaps[column] = column.missing & ~has_value
+        # With gaps in several columns, only all of them together show whether a row is decided.
+        decided = self.rows_with_value() if self.has_logic and len(gaps) > 1 else None
+        if decided is not None:
+            is_unexplained = ~decided & ~np.any(list(gaps.values()), axis=0)
+            gaps = {c: (own & ~decided) | (c.missing & is_unexplained) for c, own in gaps.items()}
+        return [
+            c
+            if c not in gaps or np.array_equal(gaps[c], c.missing)
+            else replace(c, missing=gaps[c])
+            for c in columns
+        ]
 
     def missing(self) -> Bools:
         """Return the rows in which a gap in its columns leaves it without a value."""
@@ -135,26 +150,46 @@ class Expression:
         """Return its value in some rows, given in rising order."""
         if self.bare:
             return self.columns[0].take(rows)
+        trace = Trace()
+        value = self._value(rows, trace)
+        if trace.lacking or trace.met_undefined:
+            self._require_values(getattr(value, "values", value), len(rows), trace)
+        self._warn_of_labels(trace.unmatched, notes)
+        return value
+
+    def _value(self, rows: Ints, trace: Trace) -> Any:
+        """Run the compiled code on some rows. The result may have missing values."""
         # What matches values or makes them levels needs every digit of a long id.
         read = Column.identities if self.wants_text or _MATCHES.search(self.label) else Column.take
         names = {name: read(column, rows).copy() for name, column in self.inputs.items()}
+        for name, column in self.inputs.items():
+            if column.kind == "True/False" and column.missing[rows].any():
+                names[name] = names[name].astype("boolean").mask(column.missing[rows])
         for name, value in self.objects.items():
             by_row = isinstance(value, np.ndarray) and value.ndim == 2 and len(value) == self.n_rows
             names[name] = value[rows] if by_row else value
-        unmatched: list[str] = []
         try:
             with np.errstate(all="ignore"):
-                value = eval(self.code, {**HELPERS, "_unmatched": unmatched, **names})
-            value = np.array(value) if isinstance(value, list | tuple) else value
+                value = eval(self.code, {**HELPERS, "_trace": trace, **names})
+            return np.array(value) if isinstance(value, list | tuple) else value
         except Exception as error:
             reason = (
                 str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
             )
+            hint = _lacking(trace, np.ones(len(rows), dtype=bool))
             raise FormulaError(
-                f"{self.label} cannot be evaluated: {reason.rstrip('.')}.{advice_on(self.label)}"
+                f"{self.label} cannot be evaluated: {reason.rstrip('.')}."
+                f"{f' Also, {hint}.' if hint else ''}{advice_on(self.label)}"
             ) from error
-        self._warn_of_labels(unmatched, notes)
-        return value
+
+    def _require_values(self, value: Any, n_rows: int, trace: Trace) -> None:
+        """Refuse a result that a look-up, or an undefined number, has left missing in some rows."""
+        if np.shape(value)[:1] != (n_rows,):
+            return
+        missing = np.asarray(pd.isna(value)).reshape(n_rows, -1).sum(axis=1) > 0
+        reason = _lacking(trace, missing) or (UNDEFINED if trace.met_undefined else "")
+        if missing.any() and reason:
+            raise FormulaError(f"{self.label} cannot be evaluated: {reason}.")
 
     def _warn_of_labels(self, unmatched: list[str], notes: Notes) -> None:
         """Warn of labels in comparisons that no row has, whether that row is in use or not."""
@@ -205,6 +240,18 @@ class Expression:
         return read_column(self.label, self.series(rows, notes))
 
 
+def _lacking(trace: Trace, missing: Bools) -> str:
+    """Name the values that a look-up's table lacks in the ``missing`` rows, if there are any."""
+    for values in trace.lacking:
+        blamed = values[missing].dropna() if len(values) == len(missing) else values[:0]
+        if len(blamed):
+            return (
+                f"its table lacks {show(sorted(blamed.unique(), key=str))}, which is the value in "
+                f"{count(len(blamed), 'row')}. Give every value an entry"
+            )
+    return ""
+
+
 def read_option(option: str, value: Any, scope: Scope) -> Expression:
     """Read an option that is a column's name, an expression or an array. A column's name wins."""
     table = scope.table
@@ -237,7 +284,9 @@ def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
         with caught_warnings():
             tree = ast.parse(translation.source(bracket_r_operators(tokens)), mode="eval")
             bare = isinstance(tree.body, ast.Name) and bool(translation.inputs)
-            code = compile(ast.fix_missing_locations(UseHelpers().visit(tree)), "<formula>", "eval")
+            has_logic = any(isinstance(node, ast.BoolOp) for node in ast.walk(tree))
+            tree = UseHelpers(has_logic and not ASKS_OF_GAPS.search(label)).visit(tree)
+            code = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
     except UnknownName as error:
         if advice_on(label):
             raise FormulaError(f"{error}{advice_on(label)}") from None
@@ -260,6 +309,7 @@ def compile_expression(tokens: list[Token], scope: Scope) -> Expression:
         scope.table.n_rows,
         partial(_calls, tokens, scope),
         translation.variables,
+        has_logic,
     )
 
 
@@ -375,15 +425,25 @@ class _Translation:
         if place is self.scope.caller and not callable(value) and not isinstance(value, ModuleType):
             self.variables[head] = _in_brief(value)
         by_row = isinstance(value, pd.Series | pd.Categorical | np.ndarray | list)
-        if by_row and np.ndim(value) == 1 and len(value) == table.n_rows:
+        if by_row and _shape(value) == (table.n_rows,):
             return self._input(table.option(head, value))
         return self._object(_plain_constant(value))
+
+
+def _shape(value: Any) -> tuple[int, ...] | None:
+    """Return a variable's shape, or None for a sequence whose parts differ in theirs."""
+    try:
+        return np.shape(value)
+    except ValueError:
+        return None
 
 
 def _in_brief(value: Any) -> str:
     """Write a variable's value for a note. A long list may be of people, and is only counted."""
     if isinstance(value, Mapping | pd.Series) and len(value) <= _MOST_SHOWN:
         return f"{{{', '.join(f'{show([k])}: {show([v])}' for k, v in dict(value).items())}}}"
+    if _shape(value) is None:
+        return f"a {type(value).__name__} of {count(len(value), 'part')}"
     if isinstance(value, Mapping) or np.ndim(value) > 0:
         size = len(value) if isinstance(value, Mapping) else np.size(value)
         return f"[{show(np.ravel(value), size)}]" if size <= _MOST_SHOWN else f"{size:,} values"

@@ -14,7 +14,7 @@ from .._common.arrays import Floats
 from .._common.checks import show
 from .._data import text
 from .._data.columns import read_column
-from .operators import logical, number
+from .operators import ifelse, number
 from .splines import bs, checked_size, ns, poly, smooth
 
 
@@ -183,7 +183,7 @@ FUNCTIONS: dict[str, Any] = {
     "c": _combine,
     "cut": _cut,
     "factor": factor,
-    "ifelse": lambda test, yes, no: np.where(logical(test), yes, no),
+    "ifelse": ifelse,
     "is.na": _is_na,
     "ln": _log,
     "log": _log,

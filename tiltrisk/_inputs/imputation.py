@@ -18,6 +18,7 @@ from .._data.completed import differences, require_same_people
 from .._data.kinds import kinds_without
 from .._data.table import Table
 from .._estimation.facts import ImputationFacts
+from .._formula.operators import ASKS_OF_GAPS
 from .._predictions.reading import IF_NEVER_RECORDED
 from ..exceptions import InputError
 from .chains import N_DONORS, Chain, Variable
@@ -168,6 +169,8 @@ def _review_donors(
 def _review_fills(inputs: Inputs, imputed: set[str], notes: Notes) -> None:
     """Warn of an expression that has its own value for gaps that are imputed all the same."""
     for expression in inputs.expressions:
+        if expression.has_logic and not ASKS_OF_GAPS.search(expression.label):
+            continue  # a row that the other side decides keeps its value, whatever is imputed
         for column, has_value in expression.values_in_gaps.items():
             rows = np.flatnonzero(column.missing & inputs.rows.in_use)
             if column.name in imputed and len(rows) and has_value[rows].all():

@@ -27,6 +27,8 @@ from .options import Options, Samples
 from .rows import Rows
 from .table_entries import read_entries
 
+TIME_OF_CENSORED = "People without the event need a time too: that of their last follow-up."
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -110,10 +112,8 @@ def read_inputs(
         if given is not None:
             known = coding if len(source) else _as_far_as_known(given, coding, parts, options, rows)
             predicted = _predict(given, rows, known, missing == "impute", notes)
-        could_impute = missing == "drop" and any(c.name in rows.blamed for c in covariates)
-        advice = "To keep those people, use missing='impute'." if could_impute else ""
-        rows.warn_of_drops(notes, advice)
-    _remark_on_pilot(rows, response, notes)
+        _warn_of_drops(rows, parts, covariates if missing == "drop" else [], notes)
+    _remark_on_pilot(rows, [column for part in parts for column in part.needs], notes)
     return Inputs(
         scope=scope,
         terms=terms,
@@ -156,6 +156,18 @@ def _needed_columns(
     in_both = covariates + [c for given in (prediction, offset) if given for c in given.needs]
     in_source = in_both + [column for side in terms.values() for column in side.columns]
     return _distinct(covariates), {"source": _distinct(in_source), "target": _distinct(in_both)}
+
+
+def _warn_of_drops(
+    rows: Rows, parts: list[Expression], imputable: list[Column], notes: Notes
+) -> None:
+    """Count the dropped rows, with the advice that suits the columns which had the gaps."""
+    advice = []
+    if len(parts) == 2 and any(column.name in rows.blamed for column in parts[0].columns):
+        advice.append(TIME_OF_CENSORED)
+    if any(column.name in rows.blamed for column in imputable):
+        advice.append("To keep those people, use missing='impute'.")
+    rows.warn_of_drops(notes, " ".join(advice), parts[-1].columns if parts else [])
 
 
 def _remark_on_pilot(rows: Rows, response: list[Column], notes: Notes) -> None:

@@ -10,9 +10,10 @@ from .._common import phrases
 from .._common.arrays import Bools
 from .._common.checks import count, show
 from .._common.notes import Notes
-from .._common.phrases import Term, phrase
+from .._common.phrases import Term, joined, phrase
 from .._data.coding import read_indicator
 from .._data.columns import Column, read_column
+from .._data.lost_rows import difference_in_outcome
 from .._data.survey import BySample
 from .._formula.expressions import Expression, Scope, compile_expression, missing_in
 from .._formula.tokens import tokenise
@@ -24,6 +25,7 @@ class Rows:
     """The rows of each sample: all of them, and those still in use.
 
     ``eligible`` are those that the subset keeps. A target that is only a table has no rows.
+    ``lost`` marks the rows that were dropped for missing values.
     """
 
     everyone: BySample
@@ -34,6 +36,7 @@ class Rows:
     has_source: bool = True
     dropped: dict[str, int] = field(default_factory=lambda: {"source": 0, "target": 0})
     blamed: dict[str, None] = field(default_factory=dict)
+    lost: BySample = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -112,11 +115,12 @@ class Rows:
             self.used[sample] = self.used[sample] & ~lost
             self.dropped[sample] += int(lost.sum())
             self.blamed |= names
+            self.lost[sample] = lost | self.lost.get(sample, False)
             where = "both samples" if self.has_source else "every row"
             self.require_both(f"{problem}. Covariates and predictions are needed in {where}.")
 
-    def warn_of_drops(self, notes: Notes, advice: str) -> None:
-        """Say how many rows were dropped for missing values."""
+    def warn_of_drops(self, notes: Notes, advice: str, outcome: list[Column]) -> None:
+        """Say how many rows were dropped for missing values, and if their ``outcome`` differs."""
         if not self.blamed:
             return
         samples = ["source", "target"] if self.has_source else ["target"]
@@ -126,7 +130,10 @@ class Rows:
             rows=" and ".join(count(self.dropped[sample], f"{sample} row") for sample in samples),
             names=phrases.columns(self.blamed, 10),
         )
-        notes.warn(sentence, advice, "dropped")
+        # Without a source, the outcomes that count are those of a pilot in the target.
+        lost, kept = self.lost.get(samples[0], np.zeros_like(self.in_use)), self.used[samples[0]]
+        difference = difference_in_outcome(outcome, lost, kept)
+        notes.warn(joined([sentence, difference]) if difference else sentence, advice, "dropped")
 
     def drop_weightless(self, weightless: Bools, notes: Notes) -> None:
         """Leave out rows of weight 0. They stay in a survey's design."""
