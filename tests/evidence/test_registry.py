@@ -1,4 +1,4 @@
-"""A registry's table of counts, as it comes."""
+"""A registry's table of counts, as people export it."""
 
 import io
 

@@ -38,6 +38,7 @@ def benchmark_studies(self: Model, table: Tabular) -> SiteBenchmarks:
         names it. Headers may have any case, and usual names such as ``c-statistic`` and ``O/E``.
         A percent sign, in a header or a cell, is heeded. A cell may be blank or ``NR``, or hold an
         interval after its estimate. Columns that only describe the studies are passed over.
+        Subgroups beside their study's total are left out, and one study at two horizons is refused.
 
     Returns
     -------

@@ -15,7 +15,7 @@ from .._data import text
 from .._data.table import Table
 from .._inputs.preparing import DataSet
 from ..exceptions import InputError
-from .sheet import Header, Sheet, is_total, row_of_sums
+from .sheet import Header, Problems, Sheet, is_total, row_of_sums
 from .sheet_cells import Cell, is_blank, letters_of, tidy
 
 Group = tuple[str, ...]
@@ -81,7 +81,8 @@ class Counts:
 def read_counts(table: Any, sets: Sequence[DataSet], notes: Notes) -> Counts:
     """Return a table's counts, or name the cell or the group that cannot be used."""
     sheet = Sheet.read(table, "table of counts", _MOST_ROWS, "group")
-    numbers, labels = _find_columns(sheet, sets[0].records.table, notes)
+    problems = Problems(sheet.what)
+    numbers, labels = _find_columns(sheet, sets[0].records.table, problems, notes)
     groups = [
         tuple(key_of(sheet.columns[at][row]) for at in labels.values())
         for row in range(len(sheet.places))
@@ -91,11 +92,11 @@ def read_counts(table: Any, sets: Sequence[DataSet], notes: Notes) -> Counts:
         for row in range(len(groups))
     ]
     shares, written = _case_mix(sets, tuple(labels))
-    _refuse_totals(sheet, numbers, labels, groups, names, set(shares))
-    rows = _match(sheet, groups, names, written, tuple(labels), notes)
-    events, people, risks = np.array(
-        [_read_row(sheet, numbers, row, names[row]) for row in rows.values()]
-    ).T
+    _refuse_totals(sheet, numbers, labels, groups, names, set(shares), problems)
+    rows = _match(sheet, groups, names, written, tuple(labels), problems, notes)
+    read = [_read_row(sheet, numbers, row, names[row], problems) for row in rows.values()]
+    problems.refuse()
+    events, people, risks = np.array(read).T
     return Counts(
         columns=tuple(labels),
         groups=tuple(rows),
@@ -132,7 +133,7 @@ def _conversion(header: Header) -> str | None:
 
 
 def _find_columns(
-    sheet: Sheet, patients: Table, notes: Notes
+    sheet: Sheet, patients: Table, problems: Problems, notes: Notes
 ) -> tuple[dict[str, int], dict[str, int]]:
     """Return the places of the numbers by meaning, and of the labels by the patients' column."""
     theirs = {letters_of(name): name for name in patients.names}
@@ -155,8 +156,15 @@ def _find_columns(
                 f"{name!r}. Drop one."
             )
         found[name] = at
-    _require_counts(sheet, numbers, others)
-    _review_others(sheet, others, patients, notes)
+    if not {"events", "n"} <= set(numbers):
+        sheet.refuse_misread(_meaning_of, {"events", "n"})
+        raise _without_counts(sheet, numbers, others)
+    for at in others:
+        with problems.noted():
+            _refuse_possible_groups(sheet, at, patients)
+    if others:
+        unused = show((sheet.headers[at].text for at in others), 20)
+        notes.add(f"These columns of the table of counts are not used: {unused}.")
     return numbers, labels
 
 
@@ -170,38 +178,31 @@ def _is_in_counts(sheet: Sheet, at: int) -> bool:
     return _conversion(sheet.headers[at]) is None or all(cell.beside for cell in cells)
 
 
-def _require_counts(sheet: Sheet, numbers: dict[str, int], others: list[int]) -> None:
+def _without_counts(sheet: Sheet, numbers: dict[str, int], others: list[int]) -> InputError:
+    """Return the error for a table that lacks the events or the people."""
     lacking = [name for name in ("events", "n") if name not in numbers]
-    if not lacking:
-        return
-    sheet.refuse_misread(_meaning_of, {"events", "n"})
     for header in (sheet.headers[at] for at in others):
         if _conversion(header):
-            raise InputError(f"The column {header.text!r} {_conversion(header)}")
-    raise InputError(
+            return InputError(f"The column {header.text!r} {_conversion(header)}")
+    return InputError(
         f"The table of counts has no values of {show(lacking)}; its columns are "
         f"{show((header.text for header in sheet.headers), 10)}. It needs 'events', the number "
         "with the outcome, and 'n', the number of people. Give a share alone as a plain number."
     )
 
 
-def _review_others(sheet: Sheet, others: list[int], patients: Table, notes: Notes) -> None:
+def _refuse_possible_groups(sheet: Sheet, at: int, patients: Table) -> None:
     """Refuse an unknown column that may make groups. Rates and constants are passed over."""
-    for at in others:
-        header, keys = sheet.headers[at], {key_of(cell) for cell in sheet.columns[at]}
-        near = suggest(header.text, ["prevalence"]) or suggest(header.text, patients.names)
-        is_rate = _conversion(header) is not None
-        if header.name == "prevalence":
-            raise InputError(f"The column {header.text!r} is a percentage. Divide it by 100.")
-        if not is_rate and (len(keys) > 1 or near):
-            raise InputError(
-                f"The table of counts has the column {header.text!r}, which the patients lack."
-                f"{near} Beside 'events', 'n' and 'prevalence', each column must name one of "
-                "theirs. Rename it, give them such a column, or sum the counts over it."
-            )
-    if others:
-        unused = show((sheet.headers[at].text for at in others), 20)
-        notes.add(f"These columns of the table of counts are not used: {unused}.")
+    header, keys = sheet.headers[at], {key_of(cell) for cell in sheet.columns[at]}
+    near = suggest(header.text, ["prevalence"]) or suggest(header.text, patients.names)
+    if header.name == "prevalence":
+        raise InputError(f"The column {header.text!r} is a percentage. Divide it by 100.")
+    if _conversion(header) is None and (len(keys) > 1 or near):
+        raise InputError(
+            f"The table of counts has the column {header.text!r}, which the patients lack."
+            f"{near} Beside 'events', 'n' and 'prevalence', each column must name one of "
+            "theirs. Rename it, give them such a column, or sum the counts over it."
+        )
 
 
 def _groups_of_patients(
@@ -246,6 +247,7 @@ def _refuse_totals(
     groups: list[Group],
     names: list[str],
     own: set[Group],
+    problems: Problems,
 ) -> None:
     """Refuse a row that is no group of the patients', and is called a total or adds up as one."""
     cells = [sheet.columns[numbers[name]] for name in ("events", "n")]
@@ -255,9 +257,11 @@ def _refuse_totals(
         held = [sheet.columns[at][row] for at in labels.values()]
         is_named = any(is_total(cell) or _WHOLE.match(tidy(cell).lower()) for cell in held)
         if (is_named or row == summing) and group not in own:
-            raise InputError(
-                f"Row {sheet.places[row] + 1} of the table of counts ({names[row]}) is a total, "
-                "which would count people twice. Drop it."
+            problems.add(
+                InputError(
+                    f"Row {sheet.places[row] + 1} of the table of counts ({names[row]}) is a "
+                    "total, which would count people twice. Drop it."
+                )
             )
 
 
@@ -267,41 +271,66 @@ def _match(
     names: list[str],
     own: dict[Group, str],
     columns: tuple[str, ...],
+    problems: Problems,
     notes: Notes,
 ) -> dict[Group, int]:
     """Return the row of each of the patients' groups."""
-    if not columns and len(groups) > 1:
-        raise InputError(
-            f"The table of counts has {len(groups):,} rows, and no column that says which group "
-            "each is. Add one that the patients have too, or add up the counts."
+    if not columns and len(groups) > 1 and not problems:
+        problems.add(
+            InputError(
+                f"The table of counts has {len(groups):,} rows, and no column that says which "
+                "group each is. Add one that the patients have too, or add up the counts."
+            )
         )
+    if problems and len(set(groups)) < len(groups):  # a column that was refused tells them apart
+        return {(str(row),): row for row in range(len(groups))}
     rows: dict[Group, int] = {}
     for row, group in enumerate(groups):
         if rows.setdefault(group, row) != row:
-            raise InputError(
-                f"The group {names[row]!r} is given twice, in rows {sheet.places[rows[group]] + 1} "
-                f"and {sheet.places[row] + 1} of the table of counts. Add them up, or drop one."
+            problems.add(
+                InputError(
+                    f"The group {names[row]!r} is given twice, in rows "
+                    f"{sheet.places[rows[group]] + 1} and {sheet.places[row] + 1} of the table of "
+                    "counts. Add them up, or drop one."
+                )
             )
     lacking = [label for group, label in own.items() if group not in rows]
     unused = [names[row] for group, row in rows.items() if group not in own]
     if lacking:
         spare = f", and has {show(unused)}, which they lack" if unused else ""
-        raise InputError(
-            f"The table of counts lacks {count(len(lacking), 'group')} of {show(columns)} that "
-            f"the patients have, {show(lacking)}{spare}. Label both alike, or add the counts."
+        problems.add(
+            InputError(
+                f"The table of counts lacks {count(len(lacking), 'group')} of {show(columns)} that "
+                f"the patients have, {show(lacking)}{spare}. Label both alike, or add the counts."
+            )
         )
     if unused:
         notes.add(f"None of the patients is in {show(unused, 10)}, so those counts are not used.")
     return {group: row for group, row in rows.items() if group in own}
 
 
-def _read_row(sheet: Sheet, numbers: dict[str, int], row: int, name: str) -> tuple[float, ...]:
-    """Return one group's events, people and risk."""
+def _read_row(
+    sheet: Sheet, numbers: dict[str, int], row: int, name: str, problems: Problems
+) -> list[float]:
+    """Return one group's events, people and risk, or as many of them as can be read."""
+    found = []
+    for column in ("events", "n"):
+        with problems.noted():
+            found.append(_read_count(sheet, row, numbers[column], name))
+    if len(found) == 2:
+        with problems.noted():
+            found.append(_read_risk(sheet, numbers, row, name, *found))
+    return found
+
+
+def _read_risk(
+    sheet: Sheet, numbers: dict[str, int], row: int, name: str, events: float, people: float
+) -> float:
+    """Return one group's risk, checked against its counts."""
 
     def refuse(column: str, problem: str) -> InputError:
         return sheet.refusal(row, numbers[column], problem, name)
 
-    events, people = (_read_count(sheet, row, numbers[column], name) for column in ("events", "n"))
     if not people:
         raise refuse(
             "n", "The patients have this group, so it needs people. Merge it with another."
@@ -310,7 +339,7 @@ def _read_row(sheet: Sheet, numbers: dict[str, int], row: int, name: str) -> tup
         raise refuse("events", f"That is more events than its {people:,.0f} people.")
     given = sheet.columns[numbers["prevalence"]][row] if "prevalence" in numbers else None
     if is_blank(given):
-        return events, people, events / people
+        return events / people
     cell = Cell.of(given)
     risk = cell.number(may_be_large=False)
     if risk is None or risk < 0:
@@ -323,7 +352,7 @@ def _read_row(sheet: Sheet, numbers: dict[str, int], row: int, name: str) -> tup
         )
     if events and risk < 0.5 * events / people:
         raise refuse("prevalence", "That is too low for its events, which must be by the horizon.")
-    return events, people, risk
+    return risk
 
 
 def _read_count(sheet: Sheet, row: int, at: int, name: str) -> float:

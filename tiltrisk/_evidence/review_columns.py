@@ -6,7 +6,7 @@ import re
 from .._common.checks import show
 from .._common.notes import Notes
 from ..exceptions import InputError
-from .sheet import Header, Sheet
+from .sheet import Header, Problems, Sheet
 from .sheet_cells import is_blank
 
 # Each column's spellings, in lower case and with nothing but letters.
@@ -18,7 +18,7 @@ _SPELLINGS = {
     "auc": "auc auroc rocauc aucroc c cstatistic cstat cindex concordance",
     "calibration_slope": "calibrationslope calslope slope",
     "observed_expected": "observedexpected observedexpectedratio observedtoexpected oe oeratio",
-    "expected": "expected expectedevents e predictedevents",
+    "expected": "expected expectedevents e eevents predictedevents",
     "prevalence": "prevalence",
 }
 _MEANINGS = {spelling: name for name, each in _SPELLINGS.items() for spelling in each.split()}
@@ -43,28 +43,30 @@ def meaning_of(header: Header) -> str | None:
     return None if header.has_minus else _MEANINGS.get(header.name)
 
 
-def find_columns(sheet: Sheet, notes: Notes) -> dict[str, int]:
+def find_columns(sheet: Sheet, problems: Problems, notes: Notes) -> dict[str, int]:
     """Return the place of each column. Those that only describe the studies get one note."""
-    found = _known_columns(sheet)
+    found = _known_columns(sheet, problems)
     lacking = [name for name in ("n", "events") if name not in found]
     if lacking:
         sheet.refuse_misread(meaning_of, {"n", "events"})
     others = [at for at in range(len(sheet.headers)) if at not in found.values()]
     for at in others:
-        _refuse_possible_measure(sheet, at, found)
+        with problems.noted():
+            _refuse_possible_measure(sheet, at, found)
     passed_over = [sheet.headers[at].text for at in others]
     if lacking:
         also = f" Its other columns are {show(passed_over, 10)}." if others else ""
-        raise InputError(
+        message = (
             f"The table of studies has no values of {show(lacking)}. Each study needs 'n', its "
             f"number of people, and 'events', the number with the outcome.{also}"
         )
+        problems.add(InputError(message))
     if others:
         notes.add(f"These columns of the table of studies are not used: {show(passed_over, 60)}.")
     return found
 
 
-def _known_columns(sheet: Sheet) -> dict[str, int]:
+def _known_columns(sheet: Sheet, problems: Problems) -> dict[str, int]:
     found: dict[str, int] = {}
     # A count comes before the same as a percentage, and a named column before the index.
     places = sorted(
@@ -80,10 +82,12 @@ def _known_columns(sheet: Sheet) -> dict[str, int]:
         if name in found:
             usable = [place for place in (found[name], at) if sheet.is_numeric(place)]
             if len(usable) != 1:  # one of them may hold only the other's interval
-                raise InputError(
+                message = (
                     f"The columns {sheet.headers[found[name]].text!r} and {header.text!r} both "
                     f"mean {name!r}. Drop one, or merge them."
                 )
+                problems.add(InputError(message))
+                continue
             [at] = usable
         found[name] = at
     return found

@@ -1,15 +1,18 @@
 """A table of published validations, read and checked."""
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common.notes import Notes
 from ..exceptions import InputError
+from .repeated_studies import StudyRow, each_study_once
 from .review_columns import find_columns
-from .sheet import Sheet, Tabular, is_total, row_of_sums
-from .sheet_cells import Cell, is_blank
+from .sheet import Problems, Sheet, Tabular
+from .sheet_cells import Cell, is_blank, tidy
 
 _MOST_STUDIES = 1_000
 _MOST_PEOPLE = 1e10
@@ -36,7 +39,9 @@ class Paper(NamedTuple):
 def read_papers(table: Tabular, notes: Notes) -> list[Paper]:
     """Return the studies of a table, or name the cell that cannot be read."""
     sheet = Sheet.read(table, "table of studies", _MOST_STUDIES, "published validation")
-    columns = find_columns(sheet, notes)
+    problems = Problems(sheet.what)
+    columns = find_columns(sheet, problems, notes)
+    numeric = set(columns.values()) - {columns.get("study")}
     labels = [None] * len(sheet.places)
     if "study" in columns:
         labels = sheet.columns[columns.pop("study")]
@@ -45,10 +50,26 @@ def read_papers(table: Tabular, notes: Notes) -> list[Paper]:
     )
     names = _names(labels, sheet.places)
     rows = [_Row(name, row, sheet, columns, uses_commas) for row, name in enumerate(names)]
-    _review_totals(rows, notes)
-    papers = [row.paper(notes) for row in rows]
-    _review_repeats(papers, notes)
-    return papers
+    papers = [row.paper(problems, notes) for row in rows]
+    described = [
+        {
+            sheet.headers[at].text: cells[row]
+            for at, cells in enumerate(sheet.columns)
+            if at not in numeric
+        }
+        for row in range(len(rows))
+    ]
+    entries = [
+        StudyRow(paper.name, _given_name(label), paper[1:], cells)
+        for paper, label, cells in zip(papers, labels, described, strict=True)
+    ]
+    kept = each_study_once(entries, problems, notes)
+    problems.refuse()
+    return [papers[row] for row in kept]
+
+
+def _given_name(cell: Any) -> str:
+    return "" if is_blank(cell) else tidy(cell)
 
 
 def _names(cells: list[Any], places: np.ndarray) -> list[str]:
@@ -109,13 +130,35 @@ class _Row(NamedTuple):
         people = percent / 100 * self.number("n")
         return np.round(people) if column == "events" else people
 
-    def paper(self, notes: Notes) -> Paper:
-        """Return the study, checked."""
-        paper = Paper(self.name, *map(self.number, Paper._fields[1:]))
-        self._check_counts(paper)
-        self._check_measures(paper)
-        self._check_prevalence(paper, notes)
-        self._check_expected(paper)
+    def paper(self, problems: Problems, notes: Notes) -> Paper:
+        """Return the study, and note all that is wrong with it. A cell that fails is NaN."""
+        numbers: dict[str, float] = {}
+        for column in Paper._fields[1:]:
+            with problems.noted():
+                value = self.number(column)
+                if column in ("n", "events") and column in self.columns:
+                    self._check_count(column, value)
+                numbers[column] = value
+        paper = Paper(self.name, *(numbers.get(column, np.nan) for column in Paper._fields[1:]))
+        checks: list[Callable[[Paper], None]] = [
+            self._check_auc,
+            self._check_slope,
+            self._check_range_of_prevalence,
+        ]
+        if paper.events > paper.n:
+            problems.add(
+                self.refuse("events", f"That is more events than its {paper.n:,.0f} people.")
+            )
+        elif not np.isnan(paper.n + paper.events):
+            is_share = not (paper.prevalence < 0 or paper.prevalence > 1)
+            checks += (
+                [partial(self._check_prevalence, notes=notes), self._check_expected]
+                if is_share
+                else []
+            )
+        for check in checks:
+            with problems.noted():
+                check(paper)
         return paper
 
     def _check_prevalence(self, paper: Paper, notes: Notes) -> None:
@@ -133,25 +176,25 @@ class _Row(NamedTuple):
                 "units",
             )
 
-    def _check_counts(self, paper: Paper) -> None:
-        for column, value, least in [("n", paper.n, 2), ("events", paper.events, 0)]:
-            if np.isnan(value):
-                raise self.refuse(column, "Every study needs it. Fill it in, or drop the row.")
-            if value % 1 or not least <= value < _MOST_PEOPLE:
-                raise self.refuse(
-                    column,
-                    f"It must be a whole number, {least} or more. If a point separates thousands, "
-                    "read the file with pd.read_csv(path, thousands='.').",
-                )
-        if paper.events > paper.n:
-            raise self.refuse("events", f"That is more events than its {paper.n:,.0f} people.")
+    def _check_count(self, column: str, value: float) -> None:
+        least = 2 if column == "n" else 0
+        if np.isnan(value):
+            raise self.refuse(column, "Every study needs it. Fill it in, or drop the row.")
+        if value % 1 or not least <= value < _MOST_PEOPLE:
+            raise self.refuse(
+                column,
+                f"It must be a whole number, {least} or more. If a point separates thousands, "
+                "read the file with pd.read_csv(path, thousands='.').",
+            )
 
-    def _check_measures(self, paper: Paper) -> None:
-        for column, value in [("auc", paper.auc), ("prevalence", paper.prevalence)]:
-            if 1 < value <= 100:
-                raise self.refuse(column, "That looks like a percentage. Divide it by 100.")
-            if value < 0 or value > 1:
-                raise self.refuse(column, "It must lie from 0 to 1.")
+    def _check_share(self, column: str, value: float) -> None:
+        if 1 < value <= 100:
+            raise self.refuse(column, "That looks like a percentage. Divide it by 100.")
+        if value < 0 or value > 1:
+            raise self.refuse(column, "It must lie from 0 to 1.")
+
+    def _check_auc(self, paper: Paper) -> None:
+        self._check_share("auc", paper.auc)
         is_header_percent = (
             "auc" in self.columns and self.sheet.headers[self.columns["auc"]].is_percent
         )
@@ -159,8 +202,13 @@ class _Row(NamedTuple):
             raise self.refuse("auc", "That is no percentage. Drop the % sign from its header.")
         if paper.auc > _MOST_AUC or paper.auc < 1 - _MOST_AUC:
             raise self.refuse("auc", "No finite slope gives so perfect an AUC. Leave it blank.")
+
+    def _check_range_of_prevalence(self, paper: Paper) -> None:
+        self._check_share("prevalence", paper.prevalence)
         if paper.prevalence in (0, 1) and 0 < paper.events < paper.n:
             raise self.refuse("prevalence", "That does not fit its events. Give more digits.")
+
+    def _check_slope(self, paper: Paper) -> None:
         if abs(paper.calibration_slope) > _MOST_SLOPE:
             raise self.refuse("calibration_slope", "A slope is near 1 for a calibrated model.")
 
@@ -195,32 +243,4 @@ class _Row(NamedTuple):
                 "observed_expected",
                 f"Its events over its expected events are {implied:.2f}. "
                 + ("The column may be E/O: invert it." if is_inverse else "Keep one of the two."),
-            )
-
-
-def _review_totals(rows: list[_Row], notes: Notes) -> None:
-    """Refuse a row whose counts are the sums of the others', and warn of one that is so named."""
-    total = row_of_sums(np.array([[row.number("n"), row.number("events")] for row in rows]))
-    if total is not None:
-        raise InputError(
-            f"A row of the table of studies ({rows[total].name}) is the total of the others, and "
-            "would count their patients twice. Drop it."
-        )
-    for row in rows if len(rows) > 1 else []:
-        if is_total(row.name):
-            notes.warn(
-                f"The row {row.name!r} counts as a study of its own.",
-                "If it is a total of others, drop it, or their patients count twice.",
-            )
-
-
-def _review_repeats(papers: list[Paper], notes: Notes) -> None:
-    """Warn of a row that is there twice."""
-    first: dict[str, str] = {}
-    for paper in papers:
-        earlier = first.setdefault(repr(paper[1:]), paper.name)
-        if earlier != paper.name:
-            notes.warn(
-                f"{paper.name} has the same numbers as {earlier}, and counts as another study.",
-                "If it is the same one, drop its row.",
             )

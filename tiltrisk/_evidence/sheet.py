@@ -1,7 +1,8 @@
 """A table that a person typed or pasted: its rows and its headers, whatever it is a table of."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,6 +21,9 @@ _PERCENT = re.compile(r"%|\b(per ?cent(age)?|pct)\b")
 _HOW_MANY = re.compile(
     r"^(?:(?:no\b\.?|number) of|no\.|#) ?(?=\w)|(?<=\w)(?:,? \(n\)|, n\b| n(?= \())"
 )
+
+_DIFFERENCE = re.compile(r"^-|\bn\s-\s|\b(o|obs|observed)\s?-\s?(e|exp|expected)\b")
+_MOST_PROBLEMS = 30  # that one error lists
 _TOTALS = {"total", "totals", "grandtotal", "overall", "all", "pooled", "sum", "combined"}
 
 
@@ -39,7 +43,7 @@ class Header(NamedTuple):
         """Read a header such as 'C-statistic (95% CI)' or 'Deaths, n (%)'."""
         plain = _INTERVAL.sub("", tidy(header).lower().replace("_", " "))
         name = letters_of(_PERCENT.sub("", _HOW_MANY.sub("", plain)))
-        has_minus = bool(re.search(r"^-|\s-\s|\b(o|obs|observed)\s?-\s?e", plain))
+        has_minus = bool(re.search(_DIFFERENCE, plain))
         is_percent = bool(_PERCENT.search(plain))
         return cls(tidy(header), name, is_percent, has_minus and "ratio" not in name)
 
@@ -53,6 +57,47 @@ def row_of_sums(counts: np.ndarray) -> int | None:
     """Return the row whose counts are the sums of those of two or more others, if there is one."""
     is_sum = (2 * counts == counts.sum(axis=0)).all(axis=1)
     return int(is_sum.argmax()) if len(counts) > 2 and is_sum.any() else None
+
+
+class TableError(InputError):
+    """All of a table's problems. Each has been abridged already, so the whole is not."""
+
+    def __init__(self, *args: object) -> None:
+        Exception.__init__(self, *args)
+
+
+class Problems:
+    """Collects a table's problems, so that one error can name them all."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+        self._found: dict[str, None] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        """Keep any `InputError` of the block, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def add(self, error: InputError) -> None:
+        """Keep one problem."""
+        self._found[error.args[0]] = None
+
+    def refuse(self) -> None:
+        """Raise one error for all the problems so far, if there are any."""
+        found = list(self._found)
+        if len(found) == 1:
+            raise InputError(found[0])
+        if found:
+            lines = [f"- {problem}" for problem in found[:_MOST_PROBLEMS]]
+            if len(found) > _MOST_PROBLEMS:
+                lines.append(f"- There are {len(found) - _MOST_PROBLEMS:,} more.")
+            raise TableError("\n".join([f"The {self._what} has {len(found):,} problems:", *lines]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +128,7 @@ class Sheet:
             raise _wrong_length(what, len(places), most, each_row)
         kept = [
             (Header.of(header), cells[places, at].tolist())
-            for at, header in enumerate(_with_index(frame[:1]).columns)
+            for at, header in enumerate(_with_index(frame.iloc[:1]).columns)
             if is_filled[:, at].any() and not _is_row_number(header, cells[places, at])
         ]
         return cls(what, [header for header, _ in kept], [column for _, column in kept], places)
