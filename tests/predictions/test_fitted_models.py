@@ -62,6 +62,7 @@ def test_classes_in_doubt_are_refused(wilms, outcome, options, trained_on):
 
 
 @pytest.mark.parametrize("modelled", ["free", "relapse"])
+@pytest.mark.filterwarnings("ignore:The prediction was fitted to")
 def test_event_acts_on_statsmodels_too(wilms, modelled):
     wilms["free"] = 1 - wilms.relapse
     fit = smf.logit(f"{modelled} ~ age + stage", wilms.dropna()).fit(disp=0)

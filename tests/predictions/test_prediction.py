@@ -30,6 +30,7 @@ def test_values_and_functions(pbc, form):
 
 
 @pytest.mark.parametrize("nullable", [False, True])
+@pytest.mark.filterwarnings("ignore:The prediction was fitted to")
 def test_fitted_statsmodels_models(pbc, nullable):
     source = pbc[pbc.s == 1]
     fits = [
@@ -59,6 +60,7 @@ def test_a_regressor(nhefs):
     assert_same(*(model_of(NHEFS, nhefs, prediction=form).fit(0.01) for form in (fit, values)))
 
 
+@pytest.mark.filterwarnings("ignore:The prediction was fitted to")
 def test_a_model_without_column_names_needs_the_array_constructor(pbc):
     x, source = pbc[INPUTS].to_numpy(), pbc.s == 1
     fits = {

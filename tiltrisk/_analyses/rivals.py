@@ -33,7 +33,7 @@ from .._inputs.data_sets import Model, Recipe, rebuild, recipe_of, sets_of, stud
 from .._inputs.model_frame import outcome_parts, read_coding
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import default_measures, read_measures
-from .._predictions.independence import warn_of_other_rows
+from .._predictions.independence import warn_of_other_rows, warn_of_training_rows
 from .._predictions.reading import read_prediction
 from .._uncertainty.analysis import remembering
 from ..exceptions import InputError
@@ -233,6 +233,7 @@ def _predict(
         raise InputError(f"The rival {name!r} cannot be used. {error}") from error
     if is_checked and given.kind != "column":
         warn_of_other_rows(given, rows[present], values[rows[present]], coding, notes)
+        warn_of_training_rows(given, coding.among(rows), notes)
         warn_of_absent_inputs(given, study.outcome_model.design.variables, notes)
     return values[records.rows], notes
 

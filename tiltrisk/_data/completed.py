@@ -243,5 +243,7 @@ def _are_same(columns: list[Column], first: Ints, second: Ints) -> bool:
     mine, theirs = (_patterns(columns, rows) for rows in (first, second))
     # Within one set, rows recur only by chance.
     chance, recurring = pd.Series(mine).duplicated(keep=False).mean(), np.isin(mine, theirs).mean()
-    in_place = (mine == theirs).mean() - (mine == np.roll(theirs, len(mine) // 2 + 1)).mean()
+    # In a sorted file, rows that are near each other agree as well as those at the same place.
+    shifted = max((mine == np.roll(theirs, by)).mean() for by in (1, len(mine) // 2 + 1))
+    in_place = (mine == theirs).mean() - shifted
     return bool(max(recurring - chance, in_place) > 0.1 + 3 / len(mine) ** 0.5)

@@ -234,7 +234,8 @@ def review_agreement(models: WorkingModels, notes: Notes) -> None:
                 first=first,
                 second=second,
             ),
-            "Give it splines or interactions, or narrow the target.",
+            "First check that the prediction was not fitted to the source's own rows, which does "
+            "this too. Then give the outcome model splines or interactions, or narrow the target.",
             "agreement",
         )
 

@@ -4,6 +4,7 @@ from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import logit
 
 from .._common.arrays import Floats, row_blocks
@@ -15,6 +16,8 @@ from .._estimation.anchoring import solve_eta
 from .._estimation.estimating import population_at
 from .._estimation.grid import few_values
 from .._estimation.study import Study
+from .._measures.measures import Ranking
+from .._predictions.independence import IF_TRAINED
 from .._predictions.reading import Prediction
 from .._uncertainty.analysis import Analysis, Item
 from .._uncertainty.intervals import critical_value
@@ -25,6 +28,10 @@ _AROUND_ZERO = ("calibration_intercept", "scaled_brier")  # their size is no yar
 _LEVEL = 0.001
 _FAR_OFF = 8  # the odds ratio between the mean prediction and the risk that no mere drift explains
 _IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained
+
+_TOO_STEEP = 1.25  # a calibration slope that honest predictions seldom have
+
+_HIGH_AUC = 0.85
 
 
 def warn_of_absent_inputs(prediction: Prediction, covariates: Container[str], notes: Notes) -> None:
@@ -58,9 +65,7 @@ def _in_span(study: Study, values: Floats) -> bool:
     return bool(np.ptp(values) == 0 or unexplained <= _IN_SPAN * values.var())
 
 
-def warn_of_missing_inputs(
-    analysis: Analysis, errors: dict[Item, Floats], name: str, notes: Notes
-) -> None:
+def warn_of_missing_inputs(analysis: Analysis, errors: dict[Item, Floats], notes: Notes) -> None:
     """Warn if the prediction adds to the outcome model, and adding it would move an estimate."""
     study = analysis.study
     scales = study.outcome.scales(study.prediction)
@@ -68,13 +73,59 @@ def warn_of_missing_inputs(
         return
     spelling, extra = next(iter(scales.items()))
     if _adds_to_outcome_model(study, extra) and _moves(analysis, errors, extra):
-        term = spelling.format(name if name.isidentifier() else "prediction")
+        # As a covariate, a prediction that saw these rows would silence the warning, and keep its
+        # bias. So that is offered only for a column that shows no sign of it.
+        name, terms = study.facts.prediction, "its inputs, or splines of them,"
+        if name.isidentifier() and _steepness(study, _TOO_STEEP) < 0:
+            terms = f"its inputs, or {spelling.format(name)},"
         notes.warn(
             "The prediction carries information about the outcome that the covariates lack "
-            f"(score test, p < {_LEVEL}): it uses a variable or a shape that the outcome model "
-            "does not, which biases the estimate.",
-            f"Add its inputs, or {term}, to the formula.",
+            f"(score test, p < {_LEVEL}), which biases the estimate. Either it was fitted to these "
+            "same rows, or it uses a variable or a shape that the outcome model does not.",
+            f"If it was fitted to them, {IF_TRAINED} Otherwise add {terms} to the formula.",
             "absent inputs",
+        )
+
+
+def _steepness(study: Study, slope: float) -> float:
+    """Return a score test that the source's calibration slope is higher, as `_z_score` does."""
+    outcome, lever = study.outcome, study.prediction[study.source_rows]
+    if np.ptp(lever) == 0 or (outcome.has_masses and not study.has_log_odds):
+        return 0.0
+    if outcome.has_masses:
+        lever = study.predicted_log_odds("Calibration")[study.source_rows]
+    index = slope * lever
+
+    def excess(intercept: float) -> float:
+        fitted = outcome.mean_and_variance(intercept + index)[0]
+        return float(outcome.weights @ (fitted - outcome.values))
+
+    reach = 40 + np.abs(index).max() + np.abs(outcome.values).max()
+    fitted, variances = outcome.mean_and_variance(brentq(excess, -reach, reach) + index)
+    lever = lever - np.average(lever, weights=outcome.weights * variances + 1e-300)
+    terms = outcome.weights * (outcome.values - fitted) * lever
+    return _z_score(terms, study.sampling, float((outcome.weights * lever) ** 2 @ variances))
+
+
+def warn_if_too_good(study: Study, notes: Notes) -> None:
+    """Warn if the predictions rank the outcomes very well, and far better than they claim to.
+
+    On its own training rows a flexible learner has a high AUC and a calibration slope well above
+    1. On new rows it hardly ever has both.
+    """
+    outcome = study.outcome
+    if not (outcome.has_masses and study.n_source):
+        return
+    cases, others = outcome.weights * outcome.values, outcome.weights * (1 - outcome.values)
+    below = Ranking(study.prediction[study.source_rows]).below(others)
+    auc = cases @ below / (cases.sum() * others.sum())
+    if auc > _HIGH_AUC and _steepness(study, _TOO_STEEP) > 1:
+        notes.warn(
+            f"The prediction is suspiciously good in the {study.name}: its AUC there is {auc:.2f}, "
+            f"and its calibration slope is clearly above {_TOO_STEEP:g}. A learner looks like that "
+            "on the rows that it was fitted to, and every estimate is then too optimistic.",
+            f"If it was fitted to these rows, {IF_TRAINED}",
+            "trained",
         )
 
 

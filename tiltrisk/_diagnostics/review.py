@@ -100,7 +100,7 @@ def review_prediction(analysis: Analysis, found: dict[Item, Estimates], notes: N
     if study.is_pair:
         whole = {item: e for item, e in found.items() if item.group is None} or found
         errors = {item: np.sqrt(each.covariance.diagonal()) for item, each in whole.items()}
-        warn_of_missing_inputs(analysis, errors, study.facts.prediction, notes)
+        warn_of_missing_inputs(analysis, errors, notes)
 
 
 def _review_rows(study: Study, notes: Notes) -> None:
@@ -219,7 +219,22 @@ def _review_tilt(population: ContinuousPopulation, notes: Notes) -> None:
                 share=negative.max(),
                 at=numbers(eta[negative > 0.1]),
             )
-            notes.warn(sentence, "Give it splines, or rely on estimator='gmm'.", "negative loss")
+            advice = "Give it splines, or rely on estimator='gmm'."
+            if population.estimator.odds == "gmm":
+                advice = (
+                    "The estimate then rests on the model for a. Give the outcome model splines."
+                )
+            notes.warn(sentence, advice, "negative loss")
+
+
+def remark_on_outcome_sampling(study: Study, notes: Notes) -> None:
+    """Say so if the errors of "auto" allow for weights that depend on the outcome."""
+    if study.weights_by_outcome is not None:
+        notes.add(
+            "The weights depend on the outcome, as in a case-cohort or case-control sample. The "
+            "standard errors allow for that.",
+            kind="sampling",
+        )
 
 
 def review_replicates(estimates: Estimates, plan: Plan | None, notes: Notes) -> None:

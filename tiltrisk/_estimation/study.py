@@ -19,6 +19,7 @@ from .._working_models.specification import Specification
 from ..exceptions import InputError
 from ..gmm._table import TableMeans
 from .facts import ModelFacts
+from .outcome_sampling import weights_by_outcome
 from .outcomes import Outcome
 from .quantities import Quantity
 
@@ -225,6 +226,17 @@ class Study(Forgetful):
         """The weight of the lighter sample, against which a mass is judged to be negligible."""
         source, target = self.weights[self.source_rows], self.weights[self.target_rows]
         return float(min(source.sum() or np.inf, target.sum() or np.inf))
+
+    @cached
+    def weights_by_outcome(self) -> Floats | None:
+        """Each source row's weight as a case and as a non-case, if sampling depended on that."""
+        outcome, rows = self.outcome, self.source_rows
+        if not (outcome.has_masses and self.n_source):
+            return None
+        covariates, is_known = self.outcome_model.design.basis[rows], outcome.weights > 0
+        return weights_by_outcome(
+            outcome.row_weights, outcome.values, is_known, covariates, self.prediction[rows]
+        )
 
     @cached
     def targeting(self) -> Design:

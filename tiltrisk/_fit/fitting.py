@@ -205,6 +205,8 @@ class Fitting:
         review.review_prediction(first, estimates, self.notes)
         if self.facts.cov_type == "sandwich":
             review.review_sandwich(contrasts, estimates, self.notes)
+        if self.facts.cov_type == "auto":
+            review.remark_on_outcome_sampling(first.study, self.notes)
         most_missing = max(estimates.values(), key=lambda e: 0 if e.fmi is None else e.fmi.max())
         review.review_imputation(most_missing, first.study.facts, len(self.models), self.notes)
         most_failed = max(estimates.values(), key=lambda e: e.n_failed)

@@ -20,7 +20,7 @@ from .._estimation import losses
 from .._formula.expressions import Expression, Scope, compile_expression, missing_in, read_option
 from .._formula.terms import Terms, read_terms
 from .._formula.tokens import Formula, right_hand_side, spell, split_outcome
-from .._predictions.independence import warn_of_other_rows
+from .._predictions.independence import warn_of_other_rows, warn_of_training_rows
 from .._predictions.reading import IF_NEVER_RECORDED, Prediction, read_prediction
 from ..exceptions import InputError
 from .options import Options, Samples
@@ -326,6 +326,7 @@ def _predict(
     rows.drop_missing([Column("prediction", column.values, missing, column.kind)])
     present = np.flatnonzero(~column.missing)
     if not notes.quiet:
+        warn_of_training_rows(given, coding, notes)
         warn_of_other_rows(
             given, asked[present], column.numbers(present, "prediction"), coding, notes
         )

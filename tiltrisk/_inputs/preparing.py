@@ -16,7 +16,11 @@ from .._data.table import Records
 from .._diagnostics.extrapolation import warn_of_scales
 from .._diagnostics.follow_up import describe_follow_up, review_follow_up
 from .._diagnostics.own_patients import review_inputs
-from .._diagnostics.prediction_checks import warn_of_absent_inputs, warn_of_other_scale
+from .._diagnostics.prediction_checks import (
+    warn_if_too_good,
+    warn_of_absent_inputs,
+    warn_of_other_scale,
+)
 from .._diagnostics.stray_values import review_absurd_risks, review_stray_codes
 from .._estimation import losses
 from .._estimation.facts import ImputationFacts, ModelFacts
@@ -132,6 +136,8 @@ def prepare_study(
         study = _with_prediction_as_model(study, inputs, target, notes)
     elif not notes.quiet:
         review_follow_up(study, inputs.needs["source"], source, notes)
+        if inputs.prediction is not None and inputs.prediction.kind in ("model", "function"):
+            warn_if_too_good(study, notes)
     # The gaps of sets that were completed elsewhere can no longer be counted.
     filled = imputation.columns if imputation and imputation.seed is None else ()
     records = _records(inputs, original, layout.analysed, spell(options.formula.indicator), filled)

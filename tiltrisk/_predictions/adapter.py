@@ -70,6 +70,10 @@ class FittedModel(ABC):
             converting.keeps_types = False
             return converting.predict(rows, outcome, notes)
 
+    def n_trained_on(self, outcome: OutcomeCoding) -> int:
+        """Count the evaluated rows that the model was fitted to, if it records its own."""
+        return 0
+
     def refusal(self, problem: str) -> InputError:
         """Return the error for a model that cannot be used."""
         return InputError(f"The {self.name} given as prediction {problem}")

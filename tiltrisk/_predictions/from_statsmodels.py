@@ -2,13 +2,16 @@
 
 import copy
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._common.arrays import Floats, Ints
 from .._common.notes import Notes
 from .._data.coding import OutcomeCoding
+from .._data.people import People, shared_people
 from .adapter import FittedModel, SurvivalModel, factors_of, names_in
 from .classes import event_probability
 
@@ -97,6 +100,27 @@ class StatsmodelsModel(FittedModel):
             return event_probability(both, [0, 1], rows, outcome, notes, modelled)
         return predicted
 
+    def n_trained_on(self, outcome: OutcomeCoding) -> int:
+        """Count the rows with an outcome that recur among those which the results hold."""
+        model, rows = self.model.model, outcome.rows
+        if model.exog is None or np.ndim(model.endog) != 1 or not len(rows):
+            return 0
+        labels = getattr(model.data, "row_labels", None)
+        index = pd.RangeIndex(len(model.endog)) if labels is None else labels
+        own, theirs = self._index(None), self._index(self.features(rows))
+        # The model may have had the other class as its event, or the outcome on another scale.
+        readings = [model.endog, 1 - model.endog] if outcome.binary else [model.endog]
+        analysed = People.of(self.table.index[rows], None, theirs, outcome.values)
+        found = (
+            shared_people(replace(People.of(index, None, own, y), ids=None), analysed)
+            for y in readings
+        )
+        return max(int(shared.rows.sum()) for shared in found)
+
+    def _index(self, features: Any) -> Floats:
+        """Return the model's own predictions: for some features, or else for its training rows."""
+        return np.asarray(self.model.predict(features), dtype=float)
+
     def _is_binary(self) -> bool:
         model = self.model.model
         kinds = {
@@ -146,3 +170,6 @@ class PHRegModel(SurvivalModel, StatsmodelsModel):
             at_risk -= from_then_on(np.asarray(model.entry))
         found = self.model.predict(exog=self.features(rows), pred_type="lhr").predicted_values
         return np.exp(-np.sum(1 / at_risk) * np.exp(np.asarray(found) - index.mean()))
+
+    def _index(self, features: Any) -> Floats:
+        return np.asarray(self.model.predict(exog=features, pred_type="lhr").predicted_values)

@@ -1,4 +1,4 @@
-"""A person's prediction must not depend on who else is in the data."""
+"""A prediction must be a fixed rule: free of the other rows, and of these rows' outcomes."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._common.arrays import Floats, Ints
-from .._common.notes import Notes
+from .._common.checks import count
+from .._common.notes import Notes, caught_warnings
 from .._data.coding import OutcomeCoding
 from .._formula.expressions import Expression
 from ..exceptions import TiltRiskError
@@ -15,6 +16,26 @@ from .reading import Prediction
 
 _MOST_ROWS = 1_000
 _MOST_ALONE = 8
+
+IF_TRAINED = "evaluate it on rows that it never saw: no change to the formula removes that bias."
+
+
+def warn_of_training_rows(given: Prediction, outcome: OutcomeCoding, notes: Notes) -> None:
+    """Warn if a fitted model holds some of the very rows on which it is evaluated."""
+    if given.model is None:
+        return
+    try:
+        with caught_warnings():
+            n_rows = given.model.n_trained_on(outcome)
+    except Exception:  # another library's model need not give up its training rows
+        return
+    if n_rows:
+        notes.warn(
+            f"The prediction was fitted to {n_rows:,} of the {count(len(outcome.rows), 'row')} "
+            "whose outcomes evaluate it, so the estimates are too optimistic.",
+            IF_TRAINED.capitalize(),
+            "trained",
+        )
 
 
 def warn_of_other_rows(

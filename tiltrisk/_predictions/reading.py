@@ -33,7 +33,7 @@ class Prediction:
     """Where predictions come from.
 
     ``compute`` gives them for some rows. ``needs`` are the columns that must be present there,
-    which are not known of a function.
+    which are not known of a function. ``model`` is the adapter of a fitted model.
     """
 
     description: str
@@ -41,6 +41,7 @@ class Prediction:
     compute: Callable[[Ints, OutcomeCoding, Notes], Any]
     kind: Literal["column", "equation", "model", "function"]
     equation: Expression | None = None
+    model: FittedModel | None = None
 
     def recorded(self, values: Any) -> "Prediction":
         """Return the prediction that gives these values, one for each row of the table."""
@@ -98,7 +99,8 @@ def read_prediction(value: Any, scope: Scope, exog: list[str] | None) -> Predict
     adapter = _find_adapter(value)
     if adapter is not None:
         model = adapter(value, table, exog)
-        return Prediction(f"fitted {model.name}", model.needs, model.predict_either_way, "model")
+        name = f"fitted {model.name}"
+        return Prediction(name, model.needs, model.predict_either_way, "model", model=model)
     if callable(value):
         name = f"function {getattr(value, '__name__', type(value).__name__).strip('<>')}"
         return Prediction(name, [], lambda rows, *_: _call(value, table, rows), "function")

@@ -59,6 +59,8 @@ def redrawn_variance(study: Study, measure: Measure, members: Bools) -> float:
         # Censoring multiplies a class's variance by the mean of v among those whom it stands for.
         own = outcome.values == y
         v = outcome.weights[own] / outcome.row_weights[own]
+        if study.weights_by_outcome is not None:  # as the other class, it would weigh otherwise
+            chance = chance * study.weights_by_outcome[1 - y] / outcome.row_weights
         squares += chance * influence[0] ** 2 * (v @ v) / v.sum()
     return float(outcome.row_weights**2 @ squares)
 

@@ -11,6 +11,10 @@ o = (1 - p) / p, a source row's influence is d (Y - g), where
 
 The variance is sum S d^2 g (1 - g), times any expected censoring weight, plus the sampling of the
 covariates.
+
+In a source that was sampled by its outcome, a row of weight v would have had the weight v1 as a
+case and v0 as a non-case. Its variance is then d^2 g (1 - g) v [(1 - g) v1 + g v0], for its
+unweighted d.
 """
 
 from collections.abc import Callable
@@ -80,6 +84,12 @@ def model_terms(population: Population, gradient: Combination) -> Callable[[slic
         if isinstance(fit, IndexFit):
             d += direction @ fit.design.basis[rows].T * weights[rows]
         v_as_case, v_as_other = _censoring_weights(models, rows)
+        if study.weights_by_outcome is not None:
+            # The weight now varies with the outcome, so the two terms are no longer uncorrelated.
+            as_case, as_other = study.weights_by_outcome[:, rows] / weights[rows]
+            variance = g * as_case * v_as_case * (by_covariates + d * not_g) ** 2
+            variance += not_g * as_other * v_as_other * (by_covariates - d * g) ** 2
+            return np.stack([np.zeros_like(variance), np.sqrt(variance)])
         residual_sd = np.sqrt(g * not_g * (not_g * v_as_case + g * v_as_other))
         return np.stack(np.broadcast_arrays(by_covariates, d * residual_sd))
 
