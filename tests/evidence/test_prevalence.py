@@ -126,7 +126,10 @@ def test_every_later_call_takes_it_and_says_what_it_rests_on():
     assert size == pytest.approx(0.3 * 0.7 * (3.92 / 0.1) ** 2, rel=0.02)
     for text in (str(model.forecast(eta)), str(new), report.html):
         said = " ".join(text.split())
-        assert "300 events in 1,000 people, a prevalence of 30.0%, with a drift of 0.1" in said
+        assert (
+            "300 events in 1,000 people, a prevalence of 30.0%, taken as your own recent figure"
+            in said
+        )
         assert "calibration slope, so those are still assumed" in said
     assert "None of your own outcomes" not in report.html
     note = model.forecast().notes[-1]
@@ -143,8 +146,8 @@ def test_it_is_held_against_a_pilot():
     model = own_model(hospital(2_000, pilot=600))
     with pytest.warns(TiltRiskWarning, match="conflicts with the pilot"):
         model.learn_eta(prevalence={"events": 500, "n": 5_000})
-    with pytest.warns(TiltRiskWarning, match="The pilot has 600 and the count 2,000"):
-        model.learn_eta(prevalence={"events": 440, "n": 2_000})
+    overlapping = model.learn_eta(prevalence={"events": 440, "n": 2_000})
+    assert "The pilot has 600 and the count 2,000" in overlapping.origin
     assert "taken to leave out" in model.learn_eta(prevalence=0.22).origin
 
 

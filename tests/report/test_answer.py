@@ -3,7 +3,6 @@
 import html
 import re
 import shutil
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -97,13 +96,10 @@ def test_a_model_that_recalibration_rescues(monkeypatch):
     monkeypatch.setattr(forecast_pages, "add_decision_curve", lambda *given: drawn.append(given))
     report = model.report(eta, threshold=0.25)
     text = opening(report)
-    assert "very likely to do harm" in text and "too high: recalibrate it first" in text
-    old, new = (
-        each(threshold=0.25, measures=TOLD)
-        for each in (partial(model.forecast, eta), model.recalibrate(eta).forecast)
-    )
-    expected = np.vstack([per_thousand(old)[:1], per_thousand(new)])
-    assert np.abs(numbers_in(text) - expected).max() <= 5
+    assert re.match("Once recalibrated, using .* is very likely to help", report.findings[0])
+    assert "too high: recalibrate it first. As it is, it probably does harm" in text
+    new = model.recalibrate(eta).forecast(threshold=0.25, measures=TOLD)
+    assert np.abs(numbers_in(text) - per_thousand(new)[[0, -1]]).max() <= 5
     [(_, curve, _)] = drawn
     assert curve.estimate[0.25] == pytest.approx(new.decision_curve_frame([0.25]).estimate.item())
 
@@ -146,7 +142,7 @@ def test_it_shows_the_studies_the_pilot_and_the_recalibrated_equation():
     model = patients(300)
     prior = model.benchmark_studies(PAPERS).new_site()
     report = model.report(eta := model.learn_eta(prior), threshold=0.25)
-    assert re.search("pilot of 300 patients, .* and 23 published validations", opening(report))
+    assert re.search("pilot of 300 patients.* and 23 published validations", opening(report))
     assert "too low: recalibrate" in opening(report)
     front, _, appendix = report.html.partition('<div id="appendix">')
     new, text = model.recalibrate(eta), text_of(front)

@@ -80,7 +80,7 @@ def test_an_opening_agrees_with_itself_and_its_advice_can_be_followed(seed):
         assert ("further years" in said) == (pilot + whole(size) > 1_500)
     assert not ("Do without" in said and re.search("likely to help|ecalibrate it", said))
     if re.search("recalibrate it", said, re.IGNORECASE):
-        assert threshold is None or "It then gains" in said
+        assert threshold is None or "once recalibrated" in report.findings[0].lower()
         assert "is still tenable" not in report.html
         try:
             model.recalibrate(eta)

@@ -19,7 +19,7 @@ from scipy.optimize import brentq
 
 from .._common.arrays import Floats, row_blocks
 from .._common.checks import Seed, finite_number, seed_from, show
-from .._common.notes import Notes, texts
+from .._common.notes import Note, Notes, texts
 from .._common.workers import computing
 from .._diagnostics import review
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, keep_in_range
@@ -438,7 +438,7 @@ class Bounds(Result):
             "Each person's eta may lie anywhere within the spread of the common one. The interval "
             "runs from the lower bound's lower limit to the upper bound's upper limit."
         )
-        notes = [*explain(plain), meaning, *self.notes, self.sentence(limit)]
+        notes: list[Note | str] = [*explain(plain), meaning, *self._notes, self.sentence(limit)]
         title = f"Bounds on the {in_sentence(plain.label)} in {plain.population}"
         return summary_of(title, facts, [TextTable(header, rows)], notes)
 

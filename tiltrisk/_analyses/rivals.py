@@ -322,7 +322,7 @@ class Comparison(Result):
         ]
         meaning = f"The second table is {next(iter(tables))} minus each rival, on the same people."
         title = f"Predictions compared in {every[0].source} and in {every[0].place}"
-        return summary_of(title, facts.items(), grids, [meaning, *explain(every[0]), *self.notes])
+        return summary_of(title, facts.items(), grids, [meaning, *explain(every[0]), *self._notes])
 
     def plot_decision_curve(
         self,

@@ -89,6 +89,7 @@ def finite_number(option: str, value: Any) -> float:
     """Return ``value`` if it is one finite number."""
     if _is_number(value) and np.isfinite(value):
         return one_as_typed(value)
+    _refuse_distribution(option, value)
     raise InputError(f"{option} must be one finite number; got {value!r}.")
 
 
@@ -99,12 +100,22 @@ def flag(option: str, value: Any) -> bool:
     raise InputError(f"{option} must be True or False; got {value!r}.")
 
 
+def _refuse_distribution(option: str, value: Any) -> None:
+    if type(value).__name__ == "EtaDistribution":  # which belongs to a later layer
+        raise InputError(
+            f"{option} takes fixed values here, and was given an EtaDistribution. To average over "
+            "a distribution, give it to forecast() or report(). For its centre alone, give its "
+            ".eta."
+        )
+
+
 def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def number_list(option: str, value: Any) -> Floats:
     """Read a number or a sequence of numbers, at most ``MAX_GRID`` long."""
+    _refuse_distribution(option, value)
     wrong = f"{option} must be a number or a flat sequence of numbers"
     try:
         length = len(value) if isinstance(value, Sized) and np.iterable(value) else 1

@@ -41,6 +41,15 @@ class Note:
         """The sentence and the advice, for the analyst."""
         return f"{self.wording} {self.whole_advice}".strip()
 
+    @property
+    def exported(self) -> str:
+        """The note as a paper's table carries it: without advice, and blank if it is about code."""
+        if self.kind == "option":
+            return ""
+        sentence = str(self.wording)
+        sentence = f"{sentence[:-1]}." if sentence.endswith(";") else sentence
+        return f"Warning: {sentence}" if self.is_warning else sentence
+
     def about(self, name: str) -> "Note":
         """Return the note as one on a group, a rival or a site."""
         return replace(self, wording=phrase("{name}: {rest}", name=name, rest=self.wording))

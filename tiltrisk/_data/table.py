@@ -257,7 +257,7 @@ class Records:
     ``in_source`` is the condition that marks the source. By sample,
     ``supplied`` and ``eligible`` count the rows before and after the subset, and ``gaps`` each
     covariate's missing values among the eligible. ``ids`` is the column that the option ``id``
-    gave.
+    gave. ``n_training`` counts the source's rows that were spent on fitting the prediction.
     """
 
     table: Table
@@ -270,6 +270,7 @@ class Records:
     eligible: dict[str, int]
     gaps: dict[str, dict[str, int]]
     ids: Column | None = None
+    n_training: int = 0
 
     def values(self, name: str) -> pd.Series:
         """Return a column in plain form, in the study's order."""

@@ -33,7 +33,8 @@ def review_inputs(
 ) -> None:
     """Give the spread of the predictions and of each input, and warn of absurd risks."""
     step = -(-len(rows) // _MOST_ROWS)
-    low, median, high = np.quantile(study.prediction[::step], [0.025, 0.5, 0.975])
+    weights = study.weights[::step]
+    low, median, high = _middle(study.prediction[::step], weights)
     sentences = [
         phrase(
             "The predicted risks have a mean of {mean} and a median of {median}, and 95% of them "
@@ -45,7 +46,7 @@ def review_inputs(
         )
     ]
     if inputs:
-        spreads = [_spread(column, rows[::step]) for column in inputs[:_MOST_INPUTS]]
+        spreads = [_spread(column, rows[::step], weights) for column in inputs[:_MOST_INPUTS]]
         more = f"; and {len(inputs) - _MOST_INPUTS} more" if len(inputs) > _MOST_INPUTS else ""
         template = "The inputs, with the median and the middle 95%: {spreads}{more}."
         sentences.append(phrase(template, spreads=joined(spreads, "; "), more=more))
@@ -60,13 +61,28 @@ def review_inputs(
         )
 
 
-def _spread(column: Column, rows: Ints) -> Phrase:
-    values, name = column.take(rows).dropna(), columns([column.name])
+def _middle(values: Floats, weights: Floats) -> Floats:
+    """Return the 2.5%, 50% and 97.5% quantiles, under any survey weights."""
+    shares = np.array([0.025, 0.5, 0.975])
+    if not len(values) or np.ptp(weights) == 0:
+        return np.quantile(values, shares) if len(values) else shares * np.nan
+    order = np.argsort(values)
+    reached = np.cumsum(weights[order])
+    return values[order][np.searchsorted(reached, shares * reached[-1])]
+
+
+def _spread(column: Column, rows: Ints, weights: Floats) -> Phrase:
+    is_known = ~column.missing[rows]
+    values, weights, name = column.take(rows)[is_known], weights[is_known], columns([column.name])
     if values.dtype.kind in "fb" and values.isin([0, 1]).all():
-        return phrase("{name} in {share:.0%}", name=name, share=values.mean())
+        return phrase(
+            "{name} in {share:.0%}",
+            name=name,
+            share=weights @ values.to_numpy(float) / weights.sum(),
+        )
     if values.dtype.kind != "f":
         return phrase("{name} is {levels}", name=name, levels=show(pd.unique(values)))
-    low, median, high = (number(value, ".4g") for value in values.quantile([0.025, 0.5, 0.975]))
+    low, median, high = (number(value, ".4g") for value in _middle(values.to_numpy(), weights))
     return phrase("{name} {median} ({low} to {high})", name=name, median=median, low=low, high=high)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from .._common.notes import Note, texts
 from .markup import escape_latex, html_table, latex_table
 from .text_table import WIDTH, TextTable, wrap_terms
 
@@ -18,17 +19,22 @@ _FORMULAS = ("Formula", "Outcome model", "Selection model", "Instruments", "Pred
 
 
 class PrintedSummary(Summary):
-    """A title, labelled facts, tables of numbers, and notes."""
+    """A title, labelled facts, tables of numbers, and notes.
+
+    The text, and the display in a notebook, are for the analyst. The HTML, LaTeX and CSV go into
+    papers, so their notes carry no advice about code.
+    """
 
     def __init__(
         self,
         title: str,
         facts: Iterable[tuple[str, str]],
         grids: Iterable[TextTable],
-        notes: Iterable[str],
+        notes: Sequence[Note],
     ) -> None:
         super().__init__()
-        self._title, self._notes = title, list(notes)
+        self._title, self._notes = title, texts(notes)
+        self._exported = list(dict.fromkeys(note.exported for note in notes if note.exported))
         self._facts, self._grids = list(facts), list(grids)
         self._pages = [part for grid in self._grids for part in grid.for_page()]
         room = WIDTH - max(len(label) for label, _ in self._facts) - 3
@@ -60,9 +66,15 @@ class PrintedSummary(Summary):
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
+        return self._html(self._exported)
+
+    def _repr_html_(self) -> str:
+        return self._html(self._notes)
+
+    def _html(self, remarks: Sequence[str]) -> str:
         facts = html_table([(f"{label}:", value) for label, value in self._facts], "ll")
         grids = [html_table(grid.rows, grid.aligns, grid.header) for grid in self._grids]
-        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        notes = [f"<p>{html.escape(note)}</p>" for note in remarks]
         title = f"<p><strong>{html.escape(self._title)}</strong></p>"
         return "\n".join(
             ['<div class="tiltrisk-summary">', title, facts, "<hr/>", *grids, *notes, "</div>"]
@@ -73,7 +85,7 @@ class PrintedSummary(Summary):
         tables = [latex_table(self._fact_lines, "ll")]
         tables += [latex_table(grid.rows, grid.aligns, grid.header) for grid in self._pages]
         body = "\n\n\\smallskip\n".join([rf"\textbf{{{escape_latex(self._title)}}}", *tables])
-        notes = [rf"{{\small\raggedright {escape_latex(note)}\par}}" for note in self._notes]
+        notes = [rf"{{\small\raggedright {escape_latex(note)}\par}}" for note in self._exported]
         return "\n\n".join([f"\\begin{{center}}\\small\n{body}\n\\end{{center}}", *notes])
 
     def as_csv(self) -> str:
@@ -82,7 +94,7 @@ class PrintedSummary(Summary):
         for grid in self._grids:
             rows += [[], grid.header, *([c.replace("\n", " ") for c in r] for r in grid.rows)]
         stream = io.StringIO()
-        rows += [[], *([note] for note in self._notes)]
+        rows += [[], *([note] for note in self._exported)]
         csv.writer(stream, lineterminator="\n").writerows(map(_inert, row) for row in rows)
         return stream.getvalue()
 

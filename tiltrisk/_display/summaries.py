@@ -29,7 +29,7 @@ class Printable(ABC):
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        return self.summary()._repr_html_()
 
 
 def summary_of(
@@ -41,7 +41,9 @@ def summary_of(
     """Return a statsmodels Summary. Each note stands once."""
     from .printed import PrintedSummary
 
-    return PrintedSummary(title, facts, grids, dict.fromkeys(map(str, notes)))
+    return PrintedSummary(
+        title, facts, grids, [n if isinstance(n, Note) else Note(n) for n in notes]
+    )
 
 
 def number_format(values: Floats, errors: Floats | None = None) -> Callable[[float], str]:

@@ -89,6 +89,13 @@ class ModelFacts:
         )
 
     @property
+    def by_when(self) -> str:
+        """Any horizon as it follows 'by': with its unit, or else called a time."""
+        return (
+            self.horizon if "time" in self.labels or not self.follow_up else f"time {self.horizon}"
+        )
+
+    @property
     def is_ordinary(self) -> bool:
         """Whether there is one sample alone, and nothing is transported."""
         return self.n_target == 0 and self.design != "nested"

@@ -19,7 +19,7 @@ from .prevalence import KnownPrevalence, Observation
 
 _CONFLICT = 0.01  # the p-value below which two things are taken to contradict each other
 _WIDE = 5.0  # the standard deviation of eta under which a pilot speaks for itself
-_MOST_OVERLAP = 0.2  # of a count, that the pilot's patients may be without a warning
+_MOST_OVERLAP = 0.2  # of a count, that the pilot's patients may be without a further remark
 
 
 def review_pilot(tilt: TiltEstimate, prior: NormalTilt, notes: Notes) -> None:
@@ -97,13 +97,11 @@ def _surprise(
 
 
 def _review_overlap(known: KnownPrevalence, pilot: Study, notes: Notes) -> None:
+    """State the assumption that a count and a pilot are of different people."""
     sentence = "The prevalence is taken to leave out the pilot's patients."
-    if known.totals is None or pilot.n_rows <= _MOST_OVERLAP * known.totals[1]:
-        notes.add(sentence, kind="overlap of evidence")
-        return
-    notes.warn(
-        f"{sentence} The pilot has {pilot.n_rows:,} and the count {known.totals[1]:,}, so if the "
-        "count holds them, the ranges are too narrow.",
-        "In that case take the pilot's people and events out of the count.",
-        "overlap of evidence",
-    )
+    if known.totals is not None and pilot.n_rows > _MOST_OVERLAP * known.totals[1]:
+        sentence += (
+            f" The pilot has {pilot.n_rows:,} and the count {known.totals[1]:,}, so if the count "
+            "holds them, take the pilot's people and events out of it."
+        )
+    notes.add(sentence, kind="overlap of evidence")

@@ -37,13 +37,14 @@ class Applied(NamedTuple):
     """A model's data sets as some evidence leaves them, and any ridge to anchor their fits to.
 
     Where the evidence was fitted again for some groups, it has the ``tilt`` that it then gave, and
-    any ``pilot`` that informed them.
+    any ``pilot`` that informed them. ``is_joint`` says that a joint fit is now the outcome model.
     """
 
     sets: Sequence[DataSet]
     ridge: Ridge | None = None
     tilt: TiltEstimate | None = None
     pilot: Study | None = None
+    is_joint: bool = False
 
 
 class Illustration(NamedTuple):
@@ -98,9 +99,9 @@ class Evidence:
         """Name it for a clinician, after 'All this rests on'."""
         return "an assumption, chosen by the analyst, of how much your patients differ"
 
-    def as_prior(self) -> str:
-        """Name it in a few words, after later evidence."""
-        return "an assumption"
+    def in_few_words(self) -> str:
+        """Name all of the evidence in a few words, as beside later evidence."""
+        return "the analyst's assumption of how much populations differ"
 
     def methods(self) -> list[str]:
         """Describe it as the methods of a paper would, from its first step on."""
@@ -116,7 +117,11 @@ class Evidence:
 
     def cheaper_than_outcomes(self, study: Study) -> str:
         """Name, for a clinician, what it lacks that is easier to get than outcomes; or nothing."""
-        return "a prevalence, such as last year's count," if can_take_prevalence(study) else ""
+        if not can_take_prevalence(study):
+            return ""
+        if study.facts.follow_up is not None:
+            return f"a prevalence, as the risk by {study.facts.by_when} in your earlier patients,"
+        return "a prevalence, such as last year's count,"
 
     def answers(self) -> tuple[str, ...]:
         """Return the kinds of note about a model that it makes needless."""

@@ -1,5 +1,6 @@
 """The evidence of a distribution that was learned in the target itself."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -109,7 +110,9 @@ class Learned(Evidence):
             joint = JointFit.of(sets, joint.method, joint.prior, pilot, joint.prevalence)
         warn_of_separation("outcome", joint.separated, notes, has_remedy=False)
         tilt = joint.tilt if has_groups else None
-        return Applied(joint.applied_to(sets), joint.ridge, tilt, pilot if has_groups else None)
+        return Applied(
+            joint.applied_to(sets), joint.ridge, tilt, pilot if has_groups else None, True
+        )
 
     def _warn_of_loss(self, joint: JointFit, is_own: bool, data: DataSet, notes: Notes) -> None:
         """Warn of what the tilt alone cannot carry, unless the model only has a later horizon."""
@@ -135,15 +138,20 @@ class Learned(Evidence):
         return None if self.prior is None else evidence_of(self.prior)
 
     def in_brief(self) -> str:
-        """Name it for a clinician."""
-        parts = [term.in_brief() for term in self.latest]
-        if self._prior is not None:
-            parts.append(self._prior.as_prior())
-        return ", and ".join(filter(None, ["; ".join(parts[:-1]), parts[-1]]))
+        """List all of the evidence for a clinician, the latest first."""
+        return self._listed([term.in_brief() for term in (*self.latest, *self.earlier[::-1])])
 
-    def as_prior(self) -> str:
-        """Name it in a few words, after later evidence."""
-        return "an earlier pilot" if self.n_outcomes() else "an earlier prevalence"
+    def in_few_words(self) -> str:
+        """List all of the evidence without its numbers."""
+        names = Counter(term.in_few_words() for term in (*self.latest, *self.earlier[::-1]))
+        return self._listed(
+            [name if n == 1 else f"{name} ({n} of them)" for name, n in names.items()]
+        )
+
+    def _listed(self, parts: list[str]) -> str:
+        if self.start is not None:
+            parts = [*parts, evidence_of(self.start).in_few_words()]
+        return ", and ".join(filter(None, ["; ".join(parts[:-1]), parts[-1]]))
 
     def methods(self) -> list[str]:
         """Describe it as the methods of a paper would, from its first step on."""

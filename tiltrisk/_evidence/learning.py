@@ -81,8 +81,8 @@ def learn_eta(
         most 10,000 rows, with no totals. The count is taken to leave out any pilot's patients.
     drift : float, default 0.1
         The standard deviation of the log odds ratio between the people who were counted and the
-        target. The default suits the year before. Use 0 for these very patients, and 0.4 for a
-        region's or a country's figure.
+        target. The default suits the target's own count from the year before. Use 0 for these very
+        patients, and 0.4 for a region's or a country's figure.
     n_folds, rng
         As in `fit`, for a learner.
 
@@ -222,8 +222,10 @@ def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:
         verdict = "no longer tenable"
     elif distance > 0.9 * _ONE_RANGE:  # some measure's range may then leave out its ideal
         verdict = "in doubt"
+    is_joint = verdict != "still tenable" and not (ranges.prod(axis=1) > 0).any()
     return phrase(
-        "{assumption}, {eta} = 0, is {verdict}.",
+        "{assumption}, {eta} = 0, is {verdict}{jointly}.",
+        jointly=phrase(", when {eta} and its slope are judged together") if is_joint else "",
         assumption="The usual assumption" if has_source else "A right prediction",
         verdict=verdict,
     )

@@ -48,7 +48,7 @@ class OtherSites(Evidence):
         """Name it for a clinician."""
         return count(self.size, "other site" if self.has_source else "published validation")
 
-    def as_prior(self) -> str:
+    def in_few_words(self) -> str:
         """Name it in a few words, after later evidence."""
         return self.in_brief()
 
@@ -104,7 +104,7 @@ class SiteBenchmarks(Printable):
         notes: Sequence[Note],
         reference: Reference | None = None,
     ) -> None:
-        self._tilts, self._members, self._facts = tilts, members, facts
+        self._tilts, self._members, self._facts, self._notes = tilts, members, facts, tuple(notes)
         self.eta, self.bse, self.notes = tilts["eta"].copy(), tilts["se"].copy(), texts(notes)
         self._usual = PauleMandel(np.nan, np.nan, np.nan)
         if self.eta.notna().any():
@@ -215,7 +215,7 @@ class SiteBenchmarks(Printable):
             )
         facts.append(("A new site", f"{new} ({level(alpha)} prediction interval)"))
         grid = TextTable(header, rows, label=0, label_width=18)
-        return summary_of(members.title, facts, [grid], [str(members.meaning), *self.notes])
+        return summary_of(members.title, facts, [grid], [str(members.meaning), *self._notes])
 
     def plot(self, ax: Axes | Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
         """Draw a forest plot of eta and of any slope, over the range for a new site.

@@ -28,6 +28,10 @@ class SeparateStudies(Evidence):
         """Name it for a clinician."""
         return "an assumption: that your patients differ as much as separate studies have"
 
+    def in_few_words(self) -> str:
+        """Name the assumption in a few words, as beside later evidence."""
+        return "the assumption that populations differ as usual"
+
     def methods(self) -> list[str]:
         """Describe it as the methods of a paper would."""
         eta, sd, slope, slope_sd, *_ = self.numbers

@@ -95,6 +95,10 @@ class PilotRecord(TermRecord):
         """Name it for a clinician."""
         return f"a pilot of {self._counted('patient')}, {self.n_events:,} with the outcome"
 
+    def in_few_words(self) -> str:
+        """Name the pilot where the answer has no room for its events."""
+        return f"a pilot of {self._counted('patient')}"
+
     def observed(self) -> str:
         """Name it for a paper's account of its data."""
         size, events = self._counted("participant"), count(self.n_events, "event")

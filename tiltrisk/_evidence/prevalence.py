@@ -23,6 +23,9 @@ from .term_record import TermRecord
 from .tilt_regression import LogOdds, TiltRegression
 
 DEFAULT_DRIFT = 0.1
+
+REGIONAL_DRIFT = 0.4
+_MOST_OWN_DRIFT = 0.25  # up to which a count is taken as the hospital's own
 _MOST_SHOWN = 12
 _MOST_DRIFT = 5.0
 _EXACT = 1e-9  # the variance that stands for none
@@ -56,6 +59,17 @@ class KnownPrevalence:
     def observation(self) -> Observation:
         """What it says of the target."""
         return Observation(float(logit(self.share)), self.variance + self.drift**2)
+
+    @property
+    def whose(self) -> str:
+        """Whose figure the drift takes it to be."""
+        if self.drift == 0:
+            return "that of these very patients"
+        return (
+            "your own recent figure"
+            if self.drift <= _MOST_OWN_DRIFT
+            else "a region's or a country's"
+        )
 
     @property
     def totals(self) -> tuple[int, int] | None:
@@ -202,14 +216,20 @@ class PrevalenceRecord(TermRecord):
 
     def described(self) -> str:
         """Name it in full."""
-        return f"{self._counted()}, with a drift of {self.known.drift:g}"
+        return (
+            f"{self._counted()}, taken as {self.known.whose}, with a drift of {self.known.drift:g}"
+        )
 
     def in_brief(self) -> str:
         """Name it for a clinician."""
         share = f"a prevalence of {_in_percent(self.known.share)}"
-        if self.known.totals is None:
-            return share
-        return "{} (from {:,} in {:,})".format(share, *self.known.totals)
+        if self.known.totals is not None:
+            share += " (from {:,} in {:,})".format(*self.known.totals)
+        return f"{share}, taken as {self.known.whose}"
+
+    def in_few_words(self) -> str:
+        """Name the prevalence where the answer has no room for its numbers."""
+        return f"a prevalence taken as {self.known.whose}"
 
     def observed(self) -> str:
         """Name it for a paper's account of its data."""
@@ -219,7 +239,15 @@ class PrevalenceRecord(TermRecord):
         """Give its numbers in a sentence."""
         return (
             f"The level comes from {self.described()}: the standard deviation of its log odds "
-            "ratio against these patients."
+            f"ratio against these patients.{self._if_regional()}"
+        )
+
+    def _if_regional(self) -> str:
+        if self.known.drift > _MOST_OWN_DRIFT:
+            return ""
+        return (
+            f" A region's or a country's figure needs a drift of about {REGIONAL_DRIFT:g}, or the "
+            "verdict is too sure."
         )
 
     def method(self, verb: str, has_source: bool) -> str:
@@ -230,7 +258,7 @@ class PrevalenceRecord(TermRecord):
         return (
             f"We {verb} the prevalence{how} as a normal observation of the logit of the target's "
             f"mean risk, whose variance was that of any count plus a drift of {self.known.drift:g} "
-            "squared."
+            f"squared. That takes it as {self.known.whose.replace('your', 'the target’s')}."
         )
 
     def review_groups(self, data: DataSet, notes: Notes) -> None:

@@ -29,6 +29,10 @@ class TermRecord(ABC):
     def in_brief(self) -> str:
         """Name it for a clinician."""
 
+    def in_few_words(self) -> str:
+        """Name the evidence where the answer has no room for its numbers."""
+        return self.name
+
     @abstractmethod
     def observed(self) -> str:
         """Name it for a paper's account of its data."""

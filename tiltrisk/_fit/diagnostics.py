@@ -114,7 +114,9 @@ class Diagnostics(Printable):
                 "Weights have a mean of 1. The source is shown before and after weighting at eta "
                 "= 0."
             ]
-        return summary_of("Diagnostics", facts, grids, [*notes, *self.warnings])
+        return summary_of(
+            "Diagnostics", facts, grids, [*notes, *(n for n in findings.notes if n.is_warning)]
+        )
 
 
 def _balance(study: Study, weighted: Floats) -> pd.DataFrame:

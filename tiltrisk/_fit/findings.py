@@ -132,6 +132,8 @@ class Findings:
         """What a figure must say, lest a prediction that is taken to be right seem proved so."""
         if self.model.has_source:
             return None
+        if self.fit.eta_slope:
+            return "Not observed: each curve follows from its η, and from the slope of η"
         return "Assumed, not observed: η = 0 takes the prediction to be right"
 
     @property

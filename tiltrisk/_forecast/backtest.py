@@ -306,7 +306,7 @@ class Backtest(Result):
             "Each site, forecast from the others",
             facts,
             [grid],
-            [*self.notes, self.sentence(alpha)],
+            [*self._notes, self.sentence(alpha)],
         )
 
     def sentence(self, alpha: float = 0.05) -> str:

@@ -160,7 +160,7 @@ class SubgroupForecasts(Result, Mapping[Any, Forecast]):
             f"Forecast of performance in {every[0].place}, by {by}",
             facts_of(every, alpha, self._n),
             [self._table_of_sizes(by), measures],
-            [caveat, *self.notes],
+            [caveat, *self._notes],
         )
 
     def _table_of_sizes(self, by: str) -> TextTable:

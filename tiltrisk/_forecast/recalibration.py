@@ -131,9 +131,13 @@ def _table_of_scores(data: DataSet, recipe: Recipe) -> Scores | None:
     if len(inputs) != 1 or next(iter(inputs.values())).kind != "numbers":
         return Scores(None, [], risks)
     [(name, column)] = inputs.items()
-    ends = column.values.iloc[records.rows].groupby(levels).agg(["min", "max"]).to_numpy()
-    points = [" to ".join(dict.fromkeys(map(text.label, pair))) for pair in ends]
-    return Scores(name, points, risks)
+    of_point = pd.Series(levels, column.values.to_numpy()[records.rows]).groupby(level=0).first()
+    # A range stands only for neighbouring scores. Two scores far apart may share a risk too.
+    points: list[list[str]] = [[] for _ in risks]
+    for _, run in of_point.groupby((of_point != of_point.shift()).cumsum().to_numpy()):
+        ends = dict.fromkeys(map(text.label, run.index[[0, -1]]))
+        points[run.iloc[0]].append(" to ".join(ends))
+    return Scores(name, [", ".join(each) or "blank" for each in points], risks)
 
 
 def _rescored(line: _Line, equation: str, loss: Any, data: DataSet) -> DataSet:
@@ -269,7 +273,7 @@ class Recalibration(Printable):
         if high < 1:
             old = f"pmin({old}, {high!r})"
         self.equation = f"expit({self.intercept:.8g} + {self.slope:.8g} * logit({old}))"
-        self.notes = texts(notes)
+        self._notes, self.notes = tuple(notes), texts(notes)
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle of it is for scoring other people, and must not carry these patients along.
@@ -361,7 +365,7 @@ class Recalibration(Printable):
             f"{self._in_words}"
         )
         return summary_of(
-            "The prediction, recalibrated for the target", facts, [grid], [basis, *self.notes]
+            "The prediction, recalibrated for the target", facts, [grid], [basis, *self._notes]
         )
 
 

@@ -192,7 +192,7 @@ class Forecast(Result):
             ]
         title = f"Forecast of performance in {first.place}"
         facts = facts_of(every, alpha, self.n)
-        return summary_of(title, facts, [grid], [caveat, *self.notes, *verdict])
+        return summary_of(title, facts, [grid], [caveat, *self._notes, *verdict])
 
     def plot(self, ax: Sequence[Axes] | None = None, *, alpha: float = 0.05) -> Figure:
         """Draw each measure's distribution, with its interval and the source's value.

@@ -141,6 +141,7 @@ def prepare_study(
     # The gaps of sets that were completed elsewhere can no longer be counted.
     filled = imputation.columns if imputation and imputation.seed is None else ()
     records = _records(inputs, original, layout.analysed, spell(options.formula.indicator), filled)
+    records = replace(records, n_training=len(layout.training))
     return DataSet(replace(study, notes=tuple(notes)), records)
 
 

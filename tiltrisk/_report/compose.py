@@ -57,7 +57,11 @@ def report(
 ) -> Report:
     """Run the whole analysis, and write it up as one self-contained HTML page.
 
-    Its numbers are those of the separate calls. Two defaults differ where they would mislead: it
+    Its numbers are those of the separate calls. With a distribution, the appendix's results at
+    single values of eta keep its central slope. After `learn_eta` they also take the joint fit as
+    their outcome model, so they differ from a plain `validation_table`.
+
+    Two defaults differ where they would mislead: it
     uses ``cov_type="auto"`` if the sandwich gets a warning, and odds ratios from 1/2 to 2 if one
     side of the default range is over three times the other.
 
@@ -77,7 +81,7 @@ def report(
         The column for a `backtest`.
     limits : mapping of str to float, optional
         Values at which a decision would change, as in ``{"auc": 0.7}``. Each gets its tipping
-        points or, with a distribution, its probability.
+        points or, with a distribution, its probability for the model that is advised.
     spread : float or sequence of float, default (0.25, 0.5)
         For the bounds on the AUC, which are at the eta nearest 0 or at the middle anchor.
     title : str, optional

@@ -14,7 +14,7 @@ from .._analyses.validation import SubgroupTables, ValidationTable, validation_t
 from .._common.arrays import Floats
 from .._common.checks import fraction
 from .._common.lazy import mapped
-from .._common.notes import Notes
+from .._common.notes import Note, Notes
 from .._estimation.grid import default_grid, few_values, is_lopsided
 from .._evidence.distribution import (
     EtaDistribution,
@@ -71,7 +71,7 @@ class Decision:
     """What a committee decides on: the model as it is, any recalibrated one, and any groups.
 
     ``before`` is the forecast before anything was learned of the target. ``new_groups`` are those
-    of the recalibrated model, where that is advised.
+    of the recalibrated model, where that is advised. ``omitted`` says what could not be made.
     """
 
     old: Outlook
@@ -83,6 +83,7 @@ class Decision:
     groups: SubgroupForecasts | None
     new_groups: SubgroupForecasts | None
     failing_group: FailingGroup | None
+    omitted: tuple[Note, ...]
 
     @property
     def advised(self) -> Outlook:
@@ -103,13 +104,15 @@ class Contents:
 
     ``table`` is at a few values of eta, and ``curves`` at many. ``main`` names the measures that
     lead, and ``origin`` says where the range of eta came from. ``centre`` and ``decision`` come
-    with a distribution. ``bounds`` may be the error that stopped them.
+    with a distribution. ``bounds`` may be the error that stopped them. ``is_joint`` says that the
+    tables take the evidence's joint fit as their outcome model.
     """
 
     options: ReportOptions
     data: DataSet
     origin: str
     centre: float | None
+    is_joint: bool
     main: list[str]
     table_one: TableOne
     table: ValidationTable
@@ -159,6 +162,7 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
         data=sets_of(model)[0],
         origin=origin,
         centre=None if here is None else round(here.eta, 2),
+        is_joint=calls.is_joint,
         main=main,
         table_one=describe_samples(sets_of(model), calls.method, with_risk=True),
         table=table,
@@ -191,7 +195,7 @@ def _range_of_eta(
     if not study.facts.has_source:
         rule = "about half to twice the predicted prevalence"
     if not study.outcome.has_masses:
-        rule = "a shift of up to about half a standard deviation"
+        rule = "up to 0.5 divided by the standard deviation of the tilted quantity"
     elif is_lopsided(grid):
         grid = np.log(2) / study.outcome.tilt_scale * np.linspace(-1, 1, 21)
         rule = "odds ratios from 1/2 to 2"
@@ -217,26 +221,19 @@ def _doubts_the_sandwich(tables: Sequence[ValidationTable]) -> bool:
     return any(note.is_warning and note.suggests_auto for t in tables for note in notes_of(t))
 
 
-def _unless_refused(call: Callable[[], _Result]) -> _Result | None:
-    """Return a result that the page can do without, such as the recalibration of a score."""
-    try:
-        return call()
-    except TiltRiskError:
-        return None
-
-
 class _Calls:
     """Each public call, with the report's options."""
 
     def __init__(self, model: Model, options: ReportOptions) -> None:
         self.model, self.options, self.errors = model, options, options.errors
         self.method, study, self.at_single_eta = options.method, study_of(model), model
+        self.is_joint, self.omitted = False, Notes(quiet=True)
         if options.distribution is not None:  # every table then follows the forecast
             slope, estimator = options.distribution.slope, options.method.name(study)
             self.method = replace(options.method, eta_slope=slope, estimator=estimator)
             evidence = evidence_of(options.distribution)
             applied = evidence.applied_to(model, self.method, Notes(quiet=True))
-            self.at_single_eta = with_sets(model, applied.sets)
+            self.at_single_eta, self.is_joint = with_sets(model, applied.sets), applied.is_joint
         # Groups and Hall's intervals read the rows themselves.
         self.in_rows = self.at_single_eta
         is_plain = options.interval in ("wald", "transformed") and options.distribution is not None
@@ -244,6 +241,14 @@ class _Calls:
             cuts = [] if options.threshold is None else [fraction("threshold", options.threshold)]
             in_bins = mapped(lambda data: binned(data, cuts), sets_of(self.in_rows))
             self.at_single_eta = with_sets(model, in_bins)
+
+    def _unless_refused(self, what: str, call: Callable[[], _Result]) -> _Result | None:
+        """Return a result that the page can do without, or else keep a note that it is missing."""
+        try:
+            return call()
+        except TiltRiskError as error:
+            self.omitted.add(f"{what} could not be computed for these data.", str(error), "omitted")
+            return None
 
     def _threshold_for(self, names: Sequence[str]) -> float | None:
         is_needed = any(MEASURES[name].needs_threshold for name in names)
@@ -293,12 +298,15 @@ class _Calls:
         before, recalibration, new = None, None, None
         if update is not None:
             prior = update.prior or new_study(self.model)
-            before = _unless_refused(lambda: self.forecast(prior, compared))
+            before = self._unless_refused(
+                "The forecast from the prior alone", lambda: self.forecast(prior, compared)
+            )
         if update is not None or old.miscalibration:
-            recalibration = _unless_refused(lambda: self.recalibrate(eta))
+            recalibration = self._unless_refused("A recalibration", lambda: self.recalibrate(eta))
         if recalibration is not None:
-            made = _unless_refused(
-                partial(recalibration.forecast, measures=names, threshold=threshold)
+            made = self._unless_refused(
+                "The forecast of the recalibrated model",
+                partial(recalibration.forecast, measures=names, threshold=threshold),
             )
             new = None if made is None else Outlook.of(made)
         choice = choose(old, new)
@@ -317,6 +325,7 @@ class _Calls:
             groups=groups,
             new_groups=new_groups,
             failing_group=None if judged is None else failing_group(judged, advised),
+            omitted=tuple(self.omitted),
         )
 
     def by_group(
@@ -327,11 +336,14 @@ class _Calls:
         if by is None:
             return None, None
         deciding = [] if threshold is None else ["sensitivity", "net_benefit_gain"]
-        groups = _unless_refused(lambda: self.forecast(eta, [*_OF_GROUPS, *deciding], by))
+        groups = self._unless_refused(
+            "The forecast by group", lambda: self.forecast(eta, [*_OF_GROUPS, *deciding], by)
+        )
         if new is None or not deciding:
             return groups, None
-        return groups, _unless_refused(
-            lambda: new.forecast(measures=deciding, threshold=threshold, by=by)
+        return groups, self._unless_refused(
+            "The recalibrated model's forecast by group",
+            lambda: new.forecast(measures=deciding, threshold=threshold, by=by),
         )
 
     def forecast(self, eta: EtaDistribution, names: list[str], by: Any = None) -> Any:

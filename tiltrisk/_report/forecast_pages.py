@@ -22,6 +22,8 @@ from .rounding import decimals_for, gain_among, patients_for, rounded, written
 
 _MOST_LEVELS = 12  # of a points score, that fit across the page
 _MOST_NOTES = 4
+
+ON_GROUPS = "prior alone", "left out", "few flagged"  # the kinds of note below the groups' table
 _OF_GROUPS = {
     "observed_expected": "O/E",
     "auc": "AUC",
@@ -81,7 +83,12 @@ def expectations(contents: Contents, decision: Decision, text: list[str]) -> Sec
     )
     if not has_source and not evidence_of(made.eta).observed():
         caption += " No figure here was observed in these patients."
-    return Section("What to expect", text, [Grid(caption, header, rows, 2)])
+    return Section(
+        "What to expect",
+        text,
+        [Grid(caption, header, rows, 2)],
+        notes=[str(note.wording) for note in decision.omitted],
+    )
 
 
 def _cell(made: Forecast | None, measure: str) -> str:
@@ -114,9 +121,12 @@ def groups_section(contents: Contents, decision: Decision) -> list[Section]:
     if "net_benefit_gain" in measures:
         also = "" if new is None else ", and the last column gives that after recalibration"
         caption += f" The net gain is in patients per {size:,}{also}."
-    kinds = "prior alone", "left out", "few flagged"
-    said = [for_reader(note.wording, {}) for note in notes_of(groups) if note.kind in kinds]
-    return [Section(f"By {by}", tables=[Grid(caption, header, rows)], notes=said[:_MOST_NOTES])]
+    said = [for_reader(note.wording, {}) for note in notes_of(groups) if note.kind in ON_GROUPS]
+    if len(said) > _MOST_NOTES:
+        said[_MOST_NOTES:] = [
+            f"The analyst's section has {len(said) - _MOST_NOTES} more such notes."
+        ]
+    return [Section(f"By {by}", tables=[Grid(caption, header, rows)], notes=said)]
 
 
 def _gain(made: Forecast | None, size: int) -> str:

@@ -44,6 +44,13 @@ def lay_out(contents: Contents, title: str) -> tuple[Report, list[Note]]:
     leading, later = (in_words(contents, _warnings(part)) for part in (beside, behind))
 
     methods, advice = methods_paragraph(contents), _advice(contents, beside + behind)
+    if made is not None:
+        advice += [note.text for note in made.omitted]
+        advice += [
+            n.text
+            for n in (notes_of(made.groups) if made.groups else ())
+            if n.kind in forecast_pages.ON_GROUPS
+        ]
     details.append(Section("Methods", [methods]))
     details.append(
         sections.for_analyst(findings_in(contents.table), contents.options.interval, advice)
@@ -59,8 +66,24 @@ def lay_out(contents: Contents, title: str) -> tuple[Report, list[Note]]:
             forecast_pages.evidence_section(contents, made, prose.backtest_in_words(contents)),
         ]
         opening = answer(contents, made)
-        report = Report(title, opening, leading, methods, body, Appendix(later, details))
+        report = Report(
+            title, opening, leading, methods, body, Appendix(_basis(contents), later, details)
+        )
     return report, _warnings(beside + behind)
+
+
+def _basis(contents: Contents) -> str:
+    """Say what the appendix holds, and how its results at single values of eta were made."""
+    sentences = ["The data, the results at single values of η, and the methods."]
+    if contents.is_joint:
+        sentences.append(
+            "These results use the joint fit of all the evidence as their outcome model, so they "
+            "differ from those of a plain analysis at the same η."
+        )
+    if contents.first.fit.eta_slope:
+        slope = prose.signed(round(contents.first.fit.eta_slope, 2))
+        sentences.append(f"They keep the slope of η at the centre of its distribution, {slope}.")
+    return " ".join(sentences)
 
 
 def _warnings(notes: Iterable[Note]) -> list[Note]:
@@ -76,7 +99,7 @@ def _details(contents: Contents, failures: Notes) -> list[Section]:
     remarks = [n for n in notes if not n.is_warning and n.kind not in _TECHNICAL]
     details = [
         sections.samples(contents.first, contents.data.records, contents.table_one),
-        sections.performance(table, interval, in_words(contents, remarks)),
+        sections.performance(table, interval, in_words(contents, remarks), contents.is_joint),
         sections.sensitivity(drawn, contents.options.limits, interval),
         *_curves(contents, failures),
         *_further(contents, failures),

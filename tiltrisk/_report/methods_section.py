@@ -1,5 +1,6 @@
 """A report's methods: what was done, as a paper would say it."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 
@@ -16,6 +17,7 @@ from .._fit.describing import IS_ASSUMED
 from .._fit.findings import Findings, findings_in, threshold_of
 from .._version import __version__
 from .._working_models.design import Design
+from .._working_models.specification import Specification
 from .contents import Contents
 from .prose import mean_in_words, signed, span
 
@@ -24,6 +26,13 @@ _PAPER = (
     "doi:10.1093/biomtc/ujae129)"
 )
 
+_JOINT = "Those results took the joint fit of all the evidence as their outcome model."
+_TILTED = {
+    "identity": "the outcome",
+    "log": "the logarithm of the outcome",
+    "log1p": "the logarithm of one plus the outcome",
+}
+
 
 def methods_paragraph(contents: Contents) -> str:
     """Describe the analysis as the methods section of a paper would."""
@@ -31,10 +40,12 @@ def methods_paragraph(contents: Contents) -> str:
     sentences = [
         _aim(contents),
         *_data(study),
+        *_prediction(contents),
         *_estimator(first, study),
         *_tilt(first),
         *_forecast(contents),
         *_values_of_eta(first, "In the appendix we" if contents.forecast else "We"),
+        *([_JOINT] if contents.is_joint else []),
         contents.origin,
         *_further(contents),
         *_errors(first, contents.options.interval),
@@ -77,9 +88,47 @@ def _participants(study: Study, rows: slice, lead: str) -> str:
     return f"{lead} rows in {count(n_units, 'cluster')}"
 
 
-def _covariates(study: Study, design: Design | None) -> str:
-    names = [] if design is None else [study.facts.word(name) for name in design.variables]
-    return listed(names or ["no covariates"])
+def _covariates(study: Study, design: Design | None, beyond: Design | None = None) -> str:
+    """List a design's terms, less any that ``beyond`` has, with the user's labels for columns."""
+    known = set() if beyond is None else {column.factors for column in beyond.columns}
+    columns = [] if design is None else [design.columns[j] for j in design.kept[1:]]
+    smooths = {column.smooth for column in columns}
+
+    def in_words(factor: str, variables: frozenset[str]) -> str:
+        bare = re.fullmatch(r"(?:C|factor|as\.factor|s)\(([^(),]+)(,.*)?\)", factor)
+        name = study.facts.word(bare[1] if bare and bare[1] in variables else factor)
+        if factor in smooths:
+            return f"a penalised spline of {name}"
+        return f"{name} as a factor" if bare and bare[1] in variables else name
+
+    terms = {
+        column.factors: [in_words(factor, column.variables) for factor in sorted(column.factors)]
+        for column in columns
+        if column.factors not in known
+    }
+    words = [
+        f"the interaction of {' with '.join(p)}" if len(p) > 1 else p[0] for p in terms.values()
+    ]
+    return listed(words or ["no covariates"])
+
+
+def _working_model(study: Study, model: Specification, kind: str, of: str) -> str:
+    """Name one working model: its kind or its learner, what it models, and its terms."""
+    if model.learner is not None:
+        kind = f"{model.learner.name} from scikit-learn as the model"
+    elif model.design.smooths:
+        kind = f"generalised additive {kind}"
+    return f"a {kind} of {of} on {_covariates(study, model.design)}"
+
+
+def _prediction(contents: Contents) -> Iterator[str]:
+    """Say how the prediction was built, if it was built here."""
+    study, records = contents.data
+    if records.n_training:
+        yield (
+            f"The prediction was a {study.facts.prediction} of the source. Its terms were those of "
+            f"the formula {study.facts.formula}."
+        )
 
 
 def _data(study: Study) -> Iterator[str]:
@@ -104,6 +153,8 @@ def _data(study: Study) -> Iterator[str]:
     if model.survey:
         freedom = f", with {study.sampling.df} degrees of freedom" if study.sampling.df else ""
         yield f"We allowed for the sampling design{freedom}."
+    if study.weights_by_outcome is not None:
+        yield "The sampling weights depended on the outcome, as in a case-cohort design."
 
 
 def _censoring(study: Study) -> Iterator[str]:
@@ -111,9 +162,8 @@ def _censoring(study: Study) -> Iterator[str]:
     if facts is None:
         return
     cause = model.word("outcome", "the event" if model.event == "1" else f"cause {model.event}")
-    horizon = model.horizon if "time" in model.labels else f"time {model.horizon}"
     competing = ", with competing events counted as non-events" if facts.n_competing else ""
-    yield f"The outcome was {cause} by {horizon}{competing}."
+    yield f"The outcome was {cause} by {model.by_when}{competing}."
     if isinstance(study.outcome, CensoredOutcome):
         fitted = "the Kaplan-Meier method"
         if facts.censoring_model:
@@ -122,6 +172,23 @@ def _censoring(study: Study) -> Iterator[str]:
             f"For the {facts.n_censored:,} who were censored earlier we used inverse probability "
             f"of censoring weights, estimated by {fitted}."
         )
+
+
+def _working_models(findings: Findings, study: Study) -> list[str]:
+    """Name the working models that the estimator used."""
+    estimator, selection = findings.fit.estimator, study.selection_model
+    kind, of = "logistic model", "the outcome"
+    if not findings.kind.has_masses:
+        kind, of = "regression", "the tilt" if estimator == "weighting" else "the tilted loss"
+    models = [_working_model(study, study.outcome_model, kind, of)]
+    if estimator == "gmm":
+        terms = _covariates(study, selection.design)
+        models.append(f"moment conditions for the selection odds on {terms}")
+    elif estimator != "conditional-loss":
+        models.append(
+            _working_model(study, selection, "logistic model", "membership of the source")
+        )
+    return models
 
 
 def _estimator(findings: Findings, study: Study) -> Iterator[str]:
@@ -139,17 +206,7 @@ def _estimator(findings: Findings, study: Study) -> Iterator[str]:
             "the source."
         )
         return
-    kind = "flexible" if fit.n_folds else "logistic" if findings.kind.has_masses else "regression"
-    of_outcome = _covariates(study, study.outcome_model.design)
-    of_selection = _covariates(study, study.selection_model.design)
-    if of_selection == of_outcome:
-        of_selection = "the same covariates"
-    models = [f"a {kind} model of the outcome on {of_outcome}"]
-    if fit.estimator == "gmm":
-        models.append(f"moment conditions for the selection odds on {of_selection}")
-    elif fit.estimator != "conditional-loss":
-        kind = "model" if fit.n_folds else "logistic model"
-        models.append(f"a {kind} of membership of the source on {of_selection}")
+    models, selection = _working_models(findings, study), study.selection_model
     name = "GMM" if fit.estimator == "gmm" else fit.estimator
     origin = "of" if fit.estimator in ("augmented", "conditional-loss") else "in the framework of"
     yield (
@@ -161,6 +218,11 @@ def _estimator(findings: Findings, study: Study) -> Iterator[str]:
             "It relies on that model being right, also for any people in the target who are unlike "
             "everyone in the source."
         )
+    if fit.estimator == "gmm" and study.instruments is not None:
+        instruments = _covariates(study, study.instruments, selection.design)
+        yield f"The further instruments were {instruments}, and the GMM was two-step efficient."
+    if study.outcome_model.design.smooths or selection.design.smooths:
+        yield "The smoothness of each spline was chosen by REML."
     if fit.n_folds:
         yield f"Learners were cross-fitted in {fit.n_folds} folds."
     if fit.trim:
@@ -171,7 +233,7 @@ def _tilt(findings: Findings) -> Iterator[str]:
     model = findings.model
     meaning = "η is the log odds ratio of the outcome, target against source,"
     if model.tilt_gap != 1:
-        score = "the outcome" if model.tilt == "identity" else "a rising function of the outcome"
+        score = _TILTED.get(model.tilt, f"the rising function {model.tilt} of the outcome")
         meaning = (
             "the target's density of the outcome is the source's times the exponential of η "
             f"times {score}, rescaled,"
@@ -185,7 +247,7 @@ def _tilt(findings: Findings) -> Iterator[str]:
     else:
         yield (
             "We let the true odds of the outcome be e to the power of η times the predicted odds. "
-            f"{for_reader(IS_ASSUMED, {})}"
+            f"{for_reader(IS_ASSUMED, {}).replace('η = 0', 'η = 0, with no slope,')}"
         )
 
 
@@ -201,7 +263,7 @@ def _values_of_eta(findings: Findings, we: str) -> Iterator[str]:
         slope = signed(float(f"{fit.eta_slope:.3g}"))
         yield f"To η we added {slope} times the centred logit of the prediction."
     if model.eta_offset:
-        yield "To η we added a fixed offset for each person."
+        yield f"To η we added a fixed offset for each person, {model.eta_offset}."
 
 
 def _forecast(contents: Contents) -> Iterator[str]:

@@ -64,6 +64,7 @@ class Section:
 class Appendix:
     """The sections behind what a committee reads, and the warnings that bear on them alone."""
 
+    introduction: str
     warnings: list[str]
     sections: list[Section]
 

@@ -147,17 +147,18 @@ def findings_in_words(
 def limits_in_words(contents: Contents) -> Iterator[str]:
     """Yield the chance of passing each limit or, without a forecast, its tipping points."""
     curves = {findings.fit.measure: findings for findings in findings_in(contents.curves)}
-    made, method = contents.forecast, contents.options.interval
+    decision, method = contents.decision, contents.options.interval
     for name, limit in contents.options.limits.items():
         if name not in curves:
             yield (
                 f"The {in_sentence(MEASURES[name].label)} has no estimate to set against its limit."
             )
-        elif made is not None:
+        elif decision is not None and name in decision.advised.frame.index:
             side = "below" if MEASURES[name].ideal == "low" else "above"
-            chance = in_percent(made.probability(name, **{side: limit}))
+            chance = in_percent(decision.advised.forecast.probability(name, **{side: limit}))
+            lead = "The" if decision.advised is decision.old else "For the recalibrated model, the"
             yield (
-                f"The chance that the {in_sentence(curves[name].label)} is {side} "
+                f"{lead} chance that the {in_sentence(curves[name].label)} is {side} "
                 f"{signed(limit)} is {chance}."
             )
         else:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
@@ -25,7 +24,12 @@ from .._display.summaries import PAGE, capital, in_sentence, listed
 from .._display.text_table import TextTable
 from .._estimation.facts import ModelFacts
 from .._fit.curve_plots import draw_calibration, draw_decision_curve, draw_roc
-from .._fit.describing import IS_ASSUMED, describe, follow_up_in_words, imputed_shares
+from .._fit.describing import (
+    describe,
+    follow_up_in_words,
+    imputed_shares,
+    meaning_of_zero,
+)
 from .._fit.findings import Findings, findings_in, threshold_of
 from .._fit.results import TiltRiskResults
 from .._fit.subgroups import whole_of
@@ -112,7 +116,7 @@ def _grid(caption: str, table: TextTable) -> Grid:
     return Grid(caption, table.header, table.rows)
 
 
-def performance(table: list[Findings], method: str, remarks: list[str]) -> Section:
+def performance(table: list[Findings], method: str, remarks: list[str], is_joint: bool) -> Section:
     """Show every measure in the source and at a few values of eta."""
     first, cut = table[0], threshold_of(table)
     where = (
@@ -121,8 +125,10 @@ def performance(table: list[Findings], method: str, remarks: list[str]) -> Secti
     caption = f"Performance in {where} under each assumption, {_BRACKETS}"
     if cut is not None:
         caption += f" People count as positive from a prediction of {cut:g}."
+    if is_joint:
+        caption += " The outcome model is the joint fit of all the evidence."
     if not first.model.has_source:
-        caption += f" {for_reader(IS_ASSUMED, {})}"
+        caption += f" {for_reader(meaning_of_zero(first), {})}"
     elif first.model.tilt_gap == 1:
         caption += (
             " The odds of the outcome in the target, at equal covariates, are e to the power of η "
@@ -290,13 +296,15 @@ def rival_section(comparison: Comparison, method: str, eta: float | None) -> Sec
             contest_table(differences, "", 0.05, method, PAGE),
         ),
     ]
-    pictures = []
+    pictures, notes = [], []
     if findings_in(comparison)[0].kind.has_masses:
         caption = "The net benefit of each prediction, beside treating all and treating none."
         draw = partial(comparison.plot_decision_curve, eta=eta)
-        with suppress(TiltRiskError):  # scores have no decision curve
+        try:
             pictures.append(Picture.draw(draw, caption, _WIDE))
-    return Section("Rivals", tables=grids, pictures=pictures)
+        except TiltRiskError:  # as for scores, which have none
+            notes.append("Their decision curves could not be computed for these data.")
+    return Section("Rivals", tables=grids, pictures=pictures, notes=notes)
 
 
 def site_section(tested: Backtest) -> Section:
