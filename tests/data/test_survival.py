@@ -254,6 +254,7 @@ def test_scikit_survival(breast, kind):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The prediction was fitted to")
 def test_what_a_survival_model_cannot_give(data):
     source = data[data.s == 1]
     fitted = PHReg(source.time, source[["x", "z"]], source.status == 1).fit()

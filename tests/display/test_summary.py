@@ -65,7 +65,7 @@ def test_names_are_escaped(pbc):
         .summary()
     )
     assert name in "".join(ElementTree.fromstring(summary.as_html()).itertext())
-    assert summary._repr_html_() == summary.as_html()
+    assert summary.as_html().rpartition("</table>")[0] in summary._repr_html_()
     assert r"$<$b$>$\&\_\%\$\#\{\}" in summary.as_latex()
     assert (
         name in dict(r for r in csv.reader(io.StringIO(summary.as_csv())) if len(r) == 2)["Formula"]

@@ -47,6 +47,11 @@ def _polynomials(study: Study) -> Columns:
     return Columns(matrix, np.diag(_OF_BEND))
 
 
+def has_own_tilts(study: Study) -> bool:
+    """Say whether the target is divided into groups. One group of everyone has the whole's tilt."""
+    return study.groups is not None and bool(np.ptp(study.groups[study.target_rows]))
+
+
 def own_tilts(study: Study) -> Columns:
     """Return each group's own tilt: its indicator, and that times its own centred logit h."""
     assert study.groups is not None
@@ -68,7 +73,7 @@ def own_tilts(study: Study) -> Columns:
 
 def with_prior_of_groups(data: DataSet) -> DataSet:
     """Return a data set in which any groups' own tilts have their priors, and only add error."""
-    if data.study.groups is None:
+    if not has_own_tilts(data.study):
         return data
     error = CoefficientError((own_tilts(data.study),))
     return data._replace(study=replace(data.study, coefficient_error=error))

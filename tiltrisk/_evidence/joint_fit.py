@@ -16,7 +16,7 @@ from .._fit.requests import Method
 from .._inputs.preparing import DataSet
 from .._working_models.regressions import LogisticFit
 from ..exceptions import EstimationError
-from .departures import BEND_EVENTS, bend, own_tilts
+from .departures import BEND_EVENTS, bend, has_own_tilts, own_tilts
 from .normal_tilt import NormalTilt
 from .posterior import Outcomes, Posterior, Term, TiltEstimate, fit_posterior, pooled_tilt
 from .prevalence import MeanRisk, Observation
@@ -165,7 +165,7 @@ def _regression(
     study: Study, method: Method, prior: NormalTilt | None, has_bend: bool
 ) -> TiltRegression:
     departures = [bend(study)] if has_bend else []
-    if study.groups is not None:
+    if has_own_tilts(study):
         departures.append(own_tilts(study))
     return TiltRegression(method.start(study)[0], centred_log_odds(study), prior, tuple(departures))
 

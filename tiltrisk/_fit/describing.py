@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._common.checks import count
-from .._common.phrases import Phrase, number, phrase
+from .._common.phrases import phrase
 from .._display.summaries import (
     Summary,
     grid_labels,
@@ -35,8 +35,7 @@ def summarise(findings: Findings, alpha: float, method: str, simultaneous: bool)
         facts.append(("Untransported", f"{value} in {findings.source}{space}{error}"))
     title = f"Sensitivity analysis: {in_sentence(findings.label)} in {findings.place}"
     grid = TextTable(list(columns), list(zip(*columns.values(), strict=True)))
-    limits = findings.limits(alpha, method)
-    absent = [*findings.without_interval(limits), *findings.beyond_range(limits)]
+    absent = findings.without_interval(findings.limits(alpha, method))
     return summary_of(title, facts, [grid], [*explain(findings), *findings.remarks, *absent])
 
 
@@ -224,18 +223,6 @@ def describe_imputation(facts: ImputationFacts, shown: Sequence[Findings]) -> st
     )
 
 
-def meaning_of_zero(findings: Findings) -> Phrase:
-    """Say what eta = 0 stands for, in a fit whose outcome model is the prediction."""
-    if not findings.fit.eta_slope:
-        return IS_ASSUMED
-    return phrase(
-        "Every value of {eta} keeps a slope of {slope}, so even {eta} = 0 takes the calibration "
-        "slope to be about {calibration}.",
-        slope=number(findings.fit.eta_slope, ".2f"),
-        calibration=number(1 + findings.fit.eta_slope, ".2f"),
-    )
-
-
 def explain(findings: Findings) -> list[str]:
     """Return the lines that say what eta and the mean outcome are."""
     model, fit = findings.model, findings.fit
@@ -248,10 +235,7 @@ def explain(findings: Findings) -> list[str]:
             f"{meaning} at equal covariates, before each person's varying part is added to eta."
         ]
     if not model.has_source:
-        lines = [
-            "exp(eta) is the true odds of the outcome over the predicted odds. "
-            f"{meaning_of_zero(findings)}"
-        ]
+        lines = [f"exp(eta) is the true odds of the outcome over the predicted odds. {IS_ASSUMED}"]
     if model.design == "nested":
         lines[0] += f" The estimate and the {findings.mean_name} are for both samples together."
     if model.table is not None:

@@ -13,6 +13,7 @@ from .._common.lazy import mapped
 from .._common.notes import Notes
 from .._diagnostics.overlap import effective_size
 from .._estimation.study import Study
+from .._evidence.departures import has_own_tilts
 from .._fit.findings import facts_among
 from .._fit.fitting import Fitting
 from .._measures.catalogue import OVER_ALL
@@ -91,6 +92,8 @@ class GroupFits(TiltedFits):
         """
         threshold = self.tilted.threshold if item.at is None else item.at
         if item.measure not in ("net_benefit", OVER_ALL) or threshold is None:
+            return errors
+        if not has_own_tilts(self.tilted.sets[0].study):  # the one group is everyone
             return errors
         harm = threshold / (1 - threshold)
         # The population's rows count by their risks, which near the threshold nearly cancel.

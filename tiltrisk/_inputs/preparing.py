@@ -136,7 +136,7 @@ def prepare_study(
         study = _with_prediction_as_model(study, inputs, target, notes)
     elif not notes.quiet:
         review_follow_up(study, inputs.needs["source"], source, notes)
-        if inputs.prediction is not None and inputs.prediction.kind in ("model", "function"):
+        if inputs.prediction is not None and inputs.prediction.may_be_flexible:
             warn_if_too_good(study, notes)
     # The gaps of sets that were completed elsewhere can no longer be counted.
     filled = imputation.columns if imputation and imputation.seed is None else ()

@@ -43,6 +43,11 @@ class Prediction:
     equation: Expression | None = None
     model: FittedModel | None = None
 
+    @property
+    def may_be_flexible(self) -> bool:
+        """Whether it could be a learner, and not a column, an equation or a regression."""
+        return self.kind == "function" or isinstance(self.model, ScikitLearnModel)
+
     def recorded(self, values: Any) -> "Prediction":
         """Return the prediction that gives these values, one for each row of the table."""
         return Prediction(self.description, [], lambda rows, *_: values[rows], self.kind)

@@ -17,19 +17,14 @@ from .._analyses.rivals import Comparison, contest_table
 from .._analyses.table_one import TableOne
 from .._analyses.validation import SubgroupTables, ValidationTable, performance_table
 from .._common.checks import count
-from .._common.phrases import for_reader
+from .._common.phrases import Phrase, for_reader, number, phrase
 from .._data.table import Records
 from .._display.canvas import ETA, Figure, finish_panels, literal, panels_for, wrapped
 from .._display.summaries import PAGE, capital, in_sentence, listed
 from .._display.text_table import TextTable
 from .._estimation.facts import ModelFacts
 from .._fit.curve_plots import draw_calibration, draw_decision_curve, draw_roc
-from .._fit.describing import (
-    describe,
-    follow_up_in_words,
-    imputed_shares,
-    meaning_of_zero,
-)
+from .._fit.describing import IS_ASSUMED, describe, follow_up_in_words, imputed_shares
 from .._fit.findings import Findings, findings_in, threshold_of
 from .._fit.results import TiltRiskResults
 from .._fit.subgroups import whole_of
@@ -116,6 +111,18 @@ def _grid(caption: str, table: TextTable) -> Grid:
     return Grid(caption, table.header, table.rows)
 
 
+def _meaning_of_zero(findings: Findings) -> Phrase:
+    """Say what eta = 0 stands for, in a fit whose outcome model is the prediction."""
+    if not findings.fit.eta_slope:
+        return IS_ASSUMED
+    return phrase(
+        "Every value of {eta} keeps a slope of {slope}, so even {eta} = 0 takes the calibration "
+        "slope to be about {calibration}.",
+        slope=number(findings.fit.eta_slope, ".2f"),
+        calibration=number(1 + findings.fit.eta_slope, ".2f"),
+    )
+
+
 def performance(table: list[Findings], method: str, remarks: list[str], is_joint: bool) -> Section:
     """Show every measure in the source and at a few values of eta."""
     first, cut = table[0], threshold_of(table)
@@ -128,7 +135,7 @@ def performance(table: list[Findings], method: str, remarks: list[str], is_joint
     if is_joint:
         caption += " The outcome model is the joint fit of all the evidence."
     if not first.model.has_source:
-        caption += f" {for_reader(meaning_of_zero(first), {})}"
+        caption += f" {for_reader(_meaning_of_zero(first), {})}"
     elif first.model.tilt_gap == 1:
         caption += (
             " The odds of the outcome in the target, at equal covariates, are e to the power of η "
