@@ -20,6 +20,7 @@ from scipy.optimize import brentq
 from .._common.arrays import Floats, row_blocks
 from .._common.checks import Seed, finite_number, seed_from, show
 from .._common.notes import Note, Notes, texts
+from .._common.ranking import Ranking
 from .._common.workers import computing
 from .._diagnostics import review
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, keep_in_range
@@ -48,7 +49,7 @@ from .._fit.sensitivity import measure_label
 from .._inputs.data_sets import Model, sets_of, study_of
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES
-from .._measures.measures import Measure, Ranking
+from .._measures.measures import Measure
 from .._uncertainty.analysis import Analysis, Item
 from ..exceptions import EstimationError, InputError
 

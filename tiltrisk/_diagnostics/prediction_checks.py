@@ -11,12 +11,12 @@ from .._common.arrays import Floats, row_blocks
 from .._common.checks import show
 from .._common.notes import Notes
 from .._common.phrases import columns, phrase
+from .._common.ranking import Ranking
 from .._data.sampling import Sampling
 from .._estimation.anchoring import solve_eta
 from .._estimation.estimating import population_at
 from .._estimation.grid import few_values
 from .._estimation.study import Study
-from .._measures.measures import Ranking
 from .._predictions.independence import IF_TRAINED
 from .._predictions.reading import Prediction
 from .._uncertainty.analysis import Analysis, Item

@@ -11,7 +11,7 @@ from .._common.cached import cached
 from .._working_models.balancing import BalancedFit
 from .._working_models.regressions import Fit
 from .._working_models.tilt import Tilt
-from ..gmm._moments import TwoStepFit
+from ..gmm._two_step import TwoStepFit
 from . import equations
 from .estimators import Estimator
 from .fitted import WorkingModels

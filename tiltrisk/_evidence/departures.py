@@ -14,9 +14,9 @@ from numpy.polynomial.legendre import legvander
 from scipy import sparse
 
 from .._common.arrays import Floats, expit
+from .._common.ranking import Ranking
 from .._estimation.study import Study
 from .._inputs.preparing import DataSet
-from .._measures.measures import Ranking
 from .._working_models.given import CoefficientError, Columns
 
 BEND_EVENTS = 100  # and as many non-events, from which a pilot gets the bend

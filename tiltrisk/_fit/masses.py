@@ -10,12 +10,12 @@ import pandas as pd
 from .._common.arrays import Bools, Floats
 from .._common.checks import number_list, show
 from .._common.notes import Notes
+from .._common.ranking import Ranking
 from .._common.workers import computing
 from .._estimation.estimating import population_at
 from .._estimation.estimators import Estimator
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import few_values, read_eta
-from .._measures.measures import Ranking
 from .._measures.threshold import lowest_flagged
 from .._uncertainty.contrast import Contrast
 from ..exceptions import EstimationError, InputError, NotAvailableError

@@ -11,12 +11,13 @@ import numpy as np
 from .._common.arrays import Floats
 from .._common.checks import choice, finite_number, fraction
 from .._common.phrases import Term
+from .._common.ranking import Ranking
 from .._display.summaries import in_sentence
 from .._estimation.quantities import Quantity
 from .._estimation.study import Study, UndefinedMeasure
 from ..exceptions import InputError
 from .calibration import Calibration
-from .measures import AreaUnderCurve, Measure, OfTotals, Ranking, ratio
+from .measures import AreaUnderCurve, Measure, OfTotals, ratio
 from .threshold import is_flagged
 
 

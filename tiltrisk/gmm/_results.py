@@ -16,8 +16,8 @@ from .._display.text_table import TextTable
 from .._working_models.balancing import BalancedFit
 from .._working_models.censoring import Censoring
 from ..exceptions import EstimationError
-from ._moments import TwoStepFit
 from ._table import TableMeans
+from ._two_step import TwoStepFit
 
 
 @dataclass(frozen=True, eq=False)
