@@ -15,6 +15,7 @@ LAYERS = [
     "_version",
     "exceptions",
     "_common",
+    "equations",  # of `_estimation`, but every fit may state its equation there
     "_data",
     "_formula",
     "_predictions",
@@ -40,6 +41,10 @@ MODULES = [
 ]
 
 
+def layer_of(module):
+    return LAYERS.index(module.name if module.name == "equations" else module.parts[1])
+
+
 def imports_of(module):
     """Yield the package's modules that one imports, in functions and for type checking too."""
     package = ".".join(module.parts[:-1])
@@ -55,7 +60,7 @@ def imports_of(module):
 @pytest.mark.parametrize("module", MODULES, ids=str)
 def test_no_import_runs_against_the_order(module):
     for other in imports_of(module):
-        assert LAYERS.index(other.parts[1]) <= LAYERS.index(module.parts[1]), other
+        assert layer_of(other) <= layer_of(module), other
 
 
 def test_no_imports_form_a_circle():

@@ -28,3 +28,10 @@ def expit(log_odds: Floats) -> Floats:
 def row_dot(left: Floats, right: Floats) -> Floats:
     """Multiply two stacks of vectors, row by row."""
     return np.einsum("...i,...i->...", left, right)
+
+
+def weighted_sum(weights: Floats, values: Floats) -> Floats:
+    """Sum values over the last axis, with weights. Either may be the same throughout a batch."""
+    if values.ndim == 1:
+        return weights @ values
+    return values @ weights[0] if len(weights) == 1 else row_dot(weights, values)

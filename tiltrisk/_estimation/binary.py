@@ -1,6 +1,6 @@
 """The population for a binary outcome, where each row carries a case and a non-case mass."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -44,19 +44,44 @@ class BinaryPopulation(Population):
         untilted = expit(self.models.log_odds[:, rows])
         return [(self.models.outcome, untilted - self.tilted_probability(rows))]
 
+    def in_source(self, quantity: Quantity, rows: slice) -> Floats:
+        """Return a quantity's observed value, the loss L, in some source rows."""
+        base, gain = quantity.parts(rows)
+        return base if gain is None else base + gain * self.study.outcome.values[rows]
+
+    def conditional_means(self, rows: slice) -> Callable[[Quantity], Floats]:
+        """Return the function that gives any quantity's b in some rows."""
+        tilted = self.probability(rows)
+
+        def b(quantity: Quantity) -> Floats:
+            base, gain = quantity.parts(rows)
+            return base if gain is None else equations.conditional_loss(tilted, base, gain)
+
+        return b
+
     def observed(self, combination: Combination, rows: slice) -> Floats:
-        """Return f in some source rows."""
+        """Return the observed value of a weighted sum of quantities, in some source rows."""
         base, gain = combine(combination, rows)
         return base + gain * self.study.outcome.values[rows]
 
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return b in some rows, and its slopes."""
+        """Return b for a weighted sum of quantities in some rows, and the slopes of b."""
         (base, gain), tilted = combine(combination, rows), self.probability(rows)
         slope = gain * tilted * (1 - tilted)
         return equations.conditional_loss(tilted, base, gain), [(self.models.outcome, slope)]
 
     def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:
-        """Compute `totals`, in one pass over the rows."""
+        """Compute `totals`: by the estimator's equation, or by the short cut through the masses."""
+        if self.models.takes_short_cuts:
+            return self.totals_from_masses(quantities)
+        return super().sum_up(quantities)
+
+    def totals_from_masses(self, quantities: Sequence[Quantity]) -> list[Floats]:
+        """Return the totals of many quantities, in one pass over the rows.
+
+        A quantity is base + gain Y, and every estimator is linear in its loss. So a total is the
+        sum of base times each row's whole mass, plus gain times its case mass.
+        """
         gains = [k for k, quantity in enumerate(quantities) if quantity.gain is not None]
         batches = [gains[first : first + _STACKED] for first in range(0, len(gains), _STACKED)]
         totals = np.zeros((len(quantities), self.batch))
@@ -104,7 +129,7 @@ class BinaryPopulation(Population):
     def case_blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Yield the case masses of every block of rows that has any."""
         estimator = self.estimator
-        is_corrected = estimator.odds is not None and not estimator.targeted
+        is_corrected = estimator.adds_weighted_rows
         for rows in self.source_blocks() if is_corrected or estimator.includes_source else []:
             cases = self.correcting_mass(rows) if is_corrected else np.zeros((self.batch, 1))
             if estimator.includes_source:
@@ -114,11 +139,12 @@ class BinaryPopulation(Population):
             yield rows, self.target_mass(rows)
 
     def target_mass(self, rows: slice) -> Floats:
-        """Return the case mass of some target rows."""
-        return self.weights[:, rows] * self.probability(rows)
+        """Return the case mass of some target rows: their weight times b, for the loss L = Y."""
+        of_outcome = equations.conditional_loss(self.probability(rows), np.zeros(1), np.ones(1))
+        return self.weights[:, rows] * of_outcome
 
     def correcting_mass(self, rows: slice) -> Floats:
-        """Return the case mass that w gives to some source rows."""
+        """Return the case mass that w gives to some source rows: w (Y - g_eta), or else w Y."""
         mass, outcome = self.weights[:, rows] * self.odds(rows), self.study.outcome.values[rows]
         if not self.estimator.regression:
             return mass * outcome

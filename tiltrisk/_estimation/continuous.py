@@ -1,16 +1,17 @@
 """The population for a count or continuous outcome, where b and c are fitted at each eta."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from .._common.arrays import Floats
 from .._common.cached import cached
 from .._common.progress import track
+from .._working_models.balancing import BalancedFit
 from .._working_models.regressions import Fit, LeastSquaresFit, StoredFit, TiltedRows
 from .._working_models.solver import MAX_INDEX
 from .._working_models.tilt import Tilt
-from . import equations
 from .population import Population, Slopes
 from .quantities import Combination, Quantity
 
@@ -61,7 +62,8 @@ class ContinuousPopulation(Population):
     def _normaliser(self) -> Fit:
         """The fit of -log c, on the scale of the tilt."""
         if self.study.outcome_model.learner is None:
-            return self.models.normaliser.solve(self.tilt)
+            solver = self.models.normaliser
+            return BalancedFit(solver.design, solver.solve(self.tilt), solver, self.tilt)
         # The derivative of log c in eta is the tilted mean of q(Y). Integrating that mean keeps
         # c positive, which a learner's regression of the tilt itself would not.
         outcome = self.study.outcome
@@ -81,12 +83,20 @@ class ContinuousPopulation(Population):
         """Return the slopes of -log c in some source rows."""
         return [(self._normaliser, np.ones((1, 1)))]
 
+    def in_source(self, quantity: Quantity, rows: slice) -> Floats:
+        """Return a quantity's observed value, the loss L, in some source rows."""
+        return quantity.base_in(rows)
+
+    def conditional_means(self, rows: slice) -> Callable[[Quantity], Floats]:
+        """Return the function that gives any quantity's b in some rows."""
+        return partial(self._fitted, rows=rows)
+
     def observed(self, combination: Combination, rows: slice) -> Floats:
-        """Return f in some source rows."""
+        """Return the observed value of a weighted sum of quantities, in some source rows."""
         return np.sum([scale[:, None] * part.parts(rows)[0] for scale, part in combination], axis=0)
 
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return b in some rows, and its slopes."""
+        """Return b for a weighted sum of quantities in some rows, and the slopes of b."""
         expected, slopes = np.zeros((self.batch, rows.stop - rows.start)), []
         for scale, quantity in combination:
             assert isinstance(quantity, Quantity)
@@ -100,24 +110,3 @@ class ContinuousPopulation(Population):
         if quantity.name is None:
             return quantity.base_in(rows)[None]
         return quantity.counted(self.regression(quantity).index(rows), rows)
-
-    def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:
-        """Compute `totals`, in one pass over the rows."""
-        estimator = self.estimator
-        totals: list[Floats] = [np.zeros(self.batch) for _ in quantities]
-        for rows in self.source_blocks():
-            weights = self.weights[:, rows]
-            mass = weights * self.odds(rows) if estimator.odds else None
-            for total, quantity in zip(totals, quantities, strict=True):
-                values = quantity.parts(rows)[0]
-                if estimator.includes_source:
-                    total += weights @ values
-                if mass is not None and estimator.regression:
-                    fitted = self._fitted(quantity, rows)
-                    total += equations.correction(mass, values, fitted).sum(axis=1)
-                elif mass is not None:
-                    total += mass @ values
-        for rows in self.target_blocks() if estimator.regression else []:
-            for total, quantity in zip(totals, quantities, strict=True):
-                total += np.sum(self.weights[:, rows] * self._fitted(quantity, rows), axis=1)
-        return totals

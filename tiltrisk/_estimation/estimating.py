@@ -11,17 +11,16 @@ from .kernels import FusedPopulation
 from .population import Population
 from .targeted import TargetedPopulation
 
-_MANY_ROWS = 10_000  # from which the fused kernels pay
-
 
 def population_at(models: WorkingModels, estimator: Estimator, eta: Floats | float) -> Population:
     """Return the estimated population: at one eta, or at one for each member of a batch."""
-    is_heavy = models.full is not None or models.study.n_rows >= _MANY_ROWS
     given = models.study.outcome_model.given
     can_fuse = (
         given is None or given.per_eta is None
     )  # the kernels take eta to shift all rows alike
-    kind: type[Population] = FusedPopulation if is_heavy and can_fuse else BinaryPopulation
+    kind: type[Population] = (
+        FusedPopulation if models.takes_short_cuts and can_fuse else BinaryPopulation
+    )
     if not models.study.outcome.has_masses:
         kind = ContinuousPopulation
     elif estimator.targeted:

@@ -1,4 +1,4 @@
-"""The estimators. Each is a choice of b and w in the sum that equations.py sets out."""
+"""The estimators. Each is a choice of b and w in the totals of equations.py."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -21,6 +21,11 @@ class Estimator:
     odds: Literal["selection", "gmm"] | None
     includes_source: bool = False
     targeted: bool = False
+
+    @property
+    def adds_weighted_rows(self) -> bool:
+        """Whether the total has a term in w. The targeted estimator has made that term 0."""
+        return self.odds is not None and not self.targeted
 
     @property
     def keeps_range(self) -> bool:

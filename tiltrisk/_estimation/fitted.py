@@ -16,8 +16,11 @@ from .._working_models.regressions import Fit, LogisticFit, StoredFit
 from .._working_models.solver import MAX_INDEX
 from .._working_models.specification import Specification
 from ..exceptions import EstimationError
+from ..gmm._moments import Moments
 from . import equations
 from .study import Study
+
+_MANY_ROWS = 10_000  # from which the short cuts pay
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,11 @@ class WorkingModels(Forgetful):
             kind[study.source_rows] = 1 + study.outcome.values * study.outcome.has_masses
             folds = Folds.deal(study.sampling.unit, kind, n_folds, seed)
         return cls(study, study.weights[None], folds, trim, offset=study.offset)
+
+    @property
+    def takes_short_cuts(self) -> bool:
+        """Whether the short cuts of equations.py are used: for replicates, and for large data."""
+        return self.full is not None or self.study.n_rows >= _MANY_ROWS
 
     def __getstate__(self) -> dict[str, object]:
         fits = [name for name in ("outcome", "selection") if is_computed(self, name)]
@@ -158,10 +166,11 @@ class WorkingModels(Forgetful):
     def normaliser(self) -> Balancer:
         """The solver for c = E[exp(eta q(Y)) | X, S = 1]."""
         penalty = self.study.smoothing["tilt"].penalty
-        return Balancer(self.study.outcome_model.design, self.weights, False, penalty)
+        return Balancer.of_source(self.study.outcome_model.design, self.weights, penalty)
 
     @cached
-    def moments(self) -> Balancer:
+    def moments(self) -> Moments:
         """The solver for the just-identified a(X, theta; eta)."""
         design, table = self.study.selection_model.design, self.study.table
-        return Balancer(design, self.outcome_weights, True, means=table.means if table else None)
+        means = None if table is None else table.means
+        return Moments(design, self.outcome_weights, means, is_fused=self.takes_short_cuts)

@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from itertools import zip_longest
 from typing import TypeVar
 
 import numpy as np
 
 from .._common.arrays import Floats, row_blocks
 from .._common.cached import cached
-from .._working_models.balancing import BalancedFit
 from .._working_models.regressions import Fit
 from .._working_models.tilt import Tilt
+from ..gmm._moments import MomentFit
 from ..gmm._two_step import TwoStepFit
 from . import equations
 from .estimators import Estimator
@@ -30,9 +31,8 @@ class Population(ABC):
         self.study, self.weights = models.study, models.outcome_weights
         self.batch = max(len(self.weights), len(eta))
         self._totals: dict[Quantity, Floats] = {}
-        self.solved: dict[
-            object, tuple[Floats, Floats]
-        ] = {}  # by the measures that solve for a fit
+        # The coefficients and Hessians of the measures that solve for a fit, by measure.
+        self.solved: dict[object, tuple[Floats, Floats]] = {}
 
     def totals(self, quantities: Sequence[Quantity]) -> list[Floats]:
         """Return the total of each quantity, for each member of the batch."""
@@ -46,17 +46,56 @@ class Population(ABC):
         total, size = self.totals([self.study.response, self.study.one])
         return divide(total, size, self.study.size)
 
-    @abstractmethod
     def sum_up(self, quantities: Sequence[Quantity]) -> list[Floats]:
-        """Compute `totals`, in one pass over the rows."""
+        """Compute `totals` by the estimator's equation.
+
+        Every total is a sum over rows, so the rows are taken a block of each sample at a time.
+        """
+        totals = np.zeros((len(quantities), self.batch))
+        blocks = zip_longest(self.source_blocks(), self.target_blocks(), fillvalue=slice(0, 0))
+        for source, target in blocks:
+            totals += self._totals_of_blocks(quantities, source, target)
+        return list(totals)
+
+    def _totals_of_blocks(
+        self, quantities: Sequence[Quantity], source: slice, target: slice
+    ) -> Floats:
+        """Apply the estimator's equation to some rows of each sample, with each quantity as L."""
+        estimator, totals = self.estimator, np.zeros((len(quantities), self.batch))
+        in_source, in_target = self.weights[:, source], self.weights[:, target]
+        w = self.odds(source) if estimator.adds_weighted_rows else None
+        b_in_target = self.conditional_means(target) if estimator.regression else None
+        b_in_source = self.conditional_means(source) if b_in_target and w is not None else None
+        for k, quantity in enumerate(quantities):
+            loss = self.in_source(quantity, source)
+            if b_in_target and b_in_source and w is not None:
+                totals[k] = equations.augmented_total(
+                    in_target, b_in_target(quantity), in_source, w, loss, b_in_source(quantity)
+                )
+            elif b_in_target:
+                totals[k] = equations.conditional_loss_total(in_target, b_in_target(quantity))
+            elif w is not None:
+                totals[k] = equations.weighting_total(in_source, w, loss)
+            if estimator.includes_source:
+                own_weights = self.models.weights[:, source] if quantity.plain else in_source
+                totals[k] = equations.nested_total(own_weights, loss, totals[k])
+        return totals
+
+    @abstractmethod
+    def in_source(self, quantity: Quantity, rows: slice) -> Floats:
+        """Return a quantity's observed value, the loss L, in some source rows."""
+
+    @abstractmethod
+    def conditional_means(self, rows: slice) -> Callable[[Quantity], Floats]:
+        """Return the function that gives any quantity's b in some rows."""
 
     @abstractmethod
     def observed(self, combination: Combination, rows: slice) -> Floats:
-        """Return f in some source rows."""
+        """Return the observed value of a weighted sum of quantities, in some source rows."""
 
     @abstractmethod
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return b in some rows, and its slopes."""
+        """Return b for a weighted sum of quantities in some rows, and the slopes of b."""
 
     @abstractmethod
     def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
@@ -107,9 +146,9 @@ class Population(ABC):
         return Tilt.at(outcome.scores, outcome.weights, self.eta, varying)
 
     @cached
-    def gmm(self) -> BalancedFit:
+    def gmm(self) -> MomentFit:
         """The fit of a(X, theta; eta)."""
-        fit = self.models.moments.solve(self.tilt)
+        fit = self.models.moments.fit(self.tilt)
         instruments = self.study.instruments
         return fit if instruments is None else TwoStepFit(fit, instruments, self.weights)
 
@@ -145,7 +184,7 @@ class Population(ABC):
         return total, slopes
 
     def correction(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return w (f - b) in some source rows, and its slopes."""
+        """Return w (L - b) in some source rows, and its slopes."""
         expected: Floats = np.zeros((1, 1))
         slopes: Slopes = []
         if self.estimator.regression:

@@ -6,10 +6,11 @@ The masses are then those of the conditional-loss estimator with g* for g_eta, a
 
 import numpy as np
 
-from .._common.arrays import Floats, expit
+from .._common.arrays import Floats, Ints
 from .._common.cached import cached
 from .._common.linear import solve_linear
-from .._working_models.solver import Problem, minimise
+from .._working_models.solver import Problem, StatedProblem, minimise
+from . import equations
 from .binary import BinaryPopulation, combine
 from .population import Slopes
 from .quantities import Combination, Deferred
@@ -22,11 +23,26 @@ class TargetedPopulation(BinaryPopulation):
         return self.models.log_odds[:, rows] + self.log_odds_ratio(rows)
 
     def _problem(self) -> Problem:
+        """Return the weighted logistic regression of Y on phi, with logit g_eta as its offset."""
         rows, phi = self.study.source_rows, self.study.targeting.source
-        mass = self.weights[:, rows] * self.odds(rows)
-        mass /= mass.mean(axis=1, keepdims=True)
-        linear = (mass * self.study.outcome.values) @ phi.matrix
-        return Problem("logistic", phi, mass, linear, offset=self._tilted_log_odds(rows))
+        outcome, offset = self.study.outcome.values, self._tilted_log_odds(rows)
+        weights, w = np.broadcast_arrays(self.weights[:, rows], self.odds(rows))
+        w = w / (weights * w).mean(
+            axis=1, keepdims=True
+        )  # which moves no root, and suits the solver
+        mass = weights * w
+        linear = (mass * outcome) @ phi.matrix
+        if self.models.takes_short_cuts:
+            return Problem("logistic", phi, mass, linear, offset=offset)
+
+        def minus_score(epsilon: Floats, members: Ints | slice) -> tuple[Floats, Floats]:
+            updated = equations.targeted_probability(offset[members], phi.matrix, epsilon)
+            score = equations.targeted_score(
+                weights[members], w[members], outcome, updated, phi.matrix
+            )
+            return -score, mass[members] * updated * (1 - updated)
+
+        return StatedProblem("logistic", phi, mass, linear, equation=minus_score)
 
     @cached
     def epsilon(self) -> Floats:
@@ -36,9 +52,8 @@ class TargetedPopulation(BinaryPopulation):
 
     def probability(self, rows: slice) -> Floats:
         """Return g* in some rows."""
-        return expit(
-            self._tilted_log_odds(rows) + self.epsilon @ self.study.targeting.basis[rows].T
-        )
+        phi = self.study.targeting.basis[rows]
+        return equations.targeted_probability(self._tilted_log_odds(rows), phi, self.epsilon)
 
     def correction(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
         """Return what some source rows add through epsilon, and its slopes.

@@ -1,7 +1,8 @@
 """Log-linear weights that give the tilted source the covariate totals of some sample.
 
-Matching the source's own totals is the gamma regression for c = E[exp(eta q(Y)) | X], whose
-index is -log c. Matching the target's totals is just-identified GMM, whose index is a(X; eta).
+Matching the source's own totals, sum S [exp(eta q(Y)) / c - 1] x = 0, is the gamma regression for
+c = E[exp(eta q(Y)) | X, S = 1], whose index is -log c. ``gmm`` matches the target's totals with
+the same solver.
 """
 
 from dataclasses import dataclass
@@ -22,42 +23,38 @@ _HISTORY = 6
 class Balancer:
     """Solves the balancing equations at one eta after another, each from its neighbours.
 
-    ``means`` stand in for the rows of a target that has none.
+    ``totals`` are those of the design's basis that the weighted source must reach.
     """
 
     def __init__(
-        self,
-        design: Design,
-        weights: Floats,
-        to_target: bool,
-        penalty: Floats | None = None,
-        means: Floats | None = None,
+        self, design: Design, weights: Floats, totals: Floats, penalty: Floats | None = None
     ) -> None:
-        self.design, self.to_target, self.penalty = design, to_target, penalty
+        self.design, self.totals, self.penalty = design, totals, penalty
         self.weights = weights[:, : design.n_source]
-        rows = slice(design.n_source, None) if to_target else slice(0, design.n_source)
-        self.totals = weights[:, rows] @ design.basis[rows]
-        if means is not None:
-            self.totals += design.n_source * means
-        start = np.zeros_like(self.totals)
-        start[:, 0] = np.log((self.totals[:, 0] + 1e-200) / (self.weights.sum(axis=1) + 1e-200))
+        start = np.zeros_like(totals)
+        start[:, 0] = np.log((totals[:, 0] + 1e-200) / (self.weights.sum(axis=1) + 1e-200))
         # The tilt is positive, so a solution exists at every eta or at none.
-        self.untilted = minimise(self.problem(self.weights), start)
+        self.untilted = minimise(self.problem(), start)
         self._path: list[tuple[Floats, Solution]] = []
 
-    def problem(self, mass: Floats) -> Problem:
-        """Return the convex problem for these tilted weights."""
+    @classmethod
+    def of_source(cls, design: Design, weights: Floats, penalty: Floats | None) -> "Balancer":
+        """Return the solver for c, which matches the source's own totals."""
+        rows = slice(0, design.n_source)
+        return cls(design, weights, weights[:, rows] @ design.basis[rows], penalty)
+
+    def problem(self, tilt: Tilt | None = None) -> Problem:
+        """Return the convex problem whose gradient is the balancing equations at some tilt."""
+        mass = self.weights if tilt is None else self.weights * tilt(slice(None))
         return Problem("exponential", self.design.source, mass, self.totals, self.penalty)
 
-    def solve(self, tilt: Tilt) -> "BalancedFit":
-        """Fit at one eta for each weight vector, or at many for a single weight vector."""
+    def solve(self, tilt: Tilt) -> Floats:
+        """Return the coefficients, at one eta for each weight vector or at many for just one."""
         steps = tilt.each() if len(self.weights) == 1 else [tilt]
-        coef = [self._solve_one(step) for step in track(steps, "Solving at each eta")]
-        return BalancedFit(self.design, np.vstack(coef), self, tilt)
+        return np.vstack([self._solve_one(step) for step in track(steps, "Solving at each eta")])
 
     def _solve_one(self, tilt: Tilt) -> Floats:
-        problem = self.problem(self.weights * tilt(slice(None)))
-        solution = minimise(problem, *self._start(tilt.eta))
+        solution = minimise(self.problem(tilt), *self._start(tilt.eta))
         self._path = [*self._path[1 - _HISTORY :], (tilt.eta, solution)]
         return solution.coef
 
@@ -98,12 +95,4 @@ class BalancedFit(IndexFit):
 
     def score(self, rows: slice) -> Floats | None:
         """Return each row's part in the weighted total, minus its part in the total to match."""
-        if self.balancer.to_target:
-            return self.moment(rows)
         return self.balanced(rows) - 1.0 if rows.start < self.design.n_source else None
-
-    def moment(self, rows: slice) -> Floats:
-        """Return S exp(a + eta q) - (1 - S), the factor of the instruments in GMM's moments."""
-        if rows.start < self.design.n_source:
-            return self.balanced(rows)
-        return np.full((len(self.coef), rows.stop - rows.start), -1.0)

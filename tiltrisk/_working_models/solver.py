@@ -6,9 +6,11 @@ Every problem has the form
 
 With k(u) = log(1 + exp(u)) this is logistic regression. With k(u) = exp(u) it is Poisson
 regression, gamma regression with a log link, or just-identified GMM for the selection odds.
+The solver reads only the gradient and the curvature, so it finds the root of that gradient.
 The columns of x should be close to orthonormal, with a first column of ones.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -79,6 +81,21 @@ class Problem:
         """Return the penalised Hessian of every member at its coefficients."""
         hessian = self.regressors.gram(self.derivatives(coef, slice(None))[1])
         return hessian if self.penalty is None else hessian + self.penalty
+
+
+@dataclass(frozen=True, kw_only=True)
+class StatedProblem(Problem):
+    """A problem whose gradient is an estimating equation, computed as the paper writes it.
+
+    ``equation`` takes the coefficients and the members of the batch that they belong to, and
+    returns the equation's value and each row's weight in its derivative.
+    """
+
+    equation: Callable[[Floats, Ints | slice], tuple[Floats, Floats]]
+
+    def derivatives(self, coef: Floats, members: Ints | slice) -> tuple[Floats, Floats]:
+        """Return the equation's value, and each row's weight in the Hessian."""
+        return self.equation(coef, members)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._common.arrays import Floats, row_blocks
+from .._estimation import equations
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Tilt:
 
     def log(self, rows: slice) -> Floats:
         """Return the log of the tilt of some source rows."""
-        common = self.eta * self.centred[rows] - self.shift
+        common = equations.log_tilt(self.eta, self.centred[rows]) - self.shift
         return common if self.varying is None else common + self.varying[rows]
 
     @property

@@ -8,6 +8,13 @@ eta, theta solves::
 
 for the instruments ``d``: the selection design, and any that ``instruments`` adds. The fit's
 ``gmm`` attribute is a `GMMResults`.
+
+``_moments.py`` solves the just-identified moment, and ``_two_step.py`` the over-identified one.
+
+References
+----------
+Steingrimsson, Robertson and Dahabreh. Sensitivity analysis for studies transporting prediction
+models. arXiv:2306.08084, section 5.3.
 """
 
 from ._results import GMMResults

@@ -13,9 +13,9 @@ from .._common.progress import track
 from .._data.sampling import Sampling
 from .._display.summaries import Summary, grid_labels, summary_of
 from .._display.text_table import TextTable
-from .._working_models.balancing import BalancedFit
 from .._working_models.censoring import Censoring
 from ..exceptions import EstimationError
+from ._moments import MomentFit
 from ._table import TableMeans
 from ._two_step import TwoStepFit
 
@@ -33,7 +33,7 @@ class GMMEstimates:
 
 
 def summarise_gmm(
-    fit: BalancedFit,
+    fit: MomentFit,
     weights: Floats,
     sampling: Sampling,
     censoring: Censoring | None,
@@ -72,11 +72,11 @@ def summarise_gmm(
     bse, j_stat = np.empty_like(fit.coef), np.zeros(len(fit.coef))
     for k, tilt in enumerate(track(fit.tilt.each(), "Errors of theta")):
         start, final = (
-            BalancedFit(design, f.coef[k : k + 1], f.balancer, tilt) for f in (first, fit)
+            MomentFit(design, f.coef[k : k + 1], f.balancer, tilt) for f in (first, fit)
         )
         mass = weights[:n_source] * final.balanced(slice(0, n_source))
         jacobian = instruments.source.gram(mass)[0, :, :size]
-        variance = moment_variance(start.moment)
+        variance = moment_variance(start.score)
         if table is not None:
             # The moments are centred on the table's means, whose own sampling then joins them.
             centring = np.eye(size) - np.outer(table.means, np.eye(size)[0])

@@ -11,10 +11,9 @@ from .._common.arrays import Floats
 from .._common.checks import show
 from .._common.notes import Notes
 from .._formula.matrix import ColumnInfo
-from .._working_models.balancing import Balancer
 from .._working_models.design import Design
 from ..exceptions import EstimationError
-from ._moments import terms_at_fault
+from ._moments import Moments, terms_at_fault
 
 _ADVICE = "Check the units and the coding, leave an entry out, or use another source."
 
@@ -126,7 +125,7 @@ def table_design(
             notes.add(
                 f"The table's {moment.name!r} follows from its other entries, and is not used."
             )
-    if terms := terms_at_fault(Balancer(design, weights[None], True, means=means)):
+    if terms := terms_at_fault(Moments(design, weights[None], means)):
         raise EstimationError(
             f"No weighting of the source can reach the table's {show(terms)} together: they lie "
             f"at or beyond the edge of what the source holds. {_ADVICE}"

@@ -1,4 +1,7 @@
-"""Two-step efficient GMM, for more instruments than parameters."""
+"""Two-step efficient GMM, for more instruments than parameters (Hansen 1982).
+
+With g the moment of `equations.gmm_moment`, theta minimises g'Wg.
+"""
 
 from collections.abc import Callable
 
@@ -7,15 +10,16 @@ import numpy as np
 from .._common.arrays import Floats, row_dot
 from .._common.linear import solve_linear
 from .._common.progress import track
-from .._working_models.balancing import BalancedFit
+from .._estimation import equations
 from .._working_models.design import Design
 from .._working_models.solver import MAX_INDEX
+from ._moments import MomentFit, bounded_weight
 
 _MAX_STEPS = 100
 _TOLERANCE = 1e-10
 
 
-class TwoStepFit(BalancedFit):
+class TwoStepFit(MomentFit):
     """Efficient GMM with more instruments than parameters.
 
     The first step is the just-identified solution. The weight matrix is the inverse of the
@@ -23,7 +27,7 @@ class TwoStepFit(BalancedFit):
     basis of the selection design.
     """
 
-    def __init__(self, first: BalancedFit, instruments: Design, weights: Floats) -> None:
+    def __init__(self, first: MomentFit, instruments: Design, weights: Floats) -> None:
         steps = first.tilt.each() if len(weights) == 1 else [first.tilt]
         starts = np.split(first.coef, len(steps))
         self.criteria = [
@@ -49,7 +53,7 @@ class TwoStepFit(BalancedFit):
         def of_rows(rows: slice) -> Floats:
             instruments = self.instruments.basis[rows].T
             pulled, missed = pull @ instruments, misfit @ instruments
-            score, first_score = self.moment(rows), self.first.moment(rows)
+            score, first_score = self.score(rows), self.first.score(rows)
             total = first_score**2 * pulled * missed - score * pulled
             if rows.start < self.design.n_source:
                 total -= score * missed * (direction @ self.design.basis[rows].T)
@@ -78,14 +82,15 @@ class _Criterion:
         self.weight_matrix = np.linalg.inv(second + ridge + 1e-200 * np.eye(second.shape[1]))
 
     def _odds(self, coef: Floats) -> Floats:
-        index = coef @ self.regressors.matrix[:, : self.size].T + self.log_tilt(slice(None))
-        return np.exp(np.minimum(index, MAX_INDEX / 2))
+        """Return w in the source, bounded so that the weight matrix can hold its square."""
+        a = coef @ self.regressors.matrix[:, : self.size].T
+        return bounded_weight(a, self.log_tilt(slice(None)), MAX_INDEX / 2)
 
     def moments(self, coef: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the weighted odds of the source rows, the moments g, and Wg."""
-        mass = self.weights * self._odds(coef)
-        moments = mass @ self.regressors.matrix - self.totals
-        return mass, moments, np.einsum("bij,bj->bi", self.weight_matrix, moments)
+        w = self._odds(coef)
+        moments = equations.gmm_moment(self.weights, w, self.regressors.matrix, self.totals)
+        return self.weights * w, moments, np.einsum("bij,bj->bi", self.weight_matrix, moments)
 
     def jacobian(self, mass: Floats) -> Floats:
         """Return the derivative G of the moments in theta."""
