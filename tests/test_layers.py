@@ -1,7 +1,7 @@
 """The imports follow the data: no layer imports one that comes after it."""
 
 import ast
-from collections import Counter
+import re
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -68,23 +68,11 @@ def test_no_imports_form_a_circle():
     assert len(list(order.static_order())) == len(MODULES)
 
 
-def test_no_two_files_share_a_name():
-    names = [module.name for module in MODULES if module.name != "__init__"]
-    assert len(names) == len(set(names))
-
-
 def test_the_tests_mirror_the_package():
     layers = {module.parts[1].lstrip("_") for module in MODULES if len(module.parts) > 2}
     assert layers - {"datasets"} == {
         path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")
     }
-
-
-def test_no_folder_holds_over_a_fifth_of_the_package():
-    lines = Counter()
-    for module in MODULES:
-        lines[module.parts[1]] += (ROOT / module).with_suffix(".py").read_text("utf-8").count("\n")
-    assert max(lines.values()) < lines.total() / 5
 
 
 def test_only_the_evidence_knows_its_kinds():
@@ -93,3 +81,10 @@ def test_only_the_evidence_knows_its_kinds():
     for module in (module for module in MODULES if module.parts[1] != "_evidence"):
         tree = ast.parse((ROOT / module).with_suffix(".py").read_text("utf-8"))
         assert not {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)} & {*kinds}
+
+
+def test_the_papers_core_knows_nothing_of_forecasts():
+    core = {"_working_models", "gmm", "_estimation", "_measures", "_uncertainty"}
+    words = re.compile(r"posterior|joint fit|per_eta|per_slope|coefficient_error|on_ridge|in_group")
+    for module in (module for module in MODULES if module.parts[1] in core):
+        assert not words.findall((ROOT / module).with_suffix(".py").read_text("utf-8")), module

@@ -20,7 +20,6 @@ from scipy.optimize import brentq
 from .._common.arrays import Floats, row_blocks
 from .._common.checks import Seed, finite_number, seed_from, show
 from .._common.notes import Note, Notes, texts
-from .._common.ranking import Ranking
 from .._common.workers import computing
 from .._diagnostics import review
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, keep_in_range
@@ -154,7 +153,7 @@ class StepSearch:
         self.estimator = Estimator(regression=True, odds=None, includes_source=models.study.nested)
         if anchor is not None:
             self.eta = reach_anchor(models, self.estimator, anchor)
-        self.ranking = Ranking(models.study.prediction)
+        self.ranking = models.study.ranking
         self.at_start = self._evaluate(models)[1]
 
     def _evaluate(self, models: WorkingModels) -> tuple[float, Floats]:

@@ -24,6 +24,15 @@ class cached(Generic[_Value]):
         return value
 
 
+class cached_in_origin(cached[_Value]):
+    """A cached value that an object leaves to its ``origin``, if it has one, since both agree."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> _Value:
+        if instance is None or instance.origin is None:
+            return super().__get__(instance, owner)
+        return getattr(instance.origin, self.compute.__name__)
+
+
 class Forgetful:
     """Leaves cached values out of pickles. They are computed again when they are needed."""
 
@@ -40,11 +49,6 @@ def is_computed(instance: Any, name: str) -> bool:
     return name in instance.__dict__
 
 
-def hand_on(instance: Any, heir: Any, *names: str) -> None:
-    """Give an object another's cached values, where it would only compute the same again."""
-    heir.__dict__.update({n: instance.__dict__[n] for n in names if is_computed(instance, n)})
-
-
 def share_with(instance: Any, heir: Any, name: str) -> None:
-    """Compute a cached value if need be, and hand it on."""
+    """Compute a cached value if need be, and give it to an object that would compute the same."""
     heir.__dict__[name] = getattr(instance, name)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._common.arrays import Floats
-from .._common.cached import is_computed
 from .._common.checks import count
 from .._common.notes import Notes
 from .._common.phrases import Term, columns, joined, numbers, phrase
@@ -50,7 +49,7 @@ def review_models(
         review_agreement(models, notes)
     if estimator.odds is not None:
         _review_separation("selection", models.selection, notes)
-    if is_computed(models, "outcome"):
+    if models.has_fitted("outcome"):
         _review_separation("outcome", models.outcome, notes)
     _review_sample_size(study, bias_correction, notes)
     _remark_on_smooths(study, notes)

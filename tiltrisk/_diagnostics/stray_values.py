@@ -49,21 +49,22 @@ def review_stray_codes(
 
 def review_absurd_risks(
     prediction: Floats, index: pd.Index, inputs: list[Column], rows: Ints, notes: Notes
-) -> None:
+) -> bool:
     """Warn of a few risks that lie absurdly far from the rest, as a mistyped input makes them.
 
-    ``rows`` are the places of the predictions among the rows of the ``inputs``.
+    ``rows`` are the places of the predictions among the rows of the ``inputs``. The result says
+    whether there are such risks.
     """
     is_inner = (prediction > 0) & (prediction < 1)
     if not is_inner.any() or prediction.min() < 0 or prediction.max() > 1:
-        return
+        return False
     log_odds = logit(np.where(is_inner, prediction, 0.5))
     step = -(-len(log_odds) // 10_000)
     low, median, high = np.quantile(log_odds[is_inner][::step], [0.25, 0.5, 0.75])
     distance = np.abs(log_odds - median) * is_inner
     strays = distance > max(_ABSURD, 8 * (high - low))
     if not 0 < strays.mean() < _FEW:
-        return
+        return False
     worst = int(distance.argmax())
     notes.warn(
         phrase(
@@ -76,6 +77,7 @@ def review_absurd_risks(
         f"Check those rows for a mistyped value{_most_unusual(inputs, rows, worst)}.",
         "absurd risks",
     )
+    return True
 
 
 def _most_unusual(inputs: list[Column], rows: Ints, place: int) -> str:

@@ -16,13 +16,15 @@ _STACKED = 16  # quantities that are summed in one product; more would take memo
 class BinaryPopulation(Population):
     """b and c follow from one logistic regression, whatever eta is."""
 
+    def common_shift(self, rows: slice) -> Floats:
+        """Return what eta, without any offset, adds to some rows' log odds: usually a column."""
+        log_odds_ratio = self.eta[:, None] * self.study.outcome.tilt_scale
+        return self.study.outcome_model.shift_of_log_odds(log_odds_ratio, rows)
+
     def log_odds_ratio(self, rows: slice) -> Floats:
         """Return (eta + offset) (q(1) - q(0)): a column, unless it varies between the rows."""
-        eta, offset, given = self.eta[:, None], self.models.offset, self.study.outcome_model.given
-        ratio = (eta if offset is None else eta + offset[rows]) * self.study.outcome.tilt_scale
-        if given is not None and given.per_eta is not None:  # its coefficients move with eta
-            return ratio + eta * given.per_eta[rows]
-        return ratio
+        shift, offset = self.common_shift(rows), self.models.offset
+        return shift if offset is None else shift + offset[rows] * self.study.outcome.tilt_scale
 
     def tilted_probability(self, rows: slice) -> Floats:
         """Return g_eta in some rows."""
@@ -89,36 +91,11 @@ class BinaryPopulation(Population):
             for batch in batches:
                 totals[batch] += np.array([quantities[k].gain_in(rows) for k in batch]) @ cases.T
         for total, quantity in zip(totals, quantities, strict=True):
-            total += self._fixed_total(quantity)
+            total += self.standing.total_of_base(quantity)
         for rows, mass in self._weighted_blocks():
             for total, quantity in zip(totals, quantities, strict=True):
                 total += mass @ quantity.base_in(rows)
         return list(totals)
-
-    def _fixed_total(self, quantity: Quantity) -> Floats:
-        """Sum a quantity's base over the rows that stand for themselves."""
-        key, store = (quantity, self.estimator), self.models.shared
-        if key not in store:
-            store[key] = self._standing_weights(quantity.plain) @ quantity.base_in(self._standing)
-        return store[key]
-
-    def _standing_weights(self, plain: bool = False) -> Floats:
-        """Return the weights of those rows: only once, if all the replicates have the same."""
-        key, store = ("standing", plain, self.estimator), self.models.shared
-        if key not in store:
-            weights = (self.models.weights if plain else self.weights)[:, self._standing]
-            # They agree when a jackknife spares the target. Two rows usually show if they do not.
-            agree = (weights[-1] == weights[0]).all() and (weights == weights[0]).all()
-            store[key] = weights[:1] if agree else weights
-        return store[key]
-
-    @property
-    def _standing(self) -> slice:
-        """The rows that stand for themselves."""
-        estimator, n_source = self.estimator, self.study.n_source
-        return slice(
-            0 if estimator.includes_source else n_source, None if estimator.regression else n_source
-        )
 
     def _weighted_blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Yield the whole masses that w gives to the source, where there is no b."""
@@ -153,9 +130,9 @@ class BinaryPopulation(Population):
     def whole_masses(self) -> Floats:
         """Return each row's mass of cases and non-cases together: one row if the batch agrees."""
         is_shared = self.estimator.regression or not self.estimator.odds
-        standing = self._standing_weights()
+        standing = self.standing.weights
         whole = np.zeros((len(standing) if is_shared else self.batch, self.study.n_rows))
-        whole[:, self._standing] = standing
+        whole[:, self.standing.rows] = standing
         for rows, mass in self._weighted_blocks():
             whole[:, rows] += mass
         return whole

@@ -14,13 +14,7 @@ from .targeted import TargetedPopulation
 
 def population_at(models: WorkingModels, estimator: Estimator, eta: Floats | float) -> Population:
     """Return the estimated population: at one eta, or at one for each member of a batch."""
-    given = models.study.outcome_model.given
-    can_fuse = (
-        given is None or given.per_eta is None
-    )  # the kernels take eta to shift all rows alike
-    kind: type[Population] = (
-        FusedPopulation if models.takes_short_cuts and can_fuse else BinaryPopulation
-    )
+    kind: type[Population] = FusedPopulation if models.takes_short_cuts else BinaryPopulation
     if not models.study.outcome.has_masses:
         kind = ContinuousPopulation
     elif estimator.targeted:

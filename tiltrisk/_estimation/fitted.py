@@ -1,23 +1,24 @@
 """The working models under one block of row weights, each fitted when it is first needed."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._common.arrays import Floats
-from .._common.cached import Forgetful, cached, hand_on, is_computed
+from .._common.cached import Forgetful, cached, cached_in_origin, is_computed
 from .._common.checks import count
 from .._working_models.balancing import Balancer
 from .._working_models.censoring import Censoring
-from .._working_models.learners import Folds, Learner
+from .._working_models.learners import Folds
 from .._working_models.regressions import Fit, LogisticFit, StoredFit
 from .._working_models.solver import MAX_INDEX
 from .._working_models.specification import Specification
 from ..exceptions import EstimationError
 from ..gmm._moments import Moments
 from . import equations
+from .odds import OutcomeOdds
+from .standing import StandingRows
 from .study import Study
 
 _MANY_ROWS = 10_000  # from which the short cuts pay
@@ -29,8 +30,8 @@ class WorkingModels(Forgetful):
 
     ``weights`` has a row for each replicate. ``full`` is the full sample's fit, from which the
     replicates start. ``trim`` is a floor on the selection probability. ``offset`` is added to eta
-    in each row. ``learned`` keeps a learner's log odds by their weights, for an analysis that runs
-    the same replicates several times.
+    in each row. Models that differ only in their offset or their prediction share the fits of one
+    ``origin``.
     """
 
     study: Study
@@ -39,7 +40,7 @@ class WorkingModels(Forgetful):
     trim: float | None = None
     full: "WorkingModels | None" = None
     offset: Floats | None = None
-    learned: dict[tuple[str, bytes], Floats] | None = None
+    origin: "WorkingModels | None" = None
 
     @classmethod
     def of(
@@ -64,7 +65,7 @@ class WorkingModels(Forgetful):
 
     def reweighted(self, weights: Floats) -> "WorkingModels":
         """Return the same working models under other row weights."""
-        return replace(self, weights=weights, full=self)
+        return replace(self, weights=weights, full=self, origin=None)
 
     def fitted_on(self, part: Study) -> "WorkingModels":
         """Return the working models that learned from only a part of the source."""
@@ -78,12 +79,13 @@ class WorkingModels(Forgetful):
 
     def sharing(self, **changes: Any) -> "WorkingModels":
         """Return the same fits with changes that do not bear on them."""
-        other = replace(self, **changes)
-        hand_on(self, other, "censoring", "outcome_weights", "outcome", "log_odds")
-        hand_on(self, other, "selection", "selection_odds", "moments")
-        return other
+        return replace(self, origin=self.origin or self, **changes)
 
-    @cached
+    def has_fitted(self, name: str) -> bool:
+        """Say whether the "outcome" or the "selection" model has been needed yet."""
+        return is_computed(self.origin or self, name)
+
+    @cached_in_origin
     def censoring(self) -> Censoring | None:
         """The fit of G, if anyone is censored before the horizon."""
         outcome = self.study.outcome
@@ -91,7 +93,7 @@ class WorkingModels(Forgetful):
             return outcome.own_censoring
         return outcome.censoring(self.weights[:, self.study.source_rows], outcome.own_censoring)
 
-    @cached
+    @cached_in_origin
     def outcome_weights(self) -> Floats:
         """The weights of every sum that reads Y: the rows' own, times v in the source."""
         if self.censoring is None:
@@ -100,13 +102,13 @@ class WorkingModels(Forgetful):
         weights[:, self.study.source_rows] *= self.censoring.factors
         return weights
 
-    @cached
+    @cached_in_origin
     def outcome(self) -> Fit:
         """The logit of g = Pr[Y = 1 | X, S = 1], for a binary outcome."""
         model, values = self.study.outcome_model, self.study.outcome.values
         return self._log_odds("outcome", model, values, self.outcome_weights)
 
-    @cached
+    @cached_in_origin
     def selection(self) -> Fit:
         """The logit of p = Pr[S = 1 | X]."""
         model, values = self.study.selection_model, self.study.in_source
@@ -116,27 +118,19 @@ class WorkingModels(Forgetful):
         if model.given is not None:
             return model.given
         if model.learner is not None:
-            learned = [self._learn(name, model.learner, outcome, row) for row in weights]
+            assert self.folds is not None
+            learned = [model.learner.log_odds(outcome, row, self.folds) for row in weights]
             return StoredFit(np.array(learned))
         near = None if self.full is None else getattr(self.full, name)
         penalty = self.study.smoothing[name].penalty
         return LogisticFit(model.design, outcome, weights, penalty, near)
 
-    def _learn(self, name: str, learner: Learner, outcome: Floats, weights: Floats) -> Floats:
-        assert self.folds is not None
-        if self.learned is None:
-            return learner.log_odds(outcome, weights, self.folds)
-        key = name, hashlib.sha256(weights.tobytes()).digest()
-        if key not in self.learned:
-            self.learned[key] = learner.log_odds(outcome, weights, self.folds)
-        return self.learned[key]
-
-    @cached
+    @cached_in_origin
     def log_odds(self) -> Floats:
         """The logit of g in every row, kept finite."""
         return np.clip(self.outcome.index(slice(None)), -MAX_INDEX, MAX_INDEX)
 
-    @cached
+    @cached_in_origin
     def selection_odds(self) -> Floats:
         """(1 - p) / p in the source rows, after any trimming."""
         rows = self.study.source_rows
@@ -157,10 +151,35 @@ class WorkingModels(Forgetful):
         """The largest value of (1 - p) / p that trimming allows."""
         return np.inf if self.trim is None else (1 - self.trim) / self.trim
 
+    @cached_in_origin
+    def untilted_odds(self) -> Floats:
+        """G / (1 - g) in every row."""
+        return np.exp(self.log_odds)
+
     @cached
-    def shared(self) -> dict[Any, Any]:
-        """A store for what populations compute that is the same at every eta."""
+    def odds(self) -> OutcomeOdds:
+        """The outcome's odds with any offset, for the fused masses."""
+        return OutcomeOdds(self.study, self.outcome_weights, self.untilted_odds, self.offset)
+
+    def standing(self, first: int, stop: int) -> StandingRows:
+        """Return a run of rows that stand for themselves, with what has been computed of them."""
+        if (first, stop) not in self._standing:
+            self._standing[first, stop] = StandingRows(
+                slice(first, stop), self.outcome_weights, self.weights
+            )
+        return self._standing[first, stop]
+
+    @cached_in_origin
+    def _standing(self) -> dict[tuple[int, int], StandingRows]:
         return {}
+
+    @cached_in_origin
+    def expected_censoring_weights(self) -> Floats:
+        """The censoring weight that each source row would have, as a case and as a non-case."""
+        outcome = self.study.outcome
+        if self.censoring is None:
+            return np.broadcast_to(1.0, (2, self.study.n_source))
+        return self.censoring.expected_factors(outcome.values == 1, outcome.weights)
 
     @cached
     def normaliser(self) -> Balancer:
@@ -168,7 +187,7 @@ class WorkingModels(Forgetful):
         penalty = self.study.smoothing["tilt"].penalty
         return Balancer.of_source(self.study.outcome_model.design, self.weights, penalty)
 
-    @cached
+    @cached_in_origin
     def moments(self) -> Moments:
         """The solver for the just-identified a(X, theta; eta)."""
         design, table = self.study.selection_model.design, self.study.table

@@ -71,21 +71,17 @@ def centred_log_odds(study: Study, purpose: str = "A slope of eta") -> Floats:
 
 
 def slope_offset(study: Study, slope: float, name: str = "A slope of eta") -> Floats:
-    """Return k (logit h - m), with what k does to an outcome model that is given.
+    """Return what a slope k adds to each row's eta, k (logit h - m).
 
     ``name`` is what an error calls the slope.
     """
-    tilt_scale, given = study.outcome.tilt_scale, study.outcome_model.given
+    tilt_scale = study.outcome.tilt_scale
     offset = slope * centred_log_odds(study, name)
-    if abs(slope) * tilt_scale <= _USUAL_SLOPE and any(
-        note.kind == "absurd risks" for note in study.notes
-    ):
+    if study.has_absurd_risks and abs(slope) * tilt_scale <= _USUAL_SLOPE:
         # A few absurd risks, of which the user has been warned, must not block everyone's answer.
         offset = np.clip(offset, -_MOST_OFFSET / tilt_scale, _MOST_OFFSET / tilt_scale)
     offset = require_moderate(name, offset, tilt_scale, study.remedy(_SCALE))
-    if given is not None and given.per_slope is not None:
-        return offset + slope * given.per_slope / tilt_scale
-    return offset
+    return study.outcome_model.offset_of_slope(offset, slope)
 
 
 def default_grid(models: WorkingModels) -> Floats:

@@ -17,6 +17,7 @@ from . import equations
 from .estimators import Estimator
 from .fitted import WorkingModels
 from .quantities import Combination, Quantity, divide
+from .standing import StandingRows
 
 # The derivative of something in the index of each fit that it reads.
 Slopes = list[tuple[Fit, Floats]]
@@ -120,14 +121,19 @@ class Population(ABC):
             cases[:, rows] = block
         return cases, np.broadcast_to(self.whole_masses(), cases.shape)
 
-    def once(self, key: object, compute: Callable[[], _Value]) -> _Value:
-        """Compute something of the whole masses, only once if those are the same at every eta."""
+    @cached
+    def standing(self) -> StandingRows:
+        """The rows that stand for themselves."""
+        first = 0 if self.estimator.includes_source else self.study.n_source
+        return self.models.standing(
+            first, self.study.n_rows if self.estimator.regression else self.study.n_source
+        )
+
+    def once(self, measure: object, compute: Callable[[], _Value]) -> _Value:
+        """Compute a measure's function of the whole masses: only once, if eta leaves them alone."""
         if self.estimator.odds and not self.estimator.regression:
             return compute()
-        key, store = (key, self.estimator), self.models.shared
-        if key not in store:
-            store[key] = compute()
-        return store[key]
+        return self.standing.once(measure, compute)
 
     def source_blocks(self) -> list[slice]:
         """Return the source rows in blocks."""

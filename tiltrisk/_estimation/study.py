@@ -5,15 +5,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import logit
 
-from .._common.arrays import Bools, Floats, Ints
+from .._common.arrays import Floats, Ints
 from .._common.cached import Forgetful, cached
 from .._common.checks import count
 from .._common.notes import Note, Notes
+from .._common.ranking import Ranking
 from .._data.sampling import Sampling
 from .._formula.matrix import ColumnInfo
 from .._formula.spellings import LOOK_UP
 from .._working_models.design import Design
-from .._working_models.given import CoefficientError, GivenFit
+from .._working_models.regressions import StoredFit
 from .._working_models.smoothing import Smoothing, choose_smoothing
 from .._working_models.specification import Specification
 from ..exceptions import InputError
@@ -47,9 +48,8 @@ class Study(Forgetful):
     ``limiting`` says that the prediction was fitted here and is 0 or 1 in the limit for some rows.
     ``offset`` is added to eta in each row. With a ``table`` there are no target rows. ``name`` is
     what messages call the rows that have an outcome. A study that is part of another has its
-    ``places`` among that one's rows. ``coefficient_error`` is that of any part of the log odds
-    which is known apart from the rows, as a joint fit is. ``groups`` number the rows from 0, or
-    -1, where each group has a tilt of its own. ``tilted_along`` is the logit on which the slope of
+    ``places`` among that one's rows. ``has_absurd_risks`` says that a few predictions lie far
+    beyond the rest. ``tilted_along`` is the logit on which the slope of
     eta acts, if that is not the one of the prediction that is scored.
     """
 
@@ -67,8 +67,7 @@ class Study(Forgetful):
     notes: tuple[Note, ...]
     offset: Floats | None = None
     table: TableMeans | None = None
-    coefficient_error: CoefficientError | None = None
-    groups: Ints | None = None
+    has_absurd_risks: bool = False
     tilted_along: Floats | None = None
     name: str = "source"
     places: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
@@ -100,14 +99,10 @@ class Study(Forgetful):
             places=rows,
         )
 
-    def in_group(self, number: int) -> Bools:
-        """Return the rows of one of its ``groups``."""
-        assert self.groups is not None
-        return self.groups == number
-
-    def given(self, fit: GivenFit) -> "Study":
-        """Return the study with an outcome model that is given."""
-        return replace(self, outcome_model=Specification(self.outcome_model.design, given=fit))
+    def given(self, log_odds: Floats) -> "Study":
+        """Return the study with the given logit of g, as a batch of one, in place of a fit."""
+        model = replace(self.outcome_model, learner=None, given=StoredFit(log_odds))
+        return replace(self, outcome_model=model)
 
     @property
     def n_source(self) -> int:
@@ -190,7 +185,14 @@ class Study(Forgetful):
                 f"{purpose} needs the logit of the prediction, which is exactly 0 or 1 in every "
                 "row. Pass predicted probabilities, not classes, and check the units of its inputs."
             )
-        return logit(np.clip(self.prediction, *self.risk_limits))
+        return self._predicted_log_odds
+
+    @cached
+    def _predicted_log_odds(self) -> Floats:
+        assert self.risk_limits is not None
+        log_odds = logit(np.clip(self.prediction, *self.risk_limits))
+        log_odds.flags.writeable = False  # every caller gets this one array
+        return log_odds
 
     @cached
     def risk_limits(self) -> tuple[float, float] | None:
@@ -251,6 +253,11 @@ class Study(Forgetful):
     def is_probability(self) -> bool:
         """Whether every prediction lies from 0 to 1, as against those of a score."""
         return bool(self.prediction.min() >= 0 and self.prediction.max() <= 1)
+
+    @cached
+    def ranking(self) -> Ranking:
+        """The rows in order of their prediction."""
+        return Ranking(self.prediction)
 
     @property
     def has_log_odds(self) -> bool:

@@ -5,25 +5,19 @@ its residual from a regression on 1 and logit h in the target, weighted by h (1 
 and its slope keep their meaning.
 """
 
-from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import sparse
 
-from .._common.arrays import Floats, expit
-from .._common.ranking import Ranking
+from .._common.arrays import Floats, Ints, expit
 from .._estimation.study import Study
-from .._inputs.preparing import DataSet
-from .._working_models.given import CoefficientError, Columns
+from .coefficient_error import Columns
 
 BEND_EVENTS = 100  # and as many non-events, from which a pilot gets the bend
 _OF_BEND = np.array([0.7, 0.15, 0.1])  # the priors' standard deviations, by degree
 _OF_GROUP = 0.35, 0.2  # and those of a group's level and of its slope
-# A report needs the bend several times, and it takes a sort. Each goes when its study does.
-_bends: WeakKeyDictionary[Study, Columns] = WeakKeyDictionary()
 
 
 def bend(study: Study) -> Columns:
@@ -31,15 +25,8 @@ def bend(study: Study) -> Columns:
 
     They are Legendre's, of degree 1 to 3, scaled to a variance of 1.
     """
-    if study not in _bends:
-        _bends[study] = _polynomials(study)
-    return _bends[study]
-
-
-def _polynomials(study: Study) -> Columns:
-    rows = study.target_rows
-    weights = study.weights[rows]
-    ranks = 2 * Ranking(study.prediction[rows]).below(weights) / weights.sum() - 1
+    rows, in_target = study.target_rows, study.weights * (1 - study.in_source)
+    ranks = 2 * study.ranking.below(in_target)[rows] / in_target.sum() - 1
     polynomials = legvander(ranks, 3)[:, 1:] * np.sqrt([3, 5, 7])
     line, information = _line(study)
     matrix = np.zeros((study.n_rows, 3))
@@ -47,17 +34,14 @@ def _polynomials(study: Study) -> Columns:
     return Columns(matrix, np.diag(_OF_BEND))
 
 
-def has_own_tilts(study: Study) -> bool:
-    """Say whether the target is divided into groups. One group of everyone has the whole's tilt."""
-    return study.groups is not None and bool(np.ptp(study.groups[study.target_rows]))
+def own_tilts(study: Study, of_rows: Ints) -> Columns:
+    """Return each group's own tilt: its indicator, and that times its own centred logit h.
 
-
-def own_tilts(study: Study) -> Columns:
-    """Return each group's own tilt: its indicator, and that times its own centred logit h."""
-    assert study.groups is not None
+    ``of_rows`` numbers each row's group from 0, with -1 for none.
+    """
     line, information = _line(study)
-    groups, weights = study.groups[study.target_rows], study.weights[study.target_rows]
-    rows, n_groups = np.flatnonzero(groups >= 0), study.groups.max() + 1
+    groups, weights = of_rows[study.target_rows], study.weights[study.target_rows]
+    rows, n_groups = np.flatnonzero(groups >= 0), of_rows.max() + 1
     indicators = sparse.csr_matrix(
         (np.ones(len(rows)), (rows, groups[rows])), (len(groups), n_groups)
     )
@@ -69,14 +53,6 @@ def own_tilts(study: Study) -> Columns:
     in_target = sparse.hstack([sparse.csr_matrix(line), columns])
     matrix = sparse.vstack([sparse.csr_matrix((study.n_source, len(mixing))), in_target], "csr")
     return Columns(matrix, mixing * np.repeat(_OF_GROUP, n_groups))
-
-
-def with_prior_of_groups(data: DataSet) -> DataSet:
-    """Return a data set in which any groups' own tilts have their priors, and only add error."""
-    if not has_own_tilts(data.study):
-        return data
-    error = CoefficientError((own_tilts(data.study),))
-    return data._replace(study=replace(data.study, coefficient_error=error))
 
 
 def _line(study: Study) -> tuple[Floats, Floats]:

@@ -21,12 +21,11 @@ from .._inputs.data_sets import Model, sets_of
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value, quantile
 from ..exceptions import InputError
-from .departures import with_prior_of_groups
+from .informed_model import with_prior_of_groups
 from .normal_tilt import NormalTilt
 from .posterior import TiltEstimate
 from .prevalence import can_take_prevalence
 from .reference import Reference
-from .ridge import Ridge
 
 _MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
 _NOTICEABLE = 0.01  # a change of the centre, in log odds, that gets a note
@@ -34,14 +33,13 @@ _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
 
 
 class Applied(NamedTuple):
-    """A model's data sets as some evidence leaves them, and any ridge to anchor their fits to.
+    """A model's data sets with the outcome models that some evidence leaves them.
 
     Where the evidence was fitted again for some groups, it has the ``tilt`` that it then gave, and
     any ``pilot`` that informed them. ``is_joint`` says that a joint fit is now the outcome model.
     """
 
     sets: Sequence[DataSet]
-    ridge: Ridge | None = None
     tilt: TiltEstimate | None = None
     pilot: Study | None = None
     is_joint: bool = False

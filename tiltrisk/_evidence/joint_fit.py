@@ -16,7 +16,8 @@ from .._fit.requests import Method
 from .._inputs.preparing import DataSet
 from .._working_models.regressions import LogisticFit
 from ..exceptions import EstimationError
-from .departures import BEND_EVENTS, bend, has_own_tilts, own_tilts
+from .departures import BEND_EVENTS, bend
+from .informed_model import departures_of_groups, on_ridge, with_joint_fit
 from .normal_tilt import NormalTilt
 from .posterior import Outcomes, Posterior, Term, TiltEstimate, fit_posterior, pooled_tilt
 from .prevalence import MeanRisk, Observation
@@ -153,9 +154,9 @@ class JointFit:
 
         def given(k: int, data: DataSet) -> DataSet:
             regression = _regression(data.study, self.method, None, self.bend is not None)
-            study = regression.study_given(self.coefficients[k])
+            study = with_joint_fit(regression, self.coefficients[k])
             if self.ridge is not None:
-                study = self.ridge.anchoring(study, self.tilt.estimate[0], self.ridge.roots[k])
+                study = on_ridge(study, self.ridge, self.tilt.estimate[0], self.ridge.roots[k])
             return data._replace(study=study)
 
         return mapped(given, range(len(sets)), sets)
@@ -165,8 +166,7 @@ def _regression(
     study: Study, method: Method, prior: NormalTilt | None, has_bend: bool
 ) -> TiltRegression:
     departures = [bend(study)] if has_bend else []
-    if has_own_tilts(study):
-        departures.append(own_tilts(study))
+    departures += departures_of_groups(study)
     return TiltRegression(method.start(study)[0], centred_log_odds(study), prior, tuple(departures))
 
 

@@ -15,9 +15,9 @@ from .._fit.requests import Method
 from .._inputs.data_sets import Model, recipe_of, sets_of
 from .._inputs.preparing import DataSet
 from ..exceptions import InputError, NotAvailableError
-from .departures import with_prior_of_groups
 from .distribution import Applied, EtaDistribution, Evidence, Illustration, Update, evidence_of
 from .fingerprint import Fingerprint
+from .informed_model import informed, on_ridge, with_prior_of_groups
 from .joint_fit import JointFit
 from .pilot import new_outcomes
 from .pilot_rows import read_pilot
@@ -71,8 +71,10 @@ class Learned(Evidence):
         is_own = is_as_written or (
             joint is not None and self.fingerprint.matches(sets, partial(_pilot_of, model))
         )
-        for term in self.terms if sets[0].study.groups is not None else ():
-            term.review_groups(sets[0], notes)
+        groups = informed(sets[0].study).groups
+        if groups is not None:
+            for term in self.terms:
+                term.review_groups(sets[0], groups, notes)
         if joint is not None and is_own and method.name(sets[0].study) == "conditional-loss":
             return self._with_joint_fit(joint, model, is_as_written, notes)
         sets = mapped(with_prior_of_groups, sets)
@@ -90,9 +92,7 @@ class Learned(Evidence):
         if joint.ridge is None or not is_own:
             return Applied(sets)
         ridge, eta = joint.ridge, joint.tilt.estimate[0]
-        return Applied(
-            mapped(lambda d: d._replace(study=ridge.anchoring(d.study, eta)), sets), ridge
-        )
+        return Applied(mapped(lambda d: d._replace(study=on_ridge(d.study, ridge, eta)), sets))
 
     def _with_joint_fit(
         self, joint: JointFit, model: Model, is_as_written: bool, notes: Notes
@@ -102,7 +102,7 @@ class Learned(Evidence):
         It is fitted again if the design has another basis, or if groups have tilts of their own.
         """
         sets, pilot = sets_of(model), None
-        has_groups = sets[0].study.groups is not None
+        has_groups = informed(sets[0].study).groups is not None
         if has_groups or not is_as_written:
             if self.n_outcomes():
                 whole = read_pilot(sets[0], recipe_of(model), Notes(quiet=True))
@@ -110,9 +110,7 @@ class Learned(Evidence):
             joint = JointFit.of(sets, joint.method, joint.prior, pilot, joint.prevalence)
         warn_of_separation("outcome", joint.separated, notes, has_remedy=False)
         tilt = joint.tilt if has_groups else None
-        return Applied(
-            joint.applied_to(sets), joint.ridge, tilt, pilot if has_groups else None, True
-        )
+        return Applied(joint.applied_to(sets), tilt, pilot if has_groups else None, is_joint=True)
 
     def _warn_of_loss(self, joint: JointFit, is_own: bool, data: DataSet, notes: Notes) -> None:
         """Warn of what the tilt alone cannot carry, unless the model only has a later horizon."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from .._common.arrays import Floats, expit
+from .._common.arrays import Floats, Ints, expit
 from .._common.checks import count, finite_number, show
 from .._common.notes import Notes
 from .._diagnostics.overlap import effective_size
@@ -261,13 +261,13 @@ class PrevalenceRecord(TermRecord):
             f"squared. That takes it as {self.known.whose.replace('your', 'the target’s')}."
         )
 
-    def review_groups(self, data: DataSet, notes: Notes) -> None:
+    def review_groups(self, data: DataSet, groups: Ints, notes: Notes) -> None:
         """Warn if a study's groups split those of the counts, whose own rates they do not use."""
         counts, study = self.known.counts, data.study
         counted = None if counts is None or len(counts.groups) < 2 else counts.of_rows(data)
-        if counts is None or counted is None or study.groups is None:
+        if counts is None or counted is None:
             return
-        own = study.groups[study.target_rows] + 1
+        own = groups[study.target_rows] + 1
         table = np.zeros((own.max() + 1, len(counts.groups)))
         np.add.at(table, (own, counted), study.weights[study.target_rows])
         if not (_tells(table) or _tells(table.T)):

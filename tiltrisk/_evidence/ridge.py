@@ -7,20 +7,16 @@ linear expansion. The distribution's own eta is the linear one.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._common.arrays import Floats, expit
-from .._estimation.study import Study
 from .._uncertainty.pooling import total_covariance
-from .._working_models.given import CoefficientError
 from .posterior import Posterior
 from .prevalence import MeanRisk
 from .tilt_regression import Coefficients, TiltRegression
-
-_NO_ERROR = 1e-6
 
 
 class Expansion(NamedTuple):
@@ -69,21 +65,6 @@ class Ridge:
         line = Coefficients.given_tilt(mean, covariance)
         variance = covariance[2, 2] + line.per_tilt[0] @ shortfall @ line.per_tilt[0]
         return cls(float(mean[2]), float(variance), line, tuple(one.root for one in each))
-
-    def anchoring(self, study: Study, eta: float, root: Floats | None = None) -> Study:
-        """Return a study for anchored fits about the centre ``eta``, with the anchor's error.
-
-        ``root`` is the part of that error which the study's coefficients share.
-        """
-        given, error = study.outcome_model.given, study.coefficient_error
-        if given is not None:
-            study = study.given(given.pinned(eta))
-        shared = 0.0 if root is None else root @ root
-        alone = max(self.line.root[0, 0] ** 2 - shared, 0.0) ** 0.5
-        if error is None and alone < _NO_ERROR:
-            return study
-        error = replace(error or CoefficientError(()), of_anchor=root, anchor_alone=alone)
-        return replace(study, coefficient_error=error)
 
     def prevalence_at(self, eta: Floats, slope: float) -> Floats:
         """Return the prevalence at some linear values of eta, and one slope."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from .._common.arrays import Ints
 from .._common.notes import Notes
 from .._common.phrases import Wording
 from .._inputs.preparing import DataSet
@@ -49,5 +50,5 @@ class TermRecord(ABC):
         """Count the target's rows whose own outcomes it has."""
         return 0
 
-    def review_groups(self, data: DataSet, notes: Notes) -> None:  # noqa: B027
+    def review_groups(self, data: DataSet, groups: Ints, notes: Notes) -> None:  # noqa: B027
         """Warn if it holds something about a study's groups that their forecasts do not use."""

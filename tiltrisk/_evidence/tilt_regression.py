@@ -8,7 +8,7 @@ and any other row's are the outcome model's alone. The columns d are the departu
 the target may differ from that line, each with a coefficient that is normal around 0.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +17,8 @@ from scipy.linalg import block_diag
 from .._common.arrays import Floats, Ints, row_blocks
 from .._common.cached import cached
 from .._estimation.fitted import WorkingModels
-from .._estimation.study import Study
-from .._working_models.given import CoefficientError, Columns, GivenFit
 from .._working_models.regressions import IndexFit
+from .coefficient_error import Columns
 from .normal_tilt import NormalTilt
 
 
@@ -113,19 +112,12 @@ class TiltRegression:
             matrix[block] = np.hstack([of_tilt[block] @ self.to_tilt.root, *others])
         return LogOdds(matrix, offset)
 
-    def study_given(self, coefficients: "Coefficients") -> Study:
-        """Return the study whose outcome model is this regression, less its tilt."""
-        study = self.models.study
-        offset = self.models.log_odds if self._fit is None else np.zeros((1, study.n_rows))
-        if not self.columns:
-            return study.given(GivenFit(offset))
-        line = np.column_stack([coefficients.at_zero, coefficients.per_tilt])
-        parts = np.split(line, np.cumsum([each.width for each in self.columns])[:-1])
-        in_rows = [each.times(part) for each, part in zip(self.columns, parts, strict=True)]
-        at_zero, per_eta, per_slope = np.ascontiguousarray(np.sum(in_rows, axis=0).T)
-        error = CoefficientError.of(self.columns, coefficients.root)
-        given = study.given(GivenFit(offset + at_zero, per_eta, per_slope))
-        return replace(given, coefficient_error=error)
+    @property
+    def fixed_log_odds(self) -> Floats:
+        """The part of every row's log odds that has no coefficient, as a batch of one."""
+        if self._fit is None:
+            return self.models.log_odds
+        return np.zeros((1, self.models.study.n_rows))
 
 
 class Coefficients(NamedTuple):

@@ -148,7 +148,7 @@ class Fitting:
         """Spare a learner from being fitted to the same replicates again, if memory allows."""
         n_values = self.facts.n_replicates * len(self.models) * self.models[0].study.n_rows
         if self.facts.n_folds and n_values <= checks.MAX_REPLICATE_VALUES:
-            self.models = [models.sharing(learned={}) for models in self.models]
+            self.models = [m.sharing(folds=m.folds and m.folds.keeping()) for m in self.models]
 
     def of_rival(self, studies: list[Study]) -> "Fitting":
         """Return the same request and working models for another prediction, in silence."""

@@ -1,6 +1,7 @@
 """The calibration curve as a natural spline of logit h, with its band and the ICI."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit
@@ -70,7 +71,7 @@ def smooth_curve(masses: Masses, alpha: float, df: int | None) -> Columns:
         covariance = models.study.sampling.covariance(
             influence(population, gradient), all_blocks(population)
         )
-        root = outside_root(population, gradient)
+        root = outside_root(population, partial(measure.gradient, population))
         covariances.append(covariance + root @ root.T)
     coef, covariance = np.mean(coefs, axis=0), total_covariance(coefs, covariances)
     low, high = _quantiles(values, mass, [_TAIL, 1 - _TAIL])

@@ -14,6 +14,7 @@ import numpy as np
 from .._common.arrays import Floats, Ints
 from .._data.sampling import Sampling
 from .._estimation.study import Study
+from .._evidence.informed_model import informed
 from .._inputs.preparing import DataSet
 from .._measures.threshold import is_flagged
 from .._working_models.specification import Specification
@@ -37,9 +38,8 @@ def can_bin_all_fits(study: Study, cov_type: str) -> bool:
 
 def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
     """Return the data set of one row for each bin. Each threshold flags whole bins."""
-    study, model = data.study, data.study.outcome_model
-    assert model.given is not None
-    order, groups = np.argsort(study.prediction), study.groups
+    study, model = data.study, informed(data.study)
+    order, groups = np.argsort(study.prediction), model.groups
     if groups is not None:
         order = order[np.argsort(groups[order], kind="stable")]
     log_odds, weights = study.predicted_log_odds("A forecast")[order], study.weights[order]
@@ -54,18 +54,16 @@ def binned(data: DataSet, thresholds: Sequence[float]) -> DataSet:
         starts.append(first + cuts)
     rows = order[np.concatenate(places)]
     mass, squares = np.add.reduceat([weights, weights**2], np.concatenate(starts), axis=1)
-    design = replace(model.design, basis=model.design.basis[rows])
+    model = model.among(rows)
     smaller = replace(
         study,
         prediction=study.prediction[rows],
         loss=study.loss.among(rows),
         weights=mass,
-        outcome_model=Specification(design, given=model.given.among(rows)),
-        selection_model=Specification(design),
-        coefficient_error=study.coefficient_error and study.coefficient_error.among(rows),
+        outcome_model=model,
+        selection_model=Specification(model.design),
         sampling=replace(Sampling.of_single_rows(len(rows)), stands_for=mass**2 / squares),
         tilted_along=None if study.tilted_along is None else study.tilted_along[rows],
-        groups=None if groups is None else groups[rows],
     )
     return DataSet(smaller, replace(data.records, rows=data.records.rows[rows]))
 

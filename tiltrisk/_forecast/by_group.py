@@ -19,6 +19,7 @@ from .._common.progress import track
 from .._display.canvas import Axes, Figure, finish_panels, forest, panels_for, wrapped
 from .._display.summaries import Summary, brief, in_percent, level, limit_names, summary_of
 from .._display.text_table import TextTable
+from .._evidence.informed_model import informed, with_groups
 from .._fit.findings import Result, findings_in, notes_of
 from .._fit.subgroups import Grouping, group_at
 from .._inputs.data_sets import Model, sets_of, with_sets
@@ -34,14 +35,14 @@ MOST_GROUPS = 100
 _IDEALS = {"observed_expected": 1, "calibration_slope": 1, "net_benefit_gain": 0}
 
 
-def with_groups(model: Model, grouping: Grouping) -> Model:
+def in_groups(model: Model, grouping: Grouping) -> Model:
     """Return a model whose studies number each row's group, with -1 for none."""
 
     def numbered(data: DataSet, members: dict[str, Bools]) -> DataSet:
         groups = np.full(data.study.n_rows, -1)
         for number, rows in enumerate(members.values()):
             groups[rows] = number
-        return data._replace(study=replace(data.study, groups=groups))
+        return data._replace(study=with_groups(data.study, groups))
 
     return with_sets(model, mapped(numbered, sets_of(model), grouping.members))
 
@@ -73,7 +74,7 @@ class SubgroupForecasts(Result, Mapping[Any, Forecast]):
         for number, (name, key) in enumerate(track(grouping.levels.items(), "Groups")):
             made = _forecast_group(tilted, number, name, n, notes)
             if made is not None:
-                members = study.in_group(number)
+                members = informed(study).in_group(number)
                 self._groups[key], self._sizes[key] = made, _sizes(tilted, members)
         if not self._groups:
             raise EstimationError(f"No group has a forecast. {notes[-1]}")
@@ -221,14 +222,14 @@ def _forecast_group(
 ) -> Forecast | None:
     """Return one group's forecast, with a note on whatever does not exist in it."""
     study = tilted.sets[0].study
-    if not study.in_group(number)[study.target_rows].any():
+    if not informed(study).in_group(number)[study.target_rows].any():
         notes.add(f"The target has nobody in {name}, so it is left out.", kind="left out")
         return None
     fits = GroupFits(tilted, number, name, n)
     mixtures = fits.mixtures(n) if fits.findings else {}
     absent = [measure for measure in tilted.names if measure not in mixtures]
     if absent:
-        size = count(_sizes(tilted, study.in_group(number))[0], "row")
+        size = count(_sizes(tilted, informed(study).in_group(number))[0], "row")
         fits.notes.add(
             phrase(
                 "{name}, with {size}, has no {measures}: it has too few patients or outcomes "

@@ -20,7 +20,7 @@ from .._inputs.preparing import DataSet
 from .._measures.catalogue import read_measures
 from ..exceptions import InputError
 from .bands import Bands
-from .by_group import MOST_GROUPS, SubgroupForecasts, with_groups
+from .by_group import MOST_GROUPS, SubgroupForecasts, in_groups
 from .result import Forecast
 from .tilted_fits import TiltedFits
 from .tilted_sets import TiltedSets
@@ -149,7 +149,7 @@ def make_forecast(
     notes = Notes()
     study_of(model).require_target_rows("A forecast by group")
     grouping = read_grouping("by", by, sets_of(model), caller_names(), notes, most=MOST_GROUPS)
-    tilted = TiltedSets(with_groups(model, grouping), names, request, eta, prepare=prepare)
+    tilted = TiltedSets(in_groups(model, grouping), names, request, eta, prepare=prepare)
     return SubgroupForecasts(tilted, grouping, n, notes)
 
 

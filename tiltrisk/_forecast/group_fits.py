@@ -13,7 +13,7 @@ from .._common.lazy import mapped
 from .._common.notes import Notes
 from .._diagnostics.overlap import effective_size
 from .._estimation.study import Study
-from .._evidence.departures import has_own_tilts
+from .._evidence.informed_model import informed
 from .._fit.findings import facts_among
 from .._fit.fitting import Fitting
 from .._measures.catalogue import OVER_ALL
@@ -39,7 +39,7 @@ class GroupFits(TiltedFits):
     def __init__(self, tilted: TiltedSets, number: int, name: str, n: float | None) -> None:
         super().__init__(tilted)
         self.number, self.name, study = number, name, tilted.sets[0].study
-        members, rows = study.in_group(number), study.target_rows
+        members, rows = informed(study).in_group(number), study.target_rows
         self._size = effective_size(study.weights[rows] * members[rows])
         fitting = self.of_own_rows(tilted.fitting)
         self._centre = self.at_tilt(fitting, tilted.eta.eta, tilted.eta.slope, n)
@@ -59,11 +59,13 @@ class GroupFits(TiltedFits):
 
     def of_own_rows(self, fitting: Fitting) -> Fitting:
         """Return some fits for the group's rows."""
-        return fitting.of_domain(mapped(lambda m: m.study.in_group(self.number), fitting.models))
+        return fitting.of_domain(
+            mapped(lambda m: informed(m.study).in_group(self.number), fitting.models)
+        )
 
     def members(self, study: Study) -> Bools:
         """Return the group's rows of the population."""
-        return super().members(study) & study.in_group(self.number)
+        return super().members(study) & informed(study).in_group(self.number)
 
     def at_centre(self, n: float | None) -> dict[Item, AtTilt]:
         """Return the measures at the centre, from all the rows."""
@@ -93,7 +95,7 @@ class GroupFits(TiltedFits):
         threshold = self.tilted.threshold if item.at is None else item.at
         if item.measure not in ("net_benefit", OVER_ALL) or threshold is None:
             return errors
-        if not has_own_tilts(self.tilted.sets[0].study):  # the one group is everyone
+        if not informed(self.tilted.sets[0].study).has_own_tilts:  # the one group is everyone
             return errors
         harm = threshold / (1 - threshold)
         # The population's rows count by their risks, which near the threshold nearly cancel.
@@ -107,7 +109,7 @@ class GroupFits(TiltedFits):
         study, threshold = self.tilted.sets[0].study, self.tilted.threshold
         if threshold is None or "net_benefit" not in self.findings:
             return
-        weights = (study.weights * study.in_group(self.number))[study.target_rows]
+        weights = (study.weights * informed(study).in_group(self.number))[study.target_rows]
         flagged = weights @ is_flagged(study.prediction[study.target_rows], threshold)
         expected = min(self._size, n or np.inf) * flagged / weights.sum()
         if default := self.default_at(threshold):
@@ -137,7 +139,7 @@ def differences(
 
     def of_both(k: int) -> Analysis:
         analysis = tilted.analysis(fitting, k, np.array([tilted.eta.eta]), tilted.eta.slope)
-        return analysis.within({str(g): analysis.study.in_group(g) for g in numbers})
+        return analysis.within({str(g): informed(analysis.study).in_group(g) for g in numbers})
 
     # The gain over the better default is the smaller of two measures.
     items = {

@@ -30,7 +30,6 @@ from .._formula.tokens import spell, tokenise
 from .._inputs.data_sets import Model, Recipe, recipe_of, sets_of, study_of
 from .._inputs.preparing import DataSet
 from .._uncertainty.analysis import Analysis
-from .._working_models.given import GivenFit
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
 from ..exceptions import EstimationError, InputError, NotAvailableError
@@ -161,7 +160,7 @@ def _with_learner_as_given(method: Method, data: DataSet) -> DataSet:
     if data.study.outcome_model.learner is None:
         return data
     log_odds = method.start(data.study)[0].log_odds
-    return data._replace(study=data.study.given(GivenFit(log_odds)))
+    return data._replace(study=data.study.given(log_odds))
 
 
 def _calibration_line(fits: TiltedSets) -> tuple[float, float]:

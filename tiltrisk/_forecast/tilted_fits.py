@@ -16,6 +16,7 @@ from .._common.notes import Notes
 from .._estimation.fitted import WorkingModels
 from .._estimation.study import Study
 from .._evidence.distribution import clipped, middle_range
+from .._evidence.informed_model import informed
 from .._fit.findings import Findings
 from .._fit.fitting import Fitting
 from .._measures.catalogue import OVER_ALL, natural_range, term_for
@@ -126,7 +127,7 @@ class TiltedFits:
         etas, slopes = clipped(middle_range(eta), self.tilted.tilt_scale)
         by_eta = {at: self.at_tilt(fitting, at, eta.slope, n) for at in set(etas) - {eta.eta}}
         by_slope = {k: self.at_tilt(fitting, eta.eta, k, n) for k in set(slopes) - {eta.slope}}
-        is_sampling_only = study.outcome_model.given is not None and not study.coefficient_error
+        is_sampling_only = informed(study).is_certain
         items = [item for item in centre if item in middle]
 
         def values(analysis: Analysis) -> list[Floats]:

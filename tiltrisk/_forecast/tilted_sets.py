@@ -10,6 +10,7 @@ from .._common.arrays import Floats
 from .._common.lazy import mapped
 from .._common.notes import Notes
 from .._common.progress import track
+from .._data.table import Records
 from .._estimation.anchoring import solve_eta
 from .._estimation.grid import slope_offset
 from .._evidence.distribution import (
@@ -22,6 +23,7 @@ from .._evidence.distribution import (
     resting_on,
     review_reach,
 )
+from .._evidence.informed_model import informed
 from .._fit.fitting import Fitting
 from .._fit.requests import Errors, Request, Tilts
 from .._inputs.data_sets import Model, sets_of, study_of
@@ -67,7 +69,8 @@ class TiltedSets:
             eta = resting_on(evidence_of(eta), refitted)
         self.eta, self.grid = eta, TiltGrid(eta, study)
         self.sets = applied.sets if prepare is None else mapped(prepare, applied.sets)
-        self.pilot, self._ridge = applied.pilot, applied.ridge
+        self.pilot, self._ridge = applied.pilot, informed(self.sets[0].study).ridge
+        self._etas_on_ridge: dict[tuple[Records, int, bytes, float], Floats] = {}
 
         centre = Tilts(eta=eta.eta)
         if self._ridge is not None:
@@ -76,12 +79,12 @@ class TiltedSets:
         self._request = replace(request, tilts=centre, method=method)
         has_gain = request.threshold is not None and study.is_probability
         fitted = list(dict.fromkeys([*names, *_FOR_THE_GAIN] if has_gain else names))
-        self._binned: dict[tuple[float, ...], Fitting] = {}
+        self._fits_of_bins: dict[tuple[float, ...], Fitting] = {}
         if can_bin_all_fits(study, request.errors.cov_type):
             threshold = read_threshold(study, fitted, request.threshold)
             cuts = () if threshold is None else (threshold,)
             self.fitting = Fitting(self._in_bins(cuts), fitted, self._request, quiet)
-            self._binned[cuts] = self.fitting.of_target()
+            self._fits_of_bins[cuts] = self.fitting.of_target()
         else:
             self.fitting = Fitting(self.sets, fitted, self._request, quiet)
         self.fitting.keep_replicates_of_learners()
@@ -115,43 +118,55 @@ class TiltedSets:
         if thresholds is None:
             thresholds = [] if self.threshold is None else [self.threshold]
         cuts = tuple(thresholds)
-        if cuts not in self._binned:
+        if cuts not in self._fits_of_bins:
             request = replace(self._request, errors=Errors())
-            self._binned[cuts] = Fitting(
+            self._fits_of_bins[cuts] = Fitting(
                 self._in_bins(cuts), list(self.findings), request, quiet=True
             )
-        return self._binned[cuts]
+        return self._fits_of_bins[cuts]
 
     def analysis(self, fitting: Fitting, k: int, eta: Floats, slope: float) -> Analysis:
         """Return set k's analysis at some values of eta, and at one slope.
 
         On a ridge those are linear values, and eta itself moves to give their prevalence.
         """
-        study, further = fitting.models[k].study, slope - self.eta.slope
-        offset = slope_offset(study, further) if further else None
+        return self._moved(fitting, k, self._at_slope(fitting, k, slope), eta, slope)
+
+    def _at_slope(self, fitting: Fitting, k: int, slope: float) -> Analysis:
+        """Return set k's analysis at one slope, to be moved to any values of eta."""
+        further = slope - self.eta.slope
+        offset = slope_offset(fitting.models[k].study, further) if further else None
+        return fitting.analysis(k, offset, np.array([self.eta.eta]))
+
+    def _moved(
+        self, fitting: Fitting, k: int, analysis: Analysis, eta: Floats, slope: float
+    ) -> Analysis:
+        """Return an analysis at other values of eta, with the working models that it has."""
         if self._ridge is None:
-            return fitting.analysis(k, offset, eta)
-        given = study.outcome_model.given
-        if given is not None and given.per_linear_eta is not None:
-            of_coefficients = (eta.item() - self.eta.eta) * given.per_linear_eta / self.tilt_scale
-            offset = of_coefficients if offset is None else offset + of_coefficients
-        analysis, anchors = fitting.analysis(k, offset, eta), self._ridge.prevalence_at(eta, slope)
-        solved, key = fitting.models[k].shared, ("on the ridge", eta.tobytes(), slope)
-        if key not in solved:  # every group and every curve needs the same
-            solved[key] = solve_eta(analysis.models, analysis.estimator, anchors, eta)
-        return replace(analysis, eta=solved[key], anchors=anchors)
+            return replace(analysis, eta=eta)
+        models, outcome_model = analysis.models, informed(analysis.study)
+        if outcome_model.moves_on_ridge:
+            models = models.shifted(outcome_model.offset_on_ridge(eta.item() - self.eta.eta))
+        anchors, key = (
+            self._ridge.prevalence_at(eta, slope),
+            (fitting.records, k, eta.tobytes(), slope),
+        )
+        if key not in self._etas_on_ridge:  # every group and every curve needs the same
+            self._etas_on_ridge[key] = solve_eta(models, analysis.estimator, anchors, eta)
+        return replace(analysis, models=models, eta=self._etas_on_ridge[key], anchors=anchors)
 
     def on_grid(self, fitting: Fitting, read: Callable[[Analysis], Sequence[Floats]]) -> Floats:
         """Return the mean over the sets of some values, by value, eta and slope."""
         etas, slopes = self.grid.eta_nodes, self.grid.slope_nodes
-        given = fitting.models[0].study.outcome_model.given
-        size = 1 if given is not None and given.per_linear_eta is not None else _BATCH
-        if size > 1 and self.is_binned:
-            size = len(etas)
+        size = len(etas) if self.is_binned else _BATCH
+        if informed(fitting.models[0].study).moves_on_ridge:
+            size = 1
         batches, n_sets = np.array_split(etas, -(-len(etas) // size)), len(fitting.models)
-        values = [
-            np.hstack([read(self.analysis(fitting, k, batch, slope)) for batch in batches])
-            for k, slope in track(list(product(range(n_sets), slopes)), "Tilts")
-        ]
+        values = []
+        for k, slope in track(list(product(range(n_sets), slopes)), "Tilts"):
+            at_slope = self._at_slope(fitting, k, slope)
+            values.append(
+                np.hstack([read(self._moved(fitting, k, at_slope, eta, slope)) for eta in batches])
+            )
         by_slope = np.reshape(values, (n_sets, len(slopes), -1, len(etas))).mean(axis=0)
         return np.moveaxis(by_slope, 0, -1)

@@ -32,7 +32,6 @@ from .._formula.matrix import Layout, build_matrix
 from .._formula.tokens import spell
 from .._working_models.censoring import FollowUp
 from .._working_models.design import Design
-from .._working_models.given import GivenFit
 from .._working_models.specification import Matrices, Specification
 from ..exceptions import InputError
 from ..gmm._table import TableMeans, table_design
@@ -69,10 +68,13 @@ def prepare_study(
 
     matrices = Matrices(inputs.terms, layout, models.engine, notes)
     predicted = _predictions(inputs, options, matrices, layout, notes)
+    has_absurd_risks = False
     if outcome.has_masses and inputs.prediction is not None:
         index, needs = inputs.scope.table.index[layout.analysed], inputs.covariates
         review_stray_codes(predicted.values, index, not options.has_source, notes)
-        review_absurd_risks(predicted.values, index, needs, layout.analysed, notes)
+        has_absurd_risks = review_absurd_risks(
+            predicted.values, index, needs, layout.analysed, notes
+        )
     if not outcome.has_masses:
         in_source = predicted.values[: len(source)]
         warn_of_other_scale(inputs.coding.name, outcome.values, in_source, scoring.loss, notes)
@@ -130,6 +132,7 @@ def prepare_study(
         notes=(),
         offset=_offset(inputs, layout, outcome, notes),
         table=table,
+        has_absurd_risks=has_absurd_risks,
         name="sample" if facts.is_ordinary else "source",
     )
     if not options.has_source:
@@ -150,7 +153,7 @@ def _with_prediction_as_model(study: Study, inputs: Inputs, rows: Ints, notes: N
     log_odds = study.predicted_log_odds("A model with no outcomes")
     if not notes.quiet:
         review_inputs(study, log_odds, inputs.covariates, rows, notes)
-    return study.given(GivenFit(log_odds[None]))
+    return study.given(log_odds[None])
 
 
 class _Predicted(NamedTuple):

@@ -11,7 +11,6 @@ import numpy as np
 from .._common.arrays import Floats
 from .._common.checks import choice, finite_number, fraction
 from .._common.phrases import Term
-from .._common.ranking import Ranking
 from .._display.summaries import in_sentence
 from .._estimation.quantities import Quantity
 from .._estimation.study import Study, UndefinedMeasure
@@ -171,9 +170,7 @@ MEASURES = {
         "log(1 - x)",
         1,
     ),
-    "auc": Entry(
-        "AUC", lambda s, _: AreaUnderCurve(Ranking(s.prediction)), "logit", takes_scores=True
-    ),
+    "auc": Entry("AUC", lambda s, _: AreaUnderCurve(s.ranking), "logit", takes_scores=True),
     "observed_expected": Entry(
         "O/E ratio",
         lambda s, _: ratio(s.response, Quantity(s.prediction, plain=True)),

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from math import ceil
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from ..gmm._results import GMMEstimates, summarise_gmm
 from .interpolation import Interpolant
 from .model_variance import model_terms
 from .resampling import Jackknife, Plan
-from .sandwich import Influence, has_outside_error, influence, outside_root
+from .sandwich import Influence, influence, outside_root
 
 _BLOCK_WEIGHTS = 2**20
 _BLOCK_HESSIANS = 2**20
@@ -61,6 +61,35 @@ class NoEstimate(EstimationError):
         self.reason = reason
 
 
+class InfluenceMemory:
+    """Keeps influence values between `start` and `stop`, for several contrasts that need them."""
+
+    def __init__(self) -> None:
+        self._blocks: dict[tuple[object, int], Floats] | None = None
+
+    def start(self) -> None:
+        """Begin to keep the influence values that are computed."""
+        self._blocks = {}
+
+    def stop(self) -> None:
+        """Forget the influence values, and keep no more."""
+        self._blocks = None
+
+    def recalled(self, key: object, prepare: Callable[[], Influence]) -> Influence:
+        """Return the influence values that ``prepare`` would give, from memory if they are kept."""
+        blocks = self._blocks
+        if blocks is None:
+            return prepare()
+        prepared = cache(prepare)
+
+        def of_rows(rows: slice) -> Floats:
+            if (key, rows.start) not in blocks:
+                blocks[key, rows.start] = prepared()(rows)
+            return blocks[key, rows.start]
+
+        return of_rows
+
+
 @dataclass(frozen=True, eq=False)
 class Analysis(Forgetful):
     """An estimator and its measures at some values of eta.
@@ -79,7 +108,7 @@ class Analysis(Forgetful):
     anchors: Floats | None
     plan: Plan | None
     groups: dict[str, Bools] = field(default_factory=dict)
-    memory: dict[Any, Any] = field(default_factory=dict)
+    memory: InfluenceMemory = field(default_factory=InfluenceMemory)
     describes_source: bool = True
     shows_both_errors: bool = True
     domain: Bools | None = None
@@ -204,36 +233,25 @@ class Analysis(Forgetful):
             gradient += [(-self.slopes[item] * scale, quantity) for scale, quantity in mean]
         return gradient
 
-    def _recalled(self, key: object, prepare: Callable[[], Influence]) -> Influence:
-        if not self.memory:
-            return prepare()
-
-        def of_rows(rows: slice) -> Floats:
-            if (key, rows.start) not in self.memory:
-                self.memory[key, rows.start] = prepared()(rows)
-            return self.memory[key, rows.start]
-
-        prepared = cache(prepare)
-        return of_rows
-
     def influence(self, item: Item) -> Influence:
         """Return a measure's influence values at each eta."""
-        return self._recalled(
+        return self.memory.recalled(
             (item, self.eta.tobytes()), lambda: influence(self.population, self.gradient(item))
         )
 
     def source_influence(self, item: Item) -> Influence:
         """Return a measure's influence values in the source."""
         measure = self.measures[item]
-        return self._recalled(item, lambda: influence(self.source, measure.gradient(self.source)))
+        return self.memory.recalled(
+            item, lambda: influence(self.source, measure.gradient(self.source))
+        )
 
     def outside_root(self, item: Item) -> Floats:
-        """Return a root of the covariance that a target's table, or a given outcome model, adds."""
-        gradient = self.gradient(item) if has_outside_error(self.study) else []
-        root, error = outside_root(self.population, gradient), self.study.coefficient_error
-        if self.anchors is None or error is None:
-            return root
-        return error.with_anchor(root, self.slopes[item] * self.anchors * (1 - self.anchors))
+        """Return a root of the covariance that a target's table, or the outcome model, adds."""
+        on_anchor = None
+        if self.anchors is not None:  # the chain rule, from the anchor to its logit
+            on_anchor = self.slopes[item] * self.anchors * (1 - self.anchors)
+        return outside_root(self.population, partial(self.gradient, item), on_anchor)
 
     @property
     def has_model_variance(self) -> bool:
@@ -254,7 +272,7 @@ class Analysis(Forgetful):
             estimator = replace(self.estimator, regression=True, odds=None, targeted=False)
             self._plain[key] = replace(self, estimator=estimator, eta=eta)
         plain = self._plain[key]
-        return self._recalled(
+        return self.memory.recalled(
             ("model", item, key), lambda: model_terms(plain.population, plain.gradient(item))
         )
 
@@ -351,9 +369,9 @@ def remembering(analyses: Sequence[Analysis]) -> Iterator[Sequence[Analysis]]:
     """Keep the analyses' influence values, if they are not too many, for several contrasts."""
     for each in analyses:
         if len(analyses) * len(each.eta) * each.study.n_rows <= _MOST_REMEMBERED:
-            each.memory["is on"] = True
+            each.memory.start()
     try:
         yield analyses
     finally:
         for each in analyses:
-            each.memory.clear()
+            each.memory.stop()

@@ -27,15 +27,12 @@ from .._common.arrays import Bools, Floats, expit, row_dot
 from .._common.linear import solve_linear
 from .._estimation.binary import BinaryPopulation, combine
 from .._estimation.estimating import population_at
-from .._estimation.fitted import WorkingModels
 from .._estimation.population import Population
 from .._estimation.quantities import Combination
 from .._estimation.study import Study
 from .._measures.measures import Measure
 from .._working_models.regressions import IndexFit
 from .sandwich import all_blocks
-
-_NODES = 20  # times at which the censoring weight of a case, or of a non-case, is averaged
 
 
 class _Row(NamedTuple):
@@ -83,7 +80,7 @@ def model_terms(population: Population, gradient: Combination) -> Callable[[slic
             by_covariates = by_covariates + (row.base + row.gain * g) * weights[rows]
         if isinstance(fit, IndexFit):
             d += direction @ fit.design.basis[rows].T * weights[rows]
-        v_as_case, v_as_other = _censoring_weights(models, rows)
+        v_as_case, v_as_other = models.expected_censoring_weights[:, rows]
         if study.weights_by_outcome is not None:
             # The weight now varies with the outcome, so the two terms are no longer uncorrelated.
             as_case, as_other = study.weights_by_outcome[:, rows] / weights[rows]
@@ -104,25 +101,6 @@ def _own_censoring_terms(population: Population, gradient: Combination) -> Float
     base, gain = combine([term for term in gradient if not term[1].plain], rows)
     expected = (base + gain * expit(models.log_odds[:, rows])) * population.study.weights[rows]
     return models.censoring.include(expected * models.censoring.factors) - expected
-
-
-def _censoring_weights(models: WorkingModels, rows: slice) -> Floats:
-    """Return the censoring weight to be expected of some source rows, as cases and as non-cases."""
-    fit, key = models.censoring, "censoring weights"
-    if fit is None:
-        return np.ones(2)
-    if key not in models.shared:
-        outcome, by_class = models.study.outcome, []
-        hazards = fit.follow_up.accumulated(fit.losses)[0]  # of censoring, by each row's own time
-        for is_in_class in (outcome.values == 1, outcome.values == 0):
-            # v = exp(rate * hazard), averaged over evenly spaced quantiles of the class's times.
-            order = np.argsort(hazards[is_in_class])
-            mass = np.cumsum(outcome.weights[is_in_class][order])
-            places = np.searchsorted(mass, (np.arange(_NODES) + 0.5) / _NODES * mass[-1])
-            quantiles = hazards[is_in_class][order][places]
-            by_class.append(sum(np.exp(np.ravel(fit.rates) * hazard) for hazard in quantiles))
-        models.shared[key] = np.broadcast_to(np.array(by_class) / _NODES, (2, len(hazards)))
-    return models.shared[key][:, rows]
 
 
 def model_variance(study: Study, terms: Callable[[slice], Floats], blocks: list[slice]) -> Floats:

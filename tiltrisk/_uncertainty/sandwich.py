@@ -4,19 +4,19 @@ Their covariance is the sandwich of the stacked estimating equations. The workin
 depend on one another, so each adds its own term and the stack is never formed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
-from .._common.arrays import Floats, expit, row_dot
+from .._common.arrays import Floats, expit
 from .._common.linear import solve_linear
 from .._common.progress import track
 from .._estimation.binary import BinaryPopulation, combine
 from .._estimation.population import Population
 from .._estimation.quantities import Combination
-from .._estimation.study import Study
-from .._working_models.given import CoefficientError
 from .._working_models.regressions import IndexFit
+from .._working_models.specification import Dependence
 from ..gmm._table import TableMeans
 
 Influence = Callable[[slice], Floats]
@@ -109,43 +109,35 @@ def _with_censoring(
     return values
 
 
-def has_outside_error(study: Study) -> bool:
-    """Say whether the estimate rests on something that is known apart from the rows' weights."""
-    return study.table is not None or study.coefficient_error is not None
+def outside_root(
+    population: Population, gradient: Callable[[], Combination], on_anchor: Floats | None = None
+) -> Floats:
+    """Return a root of the covariance from what is known apart from the rows' weights.
 
-
-def outside_root(population: Population, gradient: Combination) -> Floats:
-    """Return a root of the covariance that this adds: a row for each eta, and maybe no columns."""
+    That is a target's table, or an outcome model with an error of its own. The root has a row for
+    each eta, and usually no columns, in which case the measure's ``gradient`` is never computed.
+    """
     study = population.study
     if study.table is not None:
-        return _root_from_table(population, gradient, study.table)
-    if study.coefficient_error is not None:
-        return _root_from_coefficients(population, gradient, study.coefficient_error)
-    return np.zeros((population.batch, 0))
+        return _root_from_table(population, gradient(), study.table)
+    gradient = cache(gradient)
 
+    def slopes(rows: slice, risk: Floats) -> tuple[slice, Floats]:
+        gain = combine(gradient(), rows)[1]
+        return rows, gain * risk * (1 - risk) * population.weights[:, rows]
 
-def _root_from_coefficients(
-    population: Population, gradient: Combination, error: CoefficientError
-) -> Floats:
-    """Return a'L: the measure's derivative in given coefficients, times their covariance's root."""
-    assert isinstance(population, BinaryPopulation)
+    def in_target() -> Iterator[tuple[slice, Floats]]:
+        assert isinstance(population, BinaryPopulation)
+        return (slopes(rows, population.probability(rows)) for rows in population.target_blocks())
 
-    def through(rows: slice, g: Floats) -> Floats:
-        slopes = combine(gradient, rows)[1] * g * (1 - g) * population.weights[:, rows]
-        return error.total(slopes, rows)
+    def in_source() -> Iterator[tuple[slice, Floats]]:
+        log_odds = population.models.log_odds
+        return (slopes(rows, expit(log_odds[:, rows])) for rows in population.source_blocks())
 
-    blocks = population.target_blocks()
-    root = np.sum([through(rows, population.probability(rows)) for rows in blocks], axis=0)
-    if not population.estimator.includes_source:
-        return root
-    # In a cohort the source's outcomes stand for themselves, and also went into the coefficients.
-    # Their covariance with those is L L' b, for b the sum of gain * g (1 - g) x over the source.
-    rows = population.study.source_rows
-    shared = through(rows, expit(population.models.log_odds[:, rows]))
-    factor = 1 + 2 * row_dot(root, np.broadcast_to(shared, root.shape)) / (
-        row_dot(root, root) + 1e-300
+    is_nested = population.estimator.includes_source
+    return study.outcome_model.error_root(
+        Dependence(population.batch, in_target, in_source if is_nested else None, on_anchor)
     )
-    return root * np.sqrt(np.maximum(factor, 0))[:, None]
 
 
 def _root_from_table(population: Population, gradient: Combination, table: TableMeans) -> Floats:

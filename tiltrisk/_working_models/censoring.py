@@ -17,6 +17,9 @@ _MAX_STEPS = 100
 _DECREMENT = 1e-12  # per unit of censored weight
 
 
+_QUANTILES = 20  # times at which the censoring weight of a case, or of a non-case, is averaged
+
+
 @dataclass(frozen=True, eq=False)
 class FollowUp(Forgetful):
     """The source's times, which of them are censorings, and any covariates of a Cox model.
@@ -141,6 +144,21 @@ class Censoring:
     def at_horizon(self) -> Floats:
         """Return G just before the horizon, for each row's covariates."""
         return np.exp(-self.rates * self.losses.sum(axis=-1, keepdims=True))
+
+    def expected_factors(self, is_case: Bools, weights: Floats) -> Floats:
+        """Return the factor v that each row would expect as a case, and as a non-case.
+
+        v is exp(rate * hazard). It is averaged over evenly spaced quantiles of the class's times.
+        """
+        hazards = self.follow_up.accumulated(self.losses)[0]  # of censoring, by each row's own time
+        by_class = []
+        for is_in_class in (is_case, ~is_case):
+            order = np.argsort(hazards[is_in_class])
+            mass = np.cumsum(weights[is_in_class][order])
+            places = np.searchsorted(mass, (np.arange(_QUANTILES) + 0.5) / _QUANTILES * mass[-1])
+            quantiles = hazards[is_in_class][order][places]
+            by_class.append(sum(np.exp(np.ravel(self.rates) * hazard) for hazard in quantiles))
+        return np.broadcast_to(np.array(by_class) / _QUANTILES, (2, len(hazards)))
 
     def response(self, slopes: Floats) -> Floats:
         """Turn derivatives in each row's log v into derivatives, through G, in its log weight."""

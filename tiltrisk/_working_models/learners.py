@@ -1,7 +1,8 @@
 """Cross-fitting of scikit-learn estimators. scikit-learn is imported only when one is used."""
 
+import hashlib
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,16 @@ from .solver import MAX_INDEX
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """The fold of each row, and the seed for learners that were given none."""
+    """The fold of each row, and the seed for learners that were given none.
+
+    ``kept`` holds each learner's cross-fitted log odds by the weights that it had, for an analysis
+    that runs the same replicates several times. It is None unless they are `keeping`.
+    """
 
     of_row: Ints
     count: int
     seed: int
+    kept: dict[tuple[str, bytes], Floats] | None = None
 
     @classmethod
     def deal(cls, unit: Ints, kind: Ints, count: int, seed: int) -> "Folds":
@@ -37,6 +43,10 @@ class Folds:
         fold = np.empty_like(order)
         fold[order] = np.arange(len(order)) % count
         return cls(fold[unit], count, int(rng.integers(2**31)))
+
+    def keeping(self) -> "Folds":
+        """Return the same folds, which keep what is cross-fitted on them."""
+        return replace(self, kept={})
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +102,14 @@ class Learner:
 
     def log_odds(self, outcome: Floats, weights: Floats, folds: Folds) -> Floats:
         """Cross-fit the probability of a 0/1 outcome, and return its logit for every row."""
+        if folds.kept is None:
+            return self._log_odds(outcome, weights, folds)
+        key = self.option, hashlib.sha256(weights.tobytes()).digest()
+        if key not in folds.kept:
+            folds.kept[key] = self._log_odds(outcome, weights, folds)
+        return folds.kept[key]
+
+    def _log_odds(self, outcome: Floats, weights: Floats, folds: Folds) -> Floats:
         probability = self.cross_fit(outcome, weights, folds, classify=True)
         if (outside := (probability < 0) | (probability > 1)).any():
             raise EstimationError(

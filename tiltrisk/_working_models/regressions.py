@@ -15,7 +15,6 @@ from .._common.arrays import Floats, row_blocks
 from .._common.cached import cached
 from .._common.linear import solve_linear
 from .design import FLAT, Design
-from .given import GivenFit
 from .regressors import Regressors
 from .solver import Problem, minimise
 from .tilt import Tilt
@@ -171,7 +170,7 @@ class LeastSquaresFit(IndexFit):
 
 @dataclass(frozen=True, eq=False)
 class StoredFit:
-    """Fitted values that come with no estimating equations, such as a learner's."""
+    """Fitted values with no estimating equations, such as a learner's or a given model's."""
 
     values: Floats
 
@@ -180,4 +179,4 @@ class StoredFit:
         return self.values[:, rows]
 
 
-Fit = IndexFit | StoredFit | GivenFit
+Fit = IndexFit | StoredFit

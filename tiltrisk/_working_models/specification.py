@@ -1,7 +1,8 @@
 """What each working model is fitted on: its design, and any learner."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,23 +13,41 @@ from .._formula.matrix import ColumnInfo, Layout, build_matrix
 from .._formula.terms import Terms
 from ..exceptions import InputError, PositivityError
 from .design import Design
-from .given import GivenFit
 from .learners import Learner
+from .regressions import StoredFit
 
 Matrix = tuple[Floats, tuple[ColumnInfo, ...]]
 
 
+class Dependence(NamedTuple):
+    """How a batch of estimates depends on the outcome model's log odds.
+
+    ``in_target`` yields blocks of rows, with the estimates' derivatives in their log odds.
+    ``in_source`` does so for a nested design's source. ``on_anchor`` is the derivative in the logit
+    of an anchored fit's prevalence.
+    """
+
+    batch: int
+    in_target: Callable[[], Iterator[tuple[slice, Floats]]]
+    in_source: Callable[[], Iterator[tuple[slice, Floats]]] | None
+    on_anchor: Floats | None
+
+
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """A design, and any learner or given fit that takes the place of a regression on it."""
+    """A working model: a design, and any learner or given log odds in place of a regression on it.
+
+    The last three methods say how an outcome model answers a tilt, and what error it has of its
+    own. The estimators ask nothing else of it.
+    """
 
     design: Design
     learner: Learner | None = None
-    given: GivenFit | None = None
+    given: StoredFit | None = None
 
     @property
     def is_regression(self) -> bool:
-        """Whether its coefficients are fitted to the rows."""
+        """Whether the model's coefficients are fitted to the rows."""
         return self.learner is None and self.given is None
 
     def without(self, variables: frozenset[str]) -> "Specification":
@@ -39,6 +58,21 @@ class Specification:
         features = self.learner.features[:, [j - 1 for j in chosen[1:]]]
         learner = replace(self.learner, features=features)
         return Specification(self.design.select(chosen), learner)
+
+    def shift_of_log_odds(self, log_odds_ratio: Floats, rows: slice) -> Floats:
+        """Return what a common tilt adds to some rows' log odds: a column, if alike in all."""
+        return log_odds_ratio
+
+    def offset_of_slope(self, offset: Floats, slope: float) -> Floats:
+        """Return what a slope of eta adds to each row's eta, given k (logit h - m)."""
+        return offset
+
+    def error_root(self, dependence: Dependence) -> Floats:
+        """Return a root of the covariance that the model's own error adds to some estimates.
+
+        A model that is fitted to the rows, or is taken as certain, adds none.
+        """
+        return np.zeros((dependence.batch, 0))
 
 
 class Matrices:
