@@ -13,7 +13,7 @@ from tiltrisk._estimation import equations, fitted
 from tiltrisk._estimation.binary import BinaryPopulation
 from tiltrisk._estimation.kernels import FusedPopulation
 from tiltrisk._measures.catalogue import NAMES
-from tiltrisk._measures.compression import Nodes
+from tiltrisk._measures.compression import BinnedNodes, GlobalNodes
 
 
 @quietly
@@ -52,8 +52,26 @@ def test_calibration_on_nodes_equals_that_on_the_rows(estimator, flatten, monkey
         return table.summary_frame()["se"]
 
     on_nodes = errors()
-    monkeypatch.setattr(Nodes, "for_lines", lambda *_: None)
+    monkeypatch.setattr(GlobalNodes, "of", lambda *_: None)
     assert_allclose(on_nodes, errors(), rtol=1e-8)
+
+
+@quietly
+@pytest.mark.parametrize(("estimator", "flatten"), [("augmented", 1), ("weighting", 2), ("gmm", 4)])
+def test_calibration_in_bins_equals_that_on_the_rows(estimator, flatten, monkeypatch):
+    data = simulate(12_000, 12_000)
+    data["risk"] = expit(logit(data["risk"]) / flatten)
+    assert BinnedNodes.of(logit(data["risk"].to_numpy()), np.ones((len(data), 1))) is not None
+
+    def numbers():
+        measures = ["calibration_intercept", "calibration_slope"]
+        model = model_of(SIMULATED, data, weights="weight")
+        table = model.validation_table([-1, 1], estimator=estimator, measures=measures, by="z")
+        return table.summary_frame()[["estimate", "se"]]
+
+    in_bins = numbers()
+    monkeypatch.setattr(BinnedNodes, "of", lambda *_: None)
+    assert_allclose(in_bins, numbers(), rtol=1e-8)
 
 
 @quietly

@@ -11,7 +11,7 @@ from .._estimation.population import Population
 from .._estimation.quantities import NEGLIGIBLE, Combination, Deferred, Quantity, both
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise
-from .compression import Nodes
+from .compression import BinnedNodes, GlobalNodes, Nodes
 from .measures import Measure
 
 _BINS = 1_000
@@ -55,12 +55,19 @@ class Calibration(Forgetful, Measure):
         zeros = np.broadcast_to(0.0, self.offset.shape)
         return [Quantity(zeros, column, members=self.members) for column in self.columns.T]
 
-    @cached
-    def nodes(self) -> Nodes | None:
-        """The few values of logit h onto which replicates gather the rows, if that pays."""
+    def nodes(self, for_replicates: bool) -> Nodes | None:
+        """Return the few values of logit h onto which the rows are gathered, if that pays."""
         if self.whole is not None:
-            return self.whole.nodes
-        return Nodes.for_lines(self.offset, self.columns)
+            return self.whole.nodes(for_replicates)
+        return (self._global_nodes if for_replicates else None) or self._binned_nodes
+
+    @cached
+    def _global_nodes(self) -> Nodes | None:
+        return GlobalNodes.of(self.offset, self.columns)
+
+    @cached
+    def _binned_nodes(self) -> Nodes | None:
+        return BinnedNodes.of(self.offset, self.columns)
 
     def _fit(self, population: Population) -> tuple[Floats, Floats]:
         """Return the coefficients and the Hessians, which the value and the gradient share."""
@@ -77,8 +84,9 @@ class Calibration(Forgetful, Measure):
 
         coef, hessian = linear * np.nan, np.zeros((*linear.shape, linear.shape[1]))
         left = np.arange(population.batch)
-        if population.models.full is not None and (nodes := self.nodes) is not None:
-            mass = population.once(self, lambda: whole() @ nodes.shares)
+        nodes = self.nodes(for_replicates=population.models.full is not None)
+        if nodes is not None:
+            mass = population.once(self, lambda: nodes.gather(whole()))
             coef, hessian = _solve(nodes.regressors, nodes.offset, mass, linear, least)
             left = np.flatnonzero(~nodes.is_exact(coef))
         if left.size:
