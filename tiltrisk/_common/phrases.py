@@ -13,40 +13,40 @@ from .checks import show
 MINUS = "−"
 
 
-class Term(NamedTuple):
+class Coded(NamedTuple):
     """Something that an analyst knows by its code, and a reader by some words."""
 
     code: str
     words: str
 
 
-class Columns(NamedTuple):
+class ColumnNames(NamedTuple):
     """The names of some columns, for which a reader gets the user's labels."""
 
     names: tuple[str, ...]
     most: int
 
 
-ETA = Term("eta", "η")
-THE_COVARIATE = Term("", "The covariate ")  # a label cannot begin a sentence without a change
+ETA = Coded("eta", "η")
+THE_COVARIATE = Coded("", "The covariate ")  # a label cannot begin a sentence without a change
 
 
-def columns(names: Iterable[str], most: int = 5) -> Columns:
+def columns(names: Iterable[str], most: int = 5) -> ColumnNames:
     """Return some columns' names, as a value of a phrase."""
-    return Columns(tuple(names), most)
+    return ColumnNames(tuple(names), most)
 
 
-def number(value: float, spec: str = "g") -> Term:
+def number(value: float, spec: str = "g") -> Coded:
     """Return a number that may be negative, as a value of a phrase."""
     written = format(value, spec)
-    return Term(written, written.replace("-", MINUS))
+    return Coded(written, written.replace("-", MINUS))
 
 
-def numbers(values: Iterable[float]) -> Term:
+def numbers(values: Iterable[float]) -> Coded:
     """Return the first few of some numbers, which a reader gets rounded."""
     values = list(values)
     rounded = show([float(f"{value:.3g}") for value in values])
-    return Term(show(values), rounded.replace("-", MINUS))
+    return Coded(show(values), rounded.replace("-", MINUS))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def phrase(template: str, **values: Any) -> Phrase:
     return Phrase(template, tuple(values.items()))
 
 
-def joined(parts: Iterable[Wording | Term], between: str = " ") -> Phrase:
+def joined(parts: Iterable[Wording | Coded], between: str = " ") -> Phrase:
     """Return several phrases as one."""
     values = {f"part{k}": part for k, part in enumerate(parts)}
     return phrase(between.join(f"{{{name}}}" for name in values), **values)
@@ -87,9 +87,9 @@ def for_reader(wording: Wording, labels: Mapping[str, str]) -> str:
 def _worded(value: Any, labels: Mapping[str, str] | None) -> Any:
     if isinstance(value, Phrase):
         return value.worded(labels)
-    if isinstance(value, Term):
+    if isinstance(value, Coded):
         return value.code if labels is None else value.words
-    if isinstance(value, Columns):
+    if isinstance(value, ColumnNames):
         if labels is None:
             return show(value.names, value.most)
         words = [labels.get(name, name) for name in value.names[: value.most]]

@@ -9,7 +9,7 @@ from .._common import phrases
 from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import count
 from .._common.notes import Notes
-from .._common.phrases import Term, phrase
+from .._common.phrases import Coded, phrase
 from .._data.columns import Column
 from .._data.kinds import kinds_without
 from .._estimation.facts import FollowUpFacts
@@ -126,7 +126,7 @@ def _review_units(study: Study, follow_up: FollowUp, notes: Notes) -> None:
             phrase(
                 "{horizon} may be in other units than the times, whose median is {typical:g}: the "
                 "risk by then is only {risk:.1%}{against}.",
-                horizon=Term(words if study.name == "pilot" else f"horizon={horizon:g}", words),
+                horizon=Coded(words if study.name == "pilot" else f"horizon={horizon:g}", words),
                 typical=typical,
                 risk=risk,
                 against=against,

@@ -7,7 +7,7 @@ import numpy as np
 from .._common.arrays import Floats
 from .._common.checks import count
 from .._common.notes import Notes
-from .._common.phrases import Term, columns, joined, numbers, phrase
+from .._common.phrases import Coded, columns, joined, numbers, phrase
 from .._data.table import Records
 from .._estimation.continuous import ContinuousPopulation
 from .._estimation.estimating import population_at
@@ -82,7 +82,7 @@ def _review_trimming(models: WorkingModels, notes: Notes) -> None:
             phrase(
                 "{trim} caps the weights of {share:.0%} of the source, which undoes much of the "
                 "weighting.",
-                trim=Term(f"trim={models.trim:g}", f"Trimming at {models.trim:g}"),
+                trim=Coded(f"trim={models.trim:g}", f"Trimming at {models.trim:g}"),
                 share=n_trimmed / study.n_source,
             ),
             f"The source's median selection probability is {np.median(probability):.2g}: set trim "

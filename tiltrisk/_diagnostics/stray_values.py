@@ -7,7 +7,7 @@ from scipy.special import logit
 from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import count, show
 from .._common.notes import Notes
-from .._common.phrases import Term, phrase
+from .._common.phrases import Coded, phrase
 from .._data.columns import Column
 from ..exceptions import InputError
 
@@ -16,10 +16,10 @@ _ABSURD = 25.0  # log odds from the median; no real patient's lie so far from th
 _FEW = 0.05  # of the rows. More than that is a matter of units, and not of single rows
 
 
-def _where(strays: Bools, index: pd.Index) -> Term:
+def _where(strays: Bools, index: pd.Index) -> Coded:
     """Count some rows. The analyst also gets their index, which no report should hold."""
     rows = count(int(strays.sum()), "row")
-    return Term(f"{rows} (index {show(index[strays])})", rows)
+    return Coded(f"{rows} (index {show(index[strays])})", rows)
 
 
 def review_stray_codes(

@@ -11,7 +11,7 @@ from .._common.arrays import Floats
 from .._common.checks import finite_number, show
 from .._common.lazy import mapped
 from .._common.notes import Note, Notes
-from .._common.phrases import Phrase, Term, Wording, joined, number, phrase
+from .._common.phrases import Coded, Phrase, Wording, joined, number, phrase
 from .._display.text_table import WIDTH
 from .._estimation.grid import slope_offset
 from .._estimation.study import Study, UndefinedMeasure
@@ -290,7 +290,7 @@ def in_words(of: EtaDistribution, tilt_scale: float, has_source: bool) -> Phrase
     )
 
 
-def _span(ends: Floats) -> Phrase | Term:
+def _span(ends: Floats) -> Phrase | Coded:
     if ends[0] == ends[1]:
         return number(ends[0] + 0, ".3g")
     specs = [".1g" if 0 < abs(end) < 0.01 or end >= 1e3 else ".2f" for end in ends]
@@ -384,7 +384,7 @@ def _warn_of_other_prediction(earlier: Reference, notes: Notes) -> None:
         phrase(
             "The distribution was made for another prediction{which}. It says how far that one was "
             "off, so here it may correct what is already right.",
-            which=Term(f" ({show([earlier.prediction])}, as it then was)", ""),
+            which=Coded(f" ({show([earlier.prediction])}, as it then was)", ""),
         ),
         "Make the distribution with this model.",
         "reference",

@@ -18,7 +18,7 @@ from .normal_tilt import NormalTerm
 from .reference import Reference
 from .term_record import TermRecord
 
-_FEW_EVENTS = 5
+_FEWEST_EVENTS_WITHOUT_PRIOR = 5
 
 _NEARLY_ALL = 0.9  # of an earlier pilot's rows, from which a later pilot takes its place
 
@@ -178,9 +178,9 @@ def _remark_on_basis(basis: Basis, data: DataSet, notes: Notes) -> None:
 def require_events(outcome: Outcome, expected: Floats) -> None:
     """Refuse a pilot that is too small to stand alone. ``expected`` are its risks at eta = 0."""
     n_rarer, kind = outcome.information
-    if n_rarer >= _FEW_EVENTS:
+    if n_rarer >= _FEWEST_EVENTS_WITHOUT_PRIOR:
         return
-    if kind == "events" and expected.sum() > 4 * _FEW_EVENTS:
+    if kind == "events" and expected.sum() > 4 * _FEWEST_EVENTS_WITHOUT_PRIOR:
         raise InputError(
             f"The pilot has {count(n_rarer, 'event')} in {len(expected):,} people, where about "
             f"{expected.sum():.0f} are expected. Blanks may have become 0: an outcome that has "
@@ -188,5 +188,5 @@ def require_events(outcome: Outcome, expected: Floats) -> None:
         )
     raise InputError(
         f"The pilot has {count(n_rarer, kind.removesuffix('s'))}, too few to estimate from alone. "
-        f"Wait for {_FEW_EVENTS}, or give a prior, such as new_study()."
+        f"Wait for {_FEWEST_EVENTS_WITHOUT_PRIOR}, or give a prior, such as new_study()."
     )

@@ -6,7 +6,7 @@ import pandas as pd
 from .._common.arrays import Floats, Ints
 from .._common.checks import count, show
 from .._common.notes import Notes
-from .._common.phrases import Columns, columns, phrase
+from .._common.phrases import ColumnNames, columns, phrase
 from .._data.coding import fold_class
 from .._data.columns import Column, undeclared
 from .._diagnostics.overlap import effective_size
@@ -87,7 +87,7 @@ def review_likeness(study: Study, rows: Ints, notes: Notes) -> None:
     others = np.setdiff1d(np.arange(study.n_source, study.n_rows), rows)
     if len(others) < _FEW_OTHERS:
         return
-    compared: dict[str | Columns, Floats] = {"the prediction": centred_log_odds(study)}
+    compared: dict[str | ColumnNames, Floats] = {"the prediction": centred_log_odds(study)}
     for j in design.kept[1:]:
         if not design.columns[j].smooth:
             compared[columns([design.columns[j].name])] = design.values(j)

@@ -34,7 +34,7 @@ from .tilt_regression import TiltRegression
 
 _MOST_SITES = 1_000
 _OF_ETA, _OF_SLOPE = 0.35, 0.15  # the prior medians of the spread between the sites of one study
-_FEW_EVENTS = 5
+_FEWEST_EVENTS_IN_SITE = 5
 _UNMATCHED = 0.02  # of a site's rows, above which their lack elsewhere would move its eta
 _NARROW = 0.15  # of the source's spread of logit h, below which a site says nothing of the slope
 
@@ -214,8 +214,8 @@ def _site_tilt(models: WorkingModels, site: Bools, log_odds: Floats | None) -> _
     if not isinstance(tilt, _SiteTilt) or (log_odds is None and not _has_half_an_event(own)):
         return tilt
     # Choosing on the observed count would bias eta.
-    if min(tilt.expected, own.n_rows - tilt.expected) < _FEW_EVENTS:
-        return f"expects under {_FEW_EVENTS} events or non-events"
+    if min(tilt.expected, own.n_rows - tilt.expected) < _FEWEST_EVENTS_IN_SITE:
+        return f"expects under {_FEWEST_EVENTS_IN_SITE} events or non-events"
     return tilt
 
 

@@ -15,7 +15,7 @@ from .._common.notes import one_call
 from .._display.canvas import ETA, STYLES, Axes, Figure, axes_for, finish, literal, signed
 from .._display.summaries import capital, level
 from .findings import Findings
-from .masses import VISIBLE_FALL, Columns, Masses, curve_frame, read_thresholds
+from .masses import VISIBLE_FALL, CurveColumns, Masses, curve_frame, read_thresholds
 from .smooth_calibration import smooth_curve
 
 _SQUARE = (5.6, 6.0)
@@ -86,7 +86,7 @@ class Curves:
         """
         bins, alpha = whole_number("bins", bins, 2, 1_000), fraction("alpha", alpha)
 
-        def curve(masses: Masses) -> Columns:
+        def curve(masses: Masses) -> CurveColumns:
             if flag("smooth", smooth):
                 return smooth_curve(masses, alpha, self._findings.estimates.df)
             return masses.calibration_curve(bins)

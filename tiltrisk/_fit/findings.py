@@ -14,7 +14,7 @@ import pandas as pd
 from .._common.arrays import Bools, Floats
 from .._common.checks import choice, flag, fraction
 from .._common.notes import Note, Notes
-from .._common.phrases import ETA, Term, numbers, phrase
+from .._common.phrases import ETA, Coded, numbers, phrase
 from .._diagnostics.follow_up import describe_follow_up
 from .._display.summaries import Printable, capital, in_sentence
 from .._estimation.facts import ModelFacts
@@ -168,7 +168,7 @@ class Findings:
             "The estimate's skewness reaches {largest:.2f}, because a few large losses weigh much "
             "in it. Wald intervals then cover too seldom{stop}",
             largest=largest,
-            stop=Term(";", "."),
+            stop=Coded(";", "."),
         )
         advice = "the results' conf_int(method='skew-corrected') does better."
         return *self.notes, Note(sentence, advice, "skewness")

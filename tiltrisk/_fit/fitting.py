@@ -35,7 +35,7 @@ from ..gmm._results import pool_gmm
 from .findings import Findings, FitFacts, facts_among
 from .requests import DEFAULT_N_BOOT, Errors, Request
 
-_FEW_EVENTS = 10
+_FEW_EVENTS_IN_GROUP, _FEW_ROWS_IN_GROUP = 10, 20
 
 
 class _Run(NamedTuple):
@@ -332,11 +332,15 @@ def _require_rows(analysis: Analysis, item: Item) -> None:
 
 def _remark_on_size(group: str, model: ModelFacts, notes: Notes) -> None:
     n_rows, n_events, sizes = model.n_source, model.n_events, []
-    if n_events is not None and model.has_source and min(n_events, n_rows - n_events) < _FEW_EVENTS:
+    if (
+        n_events is not None
+        and model.has_source
+        and min(n_events, n_rows - n_events) < _FEW_EVENTS_IN_GROUP
+    ):
         sizes.append(f"few events or non-events in the source ({n_events} events in {n_rows} rows)")
-    elif 0 < n_rows < 2 * _FEW_EVENTS:
+    elif 0 < n_rows < _FEW_ROWS_IN_GROUP:
         sizes.append(f"few source rows ({n_rows})")
-    if 0 < model.n_target < 2 * _FEW_EVENTS and model.design != "nested":
+    if 0 < model.n_target < _FEW_ROWS_IN_GROUP and model.design != "nested":
         sizes.append(f"few target rows ({model.n_target})")
     if sizes:
         sentence = f"The group {group} has {' and '.join(sizes)}, so its estimates are unsure."

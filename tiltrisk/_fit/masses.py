@@ -21,7 +21,7 @@ from .._uncertainty.contrast import Contrast
 from ..exceptions import EstimationError, InputError, NotAvailableError
 from .findings import Findings
 
-Columns = dict[str, Floats]
+CurveColumns = dict[str, Floats]
 # What can be seen in a figure: a step outside the range, and a fall against the curve's direction.
 _BEYOND, VISIBLE_FALL = 0.02, 0.05
 _RISK_BINS = 40
@@ -62,7 +62,7 @@ class Masses:
         true, false = np.pad(np.cumsum(sums[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
         return true, false
 
-    def roc_curve(self) -> Columns:
+    def roc_curve(self) -> CurveColumns:
         """Return the sensitivity and specificity at each distinct prediction, from the top down."""
         true, false = self._at_or_above()
         return {
@@ -71,7 +71,7 @@ class Masses:
             "specificity": (1 - false / false[0])[::-1],
         }
 
-    def decision_curve(self, thresholds: Floats) -> Columns:
+    def decision_curve(self, thresholds: Floats) -> CurveColumns:
         """Return the net benefit of the model, of treating all and of treating none."""
         true, false = self._at_or_above()
         place = np.searchsorted(self.ranking.values, lowest_flagged(thresholds))
@@ -83,7 +83,7 @@ class Masses:
             "treat_none": np.zeros_like(thresholds),
         }
 
-    def calibration_curve(self, bins: int) -> Columns:
+    def calibration_curve(self, bins: int) -> CurveColumns:
         """Return the mean prediction and the prevalence in groups of about equal mass."""
         size = self.ranking.sums(self.everyone)
         middle = (np.cumsum(size) - size / 2) / size.sum()
@@ -99,7 +99,7 @@ class Masses:
             "share": mass[used] / mass.sum(),
         }
 
-    def risk_distribution(self) -> Columns:
+    def risk_distribution(self) -> CurveColumns:
         """Return the shares of the cases, and of the non-cases, in bins of the prediction.
 
         A score with few levels has a narrow bin at each.
@@ -141,7 +141,7 @@ def curve_frame(
     findings: Findings,
     name: str,
     eta: Any,
-    curve: Callable[[Masses], Columns],
+    curve: Callable[[Masses], CurveColumns],
     is_proper: Callable[[Masses], bool],
 ) -> pd.DataFrame:
     """Stack one curve for each eta. If any would be impossible, all use the targeted masses."""

@@ -13,7 +13,7 @@ from .._uncertainty.intervals import critical_value
 from .._uncertainty.pooling import total_covariance
 from .._uncertainty.sandwich import all_blocks, influence, outside_root
 from ..exceptions import EstimationError, InputError
-from .masses import Columns, Masses
+from .masses import CurveColumns, Masses
 
 _POINTS = 100
 _TAIL = 0.005  # of the population, at each end, beyond which the curve is not drawn
@@ -38,7 +38,7 @@ def _spline(log_odds: Floats, mass: Floats) -> Callable[[Floats], Floats]:
     return lambda x: raw(x) @ to_basis
 
 
-def smooth_curve(masses: Masses, alpha: float, df: int | None) -> Columns:
+def smooth_curve(masses: Masses, alpha: float, df: int | None) -> CurveColumns:
     """Return the curve at evenly spaced predictions, with the population's share near each."""
     every = [
         models.study.predicted_log_odds("A smooth calibration curve") for models, _ in masses.sets

@@ -15,7 +15,7 @@ from .._common import phrases
 from .._common.arrays import Bools, Ints
 from .._common.checks import MAX_GROUPS, count, show
 from .._common.notes import Note, Notes, texts
-from .._common.phrases import Term, phrase
+from .._common.phrases import Coded, phrase
 from .._common.progress import track
 from .._data import text
 from .._data.identities import number_ids
@@ -102,7 +102,7 @@ def read_grouping(
         levels |= described
         members.append({group: codes == k for k, group in enumerate(described)})
     _review_gaps(
-        Term(f"{option}={label!r}", f"The grouping by {word}"),
+        Coded(f"{option}={label!r}", f"The grouping by {word}"),
         codes < 0,
         study.n_source,
         whole,
@@ -133,7 +133,7 @@ def _number_groups(
     ]
 
 
-def _review_gaps(given: Term, missing: Bools, n_source: int, whole: bool, notes: Notes) -> None:
+def _review_gaps(given: Coded, missing: Bools, n_source: int, whole: bool, notes: Notes) -> None:
     """Refuse rows without a group, or warn of them."""
     if missing[:n_source].all():  # it is a column of the target alone
         missing = missing[n_source:]

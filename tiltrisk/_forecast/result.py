@@ -32,11 +32,11 @@ from .band_plots import draw_calibration_band, draw_decision_band
 from .bands import Bands
 from .group_fits import GroupFits, differences
 from .mixture import Distribution
-from .sample_size import FEW_EVENTS
+from .sample_size import EVENTS_TO_PLAN_FOR
 from .tilted_fits import TiltedFits
 from .tilted_sets import TiltedSets
 
-_FEW_EVENTS = 4  # that a validation expects; it then sees none about 2% of the time
+_FEWEST_EXPECTED_EVENTS = 4  # that a validation expects; it then sees none about 2% of the time
 
 
 class Forecast(Result):
@@ -354,10 +354,10 @@ def _review_validation(n: float, centre: Findings, notes: Notes) -> None:
     n_rarer, kind = n * min(prevalence, 1 - prevalence), "events"
     if prevalence > 0.5:
         kind = "non-events"
-    if n_rarer < _FEW_EVENTS:
+    if n_rarer < _FEWEST_EXPECTED_EVENTS:
         notes.warn(
             f"A validation in {n:,.0f} {whom} expects only {n_rarer:.1f} {kind}, and has a chance "
             f"of {in_percent(np.exp(-n_rarer))} of none. The ranges leave that out, and are rough.",
-            f"Plan for at least {FEW_EVENTS} {kind}.",
+            f"Plan for at least {EVENTS_TO_PLAN_FOR} {kind}.",
             "few events",
         )

@@ -27,7 +27,7 @@ from .._uncertainty.intervals import critical_value
 from .._uncertainty.model_variance import validation_variance
 from ..exceptions import EstimationError, InputError
 
-FEW_EVENTS = 20
+EVENTS_TO_PLAN_FOR = 20
 _MOST_PEOPLE = 9e18  # that a whole number can hold
 
 
@@ -121,11 +121,11 @@ def _people(name: str, value: float, variance: float, width: float) -> float:
 
 def _review_events(size: int, prevalence: float) -> None:
     n_rarer = size * min(prevalence, 1 - prevalence)
-    if n_rarer < FEW_EVENTS:
+    if n_rarer < EVENTS_TO_PLAN_FOR:
         Notes().warn(
             f"{size:,} people would have only about {n_rarer:.0f} "
             f"{'events' if prevalence < 0.5 else 'non-events'}, and an interval from so few is "
             "wider than the formula says.",
-            f"Plan for at least {FEW_EVENTS}.",
+            f"Plan for at least {EVENTS_TO_PLAN_FOR}.",
             "few events",
         )

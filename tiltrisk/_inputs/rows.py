@@ -10,7 +10,7 @@ from .._common import phrases
 from .._common.arrays import Bools
 from .._common.checks import count, show
 from .._common.notes import Notes
-from .._common.phrases import Term, joined, phrase
+from .._common.phrases import Coded, joined, phrase
 from .._data.coding import read_indicator
 from .._data.columns import Column, read_column
 from .._data.lost_rows import difference_in_outcome
@@ -155,7 +155,7 @@ def _read_subset(subset: Any, scope: Scope, unknown: Bools, notes: Notes) -> Boo
     if subset is None:
         return np.ones(len(unknown), dtype=bool)
     chosen = _chosen(subset, scope, unknown, notes)
-    subject, n_rows = Term("subset", "The chosen subset"), count(int((~chosen).sum()), "row")
+    subject, n_rows = Coded("subset", "The chosen subset"), count(int((~chosen).sum()), "row")
     notes.add(phrase("{subject} leaves out {n_rows}.", subject=subject, n_rows=n_rows))
     return chosen
 

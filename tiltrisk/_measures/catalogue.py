@@ -10,7 +10,7 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.checks import choice, finite_number, fraction
-from .._common.phrases import Term
+from .._common.phrases import Coded
 from .._display.summaries import in_sentence
 from .._estimation.quantities import Quantity
 from .._estimation.study import Study, UndefinedMeasure
@@ -218,9 +218,9 @@ MEASURES = {
 NAMES = [name for name in MEASURES if name != OVER_ALL]
 
 
-def term_for(name: str) -> Term:
+def term_for(name: str) -> Coded:
     """Return a measure's name, and a reader's words for it in mid-sentence."""
-    return Term(name, "expected loss" if name == "risk" else in_sentence(MEASURES[name].label))
+    return Coded(name, "expected loss" if name == "risk" else in_sentence(MEASURES[name].label))
 
 
 def default_measures(study: Study, threshold: float | None) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._common.arrays import Floats, Ints
 from .._common.notes import Notes, caught_warnings
-from .._common.phrases import Term, phrase
+from .._common.phrases import Coded, phrase
 from .._data.coding import OutcomeCoding
 from .._data.columns import Column, read_column
 from .._data.table import Table, lined_up
@@ -74,8 +74,8 @@ class Prediction:
                     phrase(
                         "The prediction{which} gave a warning of its own, so its values may be "
                         "wrong.{said}",
-                        which=Term(f" ({self.description})", ""),
-                        said=Term(f" It said: {said}.", ""),
+                        which=Coded(f" ({self.description})", ""),
+                        said=Coded(f" It said: {said}.", ""),
                     ),
                     "Check that the data are coded as when it was fitted.",
                 )

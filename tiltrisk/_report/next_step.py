@@ -1,7 +1,7 @@
 """The cheapest evidence that would settle a report's answer: a prevalence, and then outcomes."""
 
 from .._evidence.distribution import evidence_of
-from .._forecast.sample_size import FEW_EVENTS
+from .._forecast.sample_size import EVENTS_TO_PLAN_FOR
 from .choice import LIKELY, SURE, Outlook
 from .contents import Contents, Decision
 from .rounding import about
@@ -32,7 +32,10 @@ def next_step(contents: Contents, decision: Decision) -> str:
     if needed is None or needed <= practical:
         return f"Collecting {_outcomes(contents, decision)} could {aim}."
     prevalence = advised.frame.loc["prevalence", "estimate"]
-    if advised.certainty >= LIKELY or practical * min(prevalence, 1 - prevalence) < 10 * FEW_EVENTS:
+    if (
+        advised.certainty >= LIKELY
+        or practical * min(prevalence, 1 - prevalence) < 10 * EVENTS_TO_PLAN_FOR
+    ):
         return f"It would take further years, and over {practical:,} patients, to {aim}."
     return "The expected difference is too small for a study to settle."
 

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from .._forecast.recalibration import Recalibration, rescoring
 from .._forecast.result import Forecast
-from .._forecast.sample_size import FEW_EVENTS, sizes_for
+from .._forecast.sample_size import EVENTS_TO_PLAN_FOR, sizes_for
 from .._inputs.data_sets import Model
 from ..exceptions import TiltRiskError
 
@@ -31,7 +31,7 @@ def people_needed(
     else:
         return None
     prevalence = medians["prevalence"]
-    least = FEW_EVENTS / min(prevalence, 1 - prevalence)
+    least = EVENTS_TO_PLAN_FOR / min(prevalence, 1 - prevalence)
     if min(width.values()) < _NO_GAIN:
         return np.inf
     with suppress(TiltRiskError):

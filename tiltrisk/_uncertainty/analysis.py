@@ -11,7 +11,7 @@ import numpy as np
 
 from .._common.arrays import Bools, Floats
 from .._common.cached import Forgetful, cached
-from .._common.phrases import Phrase, Term, Wording, joined, numbers, phrase
+from .._common.phrases import Coded, Phrase, Wording, joined, numbers, phrase
 from .._estimation.anchoring import solve_eta
 from .._estimation.estimating import population_at
 from .._estimation.estimators import UNTRANSPORTED, Estimator
@@ -189,14 +189,14 @@ class Analysis(Forgetful):
                 "separates them or never varies.",
                 "Use another measure.",
             )
-        name = Term(f"The measure {item.measure!r}", f"The {term_for(item.measure).words}")
+        name = Coded(f"The measure {item.measure!r}", f"The {term_for(item.measure).words}")
         return np.append(self._checked(measure, name), in_source)
 
     @cached
     def _quantities(self) -> list[Quantity]:
         return [q for measure in self.measures.values() for q in measure.quantities]
 
-    def _checked(self, measure: Measure, name: Term | str) -> Floats:
+    def _checked(self, measure: Measure, name: Coded | str) -> Floats:
         values = measure.value(self.population)
         failed = ~np.isfinite(values)
         if failed.any():
