@@ -95,13 +95,14 @@ def test_limits_and_the_appendix_belong_to_the_model_and_the_fit_that_they_descr
 
 
 @pytest.mark.parametrize(
-    "call, name", [("recalibrate", "A recalibration"), ("forecast", "The forecast by group")]
+    "call, name",
+    [("make_recalibration", "A recalibration"), ("make_forecast", "The forecast by group")],
 )
 def test_a_table_that_fails_is_named(monkeypatch, call, name):
     original = getattr(contents, call)
 
     def failing(*arguments, **options):
-        if options.get("by", True) is None:
+        if arguments[-1] is None:  # a forecast without groups
             return original(*arguments, **options)
         raise EstimationError("No solution.")
 

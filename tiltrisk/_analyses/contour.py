@@ -105,7 +105,7 @@ def _draw(
         )
     has_origin = eta[0] <= 0 <= eta[-1] and slopes[0] <= 0 <= slopes[-1]
     if has_origin and findings.model.eta_offset is None:
-        label = "Usual assumption" if findings.model.has_source else "The prediction, if right"
+        label = findings.model.baseline.at_zero_in_legend
         ax.plot(0, 0, "o", color="black", label=label, clip_on=False)
     ax.set(xlim=eta[[0, -1]], ylim=slopes[[0, -1]])
     return finish(

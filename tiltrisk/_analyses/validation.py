@@ -28,7 +28,7 @@ from .._fit.findings import INTERVALS, Findings, Result, findings_in, threshold_
 from .._fit.fitting import Fitting
 from .._fit.requests import DEFAULT_N_BOOT, Errors, Method, Request, Shared, Tilts
 from .._fit.results import TiltRiskResults, findings_of
-from .._fit.subgroups import Grouped, Groups, fit_groups, whole_of
+from .._fit.subgroups import Grouped, Groups, fit_groups
 from .._inputs.data_sets import Model, sets_of, study_of
 from .._measures.catalogue import MEASURES, default_measures, read_measures
 from ..exceptions import InputError
@@ -272,7 +272,7 @@ class SubgroupTables(Groups[ValidationTable]):
         statsmodels.iolib.summary.Summary
         """
         tables = [findings_in(table) for table in self.values()]
-        return summarise_tables(tables, alpha, method or self._method, whole_of(self))
+        return summarise_tables(tables, alpha, method or self._method, findings_in(self)[0])
 
     def summary_frame(self, alpha: float = 0.05, *, method: str | None = None) -> pd.DataFrame:
         """Return the groups' summary frames, stacked, with the level in the first column.

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from .baselines import PREDICTION, SOURCE, Baseline
+
 ROLES = ["outcome", "prediction", "source", "target", "time"]  # the labels that are of no column
 
 
@@ -68,8 +70,7 @@ class ModelFacts:
 
     def built_with(self, option: str) -> str:
         """Write an option of the data for a later call's advice, with the call that takes it."""
-        call = "from_formula" if self.has_source else "from_prediction"
-        return f"{option}=" if self.is_ordinary else f"{call}({option}=)"
+        return f"{option}=" if self.is_ordinary else f"{self.baseline.constructor}({option}=)"
 
     @property
     def has_source(self) -> bool:
@@ -77,9 +78,9 @@ class ModelFacts:
         return self.n_source > 0
 
     @property
-    def reference(self) -> str:
-        """What eta sets the target against."""
-        return "target against source" if self.has_source else "truth against prediction"
+    def baseline(self) -> Baseline:
+        """What the tilt is measured from."""
+        return SOURCE if self.has_source else PREDICTION
 
     @property
     def horizon(self) -> str:

@@ -13,6 +13,7 @@ from .._common.lazy import mapped
 from .._common.notes import Note, Notes
 from .._common.phrases import Coded, Phrase, Wording, joined, number, phrase
 from .._display.text_table import WIDTH
+from .._estimation.baselines import SOURCE, Baseline
 from .._estimation.grid import slope_offset
 from .._estimation.study import Study, UndefinedMeasure
 from .._fit.describing import IS_ASSUMED
@@ -66,7 +67,7 @@ class Evidence:
 
     It says what it is in its own words, so nothing outside this folder asks for its kind.
     ``tilt_scale`` is q(1) - q(0) where it was found, and ``numbers`` are the distribution's.
-    ``has_source`` says whether its eta is against a source or against the prediction, if either.
+    ``baseline`` is what its eta is measured from, unless it may serve for either kind of model.
     ``reference`` is the prediction that it was measured against, if it holds for no other.
     ``doubts`` are the warnings that came with it.
     """
@@ -74,7 +75,7 @@ class Evidence:
     sentence: Wording = "This was assumed, not estimated."
     tilt_scale: float = 1.0
     numbers: tuple[float | None, ...] = ()
-    has_source: bool | None = None
+    baseline: Baseline | None = None
     reference: Reference | None = None
     doubts: tuple[Note, ...] = ()
 
@@ -83,7 +84,7 @@ class Evidence:
     def identity(self) -> tuple[Any, ...]:
         """Return what two distributions must share, beside their numbers, to be equal."""
         centre = None if self.reference is None else round(self.reference.centre, 6)
-        return str(self.sentence), self.has_source, centre
+        return str(self.sentence), self.baseline, centre
 
     def recentred(self, reference: Reference, distance: float) -> "Evidence":
         """Return the same evidence, as it bears on patients whose centre lies further."""
@@ -216,7 +217,7 @@ class EtaDistribution:
 
     def __repr__(self) -> str:
         return textwrap.fill(
-            str(in_words(self, self._evidence.tilt_scale, self._evidence.has_source is not False)),
+            str(in_words(self, self._evidence.tilt_scale, self._evidence.baseline or SOURCE)),
             WIDTH,
         )
 
@@ -275,14 +276,14 @@ def middle_range(of: EtaDistribution, alpha: float = 0.05) -> Floats:
     return np.array([of.eta + of.sd * half, of.slope + of.slope_sd * half])
 
 
-def in_words(of: EtaDistribution, tilt_scale: float, has_source: bool) -> Phrase:
+def in_words(of: EtaDistribution, tilt_scale: float, baseline: Baseline) -> Phrase:
     """Describe a distribution, and where it came from."""
     eta, slope = middle_range(of)
     return phrase(
         "With 95% probability the odds ratio of the outcome, {against}, is {ratios} ({eta} "
         "{etas}), and the slope of {eta} is {slopes}. {origin}{assumed}",
-        against="at equal covariates" if has_source else "truth against prediction",
-        assumed="" if has_source else joined(["", IS_ASSUMED]),
+        against=baseline.held_equal,
+        assumed="" if baseline == SOURCE else joined(["", IS_ASSUMED]),
         ratios=_span(np.exp(np.clip(tilt_scale * eta, -99, 99))),
         etas=_span(eta),
         slopes=_span(slope),
@@ -346,7 +347,7 @@ def in_patients_of(sets: Sequence[DataSet], of: EtaDistribution, notes: Notes) -
     centre is m', the same line has the level eta' = eta + k (m' - m).
     """
     evidence = evidence_of(of)
-    if evidence.has_source not in (None, sets[0].study.facts.has_source):
+    if evidence.baseline not in (None, sets[0].study.facts.baseline):
         notes.warn(
             "The distribution was made for a model that measures the tilt from another starting "
             "point: one from a study's own outcomes, and one from the prediction. The two agree "

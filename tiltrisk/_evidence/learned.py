@@ -10,6 +10,7 @@ from .._common.lazy import mapped
 from .._common.notes import Note, Notes
 from .._diagnostics.review import warn_of_separation
 from .._display.summaries import listed
+from .._estimation.baselines import SOURCE
 from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.data_sets import Model, recipe_of, sets_of
@@ -156,7 +157,7 @@ class Learned(Evidence):
         sentences = [] if self._prior is None else self._prior.methods()
         for term in self.latest:
             verb = "updated it with" if sentences else "estimated it from"
-            sentences.append(term.method(verb, bool(self.has_source)))
+            sentences.append(term.method(verb, self.baseline or SOURCE))
         if self.joint is not None and self.joint.bend is not None:
             sentences.append(
                 "We let the calibration curve bend, by Legendre polynomials of degree 1 to 3 in "

@@ -10,6 +10,7 @@ from .._common.checks import Seed, seed_from
 from .._common.notes import Notes
 from .._common.phrases import Phrase, joined, phrase
 from .._common.workers import computing
+from .._estimation.baselines import Baseline
 from .._estimation.study import Study
 from .._fit.requests import Method
 from .._inputs.data_sets import Model, recipe_of, sets_of, study_of
@@ -130,7 +131,7 @@ def learn_eta(
     evidence = Learned(
         sentence=joined([_origin(found, before, latest, study), *(n.wording for n in notes)]),
         tilt_scale=study.outcome.tilt_scale,
-        has_source=study.facts.has_source,
+        baseline=study.facts.baseline,
         reference=here,
         doubts=(*earlier_doubts, *(note for note in notes if note.is_warning)),
         prior=before.prior,
@@ -209,11 +210,11 @@ def _origin(
         prior="" if before.prior is None else "a prior and ",
         parts=joined(parts, ", and "),
         assumed=assumed,
-        tenable=_tenable(found, study.facts.has_source),
+        tenable=_tenable(found, study.facts.baseline),
     )
 
 
-def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:
+def _tenable(found: EtaDistribution, baseline: Baseline) -> Phrase:
     """Say whether the evidence leaves room for no tilt at all, in its level and in its slope."""
     normal, ranges = as_normal(found), middle_range(found)
     distance = normal.mean @ np.linalg.pinv(normal.covariance, rcond=1e-10) @ normal.mean
@@ -226,6 +227,6 @@ def _tenable(found: EtaDistribution, has_source: bool) -> Phrase:
     return phrase(
         "{assumption}, {eta} = 0, is {verdict}{jointly}.",
         jointly=phrase(", when {eta} and its slope are judged together") if is_joint else "",
-        assumption="The usual assumption" if has_source else "A right prediction",
+        assumption=baseline.at_zero,
         verdict=verdict,
     )

@@ -13,6 +13,7 @@ from .._common.phrases import Wording, joined
 from .._display.canvas import ETA, Axes, Figure, finish_panels, forest, panels_for
 from .._display.summaries import Printable, Summary, level, limit_names, summary_of
 from .._display.text_table import TextTable
+from .._estimation.baselines import SOURCE
 from .._estimation.facts import ModelFacts
 from .._fit.findings import Interval
 from .._uncertainty.intervals import critical_value
@@ -46,7 +47,7 @@ class OtherSites(Evidence):
 
     def in_brief(self) -> str:
         """Name it for a clinician."""
-        return count(self.size, "other site" if self.has_source else "published validation")
+        return count(self.size, (self.baseline or SOURCE).other_population)
 
     def in_few_words(self) -> str:
         """Name it in a few words, after later evidence."""
@@ -58,7 +59,7 @@ class OtherSites(Evidence):
             f"We turned {count(self.size, 'published validation')} into values of η and its "
             "slope, taking the logit of the prediction as normal in each,"
         )
-        if self.has_source:
+        if self.baseline == SOURCE:
             parts = "η and its slope" if self.has_slope else "η"
             origin = f"We estimated {parts} in each of {self.size} sites against the others,"
         return [
@@ -116,7 +117,7 @@ class SiteBenchmarks(Printable):
         evidence = OtherSites(
             sentence=joined(sentences),
             tilt_scale=facts.tilt_gap or 1.0,
-            has_source=facts.has_source,
+            baseline=facts.baseline,
             reference=reference,
             doubts=tuple(note for note in notes if note.is_warning),
             benchmarks=self,

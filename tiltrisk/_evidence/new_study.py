@@ -6,6 +6,7 @@ from typing import Any
 from .._common.arrays import Floats
 from .._common.notes import Note
 from .._common.phrases import MINUS
+from .._estimation.baselines import SOURCE
 from .._estimation.study import Study
 from .._inputs.data_sets import Model, study_of
 from .distribution import EtaDistribution, Evidence, resting_on
@@ -43,9 +44,7 @@ class SeparateStudies(Evidence):
 
     def remarks(self, study: Study, ratio_range: Floats | None) -> list[Note]:
         """Say how such forecasts have done, and how to narrow this one."""
-        others = "benchmark_sites() if the target is like the source's sites"
-        if not self.has_source:
-            others = "benchmark_studies() on published validations"
+        others = (self.baseline or SOURCE).benchmarking
         sentence = (
             "Between those studies, forecasts like this one covered about 96% of what was then "
             "observed."
@@ -89,6 +88,6 @@ def new_study(self: Model) -> EtaDistribution:
     )
     distribution = EtaDistribution(sd=_SD / tilt_scale, slope_sd=slope_sd / tilt_scale)
     evidence = SeparateStudies(
-        sentence=sentence, tilt_scale=tilt_scale, has_source=study.facts.has_source
+        sentence=sentence, tilt_scale=tilt_scale, baseline=study.facts.baseline
     )
     return resting_on(evidence, distribution if study.facts.has_source else AGAINST_PREDICTION)

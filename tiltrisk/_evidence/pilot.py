@@ -10,6 +10,7 @@ from .._common.arrays import Floats
 from .._common.checks import count
 from .._common.notes import Notes
 from .._data.people import Basis, People, shared_people
+from .._estimation.baselines import Baseline
 from .._estimation.outcomes import Outcome
 from .._estimation.study import Study
 from .._inputs.preparing import DataSet
@@ -108,14 +109,11 @@ class PilotRecord(TermRecord):
         """Give its numbers in a sentence."""
         return f"The pilot has {self._counted('patient')} and {count(self.n_events, 'event')}."
 
-    def method(self, verb: str, has_source: bool) -> str:
+    def method(self, verb: str, baseline: Baseline) -> str:
         """Say how it was used."""
-        how = "with the logit of the prediction as its offset"
-        if has_source:
-            how = "jointly with the outcome model"
         return (
             f"We {verb} the pilot, taken as a random sample of the target, by a logistic "
-            f"regression {how}."
+            f"regression {baseline.pilot_fit}."
         )
 
     def n_outcomes(self) -> int:

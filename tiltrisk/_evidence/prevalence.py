@@ -13,6 +13,7 @@ from .._common.checks import count, finite_number, show
 from .._common.notes import Notes
 from .._diagnostics.overlap import effective_size
 from .._diagnostics.own_patients import percent
+from .._estimation.baselines import Baseline
 from .._estimation.study import Study
 from .._inputs.preparing import DataSet
 from ..exceptions import InputError
@@ -250,7 +251,7 @@ class PrevalenceRecord(TermRecord):
             "verdict is too sure."
         )
 
-    def method(self, verb: str, has_source: bool) -> str:
+    def method(self, verb: str, baseline: Baseline) -> str:
         """Say how it was used."""
         counts, how = self.known.counts, ""
         if counts is not None and len(counts.groups) > 1:

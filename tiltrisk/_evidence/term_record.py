@@ -7,6 +7,7 @@ from typing import ClassVar
 from .._common.arrays import Ints
 from .._common.notes import Notes
 from .._common.phrases import Wording
+from .._estimation.baselines import Baseline
 from .._inputs.preparing import DataSet
 from .normal_tilt import NormalTerm
 
@@ -43,7 +44,7 @@ class TermRecord(ABC):
         """Give its numbers in a sentence."""
 
     @abstractmethod
-    def method(self, verb: str, has_source: bool) -> str:
+    def method(self, verb: str, baseline: Baseline) -> str:
         """Say how it was used. ``verb`` is what was done to the distribution with it."""
 
     def n_outcomes(self) -> int:

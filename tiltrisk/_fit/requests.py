@@ -92,9 +92,7 @@ class Method:
         """Return the name of the estimator that is used."""
         if self.estimator is not None:
             return self.estimator
-        if not study.facts.has_source:
-            return "conditional-loss"
-        return self.default if study.table is None else "gmm"
+        return study.facts.baseline.estimator or (self.default if study.table is None else "gmm")
 
     def for_distribution(self, study: Study, cov_type: str) -> "Method":
         """Return the method with the default that suits a distribution of the tilt.

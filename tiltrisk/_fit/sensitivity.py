@@ -122,7 +122,7 @@ def axis_labels(findings: Findings) -> tuple[str, str]:
     """Return the labels of an axis of eta, and of one of the mean outcome."""
     tilt = f"Sensitivity parameter {ETA}"
     if findings.model.tilt_gap == 1:
-        tilt += f" (log odds ratio, {findings.model.reference})"
+        tilt += f" (log odds ratio, {findings.model.baseline.contrast})"
     role = "Implied" if findings.fit.index == "eta" or findings.fit.group else "Assumed"
     where = "the group" if findings.fit.group else findings.population
     return tilt, f"{role} {literal(findings.kind.mean_label(findings.model))} in {literal(where)}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import Any, NamedTuple, TypeVar
@@ -29,7 +29,7 @@ from .._display.canvas import (
     keep_in_range,
     literal,
 )
-from .._display.summaries import Printable, Summary, in_sentence, level, summary_of
+from .._display.summaries import Summary, in_sentence, level, summary_of
 from .._display.text_table import TextTable
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
@@ -38,7 +38,7 @@ from .._inputs.data_sets import Model, rebuild, sets_of, study_of
 from .._inputs.preparing import DataSet
 from ..exceptions import EstimationError, InputError
 from .describing import describe, describe_groups, explain, grid_columns
-from .findings import Findings
+from .findings import Findings, Result, findings_in
 from .fitting import Fitting
 from .requests import Request, Tilts
 from .results import TiltRiskResults, findings_of
@@ -250,21 +250,24 @@ def _as_target(
     return every
 
 
-class Groups(Printable, Mapping[Any, _Each]):
-    """A mapping from each level to what `_wrap` makes of its findings."""
+class ByLevel(Result, Mapping[Any, _Each]):
+    """A mapping from each level of a grouping to its result. The findings are everyone's."""
 
-    def __init__(self, found: Grouped) -> None:
-        self.by, self._whole = found.by, found.whole
-        self._groups = {key: self._wrap(each) for key, each in found.groups.items()}
-        self.notes = texts(
-            note for each in found.groups.values() for f in each for note in f.remarks
-        )
-
-    @abstractmethod
-    def _wrap(self, findings: list[Findings]) -> _Each: ...
+    def __init__(
+        self, by: str, groups: dict[Any, _Each], findings: Iterable[Findings], notes: Iterable[Note]
+    ) -> None:
+        super().__init__(findings, notes)
+        self.by, self._groups, self.notes = by, groups, texts(self._notes)
 
     def __getitem__(self, level: Any) -> _Each:
-        return group_at(self._groups, level)
+        """Return the result of a level, which may be given as its text."""
+        for key, found in self._groups.items():
+            if key == level or text.label(key) == text.label(level):
+                return found
+        raise KeyError(
+            f"{level!r} is not among the groups with an estimate, which are "
+            f"{show(self._groups, 20)}. The summary's notes name any that were left out."
+        )
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._groups)
@@ -273,6 +276,7 @@ class Groups(Printable, Mapping[Any, _Each]):
         return len(self._groups)
 
     def _stacked(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
+        """Stack one frame for each level, with the level in the first column."""
         name = self.by if self.by not in frames[0].columns else "group"
         named = [
             frame.assign(**{name: [key] * len(frame)})
@@ -281,20 +285,16 @@ class Groups(Printable, Mapping[Any, _Each]):
         return pd.concat(named, ignore_index=True)[[name, *frames[0].columns]]
 
 
-def group_at(groups: Mapping[Any, _Each], level: Any) -> _Each:
-    """Return what belongs to a level, which may be given as its text."""
-    for key, found in groups.items():
-        if key == level or text.label(key) == text.label(level):
-            return found
-    raise KeyError(
-        f"{level!r} is not among the groups with an estimate, which are {show(groups, 20)}. The "
-        "summary's notes name any that were left out."
-    )
+class Groups(ByLevel[_Each]):
+    """A mapping from each level to what `_wrap` makes of its findings."""
 
+    def __init__(self, found: Grouped) -> None:
+        groups = {key: self._wrap(each) for key, each in found.groups.items()}
+        notes = (note for each in found.groups.values() for f in each for note in f.remarks)
+        super().__init__(found.by, groups, [found.whole], notes)
 
-def whole_of(groups: Groups[Any]) -> Findings:
-    """Return findings with the facts of everyone together, and the notes on groups left out."""
-    return groups._whole  # noqa: SLF001
+    @abstractmethod
+    def _wrap(self, findings: list[Findings]) -> _Each: ...
 
 
 class SubgroupResults(Groups[TiltRiskResults]):
@@ -328,7 +328,7 @@ class SubgroupResults(Groups[TiltRiskResults]):
         -------
         statsmodels.iolib.summary.Summary
         """
-        whole, groups = self._whole, [findings_of(results) for results in self.values()]
+        whole, groups = findings_in(self)[0], [findings_of(results) for results in self.values()]
         rows: list[Sequence[str]] = []
         notes: list[Note | str] = [*explain(whole)]
         sources = []

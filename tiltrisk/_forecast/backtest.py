@@ -22,6 +22,7 @@ from .._diagnostics.overlap import effective_size
 from .._display.canvas import Axes, Figure, finish_panels, forest, panels_for
 from .._display.summaries import Summary, brief, in_sentence, level, listed, summary_of
 from .._display.text_table import TextTable
+from .._estimation.baselines import SOURCE
 from .._estimation.estimating import population_at
 from .._estimation.estimators import ESTIMATORS, UNTRANSPORTED
 from .._estimation.facts import ModelFacts
@@ -85,17 +86,24 @@ def backtest(
     request = Request(Tilts(), method.for_distribution(study_of(self), cov_type), errors, threshold)
     names = forecast_measures(measures, threshold)
     given = None if eta is None else require_distribution("eta", eta)
-    study, notes = study_of(self), Notes()
     with computing(progress):
-        sites = read_sites(column, sets_of(self), caller_names(), notes)
-        _check(self, sites, given, names, request, notes)
-        forecasts = _forecast_each(self, sites, given, names, request)
-        tested = {}
-        for (site, key), made in zip(sites.levels.items(), forecasts, strict=True):
-            if isinstance(made, Forecast):
-                tested[key] = made, _observed(sets_of(self), sites, site, names, threshold)
-        _review_failures(dict(zip(sites.levels, forecasts, strict=True)), notes)
-        return Backtest(study.facts.word(sites.name), tested, study.facts, given, notes)
+        return make_backtest(self, column, given, names, request)
+
+
+def make_backtest(
+    model: Model, column: Any, given: EtaDistribution | None, names: list[str], request: Request
+) -> Backtest:
+    """Forecast some measures in each site, from any given distribution or else from the others."""
+    study, notes, threshold = study_of(model), Notes(), request.threshold
+    sites = read_sites(column, sets_of(model), caller_names(), notes)
+    _check(model, sites, given, names, request, notes)
+    forecasts = _forecast_each(model, sites, given, names, request)
+    tested = {}
+    for (site, key), made in zip(sites.levels.items(), forecasts, strict=True):
+        if isinstance(made, Forecast):
+            tested[key] = made, _observed(sets_of(model), sites, site, names, threshold)
+    _review_failures(dict(zip(sites.levels, forecasts, strict=True)), notes)
+    return Backtest(study.facts.word(sites.name), tested, study.facts, given, notes)
 
 
 def _check(
@@ -293,7 +301,7 @@ class Backtest(Result):
         source = (
             "the other sites'"
             if self._eta is None
-            else str(in_words(self._eta, self._facts.tilt_gap or 1, True))
+            else str(in_words(self._eta, self._facts.tilt_gap or 1, SOURCE))
         )
         facts = [
             ("Formula", self._facts.formula),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,15 +13,15 @@ import pandas as pd
 from .._common.arrays import Bools
 from .._common.checks import count, show
 from .._common.lazy import mapped
-from .._common.notes import Notes, texts
+from .._common.notes import Notes
 from .._common.phrases import joined, phrase
 from .._common.progress import track
 from .._display.canvas import Axes, Figure, finish_panels, forest, panels_for, wrapped
 from .._display.summaries import Summary, brief, in_percent, level, limit_names, summary_of
 from .._display.text_table import TextTable
 from .._evidence.informed_model import informed, with_groups
-from .._fit.findings import Result, findings_in, notes_of
-from .._fit.subgroups import Grouping, group_at
+from .._fit.findings import findings_in, notes_of
+from .._fit.subgroups import ByLevel, Grouping
 from .._inputs.data_sets import Model, sets_of, with_sets
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import term_for
@@ -47,7 +47,7 @@ def in_groups(model: Model, grouping: Grouping) -> Model:
     return with_sets(model, mapped(numbered, sets_of(model), grouping.members))
 
 
-class SubgroupForecasts(Result, Mapping[Any, Forecast]):
+class SubgroupForecasts(ByLevel[Forecast]):
     """A mapping from each level to its `Forecast`, from ``forecast(by=)``. It prints as tables.
 
     Each group has its own tilt about the population's. `Forecast.compare` sets two of them against
@@ -66,28 +66,28 @@ class SubgroupForecasts(Result, Mapping[Any, Forecast]):
     def __init__(
         self, tilted: TiltedSets, grouping: Grouping, n: float | None, earlier: Notes
     ) -> None:
-        self.by, self.eta, self._n = grouping.name, tilted.given, n
+        self.eta, self._n = tilted.given, n
         self._in_words, self._threshold = tilted.in_words, tilted.threshold
-        self._groups: dict[Any, Forecast] = {}
+        groups: dict[Any, Forecast] = {}
         self._sizes: dict[Any, tuple[int, int, int]] = {}
         notes, study = Notes([*earlier, *tilted.notes]), tilted.sets[0].study
         for number, (name, key) in enumerate(track(grouping.levels.items(), "Groups")):
             made = _forecast_group(tilted, number, name, n, notes)
             if made is not None:
                 members = informed(study).in_group(number)
-                self._groups[key], self._sizes[key] = made, _sizes(tilted, members)
-        if not self._groups:
+                groups[key], self._sizes[key] = made, _sizes(tilted, members)
+        if not groups:
             raise EstimationError(f"No group has a forecast. {notes[-1]}")
         self._has_pilot = tilted.pilot is not None
         self._remark_on_priors(notes)
         notes.keep(*notes_on_distribution(tilted, None))
-        super().__init__([replace(tilted.findings[m], contrasts=()) for m in tilted.names], notes)
-        self.notes = texts(notes)
+        everyone = [replace(tilted.findings[name], contrasts=()) for name in tilted.names]
+        super().__init__(grouping.name, groups, everyone, notes)
 
     def _remark_on_priors(self, notes: Notes) -> None:
         alone = [key for key, (_, in_pilot, _) in self._sizes.items() if not in_pilot]
         whose = "each group differs"
-        if len(alone) < len(self):
+        if len(alone) < len(self._sizes):
             whose = f"{show(alone, 20)} {'differs' if len(alone) == 1 else 'differ'}"
         if alone:
             notes.add(
@@ -95,15 +95,6 @@ class SubgroupForecasts(Result, Mapping[Any, Forecast]):
                 "the prior alone.",
                 kind="prior alone",
             )
-
-    def __getitem__(self, level: Any) -> Forecast:
-        return group_at(self._groups, level)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._groups)
-
-    def __len__(self) -> int:
-        return len(self._groups)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the groups' summary frames, stacked, with the level in the first column.
@@ -118,11 +109,7 @@ class SubgroupForecasts(Result, Mapping[Any, Forecast]):
         DataFrame
             The other columns are ``measure``, ``source``, ``estimate``, ``lower`` and ``upper``.
         """
-        frames = [made.summary_frame(alpha).reset_index() for made in self.values()]
-        stacked = pd.concat(frames, ignore_index=True)
-        levels = [key for key, frame in zip(self, frames, strict=True) for _ in frame.index]
-        stacked.insert(0, "group" if self.by in stacked else self.by, levels)
-        return stacked
+        return self._stacked([made.summary_frame(alpha).reset_index() for made in self.values()])
 
     def _by_measure(self, alpha: float) -> Iterator[tuple[str, str, pd.DataFrame]]:
         """Yield each measure, its name, and its numbers in the groups that have it."""

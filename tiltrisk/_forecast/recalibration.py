@@ -66,25 +66,32 @@ def recalibrate(
     Recalibration
     """
     method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
-    study, distribution = study_of(self), as_distribution(eta)
+    with computing(progress=None):
+        return make_recalibration(self, as_distribution(eta), method)
+
+
+def make_recalibration(
+    model: Model, distribution: EtaDistribution, method: Method
+) -> Recalibration:
+    """Return the line that calibrates a model's prediction, averaged over a distribution."""
+    study = study_of(model)
     method = method.for_distribution(study, "auto")
     study.require_target_rows("recalibrate")
-    with computing(progress=None):
-        prepare = None
-        if method.name(study) == "conditional-loss":
-            prepare = partial(_with_learner_as_given, method)
-        request = Request(Tilts(), method, Errors(), None)
-        fits = TiltedSets(self, ["prevalence"], request, distribution, True, prepare)
-        if not fits.fitting.estimator.regression:
-            raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
-        intercept, slope = _calibration_line(fits)
-        notes = Notes(note for note in fits.notes if note in study.notes)  # raised before
-        notes.keep(*without_intervals(fits.notes), *evidence_of(distribution).remarks_on_line())
-        scores = _table_of_scores(sets_of(self)[0], recipe_of(self))
-    old = _old_risk(sets_of(self)[0], recipe_of(self), notes)
+    prepare = None
+    if method.name(study) == "conditional-loss":
+        prepare = partial(_with_learner_as_given, method)
+    request = Request(Tilts(), method, Errors(), None)
+    fits = TiltedSets(model, ["prevalence"], request, distribution, True, prepare)
+    if not fits.fitting.estimator.regression:
+        raise InputError("recalibrate needs an outcome model. Use estimator='targeted'.")
+    intercept, slope = _calibration_line(fits)
+    notes = Notes(note for note in fits.notes if note in study.notes)  # raised before
+    notes.keep(*without_intervals(fits.notes), *evidence_of(distribution).remarks_on_line())
+    scores = _table_of_scores(sets_of(model)[0], recipe_of(model))
+    old = _old_risk(sets_of(model)[0], recipe_of(model), notes)
     line = _Line(intercept, slope, study.risk_limits or (0, 1))
     return Recalibration(
-        line, old, scores, _Origin(self, distribution, method), fits.in_words, notes
+        line, old, scores, _Origin(model, distribution, method), fits.in_words, notes
     )
 
 

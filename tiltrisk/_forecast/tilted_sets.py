@@ -61,7 +61,7 @@ class TiltedSets:
         review_reach(eta, self.tilt_scale, notes)
         if eta.slope or eta.slope_sd:
             require_usable_slope(eta, study)
-        self.in_words = in_words(eta, self.tilt_scale, study.facts.has_source)
+        self.in_words = in_words(eta, self.tilt_scale, study.facts.baseline)
 
         applied = evidence_of(eta).applied_to(model, request.method, notes)
         if applied.tilt is not None:

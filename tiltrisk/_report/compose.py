@@ -132,7 +132,6 @@ def report(
         sites=sites,
         limits=_read_limits(limits),
         spreads=read_spreads(spread, study),
-        progress=progress,
     )
     with computing(progress):
         with one_call(muted=True):  # the calls repeat one another's warnings

@@ -1,4 +1,4 @@
-"""The public calls that a report makes, and their results. Nothing here fits anything itself."""
+"""The analyses that a report runs, and their results. Nothing here fits anything itself."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._analyses.bounds import Bounds, bounds
-from .._analyses.rivals import Comparison, compare
+from .._analyses.bounds import Bounding, Bounds
+from .._analyses.rivals import Comparison, fit_rivals
 from .._analyses.table_one import TableOne, describe_samples
-from .._analyses.validation import SubgroupTables, ValidationTable, validation_table
+from .._analyses.validation import SubgroupTables, ValidationTable, table_of
 from .._common.arrays import Floats
 from .._common.checks import fraction
 from .._common.lazy import mapped
@@ -25,12 +25,12 @@ from .._evidence.distribution import (
 )
 from .._evidence.new_study import new_study
 from .._fit.findings import Findings, findings_in, notes_of
-from .._fit.requests import Errors, Method, Tilts
-from .._forecast.backtest import Backtest, backtest
+from .._fit.requests import Errors, Method, Request, Tilts
+from .._forecast.backtest import Backtest, make_backtest
 from .._forecast.binning import binned, can_bin_all_fits
 from .._forecast.by_group import SubgroupForecasts
-from .._forecast.forecasting import forecast, forecast_measures
-from .._forecast.recalibration import Recalibration, recalibrate
+from .._forecast.forecasting import forecast_measures, make_forecast
+from .._forecast.recalibration import Recalibration, make_recalibration
 from .._forecast.result import Forecast
 from .._inputs.data_sets import Model, sets_of, study_of, with_sets
 from .._inputs.preparing import DataSet
@@ -63,7 +63,6 @@ class ReportOptions:
     sites: Any
     limits: dict[str, float]
     spreads: Floats
-    progress: bool | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,9 +190,7 @@ def _range_of_eta(
     if not options.tilts.is_default:
         return options.tilts, "The range of η follows from an outside figure that the analyst gave."
     grid = default_grid(options.method.start(study)[0])
-    rule = "about half to twice the source's prevalence"
-    if not study.facts.has_source:
-        rule = "about half to twice the predicted prevalence"
+    rule = f"about half to twice {study.facts.baseline.prevalence}"
     if not study.outcome.has_masses:
         rule = "up to 0.5 divided by the standard deviation of the tilted quantity"
     elif is_lopsided(grid):
@@ -222,7 +219,7 @@ def _doubts_the_sandwich(tables: Sequence[ValidationTable]) -> bool:
 
 
 class _Calls:
-    """Each public call, with the report's options."""
+    """Each analysis as its public call would run it, with the report's options."""
 
     def __init__(self, model: Model, options: ReportOptions) -> None:
         self.model, self.options, self.errors = model, options, options.errors
@@ -250,10 +247,12 @@ class _Calls:
             self.omitted.add(f"{what} could not be computed for these data.", str(error), "omitted")
             return None
 
-    def _threshold_for(self, names: Sequence[str]) -> float | None:
+    def _request(self, tilts: Tilts, names: Sequence[str]) -> Request:
+        """Return the request for some measures, with the threshold unless it would be refused."""
         is_needed = any(MEASURES[name].needs_threshold for name in names)
         is_binary = study_of(self.model).outcome.has_masses
-        return self.options.threshold if is_needed or not is_binary else None
+        threshold = self.options.threshold if is_needed or not is_binary else None
+        return Request(tilts, self.method, self.errors, threshold)
 
     def tables(
         self, tilts: Tilts, names: list[str]
@@ -264,27 +263,8 @@ class _Calls:
         return table, self.validation_table(tilts, list(table.results), self.options.by)
 
     def validation_table(self, tilts: Tilts, names: list[str], by: Any = None) -> Any:
-        return validation_table(
-            self.at_single_eta if by is None else self.in_rows,
-            tilts.eta,
-            prevalence=tilts.prevalence,
-            mean=tilts.mean,
-            anchor_se=tilts.anchor_se,
-            eta_slope=self.method.eta_slope,
-            estimator=self.method.estimator,
-            measures=list(dict.fromkeys(names)),
-            method=self.options.interval,
-            threshold=self._threshold_for(names),
-            by=by,
-            cov_type=self.errors.cov_type,
-            n_boot=self.errors.n_boot,
-            bias_correction=self.errors.bias_correction,
-            trim=self.method.trim,
-            n_folds=self.method.n_folds,
-            rng=self.method.seed,
-            n_jobs=self.errors.n_jobs,
-            progress=self.options.progress,
-        )
+        model = self.at_single_eta if by is None else self.in_rows
+        return table_of(model, self._request(tilts, names), names, self.options.interval, by)
 
     def decide(self, names: list[str], compared: list[str]) -> Decision | None:
         """Forecast some measures, and all else that a committee needs, if there is a distribution.
@@ -347,99 +327,47 @@ class _Calls:
         )
 
     def forecast(self, eta: EtaDistribution, names: list[str], by: Any = None) -> Any:
-        return forecast(
-            self.model,
-            eta,
-            measures=names,
-            by=by,
-            threshold=self.options.threshold,
-            estimator=self.method.estimator,
-            cov_type=self.errors.cov_type,
-            n_boot=self.errors.n_boot,
-            trim=self.method.trim,
-            n_folds=self.method.n_folds,
-            rng=self.method.seed,
-            n_jobs=self.errors.n_jobs,
-            progress=self.options.progress,
-        )
+        errors = replace(self.errors, bias_correction=False)  # a forecast has no such option
+        request = Request(Tilts(), self.method, errors, self.options.threshold)
+        return make_forecast(self.model, eta, request, names, None, by)
 
     def recalibrate(self, eta: EtaDistribution) -> Recalibration:
-        return recalibrate(
-            self.model,
-            eta,
-            estimator=self.method.estimator,
-            trim=self.method.trim,
-            n_folds=self.method.n_folds,
-            rng=self.method.seed,
-        )
+        return make_recalibration(self.model, eta, replace(self.method, eta_slope=0))
 
     def bounds(self, first: Findings) -> Bounds | EstimationError | None:
         """Bound the AUC at the centre of the table's grid."""
         study = study_of(self.model)
         if not study.outcome.has_masses or study.table is not None:
             return None
-        centre, is_anchored = first.estimates.grid[first.centre], first.fit.index != "eta"
+        centre = first.estimates.grid[first.centre]
+        tilts = Tilts(eta=centre)
+        if first.fit.index != "eta":
+            tilts = Tilts(prevalence=centre, anchor_se=first.fit.anchor_se)
         try:
-            return bounds(
-                self.at_single_eta,
-                self.options.spreads,
-                0 if is_anchored else centre,
-                prevalence=centre if is_anchored else None,
-                anchor_se=first.fit.anchor_se,
-                eta_slope=self.method.eta_slope,
-                estimator=self.method.estimator,
-                measure="auc",
-                cov_type=self.errors.cov_type,
-                n_boot=self.errors.n_boot,
-                bias_correction=self.errors.bias_correction,
-                trim=self.method.trim,
-                n_folds=self.method.n_folds,
-                rng=self.method.seed,
-                n_jobs=self.errors.n_jobs,
-                progress=self.options.progress,
-            )
+            bounding = Bounding(sets_of(self.at_single_eta), "auc", self._request(tilts, ["auc"]))
+            return Bounds(bounding, self.options.spreads)
         except EstimationError as error:
             return error
 
     def compare(self, tilts: Tilts, names: list[str]) -> Comparison | None:
         if self.options.rivals is None:
             return None
-        return compare(
-            self.at_single_eta,
-            self.options.rivals,
-            tilts.eta,
-            prevalence=tilts.prevalence,
-            mean=tilts.mean,
-            anchor_se=tilts.anchor_se,
-            eta_slope=self.method.eta_slope,
-            estimator=self.method.estimator,
-            measures=names,
-            method=self.options.interval,
-            threshold=self._threshold_for(names),
-            cov_type=self.errors.cov_type,
-            n_boot=self.errors.n_boot,
-            bias_correction=self.errors.bias_correction,
-            trim=self.method.trim,
-            n_folds=self.method.n_folds,
-            rng=self.method.seed,
-            n_jobs=self.errors.n_jobs,
-            progress=self.options.progress,
+        contest = fit_rivals(
+            self.at_single_eta, self.options.rivals, names, self._request(tilts, names)
         )
+        return Comparison(contest, self.options.interval)
 
     def backtest(self) -> Backtest | None:
-        """Test the forecast on the source's sites, with its own defaults."""
-        if self.options.sites is None:
+        """Test the forecast on the source's sites, with a forecast's own defaults."""
+        options, cov_type = self.options, self.options.cov_type or "auto"
+        if options.sites is None:
             return None
-        return backtest(
-            self.model,
-            self.options.sites,
-            threshold=self.options.threshold,
-            estimator=self.options.method.estimator,
-            cov_type=self.options.cov_type or "auto",
-            n_boot=self.errors.n_boot,
-            trim=self.method.trim,
-            n_folds=self.method.n_folds,
-            rng=self.method.seed,
-            n_jobs=self.errors.n_jobs,
-            progress=self.options.progress,
+        method = replace(options.method, eta_slope=0).for_distribution(
+            study_of(self.model), cov_type
         )
+        errors = replace(self.errors, cov_type=cov_type, bias_correction=False)
+        request, names = (
+            Request(Tilts(), method, errors, options.threshold),
+            forecast_measures(None, options.threshold),
+        )
+        return make_backtest(self.model, options.sites, None, names, request)

@@ -166,12 +166,12 @@ def evidence_section(contents: Contents, decision: Decision, text: list[str]) ->
     """Show what the distribution rests on: an assumption, sites or studies, and any pilot."""
     made = decision.old.forecast
     model, evidence = contents.first.model, evidence_of(made.eta)
-    against = f"in like patients in {contents.first.source}" if model.has_source else "predicted"
+    against = model.baseline.more_frequent_than.format(source=contents.first.source)
     meaning = (
         f"η is the log odds ratio by which the outcome is more frequent here than {against}. Its "
         "slope says whether the differences between patients are stronger or weaker here."
     )
-    spread = for_reader(in_words(made.eta, model.tilt_gap or 1, model.has_source), model.labels)
+    spread = for_reader(in_words(made.eta, model.tilt_gap or 1, model.baseline), model.labels)
     section = Section("The evidence", [f"{meaning} {spread}", *text])
     update = evidence.update()
     if update is not None:

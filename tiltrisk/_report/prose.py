@@ -130,9 +130,7 @@ def findings_in_words(
     if first.fit.index != "eta":
         lead = f"If the {first.mean_name} is {mean_in_words(first, found.grid[k])}"
     elif found.eta[k] == 0 and not varies:
-        lead = f"If like patients have the same outcomes as in {first.source} (η = 0)"
-        if not first.model.has_source:
-            lead = "If the prediction is right (η = 0), which is an assumption and not evidence"
+        lead = first.model.baseline.if_zero.format(source=first.source)
     lines = [_headline(f, f.estimates.estimate[k], *f.limits(0.05, method)[k]) for f in main]
     lines[0] = f"{lead}, then in {first.population} the results are these. {lines[0]}"
     if len(found.grid) > 1:
