@@ -8,7 +8,8 @@ from scipy import stats
 from support import CENSORED, SIMULATED, censor, model_of, quietly, simulate
 
 from tiltrisk import EstimationError, EtaDistribution, TiltRiskWarning
-from tiltrisk._evidence.random_effects import Normal, TauPrior, new_member
+from tiltrisk._evidence.priors import Normal, TauPrior
+from tiltrisk._evidence.random_effects import new_member
 
 LONG = 10**17
 

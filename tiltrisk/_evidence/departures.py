@@ -14,10 +14,9 @@ from scipy import sparse
 from .._common.arrays import Floats, Ints, expit
 from .._estimation.study import Study
 from .coefficient_error import Columns
+from .priors import BEND_SDS, GROUP
 
 BEND_EVENTS = 100  # and as many non-events, from which a pilot gets the bend
-_OF_BEND = np.array([0.7, 0.15, 0.1])  # the priors' standard deviations, by degree
-_OF_GROUP = 0.35, 0.2  # and those of a group's level and of its slope
 
 
 def bend(study: Study) -> Columns:
@@ -31,7 +30,7 @@ def bend(study: Study) -> Columns:
     line, information = _line(study)
     matrix = np.zeros((study.n_rows, 3))
     matrix[rows] = polynomials - line @ _regression(line, information, polynomials)
-    return Columns(matrix, np.diag(_OF_BEND))
+    return Columns(matrix, np.diag(BEND_SDS))
 
 
 def own_tilts(study: Study, of_rows: Ints) -> Columns:
@@ -52,7 +51,7 @@ def own_tilts(study: Study, of_rows: Ints) -> Columns:
     mixing = np.vstack([-_regression(line, information, columns), np.eye(2 * n_groups)])
     in_target = sparse.hstack([sparse.csr_matrix(line), columns])
     matrix = sparse.vstack([sparse.csr_matrix((study.n_source, len(mixing))), in_target], "csr")
-    return Columns(matrix, mixing * np.repeat(_OF_GROUP, n_groups))
+    return Columns(matrix, mixing * np.repeat([GROUP.eta.sd, GROUP.slope.sd], n_groups))
 
 
 def _line(study: Study) -> tuple[Floats, Floats]:

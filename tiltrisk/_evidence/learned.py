@@ -23,6 +23,7 @@ from .joint_fit import JointFit
 from .pilot import new_outcomes
 from .pilot_rows import read_pilot
 from .prevalence import PrevalenceRecord
+from .priors import BEND_SDS
 from .reference import Reference
 from .term_record import TermRecord
 
@@ -161,8 +162,8 @@ class Learned(Evidence):
         if self.joint is not None and self.joint.bend is not None:
             sentences.append(
                 "We let the calibration curve bend, by Legendre polynomials of degree 1 to 3 in "
-                "the rank of the prediction, with normal priors of standard deviation 0.7, 0.15 "
-                "and 0.1."
+                "the rank of the prediction, with normal priors of standard deviation "
+                f"{listed([f'{sd:g}' for sd in BEND_SDS])}."
             )
         return sentences
 

@@ -37,12 +37,12 @@ from .pilot import PilotRecord, require_events
 from .pilot_checks import review_time_units
 from .pilot_rows import has_pilot, read_pilot
 from .prevalence import (
-    DEFAULT_DRIFT,
     KnownPrevalence,
     Observation,
     PrevalenceRecord,
     read_prevalence,
 )
+from .priors import DRIFT_OF_A_COUNT
 from .reference import Reference
 from .sheet import Tabular
 from .term_record import TermRecord
@@ -55,7 +55,7 @@ def learn_eta(
     prior: EtaDistribution | None = None,
     *,
     prevalence: float | Tabular | None = None,
-    drift: float = DEFAULT_DRIFT,
+    drift: float = DRIFT_OF_A_COUNT,
     n_folds: int = 5,
     rng: Seed = 0,
 ) -> EtaDistribution:
@@ -107,7 +107,7 @@ def learn_eta(
     study, sets, notes = study_of(self), sets_of(self), Notes()
     study.outcome.require_masses("learn_eta")
     study.require_target_rows("learn_eta", "Anchor a fit, with fit(prevalence=).")
-    if prevalence is None and drift != DEFAULT_DRIFT:
+    if prevalence is None and drift != DRIFT_OF_A_COUNT:
         raise InputError("drift is that of a known prevalence. Give prevalence= too.")
     with computing(progress=None):
         known = None if prevalence is None else read_prevalence(prevalence, drift, sets, notes)

@@ -19,7 +19,8 @@ from .._fit.findings import Interval
 from .._uncertainty.intervals import critical_value
 from ..exceptions import EstimationError
 from .distribution import EtaDistribution, Evidence, Illustration, middle_range, resting_on
-from .random_effects import Normal, PauleMandel, paule_mandel
+from .priors import Normal
+from .random_effects import PauleMandel, paule_mandel
 from .reference import Reference
 
 _OF_THE_SPREAD = "left out", "one outcome", "units"  # the kinds of note that a forecast repeats

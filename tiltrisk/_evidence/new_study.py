@@ -11,10 +11,7 @@ from .._estimation.study import Study
 from .._inputs.data_sets import Model, study_of
 from .distribution import EtaDistribution, Evidence, resting_on
 from .prevalence import can_take_prevalence
-
-_SD, _SLOPE_SD = 1.0, 0.3
-# Against the prediction the slope leans down: most models are weaker elsewhere than they claim.
-AGAINST_PREDICTION = EtaDistribution(sd=1.0, slope=-0.15, slope_sd=0.35)
+from .priors import NEW_STUDY, NEW_STUDY_AGAINST_PREDICTION
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,13 +78,18 @@ def new_study(self: Model) -> EtaDistribution:
     study = study_of(self)
     study.outcome.require_masses("A distribution of eta", "Use fit().")
     tilt_scale = study.outcome.tilt_scale
-    slope_sd = _SLOPE_SD if study.table is None else 0.0
+    eta, slope = NEW_STUDY if study.facts.has_source else NEW_STUDY_AGAINST_PREDICTION
     sentence = (
         "This is how much separate studies differ, as seen in 124 pairs of public ones. It is an "
         "assumption, and no evidence about this population."
     )
-    distribution = EtaDistribution(sd=_SD / tilt_scale, slope_sd=slope_sd / tilt_scale)
+    distribution = EtaDistribution(
+        eta.mean / tilt_scale,
+        sd=eta.sd / tilt_scale,
+        slope=slope.mean / tilt_scale,
+        slope_sd=slope.sd / tilt_scale if study.table is None else 0.0,
+    )
     evidence = SeparateStudies(
         sentence=sentence, tilt_scale=tilt_scale, baseline=study.facts.baseline
     )
-    return resting_on(evidence, distribution if study.facts.has_source else AGAINST_PREDICTION)
+    return resting_on(evidence, distribution)

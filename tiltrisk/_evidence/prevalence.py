@@ -23,8 +23,6 @@ from .registry import Counts, read_counts
 from .term_record import TermRecord
 from .tilt_regression import LogOdds, TiltRegression
 
-DEFAULT_DRIFT = 0.1
-
 REGIONAL_DRIFT = 0.4
 _MOST_OWN_DRIFT = 0.25  # up to which a count is taken as the hospital's own
 _MOST_SHOWN = 12

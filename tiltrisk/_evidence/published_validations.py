@@ -12,14 +12,18 @@ from .._inputs.data_sets import Model, sets_of, study_of
 from ..exceptions import EstimationError, InputError
 from .implied_tilt import tilt_of
 from .meta_analysis import Members, SiteBenchmarks
-from .new_study import AGAINST_PREDICTION
-from .random_effects import Normal, TauPrior, new_member
+from .priors import (
+    ETA_BETWEEN_PAPERS,
+    NEW_STUDY_AGAINST_PREDICTION,
+    SLOPE_BETWEEN_PAPERS,
+    Normal,
+    TauPrior,
+)
+from .random_effects import new_member
 from .reference import Reference
 from .review_rows import Paper, read_papers
 from .sheet import Tabular
 
-_OF_ETA = TauPrior(median=0.6, centre=Normal(0.0, 0.7))
-_OF_SLOPE = TauPrior(median=0.2, centre=Normal(-0.15, 0.3))
 _LEAST_SIGMA = 1e-3
 
 
@@ -78,11 +82,9 @@ def benchmark_studies(self: Model, table: Tabular) -> SiteBenchmarks:
         study.outcome.mean, sigma, means.to_numpy(), tilts["sigma"].dropna().to_numpy(), notes
     )
 
-    usual = AGAINST_PREDICTION
-    new_eta = _combined(tilts[["eta", "se"]], _OF_ETA, Normal(usual.eta, usual.sd))
-    new_slope = _combined(
-        tilts[["slope", "slope_se"]], _OF_SLOPE, Normal(usual.slope, usual.slope_sd)
-    )
+    usual = NEW_STUDY_AGAINST_PREDICTION
+    new_eta = _combined(tilts[["eta", "se"]], ETA_BETWEEN_PAPERS, usual.eta)
+    new_slope = _combined(tilts[["slope", "slope_se"]], SLOPE_BETWEEN_PAPERS, usual.slope)
     frame = tilts[["eta", "se", "slope", "slope_se"]].copy()
     frame.insert(0, "rows", [int(paper.n) for paper in papers])
     frame.insert(1, "events", [int(paper.events) for paper in papers])

@@ -7,23 +7,9 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from .._common.arrays import Floats
+from .priors import SD_OF_LOG_TAU, Normal, TauPrior
 
-_LOG_SD = 0.6  # of the spread's prior, which van Leeuwen and others (2025) take as log-normal
-_STEPS = np.linspace(-6, 6, 1_201)  # in that standard deviation
-
-
-class Normal(NamedTuple):
-    """A mean and a standard deviation."""
-
-    mean: float
-    sd: float
-
-
-class TauPrior(NamedTuple):
-    """The median of the spread tau between sites, and any prior on their centre."""
-
-    median: float
-    centre: Normal | None = None
+_STEPS = np.linspace(-6, 6, 1_201)  # of log tau, in its prior's standard deviations
 
 
 def new_member(estimates: Floats, variances: Floats, prior: TauPrior) -> Normal:
@@ -32,7 +18,7 @@ def new_member(estimates: Floats, variances: Floats, prior: TauPrior) -> Normal:
     At each tau the weights are w = 1 / (v + tau^2), the centre is mu = sum(w e) / sum(w), and a new
     site has the mean mu and the variance tau^2 + 1 / sum(w).
     """
-    tau = prior.median * np.exp(_LOG_SD * _STEPS)
+    tau = prior.median * np.exp(SD_OF_LOG_TAU * _STEPS)
     weights = 1 / (variances + tau[:, None] ** 2)
     if prior.centre is not None:  # one more estimate, of the centre itself
         estimates = np.append(estimates, prior.centre.mean)

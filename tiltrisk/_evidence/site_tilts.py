@@ -29,11 +29,11 @@ from .._working_models.regressions import IndexFit
 from ..exceptions import EstimationError, InputError
 from .meta_analysis import Members, SiteBenchmarks
 from .posterior import Outcomes, TiltEstimate, covariance_of_sums, fit_posterior, pooled_tilt
-from .random_effects import Normal, TauPrior, new_member
+from .priors import ETA_BETWEEN_SITES, SLOPE_BETWEEN_SITES, Normal, TauPrior
+from .random_effects import new_member
 from .tilt_regression import TiltRegression
 
 _MOST_SITES = 1_000
-_OF_ETA, _OF_SLOPE = 0.35, 0.15  # the prior medians of the spread between the sites of one study
 _FEWEST_EVENTS_IN_SITE = 5
 _UNMATCHED = 0.02  # of a site's rows, above which their lack elsewhere would move its eta
 _NARROW = 0.15  # of the source's spread of logit h, below which a site says nothing of the slope
@@ -136,22 +136,24 @@ def fit_sites(
         )
     columns = ["rows", "events", "eta", "se", *(["slope", "slope_se"] if slope else [])]
     frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=sites.name), columns)
-    new_eta, new_slope = _new_site(frame, "eta", "se", _OF_ETA, study), Normal(0.0, 0.0)
+    new_eta, new_slope = _new_site(frame, "eta", "se", ETA_BETWEEN_SITES, study), Normal(0.0, 0.0)
     if slope and len(without_slope) == len(frame):  # only the prior's spread is left
         new_slope = _new_site(
-            frame[:1].assign(slope=0, slope_se=0), "slope", "slope_se", _OF_SLOPE, study
+            frame[:1].assign(slope=0, slope_se=0), "slope", "slope_se", SLOPE_BETWEEN_SITES, study
         )
     elif slope:
-        new_slope = _new_site(frame.drop(without_slope), "slope", "slope_se", _OF_SLOPE, study)
+        new_slope = _new_site(
+            frame.drop(without_slope), "slope", "slope_se", SLOPE_BETWEEN_SITES, study
+        )
     return SiteBenchmarks(frame, new_eta, new_slope, _members(len(frame)), study.facts, notes)
 
 
-def _new_site(sites: pd.DataFrame, value: str, error: str, median: float, study: Study) -> Normal:
+def _new_site(sites: pd.DataFrame, value: str, error: str, prior: TauPrior, study: Study) -> Normal:
     """Combine one part of the sites' tilts."""
     # A site's tilt is against the rest. Against the whole source it is smaller by their share.
     share = 1 - sites["rows"].to_numpy() / study.n_source
     estimates, variances = share * sites[value].to_numpy(), share * sites[error].to_numpy() ** 2
-    return new_member(estimates, variances, TauPrior(median / study.outcome.tilt_scale))
+    return new_member(estimates, variances, TauPrior(prior.median / study.outcome.tilt_scale))
 
 
 def _members(n_sites: int) -> Members:

@@ -13,6 +13,7 @@ from .._display.summaries import in_sentence, level, listed
 from .._estimation.outcomes import CensoredOutcome
 from .._estimation.study import Study
 from .._evidence.distribution import evidence_of, middle_range
+from .._evidence.priors import GROUP
 from .._fit.describing import IS_ASSUMED
 from .._fit.findings import Findings, findings_in, threshold_of
 from .._version import __version__
@@ -290,7 +291,8 @@ def _forecast(contents: Contents) -> Iterator[str]:
     if decision.groups is not None:
         yield (
             f"Each group of {contents.first.model.word(decision.groups.by)} had its own η and "
-            "slope, with normal priors of standard deviation 0.35 and 0.2 about the population's."
+            f"slope, with normal priors of standard deviation {GROUP.eta.sd:g} and "
+            f"{GROUP.slope.sd:g} about the population's."
         )
     if decision.recalibration is not None:
         yield (
