@@ -51,8 +51,8 @@ class EstimationError(TiltRiskError, ValueError):
 
 
 class NotAvailableError(TiltRiskError, AttributeError):
-    """These results do not hold the quantity that was asked for."""
+    """The results do not hold the quantity that was asked for."""
 
 
 class TiltRiskWarning(UserWarning):
-    """The analysis ran, but something about it needs a look."""
+    """The analysis ran, but a warning about the data or the fit needs a look."""

@@ -290,6 +290,11 @@ class TiltRisk(Model):
         -------
         TiltRisk
 
+        See Also
+        --------
+        from_prediction : A model of your own patients, without a source.
+        fit : The estimates at each eta.
+
         Notes
         -----
         A learner, or a splitter inside it, whose ``random_state`` is unset gets one from the fit's
@@ -304,6 +309,11 @@ class TiltRisk(Model):
         the source is refused, unless the fit has ``trim``. For an outcome that is not binary, the
         regressor is fitted at each eta to the loss, and to q(Y), whose tilted mean is integrated
         over eta to give log c.
+
+        References
+        ----------
+        Steingrimsson, Robertson and Dahabreh. Sensitivity analysis for studies transporting
+        prediction models. arXiv:2306.08084, sections 2 to 4.
 
         Examples
         --------
@@ -410,6 +420,11 @@ class TiltRisk(Model):
         Returns
         -------
         TiltRisk
+
+        See Also
+        --------
+        from_formula : A model with a source's rows.
+        learn_eta : The tilt from a prevalence or a pilot.
 
         Examples
         --------

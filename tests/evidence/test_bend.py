@@ -58,5 +58,5 @@ def test_other_patients_lose_it_from_100_events(n_events):
     if n_events < 100:
         assert "bend" not in " ".join(ward.forecast(eta, measures="auc").notes)
         return
-    with pytest.warns(TiltRiskWarning, match="loses the bend"):
+    with pytest.warns(TiltRiskWarning, match="no longer follows the bend"):
         ward.forecast(eta, measures="auc")

@@ -173,7 +173,7 @@ def test_the_order_of_the_evidence_does_not_matter():
 def test_other_patients_lose_the_ridge():
     data = hospital()
     eta = own_model(data).learn_eta(prevalence=COUNT)
-    with pytest.warns(TiltRiskWarning, match="only the straight line.*hold on the prevalence"):
+    with pytest.warns(TiltRiskWarning, match="only the straight line.*no longer matches the known"):
         own_model(data[data.x > 0]).forecast(eta)
 
 

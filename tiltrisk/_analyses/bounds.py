@@ -104,6 +104,15 @@ def bounds(
     -------
     Bounds
 
+    See Also
+    --------
+    plot_contour : The estimate when eta varies in a line with the prediction.
+
+    References
+    ----------
+    Tan. A distributional approach for causal inference using propensity scores. Journal of the
+    American Statistical Association 2006;101:1619-1637.
+
     Examples
     --------
     >>> import tiltrisk
@@ -157,7 +166,7 @@ class StepSearch:
         self.at_start = self._evaluate(models)[1]
 
     def _evaluate(self, models: WorkingModels) -> tuple[float, Floats]:
-        """Return the measure, and how it answers a rise in the offset at each distinct h."""
+        """Return the measure, and the derivative in the offset at each distinct h."""
         eta, study = self.eta, models.study
         if self.anchor is not None:
             eta = solve_eta(models, self.estimator, self.anchor, eta)
@@ -323,7 +332,7 @@ class Bounds(Result):
     ) -> float:
         """Find the smallest spread at which a bound reaches ``limit``.
 
-        It is solved for, so it need not lie among the spreads that were asked for.
+        The spread is solved for, so it need not lie among the spreads that were asked for.
 
         Parameters
         ----------

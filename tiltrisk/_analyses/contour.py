@@ -55,6 +55,11 @@ def plot_contour(
     Returns
     -------
     matplotlib.figure.Figure
+
+    See Also
+    --------
+    fit : The estimates at one slope, with ``eta_slope``.
+    bounds : The worst case when eta varies freely.
     """
     method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
     request = Request(Tilts(eta=eta), method, Errors(), threshold)

@@ -55,6 +55,15 @@ def eta_for(
     float or ndarray
         A number for a number, and an array for several.
 
+    See Also
+    --------
+    fit : With ``prevalence`` or ``mean``, the errors allow for the solving of eta.
+
+    References
+    ----------
+    Steingrimsson, Robertson and Dahabreh. Sensitivity analysis for studies transporting prediction
+    models. arXiv:2306.08084, section 6.
+
     Examples
     --------
     >>> import tiltrisk
@@ -93,9 +102,9 @@ def benchmark_eta(
 ) -> pd.DataFrame:
     """Find the eta that leaving out each covariate would amount to.
 
-    It is the eta at which the working models without the covariate give the target the mean
-    outcome that the full models give it at eta = 0. This is a yardstick and not a bound: an
-    unmeasured variable can matter more than any measured one.
+    A covariate's benchmark is the eta at which the working models without the covariate give the
+    target the mean outcome that the full models give it at eta = 0. This is a yardstick and not a
+    bound: an unmeasured variable can matter more than any measured one.
 
     Parameters
     ----------
@@ -114,6 +123,15 @@ def benchmark_eta(
         A row for each covariate or group: ``eta``, ``odds_ratio`` (binary outcomes only), and
         the mean outcome at eta = 0 among the rows without outcomes, in ``mean_without`` and
         ``mean_with``.
+
+    See Also
+    --------
+    benchmark_sites : The tilts between the source's own sites.
+
+    References
+    ----------
+    Cinelli and Hazlett. Making sense of sensitivity: extending omitted variable bias. Journal of
+    the Royal Statistical Society B 2020;82:39-67.
     """
     method, study = (
         Method(estimator=estimator, n_folds=n_folds, seed=seed_from(rng)),

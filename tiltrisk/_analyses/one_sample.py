@@ -78,6 +78,15 @@ def validate(  # type: ignore[misc]
     ValidationTable
         With the source's column alone, and the curves. Or, with ``by``, `SubgroupTables`.
 
+    See Also
+    --------
+    TiltRisk.validation_table : The same measures, transported to a target.
+
+    References
+    ----------
+    Steyerberg and others. Assessing the performance of prediction models. Epidemiology
+    2010;21:128-138.
+
     Examples
     --------
     >>> import tiltrisk

@@ -89,6 +89,16 @@ def compare(
     Returns
     -------
     Comparison
+
+    See Also
+    --------
+    validation_table : The same measures for one prediction.
+    TiltRiskResults.compare : The paired difference of two fits.
+
+    References
+    ----------
+    Steingrimsson, Robertson and Dahabreh. Sensitivity analysis for studies transporting prediction
+    models. arXiv:2306.08084, section 5.
     """
     request = Request(
         Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se, brief=True),
@@ -118,7 +128,7 @@ class Contest(NamedTuple):
 
 
 def fit_rivals(self: Model, rivals: Any, names: list[str], request: Request) -> Contest:
-    """Estimate some measures for the model and for each rival."""
+    """Estimate the given measures for the model and for each rival."""
     facts, notes = study_of(self).facts, Notes()
     own = facts.word("prediction", facts.prediction if facts.prediction.isidentifier() else "model")
     if not isinstance(rivals, Mapping) or not rivals or not all(isinstance(n, str) for n in rivals):
@@ -225,7 +235,7 @@ def _predict(
         given = read_prediction(value, Scope(table, caller), recipe.options.exog)
         rows = np.sort(records.rows[~missing_in(given.needs, table.n_rows)[records.rows]])
         if len(rows) < 2:
-            raise InputError("It predicts nobody, because its inputs are blank.")
+            raise InputError("The rival predicts nobody, because its inputs are blank.")
         column = given.for_rows(rows, coding.among(rows), notes)
         present = np.flatnonzero(~column.missing)
         values[rows[present]] = column.numbers(present, "prediction")

@@ -46,7 +46,7 @@ def table_one(
 ) -> TableOne:
     """Set the covariates of the source, the weighted source and the target side by side.
 
-    It describes the analysed rows, with their survey weights, averaged over any imputations.
+    The table describes the analysed rows, with their survey weights, averaged over any imputations.
 
     Parameters
     ----------
@@ -63,6 +63,15 @@ def table_one(
         before any dropping or imputing. The first row counts the people, and gives the weighted
         source's effective size. For a model from `from_prediction`, the rows are its inputs and the
         predicted risk, and only the target's columns have values.
+
+    See Also
+    --------
+    TiltRiskResults.diagnostics : The overlap and the weights at each eta.
+
+    References
+    ----------
+    Austin. Balance diagnostics for comparing the distribution of baseline covariates between
+    treatment groups in propensity-score matched samples. Statistics in Medicine 2009;28:3083-3107.
     """
     method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
     return describe_samples(sets_of(self), method)

@@ -111,6 +111,19 @@ def validation_table(
     -------
     ValidationTable
         Or, with ``by``, `SubgroupTables`.
+
+    See Also
+    --------
+    fit : One measure along a fine grid of eta.
+    validate : The same table for one sample, with nothing transported.
+
+    References
+    ----------
+    Steingrimsson, Robertson and Dahabreh. Sensitivity analysis for studies transporting prediction
+    models. arXiv:2306.08084, section 5.
+
+    Steyerberg and others. Assessing the performance of prediction models. Epidemiology
+    2010;21:128-138.
     """
     request = Request(
         Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se, brief=True),
@@ -140,7 +153,7 @@ def table_of(
 
 
 def tabulate(findings: Iterable[Findings], method: str) -> ValidationTable:
-    """Return the table of some findings."""
+    """Return the table of the given findings."""
     return ValidationTable({each.fit.measure: TiltRiskResults(each) for each in findings}, method)
 
 

@@ -145,5 +145,5 @@ def seed_from(rng: Any) -> int:
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:
-    """Start a generator that is independent of those for other purposes with the same seed."""
+    """Start a generator whose stream is independent of every other purpose's stream."""
     return np.random.Generator(np.random.PCG64([seed, *purpose.encode()]))

@@ -14,14 +14,14 @@ MINUS = "−"
 
 
 class Coded(NamedTuple):
-    """Something that an analyst knows by its code, and a reader by some words."""
+    """A thing that an analyst knows by a name in code, and a reader by plain words."""
 
     code: str
     words: str
 
 
 class ColumnNames(NamedTuple):
-    """The names of some columns, for which a reader gets the user's labels."""
+    """The names of the given columns, for which a reader gets the user's labels."""
 
     names: tuple[str, ...]
     most: int
@@ -32,7 +32,7 @@ THE_COVARIATE = Coded("", "The covariate ")  # a label cannot begin a sentence w
 
 
 def columns(names: Iterable[str], most: int = 5) -> ColumnNames:
-    """Return some columns' names, as a value of a phrase."""
+    """Return the given columns' names, as a value of a phrase."""
     return ColumnNames(tuple(names), most)
 
 
@@ -43,7 +43,7 @@ def number(value: float, spec: str = "g") -> Coded:
 
 
 def numbers(values: Iterable[float]) -> Coded:
-    """Return the first few of some numbers, which a reader gets rounded."""
+    """Return the first few of the given numbers, which a reader gets rounded."""
     values = list(values)
     rounded = show([float(f"{value:.3g}") for value in values])
     return Coded(show(values), rounded.replace("-", MINUS))
@@ -60,7 +60,7 @@ class Phrase:
         return self.worded(None)
 
     def worded(self, labels: Mapping[str, str] | None) -> str:
-        """Write it for a reader who knows some labels or, with None, for the analyst."""
+        """Write the phrase for a reader with the given labels or, with None, for the analyst."""
         values = {"eta": ETA, **dict(self.values)}
         return self.template.format(**{k: _worded(v, labels) for k, v in values.items()})
 
@@ -69,7 +69,7 @@ Wording = str | Phrase
 
 
 def phrase(template: str, **values: Any) -> Phrase:
-    """Return a phrase. Its values are text, numbers, terms, columns or other phrases."""
+    """Return a phrase whose values are text, numbers, coded words, columns or other phrases."""
     return Phrase(template, tuple(values.items()))
 
 

@@ -69,7 +69,7 @@ def _run(work: Callable[[_Job], _Value], jobs: Sequence[_Job]) -> list[_Value]:
 def run_each(
     work: Callable[[_Job], _Value], jobs: Sequence[_Job], n_jobs: int | None, label: str
 ) -> list[_Value]:
-    """Do some jobs on joblib's workers, and return their results in order."""
+    """Do the given jobs on joblib's workers, and return their results in order."""
     with parallel_config(prefer="threads"):
         backend, _ = get_active_backend()
         n_tasks = len(jobs)

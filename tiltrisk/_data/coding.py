@@ -23,7 +23,7 @@ def fold_class(value: Any) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Survival:
-    """Each source row's time, and whether it ends in a censoring or in a competing event."""
+    """Each source row's time, and whether follow-up ends in a censoring or a competing event."""
 
     times: Floats
     censored: Bools
@@ -62,7 +62,7 @@ class OutcomeCoding:
         return replace(self, behind=behind, columns=names, rows=rows)
 
     def among(self, rows: Ints) -> "OutcomeCoding":
-        """Return the outcome of those of its rows that are among some others."""
+        """Return the coded outcome, restricted to the given rows."""
         seen = np.isin(self.rows, rows)
         return replace(self, rows=self.rows[seen], values=self.values[seen])
 
@@ -120,7 +120,7 @@ def read_outcome(
 
 
 def _read_constant(name: str, values: pd.Series, event: Any) -> OutcomeCoding:
-    """Read outcomes that are all the same, as those of a small pilot can be."""
+    """Read a column of outcomes that are all the same, as a small pilot's can be."""
     label = fold_class(values.iloc[0])
     yes, no = zip(("1", "0"), *_YES_AND_NO, strict=True)
     if event is None and label not in yes + no:

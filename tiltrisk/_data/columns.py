@@ -38,11 +38,11 @@ class Column:
 
     @property
     def values(self) -> pd.Series:
-        """All of its values."""
+        """The column's values in every row."""
         return self.stored.astype(float) if self.stored.dtype.kind in "iu" else self.stored
 
     def among(self, rows: Ints) -> "Column":
-        """Return the column of some rows, given in rising order."""
+        """Return the column of the given rows, given in rising order."""
         if len(rows) == len(self.stored):
             return self
         stored = pd.Series(self.stored.array.take(rows), copy=False)
@@ -50,18 +50,18 @@ class Column:
         return replace(self, stored=stored, missing=self.missing[rows], exact=exact)
 
     def take(self, rows: Ints) -> pd.Series:
-        """Return the values in some rows, given in rising order."""
+        """Return the values in the given rows, given in rising order."""
         return self.among(rows).values
 
     def identities(self, rows: Ints) -> pd.Series:
-        """Return the values in some rows, with every digit of a long whole number."""
+        """Return the values in the given rows, with every digit of a long whole number."""
         part = self.among(rows)
         if part.exact is None:
             return part.values
         return part.exact if part.missing.any() else pd.Series(part.exact.tolist())
 
     def numbers(self, rows: Ints, role: str) -> Floats:
-        """Return finite numbers for some rows, or say why the column does not hold them."""
+        """Return finite numbers for the given rows, or say why the column does not hold them."""
         values = undeclared(self.take(rows))
         if isinstance(values.dtype, pd.CategoricalDtype) or self.kind == "dates":
             labels = levels_of(values) if self.kind == "labels" else values.iloc[:5]
@@ -80,7 +80,7 @@ def read_column(name: str, series: pd.Series) -> Column:
 
 
 def is_too_long(numbers: pd.Series) -> bool:
-    """Say whether some numbers reach where floats skip whole numbers."""
+    """Say whether the given numbers reach where floats skip whole numbers."""
     return bool(len(numbers) and max(float(numbers.max()), -float(numbers.min())) >= 2**53)
 
 

@@ -48,7 +48,7 @@ def read_sets(data: Any, imputation: str | None, notes: Notes, what: str = "data
 
 
 def is_long(data: Any, imputation: str, what: str = "data") -> bool:
-    """Say whether some data are one frame with the column that numbers the sets."""
+    """Say whether the given data are one frame with the column that numbers the sets."""
     if not isinstance(imputation, str):
         raise InputError("imputation must be the name of the column that numbers the sets.")
     if isinstance(data, Mapping | list | tuple):
@@ -126,7 +126,7 @@ def warn_of_stacked_sets(
 ) -> bool:
     """Warn if a sample holds the same people several times, as undeclared completed sets do.
 
-    It returns whether it did.
+    The result says whether there was a warning.
     """
     numberings: Iterable[tuple[str, Ints]] = ()
     if _rows_may_recur(columns + outcome, sample):  # only then is another column worth reading

@@ -29,7 +29,7 @@ _MOST_ROWS_EACH = 20  # on average. A bare 'id' with more rows than that names a
 
 
 def number_ids(column: Column, rows: Ints, sort: bool, notes: Notes) -> tuple[Ints, pd.Index]:
-    """Return the number of each of some rows' ids, and the ids. The rows have no gaps."""
+    """Return the number of each of the given rows' ids, and the ids. The rows have no gaps."""
     values = column.identities(rows)
     if column.kind == "labels":
         text.refuse_missing_codes(column.name, levels_of(values))

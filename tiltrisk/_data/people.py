@@ -79,7 +79,7 @@ class People:
     def of(
         cls, index: pd.Index, ids: pd.Series | None, predictions: Floats, outcomes: Floats
     ) -> "People":
-        """Collect the marks of some rows. ``ids`` are the values of the option ``id``, if any."""
+        """Collect the marks of the given rows. ``ids`` are the values of any option ``id``."""
         labels = hash_ids(index) if index.is_unique else None
         is_named = all(name and not str(name).startswith("Unnamed") for name in index.names)
         hashed = hash_ids(ids) if ids is not None else labels if is_named else None

@@ -29,7 +29,7 @@ class Sampling(Forgetful):
 
     @classmethod
     def of_single_rows(cls, *sizes: int) -> "Sampling":
-        """Return the design of simple random samples of some sizes."""
+        """Return the design of simple random samples of the given sizes."""
         return cls(np.arange(sum(sizes)), np.array(sizes))
 
     @cached
@@ -38,7 +38,7 @@ class Sampling(Forgetful):
         return self.df_among(np.ones(len(self.unit), dtype=bool))
 
     def df_among(self, members: Bools) -> int | None:
-        """Return clusters minus strata, of those that hold members, as R's degf() does.
+        """Return clusters minus strata, counting only units with members, as R's degf() does.
 
         If both samples have clusters it is the smaller number.
         """
@@ -47,7 +47,7 @@ class Sampling(Forgetful):
         return max(min(counts), 1) if counts else None
 
     def among(self, rows: Ints) -> "Sampling":
-        """Return the design of some rows alone: their clusters, in one stratum."""
+        """Return the design of the given rows alone: their clusters, in one stratum."""
         if not self.survey or is_one_cluster(self.unit[rows]):
             return Sampling.of_single_rows(len(rows))
         units, unit = np.unique(self.unit[rows], return_inverse=True)
@@ -100,7 +100,7 @@ class Sampling(Forgetful):
 def is_one_cluster(units: Ints) -> bool:
     """Say whether the rows of a part of a study all lie in one cluster.
 
-    They then count as apart, since nothing else gives them a variance.
+    The rows then count as independent, since nothing else gives them a variance.
     """
     return len(np.unique(units)) == 1
 

@@ -46,6 +46,10 @@ def stack_samples(source: Any, target: Any, indicator: str = "s") -> pd.DataFram
         If the samples' columns differ by more than the outcome, or the time and the status, that
         the target may lack.
 
+    See Also
+    --------
+    TiltRisk.from_formula : Takes the two frames directly, with ``target``.
+
     Examples
     --------
     >>> import pandas as pd

@@ -195,7 +195,7 @@ class Table:
         return table.unread()
 
     def unread(self) -> "Table":
-        """Return the table without the plain columns that it has cached."""
+        """Return a copy of the table without the cache of plain columns."""
         table = copy.copy(self)
         table._columns = {}
         return table
@@ -211,7 +211,7 @@ class Table:
         )
 
     def copy_of(self, rows: Ints) -> Any:
-        """Return a copy of some rows, in the user's kind of frame."""
+        """Return a copy of the given rows, in the user's kind of frame."""
         return self._data[rows] if is_polars(self._data) else self.frame.iloc[rows].copy()
 
 
@@ -277,7 +277,7 @@ class Records:
         return pd.Series(self.table.column(name).values.array.take(self.rows))
 
     def people(self, places: Ints, predictions: Floats, outcomes: Floats) -> People:
-        """Return the marks by which the rows at some places of the study can be recognised."""
+        """Return the marks by which the rows at the given places of the study can be recognised."""
         rows, index = self.rows[places], self.table.index
         ids = None if self.ids is None else self.ids.identities(rows).mask(self.ids.missing[rows])
         # An index that repeats anywhere in the table, such as a month, identifies nobody.

@@ -28,7 +28,9 @@ from .overlap import (
 # Two estimates disagree if they are so many standard errors apart, and by this share of the first.
 _CLEAR = ((1.96, 0.3), (3.0, 0.05))
 _MOST_ROWS = 5_000
-_ON_THE_MODEL = "It is right only if the outcome model holds there, which the source cannot show."
+_ON_THE_MODEL = (
+    "The estimate is right only if the outcome model holds there, which the source cannot show."
+)
 _SLIGHT = 0.02  # of the target, up to which those beyond a covariate's range are not named
 
 
@@ -122,7 +124,7 @@ def _largest_difference(study: Study) -> list[Wording]:
     largest = max(gaps, key=lambda column: abs(gaps[column][0]))
     described = study.outcome_model.design.columns + study.selection_model.design.columns
     names = sorted(next(column.variables for column in described if column.name == largest))
-    template = "They differ most in {names}, by {gap:.1f} standard deviations."
+    template = "The samples differ most in {names}, by {gap:.1f} standard deviations."
     return [phrase(template, names=columns(names), gap=abs(gaps[largest][0]))]
 
 
@@ -243,8 +245,8 @@ def review_agreement(models: WorkingModels, notes: Notes) -> None:
 def warn_of_scales(covariates: list[Column], source: Ints, target: Ints, notes: Notes) -> None:
     """Warn when a change of units would explain how a covariate differs between the samples.
 
-    Its middle halves then do not overlap and its median and spread grow together, or its spread
-    grows fivefold.
+    The samples' middle halves then do not overlap and its median and spread grow together, or its
+    spread grows fivefold.
     """
     samples = [rows[:: -(-len(rows) // _MOST_ROWS)] for rows in (source, target)]
     for column in covariates:

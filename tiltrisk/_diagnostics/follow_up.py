@@ -86,7 +86,7 @@ def _review_kinds(
     """Warn of a kind of person of whom nobody was followed to the horizon."""
     follow_up = outcome.follow_up
     for kind, members in kinds_without(columns, rows, follow_up.times >= follow_up.horizon, 1):
-        # Those at high risk can all have had their events, so the lack must be beyond chance.
+        # People at high risk can all have had their events, so the lack must be beyond chance.
         excess = (outcome.weights - outcome.row_weights)[members]
         if excess.sum() < -3 * (excess @ excess) ** 0.5:
             notes.warn(

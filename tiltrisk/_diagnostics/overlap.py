@@ -48,7 +48,7 @@ def weight_summary(population: Population) -> dict[str, Floats]:
 
 
 def balancing_weights(models: WorkingModels, estimator: Estimator) -> Floats:
-    """Return the source's weights at eta = 0: GMM's, or else those of the selection model."""
+    """Return the source's weights at eta = 0, from GMM or else from the selection model."""
     rows = models.study.source_rows
     if estimator.odds != "gmm":
         return models.study.weights[rows] * models.selection_odds[0]

@@ -89,7 +89,7 @@ def _spread(column: Column, rows: Ints, weights: Floats) -> Phrase:
 def review_against_studies(
     mean: float, sd: float, their_means: Floats, their_sds: Floats, notes: Notes
 ) -> None:
-    """Warn if the mean risk, or the spread of its logit, is far from those of published studies."""
+    """Warn if the mean risk, or the spread of logit h, is far from the published studies'."""
     low, high = their_means.min(), their_means.max()
     if not expit(logit(low) - np.log(_FAR)) < mean < expit(logit(high) + np.log(_FAR)):
         theirs = " to ".join(dict.fromkeys([percent(low), percent(high)]))

@@ -44,7 +44,11 @@ def review_stray_codes(
         advice = "Check their inputs, or bound it, as in 'pmin(pmax(risk, 0.001), 0.999)'."
     if needs_risks:
         raise InputError(f"{sentence} A risk must lie from 0 to 1. {advice}")
-    notes.warn(sentence, f"It is taken as a score, which ranks those rows. {advice}", "miscoding")
+    notes.warn(
+        sentence,
+        f"The prediction is taken as a score, which ranks those rows. {advice}",
+        "miscoding",
+    )
 
 
 def review_absurd_risks(
@@ -69,8 +73,8 @@ def review_absurd_risks(
     notes.warn(
         phrase(
             "The predicted risk is absurd in {where}, with log odds as far out as {worst:.0f}. "
-            "That weighs on the calibration slope, and the slope of {eta} acts on it only within "
-            "a limit.",
+            "Such risks weigh on the calibration slope, and the slope of {eta} acts on them only "
+            "within a limit.",
             where=_where(strays, index),
             worst=log_odds[worst],
         ),

@@ -25,7 +25,7 @@ COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E
 
 
 def axes_for(ax: Axes | None, size: tuple[float, float] = (6.4, 4.6)) -> Axes:
-    """Return the user's axes, or those of a new figure."""
+    """Return the user's axes, or the axes of a new figure."""
     if ax is not None:
         return ax
     from matplotlib import pyplot

@@ -19,7 +19,7 @@ else:
 
 
 class Printable(ABC):
-    """Prints as its summary, in a terminal and in a notebook."""
+    """A result that prints as a summary, in a terminal and in a notebook."""
 
     @abstractmethod
     def summary(self) -> Any:
@@ -123,7 +123,7 @@ def listed(words: Sequence[str]) -> str:
 
 
 def capital(text: str) -> str:
-    """Return text as it begins a sentence."""
+    """Return the text with a capital first letter, to begin a sentence."""
     return text[:1].upper() + text[1:]
 
 

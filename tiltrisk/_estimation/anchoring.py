@@ -35,9 +35,13 @@ def solve_eta(models: WorkingModels, estimator: Estimator, goal: Floats, start: 
             break
         gap = excess(point)
         under, over = np.where(gap < 0, point, under), np.where(gap > 0, point, over)
+        # ``under`` and ``over`` bracket the root once both are known. Until then the step is
+        # outward.
         secant = point - gap * (point - before) / (gap - gap_before)
         middle = (under + over) / 2
+        # After 12 steps every other step is a bisection, so that a slow secant must still converge.
         inside = ((secant - under) * (secant - over) <= 0) & ((step < 12) | (step % 2 == 0))
+        # An outward step at most doubles the distance, since the mean flattens far from the root.
         room = np.maximum(np.abs(point - origin), 1.0)
         onward = (point - secant) * np.sign(gap)
         outward = point - np.sign(gap) * np.where((onward >= 0) & (onward < room), onward, room)

@@ -17,7 +17,7 @@ class BinaryPopulation(Population):
     """b and c follow from one logistic regression, whatever eta is."""
 
     def common_shift(self, rows: slice) -> Floats:
-        """Return what eta, without any offset, adds to some rows' log odds: usually a column."""
+        """Return what eta, without any offset, adds to the rows' log odds: usually a column."""
         log_odds_ratio = self.eta[:, None] * self.study.outcome.tilt_scale
         return self.study.outcome_model.shift_of_log_odds(log_odds_ratio, rows)
 
@@ -27,7 +27,7 @@ class BinaryPopulation(Population):
         return shift if offset is None else shift + offset[rows] * self.study.outcome.tilt_scale
 
     def tilted_probability(self, rows: slice) -> Floats:
-        """Return g_eta in some rows."""
+        """Return g_eta in the given rows."""
         log_odds = self.models.log_odds[:, rows]
         return equations.tilted_probability(log_odds, self.log_odds_ratio(rows))
 
@@ -36,23 +36,24 @@ class BinaryPopulation(Population):
         return self.tilted_probability(rows)
 
     def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
-        """Return exp(eta q(Y)) and c in some source rows, up to a factor that they share."""
+        """Return exp(eta q(Y)) and c in the given source rows, up to a factor that they share."""
         eta = self.log_odds_ratio(rows)
         tilt = np.where(self.study.outcome.values[rows] == 1, np.exp(eta), 1.0)
         return tilt, equations.normaliser(self.models.log_odds[:, rows], eta)
 
     def normaliser_slopes(self, rows: slice) -> Slopes:
-        """Return the slopes of -log c in some source rows."""
+        """Return the slopes of -log c in the given source rows."""
+        # c = (1 + exp(logit g + eta)) / (1 + exp(logit g)), so d log c / d logit g = g_eta - g.
         untilted = expit(self.models.log_odds[:, rows])
         return [(self.models.outcome, untilted - self.tilted_probability(rows))]
 
     def in_source(self, quantity: Quantity, rows: slice) -> Floats:
-        """Return a quantity's observed value, the loss L, in some source rows."""
+        """Return a quantity's observed value, the loss L, in the given source rows."""
         base, gain = quantity.parts(rows)
         return base if gain is None else base + gain * self.study.outcome.values[rows]
 
     def conditional_means(self, rows: slice) -> Callable[[Quantity], Floats]:
-        """Return the function that gives any quantity's b in some rows."""
+        """Return the function that gives any quantity's b in the given rows."""
         tilted = self.probability(rows)
 
         def b(quantity: Quantity) -> Floats:
@@ -62,13 +63,14 @@ class BinaryPopulation(Population):
         return b
 
     def observed(self, combination: Combination, rows: slice) -> Floats:
-        """Return the observed value of a weighted sum of quantities, in some source rows."""
+        """Return the observed value of a weighted sum of quantities, in the given source rows."""
         base, gain = combine(combination, rows)
         return base + gain * self.study.outcome.values[rows]
 
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return b for a weighted sum of quantities in some rows, and the slopes of b."""
+        """Return b for a weighted sum of quantities in the given rows, and the slopes of b."""
         (base, gain), tilted = combine(combination, rows), self.probability(rows)
+        # b is linear in g_eta, whose derivative in logit g is g_eta (1 - g_eta).
         slope = gain * tilted * (1 - tilted)
         return equations.conditional_loss(tilted, base, gain), [(self.models.outcome, slope)]
 
@@ -116,12 +118,12 @@ class BinaryPopulation(Population):
             yield rows, self.target_mass(rows)
 
     def target_mass(self, rows: slice) -> Floats:
-        """Return the case mass of some target rows: their weight times b, for the loss L = Y."""
+        """Return the case mass of the given target rows: the weight times b, for L = Y."""
         of_outcome = equations.conditional_loss(self.probability(rows), np.zeros(1), np.ones(1))
         return self.weights[:, rows] * of_outcome
 
     def correcting_mass(self, rows: slice) -> Floats:
-        """Return the case mass that w gives to some source rows: w (Y - g_eta), or else w Y."""
+        """Return the case mass that the given source rows get from w: w (Y - g_eta), or w Y."""
         mass, outcome = self.weights[:, rows] * self.odds(rows), self.study.outcome.values[rows]
         if not self.estimator.regression:
             return mass * outcome

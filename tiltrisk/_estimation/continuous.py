@@ -76,27 +76,27 @@ class ContinuousPopulation(Population):
         return StoredFit(self.tilt.shift - self.tilt.eta * np.mean(means, axis=0))
 
     def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
-        """Return exp(eta q(Y)) and c in some source rows, up to a factor that they share."""
+        """Return exp(eta q(Y)) and c in the given source rows, up to a factor that they share."""
         return self.tilt(rows), np.exp(-np.minimum(self._normaliser.index(rows), MAX_INDEX))
 
     def normaliser_slopes(self, rows: slice) -> Slopes:
-        """Return the slopes of -log c in some source rows."""
+        """Return the slopes of -log c in the given source rows."""
         return [(self._normaliser, np.ones((1, 1)))]
 
     def in_source(self, quantity: Quantity, rows: slice) -> Floats:
-        """Return a quantity's observed value, the loss L, in some source rows."""
+        """Return a quantity's observed value, the loss L, in the given source rows."""
         return quantity.base_in(rows)
 
     def conditional_means(self, rows: slice) -> Callable[[Quantity], Floats]:
-        """Return the function that gives any quantity's b in some rows."""
+        """Return the function that gives any quantity's b in the given rows."""
         return partial(self._fitted, rows=rows)
 
     def observed(self, combination: Combination, rows: slice) -> Floats:
-        """Return the observed value of a weighted sum of quantities, in some source rows."""
+        """Return the observed value of a weighted sum of quantities, in the given source rows."""
         return np.sum([scale[:, None] * part.parts(rows)[0] for scale, part in combination], axis=0)
 
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return b for a weighted sum of quantities in some rows, and the slopes of b."""
+        """Return b for a weighted sum of quantities in the given rows, and the slopes of b."""
         expected, slopes = np.zeros((self.batch, rows.stop - rows.start)), []
         for scale, quantity in combination:
             assert isinstance(quantity, Quantity)

@@ -29,7 +29,7 @@ class Estimator:
 
     @property
     def keeps_range(self) -> bool:
-        """Whether all its masses are positive, so that every measure lies in its range."""
+        """Whether the estimator's masses are all positive, which keeps measures in range."""
         return self.targeted or not (self.regression and self.odds is not None)
 
     def uses_learner(self, study: Study) -> bool:

@@ -20,7 +20,7 @@ class FollowUpFacts:
 
 @dataclass(frozen=True)
 class ImputationFacts:
-    """The completed data sets. A share is that of a sample's rows with an imputed value.
+    """The completed data sets. Each share is the fraction of a sample's rows with an imputed value.
 
     ``seed`` is None for imputations that were made elsewhere.
     """
@@ -74,7 +74,7 @@ class ModelFacts:
 
     @property
     def has_source(self) -> bool:
-        """Whether some rows' outcomes fit the outcome model. If not, it is the prediction."""
+        """Whether a source's outcomes fit the outcome model, as against the prediction alone."""
         return self.n_source > 0
 
     @property
@@ -84,14 +84,14 @@ class ModelFacts:
 
     @property
     def horizon(self) -> str:
-        """Any horizon, with its unit."""
+        """The horizon with the unit of time, or nothing if the outcome is not censored."""
         return (
             f"{self.follow_up.horizon:g} {self.word('time', '')}".strip() if self.follow_up else ""
         )
 
     @property
     def by_when(self) -> str:
-        """Any horizon as it follows 'by': with its unit, or else called a time."""
+        """The horizon as words after 'by': '5 years' with a unit, and else 'time 5'."""
         return (
             self.horizon if "time" in self.labels or not self.follow_up else f"time {self.horizon}"
         )

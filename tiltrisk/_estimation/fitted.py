@@ -26,7 +26,7 @@ _MANY_ROWS = 10_000  # from which the short cuts pay
 
 @dataclass(frozen=True, eq=False)
 class WorkingModels(Forgetful):
-    """The fits that do not depend on eta, and the solvers for those that do.
+    """The working models' fits that are free of eta, and the solvers for the fits that are not.
 
     ``weights`` has a row for each replicate. ``full`` is the full sample's fit, from which the
     replicates start. ``trim`` is a floor on the selection probability. ``offset`` is added to eta
@@ -78,7 +78,7 @@ class WorkingModels(Forgetful):
         return self.sharing(offset=offset if self.offset is None else self.offset + offset)
 
     def sharing(self, **changes: Any) -> "WorkingModels":
-        """Return the same fits with changes that do not bear on them."""
+        """Return the same fitted models, with changes that do not affect the fits."""
         return replace(self, origin=self.origin or self, **changes)
 
     def has_fitted(self, name: str) -> bool:

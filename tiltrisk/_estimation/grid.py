@@ -17,7 +17,7 @@ from .study import MAX_LOG_TILT, Study
 
 _MOST_OFFSET = MAX_LOG_TILT / 2
 _USUAL_SLOPE = 6.0  # the widest range of a distribution's slopes
-_SCALE = "It is a log odds ratio, so a strong one is about 1."
+_SCALE = "A tilt is a log odds ratio, so a strong tilt is about 1."
 
 
 def read_grid(option: str, value: Any, unit: float = 1.0) -> Floats:
@@ -96,8 +96,9 @@ def default_grid(models: WorkingModels) -> Floats:
 def _grid_from_prevalence(models: WorkingModels) -> Floats:
     """Return round values of eta, 0 among them, by the paper's rule.
 
-    They put the prevalence among the rows without an outcome between half and twice the source's,
-    going no more than halfway to 1. Each side of 0 then reaches at least an odds ratio of e^0.5.
+    The values put the prevalence among the rows without an outcome between half and twice the
+    source's, going no more than halfway to 1. Each side of 0 then reaches at least an odds ratio of
+    e^0.5.
     """
     study = models.study
     source = study.outcome.mean

@@ -14,30 +14,30 @@ class FusedPopulation(BinaryPopulation):
     """A `BinaryPopulation` with the same results, in fewer passes over the rows."""
 
     def _fall(self, rows: slice) -> Floats:
-        """Return u = exp(-eta) for some rows: usually a column."""
+        """Return u = exp(-eta) for the given rows: usually a column."""
         return np.exp(-self.common_shift(rows))
 
     def tilted_probability(self, rows: slice) -> Floats:
-        """Return g_eta in some rows."""
+        """Return g_eta in the given rows."""
         odds = self.models.odds.with_offset[:, rows]
         total = odds + self._fall(rows)
         return np.divide(odds, total, out=total)
 
     def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
-        """Return exp(eta q(Y)) and c in some source rows, up to a factor that they share."""
+        """Return exp(eta q(Y)) and c in the given source rows, up to a factor that they share."""
         parts, is_case = self.models.odds, self.study.outcome.values[rows] == 1
         tilt = (1 + parts.untilted[:, rows]) * np.where(is_case, parts.rise[rows], self._fall(rows))
         return tilt, parts.with_offset[:, rows] + self._fall(rows)
 
     def target_mass(self, rows: slice) -> Floats:
-        """Return the case mass of some target rows."""
+        """Return the case mass of the given target rows."""
         odds, n_source = self.models.odds, self.study.n_source
         total = odds.with_offset[:, rows] + self._fall(rows)
         weighted = odds.in_target[:, rows.start - n_source : rows.stop - n_source]
         return np.divide(weighted, total, out=total if len(total) == len(weighted) else None)
 
     def correcting_mass(self, rows: slice) -> Floats:
-        """Return the case mass that w gives to some source rows."""
+        """Return the case mass that w gives to the given source rows."""
         if not (self.estimator.regression and self.estimator.odds == "selection"):
             return super().correcting_mass(rows)
         in_source = self.models.odds.in_source(self.models.selection_odds)[:, rows]

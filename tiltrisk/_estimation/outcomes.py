@@ -42,7 +42,7 @@ class Outcome(Forgetful):
 
     @cached
     def own_censoring(self) -> Censoring | None:
-        """That fit under the rows' own weights."""
+        """The fit of the censoring under the rows' own weights."""
         return self.censoring(self.row_weights[None])
 
     @cached
@@ -71,11 +71,11 @@ class Outcome(Forgetful):
         return float(self.values.min()), float(self.values.max())
 
     def is_known_among(self, members: Bools) -> bool:
-        """Say whether some of the source's rows can show their own mean outcome."""
+        """Say whether the given source rows can show their own mean outcome."""
         return True
 
     def among(self, rows: Ints) -> "Outcome":
-        """Return the outcome of some rows, which then have their own censoring weights."""
+        """Return the outcome of the given rows, which then have their own censoring weights."""
         return replace(
             self,
             values=self.values[rows],
@@ -144,12 +144,12 @@ class Outcome(Forgetful):
 
     @classmethod
     def mean_heading(cls, facts: ModelFacts) -> str:
-        """Return that word as it heads a narrow column."""
+        """Return the word for the outcome's mean, to head a narrow column."""
         return cls.mean_name(facts)
 
     @classmethod
     def mean_label(cls, facts: ModelFacts) -> str:
-        """Return that word as it stands on an axis."""
+        """Return the word for the outcome's mean, to label an axis."""
         name = facts.word("outcome", "" if cls.has_masses else facts.word(facts.outcome))
         if name and not facts.follow_up:
             return f"{cls.mean_name(facts)} of {name}"
@@ -230,7 +230,7 @@ class BinaryOutcome(Outcome):
 
 @dataclass(frozen=True, eq=False)
 class CensoredOutcome(BinaryOutcome):
-    """An event by a horizon. Y is 0 where it is not known, and those rows have no weight."""
+    """An event by a horizon. A row whose Y is unknown has Y = 0 and no weight."""
 
     follow_up: FollowUp
 

@@ -61,7 +61,7 @@ class Population(ABC):
     def _totals_of_blocks(
         self, quantities: Sequence[Quantity], source: slice, target: slice
     ) -> Floats:
-        """Apply the estimator's equation to some rows of each sample, with each quantity as L."""
+        """Apply the estimator's equation to a block of each sample, with each quantity as L."""
         estimator, totals = self.estimator, np.zeros((len(quantities), self.batch))
         in_source, in_target = self.weights[:, source], self.weights[:, target]
         w = self.odds(source) if estimator.adds_weighted_rows else None
@@ -84,27 +84,27 @@ class Population(ABC):
 
     @abstractmethod
     def in_source(self, quantity: Quantity, rows: slice) -> Floats:
-        """Return a quantity's observed value, the loss L, in some source rows."""
+        """Return a quantity's observed value, the loss L, in the given source rows."""
 
     @abstractmethod
     def conditional_means(self, rows: slice) -> Callable[[Quantity], Floats]:
-        """Return the function that gives any quantity's b in some rows."""
+        """Return the function that gives any quantity's b in the given rows."""
 
     @abstractmethod
     def observed(self, combination: Combination, rows: slice) -> Floats:
-        """Return the observed value of a weighted sum of quantities, in some source rows."""
+        """Return the observed value of a weighted sum of quantities, in the given source rows."""
 
     @abstractmethod
     def expected(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return b for a weighted sum of quantities in some rows, and the slopes of b."""
+        """Return b for a weighted sum of quantities in the given rows, and the slopes of b."""
 
     @abstractmethod
     def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
-        """Return exp(eta q(Y)) and c in some source rows, up to a factor that they share."""
+        """Return exp(eta q(Y)) and c in the given source rows, up to a factor that they share."""
 
     @abstractmethod
     def normaliser_slopes(self, rows: slice) -> Slopes:
-        """Return the slopes of -log c in some source rows."""
+        """Return the slopes of -log c in the given source rows."""
 
     def case_blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Yield the case masses of every block of rows that has any. Y must be binary."""
@@ -159,7 +159,7 @@ class Population(ABC):
         return fit if instruments is None else TwoStepFit(fit, instruments, self.weights)
 
     def odds(self, rows: slice) -> Floats:
-        """Return w in some source rows."""
+        """Return w in the given source rows."""
         if self.estimator.odds == "gmm":
             return self.gmm.balanced(rows)
         inverse_odds = self.models.selection_odds[:, rows]
@@ -169,6 +169,7 @@ class Population(ABC):
         """Return the slopes of log w."""
         if self.estimator.odds == "gmm":
             return [(self.gmm, np.ones((1, 1)))]
+        # log((1 - p) / p) is minus the selection model's index, except where trimming caps it.
         free = self.models.selection_odds[:, rows] < self.models.odds_ceiling
         return [(self.models.selection, -1.0 * free), *self.normaliser_slopes(rows)]
 
@@ -190,13 +191,14 @@ class Population(ABC):
         return total, slopes
 
     def correction(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return w (L - b) in some source rows, and its slopes."""
+        """Return w (L - b) in the given source rows, and its slopes."""
         expected: Floats = np.zeros((1, 1))
         slopes: Slopes = []
         if self.estimator.regression:
             expected, slopes = self.expected(combination, rows)
         odds = self.odds(rows)
         correction = equations.correction(odds, self.observed(combination, rows), expected)
+        # The product rule: d [w (L - b)] = -w db + w (L - b) d log w.
         slopes = [(fit, -odds * slope) for fit, slope in slopes]
         slopes += [(fit, correction * slope) for fit, slope in self._odds_slopes(rows)]
         return correction, slopes

@@ -26,19 +26,19 @@ class Quantity:
     plain: bool = False
 
     def base_in(self, rows: slice) -> Floats:
-        """Return the base in some rows."""
+        """Return the base in the given rows."""
         return self.counted(self.base[..., rows], rows)
 
     def gain_in(self, rows: slice) -> Floats | None:
-        """Return the gain in some rows, if the quantity depends on a binary outcome."""
+        """Return the gain in the given rows, if the quantity depends on a binary outcome."""
         return None if self.gain is None else self.counted(self.gain[..., rows], rows)
 
     def parts(self, rows: slice) -> tuple[Floats, Floats | None]:
-        """Return the base and the gain in some rows."""
+        """Return the base and the gain in the given rows."""
         return self.base_in(rows), self.gain_in(rows)
 
     def counted(self, values: Floats, rows: slice) -> Floats:
-        """Return values for some rows, with 0 outside the members."""
+        """Return values for the given rows, with 0 outside the members."""
         return values if self.members is None else values * self.members[rows]
 
     def within(self, members: Bools) -> "Quantity":
@@ -46,7 +46,7 @@ class Quantity:
         return replace(self, members=both(self.members, members))
 
     def among(self, rows: Ints) -> "Quantity":
-        """Return the quantity of some rows alone."""
+        """Return the quantity of the given rows alone."""
         return replace(
             self, base=self.base[rows], gain=None if self.gain is None else self.gain[rows]
         )

@@ -198,7 +198,8 @@ class Study(Forgetful):
     def risk_limits(self) -> tuple[float, float] | None:
         """What stands for a risk of 0, and for one of 1, in a logit; None if no other risk occurs.
 
-        They lie beyond every other risk, so the order stays. A limit that nobody needs is 0 or 1.
+        The two limits lie beyond every other risk, so the order stays. A limit that nobody needs is
+        0 or 1.
         """
         h = self.prediction
         if h.min() > 0 and h.max() < 1:
@@ -251,7 +252,7 @@ class Study(Forgetful):
 
     @cached
     def is_probability(self) -> bool:
-        """Whether every prediction lies from 0 to 1, as against those of a score."""
+        """Whether every prediction lies from 0 to 1, and so is a risk and not a score."""
         return bool(self.prediction.min() >= 0 and self.prediction.max() <= 1)
 
     @cached
@@ -271,7 +272,7 @@ class Study(Forgetful):
 
     @cached
     def response(self) -> Quantity:
-        """The outcome itself."""
+        """The outcome Y, as a quantity whose total can be estimated."""
         return self.outcome.response(self.one)
 
     @cached
@@ -291,7 +292,7 @@ class Study(Forgetful):
 
     @property
     def n_parameters(self) -> float:
-        """The outcome model's effective number of slopes; with a table, those of its weights."""
+        """The effective number of slopes in the outcome model, or in a table's weights."""
         if self.outcome_model.given is not None:
             return 0
         design = (self.selection_model if self.table else self.outcome_model).design

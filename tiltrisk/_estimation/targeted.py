@@ -51,15 +51,15 @@ class TargetedPopulation(BinaryPopulation):
         return minimise(problem, np.zeros_like(problem.linear)).coef
 
     def probability(self, rows: slice) -> Floats:
-        """Return g* in some rows."""
+        """Return g* in the given rows."""
         phi = self.study.targeting.basis[rows]
         return equations.targeted_probability(self._tilted_log_odds(rows), phi, self.epsilon)
 
     def correction(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
         """Return what some source rows add through epsilon, and its slopes.
 
-        That is the augmented correction, with the gain replaced by its projection on phi. With a
-        learner the gain stays as it is, which gives the influence function.
+        The term is the augmented correction, with the gain replaced by its projection on phi. With
+        a learner the gain stays as it is, which gives the influence function.
         """
         if self.estimator.uses_learner(self.study):
             return super().correction(combination, rows)
@@ -76,6 +76,7 @@ class TargetedPopulation(BinaryPopulation):
             updated = self.probability(rows)
             return self.weights[:, rows] * updated * (1 - updated)
 
+        # The total moves with epsilon by ``slope``, and epsilon with a row's score by H^-1 phi.
         slope = np.zeros_like(self.epsilon)
         for rows in self.target_blocks():
             slope += (combine(combination, rows)[1] * curvature(rows)) @ phi.basis[rows]

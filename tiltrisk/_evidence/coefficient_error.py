@@ -11,7 +11,7 @@ from .._working_models.specification import Dependence
 
 
 class Columns(NamedTuple):
-    """Some columns of the log odds, over all rows, as ``matrix @ mixing``.
+    """Several columns of the log odds, over all rows, as ``matrix @ mixing``.
 
     The two are kept apart so that the matrix may be sparse, or be shared with a design.
     """
@@ -25,11 +25,11 @@ class Columns(NamedTuple):
         return self.mixing.shape[1]
 
     def at(self, rows: slice | Ints) -> Floats:
-        """Return the columns in some rows."""
+        """Return the columns in the given rows."""
         return self.matrix[rows] @ self.mixing
 
     def times(self, coefficients: Floats) -> Floats:
-        """Return the columns times some coefficients, in every row."""
+        """Return the columns times the given coefficients, in every row."""
         return self.matrix @ (self.mixing @ coefficients)
 
 
@@ -37,7 +37,7 @@ class Columns(NamedTuple):
 class CoefficientError:
     """The error of log odds whose coefficients are normal, and are known apart from the rows.
 
-    It is the sum of the ``parts``, times one vector of independent standard normals. In an
+    The error is the sum of the ``parts``, times one vector of independent standard normals. In an
     anchored fit the logit of the anchor moves with those too, by ``of_anchor``, and has a further
     standard deviation of its own, ``anchor_alone``.
     """
@@ -56,7 +56,7 @@ class CoefficientError:
     def root(self, dependence: Dependence) -> Floats:
         """Return a root of the covariance that this error adds to a batch of estimates.
 
-        That is a'L, for the estimates' derivative a in the coefficients, and the root L of the
+        The root is a'L, for the estimates' derivative a in the coefficients, and the root L of the
         coefficients' covariance.
         """
         root = self._through(dependence.in_target(), dependence.batch)

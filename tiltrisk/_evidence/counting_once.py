@@ -17,7 +17,7 @@ from .term_record import TermRecord
 
 
 class Before(NamedTuple):
-    """A prior, and its two parts: where it started, and what has been learned since.
+    """A prior in two parts: the starting distribution, and the evidence learned since.
 
     ``prevalences`` were learned of these very patients. They are taken out of the prior and fitted
     again, since a normal prior would lose their ridge.

@@ -22,7 +22,7 @@ BEND_EVENTS = 100  # and as many non-events, from which a pilot gets the bend
 def bend(study: Study) -> Columns:
     """Return the bend of the calibration curve: polynomials in each row's mid-rank of h.
 
-    They are Legendre's, of degree 1 to 3, scaled to a variance of 1.
+    The polynomials are Legendre's, of degree 1 to 3, scaled to a variance of 1.
     """
     rows, in_target = study.target_rows, study.weights * (1 - study.in_source)
     ranks = 2 * study.ranking.below(in_target)[rows] / in_target.sum() - 1
@@ -66,6 +66,6 @@ def _line(study: Study) -> tuple[Floats, Floats]:
 
 
 def _regression(line: Floats, weights: Floats, columns: Any) -> Floats:
-    """Return the coefficients of some columns on a line, by weighted least squares."""
+    """Return the coefficients of the given columns on a line, by weighted least squares."""
     weighted = line.T * weights
     return np.linalg.pinv(weighted @ line, rcond=1e-12) @ (weighted @ columns)

@@ -34,7 +34,7 @@ _POINTS, _STRIDE = 4181, 2584  # a Fibonacci lattice
 
 
 class Applied(NamedTuple):
-    """A model's data sets with the outcome models that some evidence leaves them.
+    """A model's data sets with the outcome models that the given evidence leaves them.
 
     Where the evidence was fitted again for some groups, it has the ``tilt`` that it then gave, and
     any ``pilot`` that informed them. ``is_joint`` says that a joint fit is now the outcome model.
@@ -47,7 +47,7 @@ class Applied(NamedTuple):
 
 
 class Illustration(NamedTuple):
-    """A figure of some evidence: a function that draws it on ``ax=``, and its caption."""
+    """A figure of the given evidence: a function that draws it on ``ax=``, and its caption."""
 
     plot: Callable[..., Any]
     caption: str
@@ -65,7 +65,7 @@ class Update(NamedTuple):
 class Evidence:
     """What a distribution rests on. This class is an assumption, and each kind has a subclass.
 
-    It says what it is in its own words, so nothing outside this folder asks for its kind.
+    Each kind describes itself, so no code outside this folder asks for the kind.
     ``tilt_scale`` is q(1) - q(0) where it was found, and ``numbers`` are the distribution's.
     ``baseline`` is what its eta is measured from, unless it may serve for either kind of model.
     ``reference`` is the prediction that it was measured against, if it holds for no other.
@@ -95,7 +95,7 @@ class Evidence:
         return Applied(mapped(with_prior_of_groups, sets_of(model)))
 
     def in_brief(self) -> str:
-        """Name it for a clinician, after 'All this rests on'."""
+        """Name the evidence for a clinician, after 'All this rests on'."""
         return "an assumption, chosen by the analyst, of how much your patients differ"
 
     def in_few_words(self) -> str:
@@ -103,7 +103,7 @@ class Evidence:
         return "the analyst's assumption of how much populations differ"
 
     def methods(self) -> list[str]:
-        """Describe it as the methods of a paper would, from its first step on."""
+        """Describe the evidence step by step, for the methods section of a paper."""
         return ["The analyst chose that distribution."]
 
     def observed(self) -> str:
@@ -111,11 +111,11 @@ class Evidence:
         return ""
 
     def n_outcomes(self) -> int:
-        """Count the target's rows whose own outcomes it has used."""
+        """Count the target's rows whose own outcomes the evidence has used."""
         return 0
 
     def cheaper_than_outcomes(self, study: Study) -> str:
-        """Name, for a clinician, what it lacks that is easier to get than outcomes; or nothing."""
+        """Name, for a clinician, any missing evidence that is easier to get than outcomes."""
         if not can_take_prevalence(study):
             return ""
         if study.facts.follow_up is not None:
@@ -123,7 +123,7 @@ class Evidence:
         return "a prevalence, such as last year's count,"
 
     def answers(self) -> tuple[str, ...]:
-        """Return the kinds of note about a model that it makes needless."""
+        """Return the kinds of note about a model that the evidence makes needless."""
         return ()
 
     def caveat(self) -> str | None:
@@ -131,7 +131,7 @@ class Evidence:
         return "Assumed, not observed: no outcomes from this population went into it"
 
     def remarks(self, study: Study, ratio_range: Floats | None) -> list[Note]:
-        """Return what a forecast from it must say. ``ratio_range`` is that of O/E, if any."""
+        """Return the notes that a forecast needs. ``ratio_range`` is the range of any O/E."""
         return []
 
     def remarks_on_line(self) -> list[Note]:
@@ -139,11 +139,11 @@ class Evidence:
         return []
 
     def illustrations(self) -> list[Illustration]:
-        """Return its figures."""
+        """Return the figures that show the evidence."""
         return []
 
     def update(self) -> Update | None:
-        """Return what it learned of the target itself, if anything."""
+        """Return what the evidence learned of the target itself, if anything."""
         return None
 
 
@@ -203,7 +203,7 @@ class EtaDistribution:
 
     @property
     def origin(self) -> str:
-        """str: where it came from."""
+        """str: a sentence that says where the distribution came from."""
         return str(evidence_of(self).sentence)
 
     def __eq__(self, other: object) -> bool:
@@ -238,7 +238,7 @@ def evidence_of(distribution: EtaDistribution) -> Evidence:
 
 
 def from_moments(mean: Floats, covariance: Floats, df: float | None = None) -> EtaDistribution:
-    """Return the distribution of eta and its slope that has some mean and covariance."""
+    """Return the distribution of eta and its slope that has the given mean and covariance."""
     eta, slope = mean.tolist()
     sd, slope_sd = np.sqrt(np.maximum(covariance.diagonal(), 0)).tolist()
     correlation = float(np.clip(covariance[0, 1] / (sd * slope_sd or 1), -1, 1))
@@ -255,7 +255,7 @@ def as_normal(of: EtaDistribution) -> NormalTilt:
 
 
 def require_distribution(option: str, value: Any) -> EtaDistribution:
-    """Return ``value`` if it is a distribution."""
+    """Return ``value``, or raise an error if it is not an `EtaDistribution`."""
     if not isinstance(value, EtaDistribution):
         raise InputError(
             f"{option} must be an EtaDistribution, such as new_study(), benchmark_sites(column, "

@@ -20,7 +20,7 @@ _LEAST_SLOPE = 0.1  # below which s / b says nothing of sigma
 
 
 class PaperTilt(NamedTuple):
-    """A study's tilt, and the mean and sigma of its predictions. What it cannot say is NaN."""
+    """A study's tilt, and the mean and sigma of logit h there. An unknown value is NaN."""
 
     eta: float
     se: float

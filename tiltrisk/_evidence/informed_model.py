@@ -42,7 +42,7 @@ class InformedModel(Specification):
     ridge: Ridge | None = None
 
     def shift_of_log_odds(self, log_odds_ratio: Floats, rows: slice) -> Floats:
-        """Return what a common tilt adds to some rows' log odds, with the coefficients' move."""
+        """Return what a common tilt adds to the rows' log odds, as the coefficients move too."""
         if self.per_eta is None or self.ridge is not None:
             return log_odds_ratio
         return log_odds_ratio * (1 + self.per_eta[rows])
@@ -81,7 +81,7 @@ class InformedModel(Specification):
         return self.groups == number
 
     def among(self, rows: Ints) -> "InformedModel":
-        """Return the model of some rows, in a study that has no source."""
+        """Return the model of the given rows, in a study that has no source."""
         assert self.given is not None
         return InformedModel(
             design=replace(self.design, basis=self.design.basis[rows]),
@@ -103,7 +103,7 @@ def informed(study: Study) -> InformedModel:
 
 
 def with_groups(study: Study, groups: Ints) -> Study:
-    """Return a study in which each of some groups has a tilt of its own."""
+    """Return a study in which each of the given groups has a tilt of its own."""
     return replace(study, outcome_model=replace(informed(study), groups=groups))
 
 

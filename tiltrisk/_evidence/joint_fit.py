@@ -47,7 +47,7 @@ class _Set(NamedTuple):
     mean_risk: MeanRisk | None
 
     def fit(self, *more: Term, start: Floats | None = None) -> "_Fitted":
-        """Return its posterior, with any more terms."""
+        """Return the data set's posterior, with any further terms."""
         terms = [self.source, *more] + ([] if self.mean_risk is None else [self.mean_risk])
         posterior = fit_posterior(self.regression, terms, start=start)
         if posterior is None:
@@ -88,7 +88,7 @@ class Bend(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """Whether it is beyond chance, and large enough to matter."""
+        """Whether the bend is beyond chance, and large enough to matter."""
         return self.size > _NOTABLE_BEND and self.chi_squared > _BEYOND_CHANCE
 
 
@@ -177,7 +177,7 @@ def _with_pilot(sets: Sequence[_Set], pilot: Study) -> tuple[list[_Fitted], Floa
     likelihoods in the sets. That is maximised as in the EM algorithm: a row counts in each set by
     how well its imputed values explain its outcome at the pooled fit, until the tilt settles.
 
-    It also returns how the tilt would vary with the values that the pilot lacks.
+    The second result is how the tilt would vary with the values that the pilot lacks.
     """
     outcome = pilot.outcome
     # Against a prior the pilot must weigh as its effective size.
@@ -222,9 +222,9 @@ def _at_pooled(log_odds: list[LogOdds], modes: list[Floats]) -> Floats:
 def _shares(log_likelihoods: Floats) -> Floats:
     """Return how much each row counts in each set, with a mean of 1 over the m sets.
 
-    That is its likelihood there over the mean of them. But the logarithm of a mean of m draws is
-    too low, by their squared coefficient of variation over 2 m, which would flatten the slope. The
-    second factor adds the derivative of that.
+    A row's share is its likelihood in the set, over its mean likelihood. But the logarithm of a
+    mean of m draws is too low, by their squared coefficient of variation over 2 m, which would
+    flatten the slope. The second factor adds the derivative of that.
     """
     m = len(log_likelihoods)
     shares = m * softmax(log_likelihoods, axis=0)

@@ -63,7 +63,7 @@ class Learned(Evidence):
         return (*super().identity(), self.fingerprint.of_span.round(6).tolist(), self.joint is None)
 
     def applied_to(self, model: Model, method: Method, notes: Notes) -> Applied:
-        """Return the data sets with the joint fit as their outcome model, if they are its own.
+        """Return the data sets, with the joint fit as the outcome model if fitted to them.
 
         An estimator's weights would pull that outcome model back to the source's. Such an
         estimator keeps only the tilt, and any ridge.
@@ -101,7 +101,8 @@ class Learned(Evidence):
     ) -> Applied:
         """Make the joint fit the outcome model.
 
-        It is fitted again if the design has another basis, or if groups have tilts of their own.
+        The evidence is fitted again if the design has another basis, or if groups have tilts of
+        their own.
         """
         sets, pilot = sets_of(model), None
         has_groups = informed(sets[0].study).groups is not None
@@ -116,9 +117,15 @@ class Learned(Evidence):
 
     def _warn_of_loss(self, joint: JointFit, is_own: bool, data: DataSet, notes: Notes) -> None:
         """Warn of what the tilt alone cannot carry, unless the model only has a later horizon."""
-        lost = [] if joint.bend is None else ["the bend of its calibration curve"]
+        lost = (
+            []
+            if joint.bend is None
+            else ["The forecast no longer follows the bend of the pilot's calibration curve."]
+        )
         if joint.ridge is not None and not is_own:
-            lost.append("its hold on the prevalence")
+            lost.append(
+                "The forecast no longer matches the known prevalence, so its range is wider."
+            )
         here = Reference.of(data) if lost else None
         if not lost or (here and self.reference and here.is_other_horizon_of(self.reference)):
             return
@@ -127,8 +134,7 @@ class Learned(Evidence):
         if is_own:
             cause, advice = "This estimator has weights", "Use the conditional-loss estimator."
         notes.warn(
-            f"{cause}, so only the straight line of its tilt carries over. It loses "
-            f"{listed(lost)}.",
+            f"{cause}, so only the straight line of the tilt carries over. {' '.join(lost)}",
             advice,
             "reference",
         )
@@ -142,7 +148,7 @@ class Learned(Evidence):
         return self._listed([term.in_brief() for term in (*self.latest, *self.earlier[::-1])])
 
     def in_few_words(self) -> str:
-        """List all of the evidence without its numbers."""
+        """List all of the evidence, without any numbers."""
         names = Counter(term.in_few_words() for term in (*self.latest, *self.earlier[::-1]))
         return self._listed(
             [name if n == 1 else f"{name} ({n} of them)" for name, n in names.items()]
@@ -154,7 +160,7 @@ class Learned(Evidence):
         return ", and ".join(filter(None, ["; ".join(parts[:-1]), parts[-1]]))
 
     def methods(self) -> list[str]:
-        """Describe it as the methods of a paper would, from its first step on."""
+        """Describe the evidence step by step, for the methods section of a paper."""
         sentences = [] if self._prior is None else self._prior.methods()
         for term in self.latest:
             verb = "updated it with" if sentences else "estimated it from"
@@ -172,16 +178,16 @@ class Learned(Evidence):
         return ", and ".join(term.observed() for term in self.latest)
 
     def n_outcomes(self) -> int:
-        """Count the target's rows whose own outcomes it has used."""
+        """Count the target's rows whose own outcomes the evidence has used."""
         return sum(term.n_outcomes() for term in self.latest)
 
     def cheaper_than_outcomes(self, study: Study) -> str:
-        """Name, for a clinician, what it lacks that is easier to get than outcomes; or nothing."""
+        """Name, for a clinician, any missing evidence that is easier to get than outcomes."""
         has_prevalence = any(isinstance(term, PrevalenceRecord) for term in self.terms)
         return "" if has_prevalence else super().cheaper_than_outcomes(study)
 
     def answers(self) -> tuple[str, ...]:
-        """Return the kinds of note about a model that it makes needless."""
+        """Return the kinds of note about a model that the evidence makes needless."""
         return ("pilot",) if self.n_outcomes() else ()
 
     def caveat(self) -> str | None:
@@ -202,11 +208,11 @@ class Learned(Evidence):
         return [Note(sentence, "See the forecast's plot_calibration().", "bend")]
 
     def illustrations(self) -> list[Illustration]:
-        """Return the figures of its prior."""
+        """Return the figures of the prior's evidence."""
         return [] if self._prior is None else self._prior.illustrations()
 
     def update(self) -> Update:
-        """Return what it learned of the target itself."""
+        """Return what was learned of the target itself, for a table of before and after."""
         names = listed(list(dict.fromkeys(term.name for term in self.latest)))
         return Update(names, " ".join(term.caption() for term in self.latest), self.prior)
 

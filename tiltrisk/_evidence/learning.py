@@ -94,6 +94,18 @@ def learn_eta(
         they use the whole joint fit. Any other model takes eta and its slope alone, and in other
         patients the slope still turns about the centre of these.
 
+    See Also
+    --------
+    new_study : The default prior.
+    sample_size : How large a pilot must be.
+
+    References
+    ----------
+    Cox. Two further applications of a model for binary regression. Biometrika 1958;45:562-565.
+
+    Tierney and Kadane. Accurate approximations for posterior moments and marginal densities.
+    Journal of the American Statistical Association 1986;81:82-86.
+
     Examples
     --------
     >>> import tiltrisk

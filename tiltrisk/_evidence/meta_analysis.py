@@ -27,7 +27,7 @@ _OF_THE_SPREAD = "left out", "one outcome", "units"  # the kinds of note that a 
 
 
 class Members(NamedTuple):
-    """The words for what is benchmarked: one of them, several, and what eta is measured against."""
+    """The words for one benchmarked site, for several, and for what eta is measured against."""
 
     one: str
     several: str
@@ -47,15 +47,15 @@ class OtherSites(Evidence):
     has_slope: bool
 
     def in_brief(self) -> str:
-        """Name it for a clinician."""
+        """Name the evidence for a clinician, after 'All this rests on'."""
         return count(self.size, (self.baseline or SOURCE).other_population)
 
     def in_few_words(self) -> str:
-        """Name it in a few words, after later evidence."""
+        """Name the evidence in a few words, to stand after later evidence."""
         return self.in_brief()
 
     def methods(self) -> list[str]:
-        """Describe it as the methods of a paper would."""
+        """Describe the evidence step by step, for the methods section of a paper."""
         origin = (
             f"We turned {count(self.size, 'published validation')} into values of η and its "
             "slope, taking the logit of the prediction as normal in each,"
@@ -145,8 +145,8 @@ class SiteBenchmarks(Printable):
     def prediction_interval(self, alpha: float = 0.05) -> Interval:
         """Return a usual meta-analysis's interval for a new site's eta, as R's metafor gives it.
 
-        It is that of Higgins, Thompson and Spiegelhalter (2009), from `mean` and `tau`, and needs
-        three sites. Forecasts, the summary and the plot use `new_site` instead.
+        The interval is that of Higgins, Thompson and Spiegelhalter (2009), from `mean` and `tau`,
+        and needs three sites. Forecasts, the summary and the plot use `new_site` instead.
 
         Parameters
         ----------

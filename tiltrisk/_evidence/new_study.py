@@ -23,7 +23,7 @@ class SeparateStudies(Evidence):
         return Evidence().identity()
 
     def in_brief(self) -> str:
-        """Name it for a clinician."""
+        """Name the evidence for a clinician, after 'All this rests on'."""
         return "an assumption: that your patients differ as much as separate studies have"
 
     def in_few_words(self) -> str:
@@ -31,7 +31,7 @@ class SeparateStudies(Evidence):
         return "the assumption that populations differ as usual"
 
     def methods(self) -> list[str]:
-        """Describe it as the methods of a paper would."""
+        """Describe the evidence step by step, for the methods section of a paper."""
         eta, sd, slope, slope_sd, *_ = self.numbers
         return [
             f"The prior was normal: η had mean {eta:g} and standard deviation {sd:.2g}, and the "
@@ -58,14 +58,19 @@ class SeparateStudies(Evidence):
 def new_study(self: Model) -> EtaDistribution:
     """Return the distribution of the tilt for a separate study, the default of `forecast`.
 
-    It is as wide as real studies have differed, and knows nothing of this target. Against a
-    source's rows it is ``sd=1, slope_sd=0.3``. For a model from `from_prediction` it is ``sd=1,
-    slope=-0.15, slope_sd=0.35``, since most models are weaker elsewhere than they claim.
+    The distribution is as wide as real studies have differed, and knows nothing of this target.
+    Against a source's rows it is ``sd=1, slope_sd=0.3``. For a model from `from_prediction` it is
+    ``sd=1, slope=-0.15, slope_sd=0.35``, since most models are weaker elsewhere than they claim.
 
     Returns
     -------
     EtaDistribution
         With a `TargetSummary` it has no slope, which needs the target's rows.
+
+    See Also
+    --------
+    learn_eta : Narrow the distribution with a prevalence or a pilot.
+    forecast : The performance to expect under the distribution.
 
     Examples
     --------

@@ -20,7 +20,7 @@ class NormalTerm(NamedTuple):
     variances: Floats
 
     def recentred(self, distance: float) -> "NormalTerm":
-        """Return it for a tilt about a centre that lies further: eta' = eta + k distance."""
+        """Return the term for a tilt about another centre: eta' = eta + k distance."""
         return self._replace(rows=self.rows @ np.array([[1, -distance], [0, 1]]))
 
 
@@ -32,16 +32,17 @@ class NormalTilt(NamedTuple):
 
     @classmethod
     def vague(cls) -> "NormalTilt":
-        """Return one that says next to nothing."""
+        """Return a vague normal prior for eta and its slope."""
         return cls(np.zeros(2), _VAGUE * np.eye(2))
 
     @property
     def covariance(self) -> Floats:
-        """That of eta and its slope."""
+        """The covariance of eta and its slope."""
         return self.root @ self.root.T
 
     def updated(self, term: NormalTerm) -> "NormalTilt":
         """Return the posterior, given one more piece of evidence."""
+        # The Kalman update, in coordinates in which the prior is a standard normal.
         across = term.rows @ self.root
         gain = across.T @ np.linalg.pinv(across @ across.T + np.diag(term.variances))
         variances, axes = np.linalg.eigh(np.eye(2) - gain @ across)
@@ -50,7 +51,7 @@ class NormalTilt(NamedTuple):
 
 
 def term_between(prior: NormalTilt | None, mean: Floats, covariance: Floats) -> NormalTerm:
-    """Return the evidence that takes a prior, or no prior, to some posterior."""
+    """Return the evidence that takes a prior, or no prior, to the given posterior."""
     start, root = prior or NormalTilt.vague()
     # In units of the prior, the evidence's information is the posterior's less 1.
     to_unit = np.linalg.pinv(root)

@@ -83,17 +83,17 @@ class PilotRecord(TermRecord):
         return self.totals.n_events
 
     def _counted(self, noun: str) -> str:
-        """Write its size. With clusters a row need not be a person, so both are counted."""
+        """Write the pilot's size. With clusters a row need not be a person, so count both."""
         if self.n_clusters is None:
             return count(self.size, noun).replace("persons", "people")
         return f"{self.size:,} rows in {count(self.n_clusters, 'cluster')}"
 
     def described(self) -> str:
-        """Name it in full."""
+        """Name the pilot in full, after 'This was learned from'."""
         return f"a pilot of {self._counted('person')} with {count(self.n_events, 'event')}"
 
     def in_brief(self) -> str:
-        """Name it for a clinician."""
+        """Name the pilot for a clinician."""
         return f"a pilot of {self._counted('patient')}, {self.n_events:,} with the outcome"
 
     def in_few_words(self) -> str:
@@ -101,23 +101,23 @@ class PilotRecord(TermRecord):
         return f"a pilot of {self._counted('patient')}"
 
     def observed(self) -> str:
-        """Name it for a paper's account of its data."""
+        """Name the pilot for a paper's account of the data."""
         size, events = self._counted("participant"), count(self.n_events, "event")
         return f"the outcomes of a pilot of {size} ({events})"
 
     def caption(self) -> str:
-        """Give its numbers in a sentence."""
+        """Give the pilot's size and events in a sentence."""
         return f"The pilot has {self._counted('patient')} and {count(self.n_events, 'event')}."
 
     def method(self, verb: str, baseline: Baseline) -> str:
-        """Say how it was used."""
+        """Say how the pilot was used, for the methods section of a paper."""
         return (
             f"We {verb} the pilot, taken as a random sample of the target, by a logistic "
             f"regression {baseline.pilot_fit}."
         )
 
     def n_outcomes(self) -> int:
-        """Count the target's rows whose own outcomes it has."""
+        """Count the target's rows whose own outcomes are in this evidence."""
         return self.size
 
 

@@ -69,9 +69,13 @@ def review_clusters(study: Study, pilot: Study, rows: Ints, notes: Notes) -> Non
     n_own = len(np.unique(study.sampling.unit[rows]))
     n_target = len(np.unique(study.sampling.unit[study.target_rows]))
     if n_own == 1 < n_target:
-        problem = "Its people count as apart, so its error leaves out how much clusters differ."
+        problem = (
+            "The pilot's people count as apart, so the error leaves out how much clusters differ."
+        )
     elif pilot.sampling.df is not None and n_own < 5:
-        problem = "Its error rests on so few that the distribution is wide and unsure."
+        problem = (
+            "The pilot's error rests on so few clusters that the distribution is wide and unsure."
+        )
     else:
         return
     notes.warn(
@@ -82,7 +86,7 @@ def review_clusters(study: Study, pilot: Study, rows: Ints, notes: Notes) -> Non
 
 
 def review_likeness(study: Study, rows: Ints, notes: Notes) -> None:
-    """Warn if the pilot's covariates plainly differ from those of the rest of the target."""
+    """Warn if the pilot's covariates plainly differ from the rest of the target's."""
     design = study.outcome_model.design
     others = np.setdiff1d(np.arange(study.n_source, study.n_rows), rows)
     if len(others) < _FEW_OTHERS:

@@ -69,8 +69,9 @@ def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
 def _usual_odds_ratios(study: Study, rows: Ints) -> tuple[float, float]:
     """Return how far a pilot's risk may lie from its mean prediction without a remark.
 
-    It is judged against the source's. A pilot is there to find a tilt, so the range is wide. But
-    few events in a target without a single blank are what blanks that became 0 look like.
+    The pilot's risk is judged against the source's. A pilot is there to find a tilt, so the range
+    is wide. But few events in a target without a single blank are what blanks that became 0 look
+    like.
     """
     in_source = 1.0
     if study.facts.has_source:
@@ -81,7 +82,7 @@ def _usual_odds_ratios(study: Study, rows: Ints) -> tuple[float, float]:
 
 
 def _rows_with_outcomes(parts: list[Expression], target: Ints, notes: Notes) -> Ints:
-    """Return the target's rows whose outcome is whole, and count those that have half of one."""
+    """Return the target's rows with a whole outcome, and count the rows with half an outcome."""
     is_whole = ~np.any([part.missing()[target] for part in parts], axis=0)
     gaps = {column.name: column.missing[target] for part in parts for column in part.columns}
     is_half = ~is_whole & ~np.all(list(gaps.values()), axis=0)

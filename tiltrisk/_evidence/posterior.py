@@ -30,7 +30,7 @@ _NO_CURVATURE = 1e-6  # of the log likelihood, along a direction in which the fi
 class Convex(NamedTuple):
     """Minus a log density of the coefficients b, in the form that the one solver takes.
 
-    That is sum(mass * log(1 + exp(log odds))) - linear'b + b' penalty b / 2.
+    The form is sum(mass * log(1 + exp(log odds))) - linear'b + b' penalty b / 2.
     """
 
     log_odds: LogOdds
@@ -40,7 +40,7 @@ class Convex(NamedTuple):
 
     @classmethod
     def quadratic(cls, linear: Floats, penalty: Floats) -> "Convex":
-        """Return one that has no rows."""
+        """Return a purely quadratic term, which has no rows of outcomes."""
         return cls(LogOdds(np.zeros((0, len(linear))), np.zeros(0)), np.zeros(0), linear, penalty)
 
 
@@ -48,7 +48,7 @@ class Term(ABC):
     """One piece of evidence, as a term of the log posterior.
 
     ``weights`` and ``df`` are those of its rows, if it has any, and say whether the inverse Hessian
-    can be trusted as a covariance. Unless it ``is_convex``, it is approximated anew at each step.
+    can be trusted as a covariance. A term that is not convex is approximated anew at each step.
     """
 
     is_convex = True
@@ -57,15 +57,15 @@ class Term(ABC):
 
     @abstractmethod
     def convex(self, near: Floats) -> Convex:
-        """Return the term, or what approximates it near some coefficients."""
+        """Return the term, or what approximates it near the given coefficients."""
 
     def meat(self, bread: Floats, mode: Floats) -> Floats:
-        """Return its part of the sandwich: the covariance of ``bread`` times its score."""
+        """Return the term's part of the sandwich: the covariance of ``bread`` times the score."""
         return bread @ self.convex(mode).penalty @ bread.T
 
 
 class Outcomes(Term):
-    """The logistic likelihood of the outcomes in some part of a study.
+    """The logistic likelihood of the outcomes in the given part of a study.
 
     ``shares`` say how much each row counts in this completed data set, against its others.
     """
@@ -83,7 +83,7 @@ class Outcomes(Term):
         return Convex(self.log_odds, mass, cases, np.zeros((len(near), len(near))))
 
     def meat(self, bread: Floats, mode: Floats) -> Floats:
-        """Return its part of the sandwich, from its rows' residuals."""
+        """Return the term's part of the sandwich, from the rows' residuals."""
         outcome = self.part.outcome
         # A share is a chance, and no sampling weight, so it enters the squared residual only once.
         residuals = self.weights * np.sqrt(self._shares)
@@ -105,7 +105,7 @@ class Limit(Term):
         self.mode, self.columns, self._penalty = mode, columns, directions @ directions.T
 
     def convex(self, near: Floats) -> Convex:
-        """Return a unit penalty on any move along those directions."""
+        """Return a unit penalty on any move along the separating directions."""
         return Convex.quadratic(self._penalty @ self.mode, self._penalty)
 
 
@@ -146,8 +146,9 @@ def fit_posterior(
 ) -> Posterior | None:
     """Return the posterior, or None if the tilt is not identified.
 
-    ``tilt_alone`` spares the covariance of the other coefficients. Unless the outcomes leave
-    residuals, as half an event does not, there is no sandwich.
+    ``tilt_alone`` spares the covariance of the other coefficients. A site with no events is given
+    half an event. Its residuals mean nothing, so without ``has_residuals`` the inverse Hessian
+    replaces the sandwich.
     """
     start = regression.start if start is None else start
     limit = _limit_of_separation(regression, terms, start)
@@ -244,7 +245,7 @@ def _problem(regression: TiltRegression, terms: Sequence[Term], near: Floats) ->
 
 
 def covariance_of_sums(part: Study, influence: Floats) -> Floats:
-    """Return the covariance of some sums over a part's rows, from their influence values."""
+    """Return the covariance of the given sums over a part's rows, from their influence values."""
     if not part.sampling.clustered:
         return influence @ influence.T
     sums = np.array([np.bincount(part.sampling.unit, values) for values in influence])

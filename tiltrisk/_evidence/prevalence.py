@@ -56,12 +56,12 @@ class KnownPrevalence:
 
     @property
     def observation(self) -> Observation:
-        """What it says of the target."""
+        """The prevalence as a normal observation of the logit of the target's mean risk."""
         return Observation(float(logit(self.share)), self.variance + self.drift**2)
 
     @property
     def whose(self) -> str:
-        """Whose figure the drift takes it to be."""
+        """Whose prevalence the figure is taken to be, given the size of the drift."""
         if self.drift == 0:
             return "that of these very patients"
         return (
@@ -95,7 +95,7 @@ def can_take_prevalence(study: Study) -> bool:
 def read_prevalence(
     given: Any, drift: Any, sets: Sequence[DataSet], notes: Notes
 ) -> KnownPrevalence:
-    """Read a share, or standardise some counts to the target's case mix."""
+    """Read a share, or standardise the given counts to the target's case mix."""
     study, drift = sets[0].study, finite_number("drift", drift)
     if study.nested:
         raise InputError(
@@ -137,7 +137,8 @@ def _read_share(given: Any) -> float:
 def _standardised(counts: Counts, target_size: float) -> tuple[float, float]:
     """Return p = sum(f p_g), for the groups' shares f of the target, and its logit's variance.
 
-    That has two parts: the groups' rates are estimated from their counts, and f from the target.
+    The variance has two parts: the groups' rates are estimated from their counts, and f from the
+    target.
     """
     shares, risks = counts.shares, counts.risks
     # Under censoring a group is worth the people who would give its events at its risk.
@@ -171,7 +172,7 @@ class MeanRisk(Term):
         return self._regression.log_odds(self._blocks[block], True) if block else self._first
 
     def expansion(self, near: Floats) -> tuple[float, Floats]:
-        """Return the logit of the mean risk at some coefficients, and its gradient in them."""
+        """Return the logit of the mean risk at the given coefficients, and its gradient in them."""
         cases, others, slopes = 0.0, 0.0, np.zeros_like(near)
         for block, rows in enumerate(self._blocks):
             log_odds, weights = self._log_odds(block), self._regression.models.study.weights[rows]
@@ -181,7 +182,7 @@ class MeanRisk(Term):
         return float(np.log(cases / others)), slopes * (1 / cases + 1 / others)
 
     def convex(self, near: Floats) -> Convex:
-        """Return the term with that logit taken as linear, which makes it a quadratic."""
+        """Return the term as a quadratic, by taking the logit of the mean risk as linear."""
         value, gradient = self.expansion(near)
         precision = 1 / max(self._observation.variance, _EXACT)
         goal = self._observation.value - value + gradient @ near
@@ -214,13 +215,13 @@ class PrevalenceRecord(TermRecord):
         )
 
     def described(self) -> str:
-        """Name it in full."""
+        """Name the known prevalence in full, after 'This was learned from'."""
         return (
             f"{self._counted()}, taken as {self.known.whose}, with a drift of {self.known.drift:g}"
         )
 
     def in_brief(self) -> str:
-        """Name it for a clinician."""
+        """Name the known prevalence for a clinician."""
         share = f"a prevalence of {_in_percent(self.known.share)}"
         if self.known.totals is not None:
             share += " (from {:,} in {:,})".format(*self.known.totals)
@@ -231,11 +232,11 @@ class PrevalenceRecord(TermRecord):
         return f"a prevalence taken as {self.known.whose}"
 
     def observed(self) -> str:
-        """Name it for a paper's account of its data."""
+        """Name the known prevalence for a paper's account of the data."""
         return self._counted()
 
     def caption(self) -> str:
-        """Give its numbers in a sentence."""
+        """Give the known prevalence and any counts in a sentence."""
         return (
             f"The level comes from {self.described()}: the standard deviation of its log odds "
             f"ratio against these patients.{self._if_regional()}"
@@ -250,7 +251,7 @@ class PrevalenceRecord(TermRecord):
         )
 
     def method(self, verb: str, baseline: Baseline) -> str:
-        """Say how it was used."""
+        """Say how the known prevalence was used, for the methods section of a paper."""
         counts, how = self.known.counts, ""
         if counts is not None and len(counts.groups) > 1:
             how = f", directly standardised by {' and '.join(counts.columns)},"
@@ -261,7 +262,7 @@ class PrevalenceRecord(TermRecord):
         )
 
     def review_groups(self, data: DataSet, groups: Ints, notes: Notes) -> None:
-        """Warn if a study's groups split those of the counts, whose own rates they do not use."""
+        """Warn if a forecast's groups match the counted groups, whose own rates go unused."""
         counts, study = self.known.counts, data.study
         counted = None if counts is None or len(counts.groups) < 2 else counts.of_rows(data)
         if counts is None or counted is None:

@@ -30,7 +30,7 @@ _LEAST_SIGMA = 1e-3
 def benchmark_studies(self: Model, table: Tabular) -> SiteBenchmarks:
     """Turn published validations of the prediction into tilts, and predict a new site's.
 
-    It is for a model from `from_prediction`. Each study's log odds are taken as normal. Without a
+    The model must come from `from_prediction`. Each study's log odds are taken as normal. Without a
     calibration slope, they are taken to vary as much as your own patients' do.
 
     Parameters
@@ -47,6 +47,18 @@ def benchmark_studies(self: Model, table: Tabular) -> SiteBenchmarks:
     Returns
     -------
     SiteBenchmarks
+
+    See Also
+    --------
+    benchmark_sites : The same from the sites of a source.
+
+    References
+    ----------
+    Debray and others. A guide to systematic review and meta-analysis of prediction model
+    performance. BMJ 2017;356:i6460.
+
+    Higgins, Thompson and Spiegelhalter. A re-evaluation of random-effects meta-analysis. Journal of
+    the Royal Statistical Society A 2009;172:137-159.
 
     Examples
     --------

@@ -103,7 +103,7 @@ class Reference:
         return is_alike and self.has_prediction_of(other)
 
     def distance_from(self, earlier: "Reference") -> float:
-        """Return m' - m: how far these patients' centre lies from that of the earlier ones."""
+        """Return m' - m: how far these patients' centre lies from the earlier patients' centre."""
         distance = self.centre - earlier.centre
         if abs(distance) < _ROUNDING or self.is_other_horizon_of(earlier):
             return 0.0
@@ -135,7 +135,7 @@ def _in_one_spelling(prediction: str) -> str:
 
 
 def _digest(values: Floats | pd.Series) -> int:
-    """Return a number that depends on some exact values, and on their order."""
+    """Return a number that depends on the given exact values, and on their order."""
     return int(pd.util.hash_pandas_object(pd.Series(values).reset_index(drop=True)).sum())
 
 

@@ -51,7 +51,7 @@ _WHOLE = re.compile(r"(all|total|both|overall|persons|everyone|subtotal|grand to
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """The counts of those groups that the patients have, and each one's share of the patients.
+    """The counts of the groups that occur among the patients, and each group's share of them.
 
     ``risks`` are the events over the people or, in a censored count, the risks by the horizon.
     ``columns`` are those of the patients whose labels make the ``groups``, and ``names`` are those
@@ -208,7 +208,7 @@ def _refuse_possible_groups(sheet: Sheet, at: int, patients: Table) -> None:
 def _groups_of_patients(
     data: DataSet, columns: tuple[str, ...]
 ) -> tuple[Ints, list[Group], list[str]]:
-    """Return each target row's number among its groups, and those groups: as keys, and as held."""
+    """Return each target row's group number, and the groups: as keys, and as the data hold them."""
     study, records = data
     codes, groups = np.zeros(study.n_rows - study.n_source, dtype=np.intp), [((), "")]
     for name in columns:
@@ -312,7 +312,7 @@ def _match(
 def _read_row(
     sheet: Sheet, numbers: dict[str, int], row: int, name: str, problems: Problems
 ) -> list[float]:
-    """Return one group's events, people and risk, or as many of them as can be read."""
+    """Return a group's events, people and risk, as far as the row gives them."""
     found = []
     for column in ("events", "n"):
         with problems.noted():
@@ -326,7 +326,7 @@ def _read_row(
 def _read_risk(
     sheet: Sheet, numbers: dict[str, int], row: int, name: str, events: float, people: float
 ) -> float:
-    """Return one group's risk, checked against its counts."""
+    """Return a group's risk, checked against the group's counts."""
 
     def refuse(column: str, problem: str) -> InputError:
         return sheet.refusal(row, numbers[column], problem, name)

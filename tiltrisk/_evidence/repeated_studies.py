@@ -20,7 +20,7 @@ _HORIZON = re.compile(r"horizon|follow.?up|\btime\b|\b(years|months|days)\b", re
 
 
 class StudyRow(NamedTuple):
-    """One row: its name in messages, its name as typed, its numbers, and its other cells by header.
+    """A sheet's row: the name for messages, the name as typed, the numbers and the other cells.
 
     The numbers open with the people and the events.
     """
@@ -32,13 +32,13 @@ class StudyRow(NamedTuple):
 
     @property
     def family(self) -> str:
-        """The first word of its name, and any year: what a study's subgroups have in common."""
+        """The first word of the row's name, and any year, which a study's subgroups share."""
         words = re.findall(r"[^\W_]+", self.given_name.casefold())
         return " ".join(words[:1] + re.findall(r"\b(?:19|20)\d\d\b", self.given_name)[:1])
 
     @property
     def is_called_total(self) -> bool:
-        """Whether one of its labels, or the end of its name, is a word such as 'All'."""
+        """Whether one of the row's labels, or the end of the name, is a word such as 'All'."""
         last_word = re.findall(r"[^\W_]+", self.given_name)[-1:]
         return any(map(is_total, [*self.described.values(), *last_word]))
 
@@ -138,7 +138,7 @@ def _without_horizon(row: StudyRow) -> str:
 
 
 def _review_partitions(rows: list[StudyRow], notes: Notes) -> None:
-    """Warn if two sets of a study's rows have the same sums, as those by sex and by age do."""
+    """Warn if two sets of a study's rows have the same sums, as rows by sex and by age do."""
     counts = np.array([row.numbers[:2] for row in rows])
     seen: dict[tuple[float, ...], list[int]] = {}
     is_distinct = len({repr(row.numbers[:2]) for row in rows}) == len(rows)

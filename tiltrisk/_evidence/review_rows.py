@@ -24,7 +24,7 @@ _COUNTS = "n", "events", "expected"
 
 
 class Paper(NamedTuple):
-    """What one validation reported. What it did not is NaN."""
+    """The numbers that one published validation reported, with NaN for the others."""
 
     name: str
     n: float
@@ -162,7 +162,7 @@ class _Row(NamedTuple):
         return paper
 
     def _check_prevalence(self, paper: Paper, notes: Notes) -> None:
-        """Hold it against the counts. Censoring makes it higher, but not a hundred times."""
+        """Check the prevalence against the counts. Censoring raises it, but not a hundredfold."""
         share = paper.events / paper.n
         ratio = paper.prevalence / share if paper.events else 1.0
         problem = f"Its events are {share:.2%} of its people."

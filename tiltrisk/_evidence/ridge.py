@@ -67,6 +67,6 @@ class Ridge:
         return cls(float(mean[2]), float(variance), line, tuple(one.root for one in each))
 
     def prevalence_at(self, eta: Floats, slope: float) -> Floats:
-        """Return the prevalence at some linear values of eta, and one slope."""
+        """Return the prevalence at the given linear values of eta, and one slope."""
         per_eta, per_slope = self.line.per_tilt[0]
         return expit(self.line.at_zero[0] + per_eta * eta + per_slope * slope)

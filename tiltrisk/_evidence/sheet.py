@@ -54,7 +54,7 @@ def is_total(label: object) -> bool:
 
 
 def row_of_sums(counts: np.ndarray) -> int | None:
-    """Return the row whose counts are the sums of those of two or more others, if there is one."""
+    """Return any row whose counts are the sums of two or more other rows' counts."""
     is_sum = (2 * counts == counts.sum(axis=0)).all(axis=1)
     return int(is_sum.argmax()) if len(counts) > 2 and is_sum.any() else None
 
@@ -151,7 +151,7 @@ class Sheet:
                 )
 
     def refusal(self, row: int, at: int, problem: str, name: str = "") -> InputError:
-        """Return the error for one cell. ``name`` is that of its row, if it has one."""
+        """Return the error for one cell. ``name`` is the name of the cell's row, if any."""
         cell, where = self.columns[at][row], f"row {self.places[row] + 1}"
         if name and name != where:
             where += f" ({name})"
@@ -192,7 +192,7 @@ def _as_frame(table: Any, what: str) -> pd.DataFrame:
 
 
 def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return a frame that opens with those levels of its index which have names or labels."""
+    """Return a frame whose first columns are the index levels that have names or labels."""
     index, frame = frame.index, frame.reset_index(drop=True).astype(object)
     for level in reversed(range(index.nlevels)):
         values, name = index.get_level_values(level), index.names[level]

@@ -58,12 +58,12 @@ class Cell(NamedTuple):
 
     @property
     def has_decimal_comma(self) -> bool:
-        """Whether it has a comma that cannot be one between thousands."""
+        """Whether the cell has a comma that cannot be a separator of thousands."""
         text = self.figure if isinstance(self.figure, str) else ""
         return bool(_DECIMAL_COMMA.fullmatch(text)) and not _GROUPED.fullmatch(text)
 
     def number(self, may_be_large: bool) -> float | None:
-        """Return its number, or None. A comma groups thousands only if it ``may_be_large``."""
+        """Return the cell's number, or None. Commas group thousands only with ``may_be_large``."""
         figure = self.figure
         if isinstance(figure, bool | np.bool_):
             return None

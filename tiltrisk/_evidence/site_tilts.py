@@ -67,6 +67,16 @@ def benchmark_sites(
     Returns
     -------
     SiteBenchmarks
+
+    See Also
+    --------
+    benchmark_studies : The same from published validations.
+    backtest : How well such forecasts hold in the source's sites.
+
+    References
+    ----------
+    Higgins, Thompson and Spiegelhalter. A re-evaluation of random-effects meta-analysis. Journal of
+    the Royal Statistical Society A 2009;172:137-159.
     """
     method, notes = (
         Method(default="conditional-loss", n_folds=n_folds, seed=seed_from(rng)),
@@ -240,7 +250,7 @@ def _eta_and_slope(
 def _with_half_an_event(part: Study, risk: Floats) -> Study:
     """Return a part without events with half of one, shared out by ``risk``; or the reverse.
 
-    It is the correction that a meta-analysis makes to an empty cell.
+    Half an event is the correction that a meta-analysis makes to an empty cell.
     """
     outcome = part.outcome
     chance = risk if outcome.mean == 0 else 1 - risk

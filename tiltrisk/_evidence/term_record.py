@@ -25,11 +25,11 @@ class TermRecord(ABC):
 
     @abstractmethod
     def described(self) -> Wording:
-        """Name it in full, after 'This was learned from'."""
+        """Name the evidence in full, after 'This was learned from'."""
 
     @abstractmethod
     def in_brief(self) -> str:
-        """Name it for a clinician."""
+        """Name the evidence for a clinician."""
 
     def in_few_words(self) -> str:
         """Name the evidence where the answer has no room for its numbers."""
@@ -37,19 +37,19 @@ class TermRecord(ABC):
 
     @abstractmethod
     def observed(self) -> str:
-        """Name it for a paper's account of its data."""
+        """Name the evidence for a paper's account of the data."""
 
     @abstractmethod
     def caption(self) -> str:
-        """Give its numbers in a sentence."""
+        """Give the evidence's numbers in a sentence."""
 
     @abstractmethod
     def method(self, verb: str, baseline: Baseline) -> str:
-        """Say how it was used. ``verb`` is what was done to the distribution with it."""
+        """Say how the evidence was used. ``verb`` is what it did to the distribution."""
 
     def n_outcomes(self) -> int:
-        """Count the target's rows whose own outcomes it has."""
+        """Count the target's rows whose own outcomes are in this evidence."""
         return 0
 
     def review_groups(self, data: DataSet, groups: Ints, notes: Notes) -> None:  # noqa: B027
-        """Warn if it holds something about a study's groups that their forecasts do not use."""
+        """Warn if the evidence says something of the groups that their forecasts do not use."""

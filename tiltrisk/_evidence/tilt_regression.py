@@ -29,7 +29,7 @@ class LogOdds(NamedTuple):
     offset: Floats
 
     def at(self, coefficients: Floats) -> Floats:
-        """Return them at some coefficients."""
+        """Return the log odds at the given coefficients."""
         return self.offset + self.matrix @ coefficients
 
 
@@ -37,7 +37,7 @@ class LogOdds(NamedTuple):
 class TiltRegression:
     """The regression's columns. ``centred`` is logit h - m, wherever a row is tilted.
 
-    Its coefficients are u, then the outcome model's beta, and then the departures'. The tilt is
+    The coefficients are u, then the outcome model's beta, and then the departures'. The tilt is
     the prior's mean + root u, and each departure's columns carry its prior's standard deviation.
     So every prior is a unit penalty, also where it has no spread.
     """
@@ -78,7 +78,7 @@ class TiltRegression:
 
     @property
     def prior_precision(self) -> Floats:
-        """That of the coefficients' priors, which are all around 0."""
+        """The precision of the coefficients' priors, which are all centred on 0."""
         precision = np.zeros_like(self.start)
         precision[:2] = self.prior is not None
         precision[len(precision) - self._n_departures :] = 1.0
@@ -93,12 +93,12 @@ class TiltRegression:
         return block_diag(np.zeros((2, 2)), penalty, np.zeros((self._n_departures,) * 2))
 
     def tilt_columns(self, rows: Ints) -> Floats:
-        """Return the columns of eta and of its slope, in some tilted rows."""
+        """Return the columns of eta and of its slope, in the given tilted rows."""
         scale = self.models.study.outcome.tilt_scale
         return scale * np.column_stack([np.ones(len(rows)), self.centred[rows]])
 
     def log_odds(self, rows: Ints, is_tilted: bool) -> LogOdds:
-        """Return those of some rows."""
+        """Return the log odds of the given rows, as a function of the coefficients."""
         study = self.models.study
         of_tilt = self.tilt_columns(rows) if is_tilted else np.zeros((len(rows), 2))
         offset = of_tilt @ self.to_tilt.mean
@@ -123,7 +123,8 @@ class TiltRegression:
 class Coefficients(NamedTuple):
     """The posterior of beta and the departures, at a given tilt theta.
 
-    It is normal. Its mean is ``at_zero + per_tilt @ theta``, and its covariance ``root @ root.T``.
+    The posterior is normal. Its mean is ``at_zero + per_tilt @ theta``, and its covariance ``root @
+    root.T``.
     """
 
     at_zero: Floats

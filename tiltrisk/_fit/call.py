@@ -118,11 +118,28 @@ def fit(
     TiltRiskResults
         Or, with ``by``, `SubgroupResults`.
 
+    See Also
+    --------
+    validation_table : Several measures from one fit.
+    eta_for : The eta that gives a prevalence or a mean.
+    forecast : The average over a distribution of eta.
+
     Notes
     -----
     In a stratum of n clusters, the sandwich's variance is n / (n - 1) times the sum of squares of
     the clusters' summed influence values about their mean. The bootstrap draws n - 1 clusters and
     rescales their weights. The jackknife deletes each in turn, and weights up the rest.
+
+    References
+    ----------
+    Steingrimsson, Robertson and Dahabreh. Sensitivity analysis for studies transporting prediction
+    models. arXiv:2306.08084, sections 5 and 6.
+
+    van der Laan and Rubin. Targeted maximum likelihood learning. International Journal of
+    Biostatistics 2006;2(1):11.
+
+    Rao and Wu. Resampling inference with complex survey data. Journal of the American Statistical
+    Association 1988;83:231-241.
     """
     request = Request(
         Tilts(eta=eta, prevalence=prevalence, mean=mean, anchor_se=anchor_se),

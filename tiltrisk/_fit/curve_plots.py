@@ -23,7 +23,7 @@ _GUIDE: dict[str, Any] = {"color": "0.7", "linewidth": 1, "zorder": 1}
 
 
 class Curves:
-    """The curves of the rows behind some findings."""
+    """The curves of the rows behind the given findings."""
 
     _findings: Findings
     _threshold: float | None = None
@@ -137,7 +137,7 @@ class Curves:
         return draw_roc(frame, self._mean_name, ax)
 
     def plot_risks(self, ax: Axes | None = None, *, eta: ArrayLike | None = None) -> Figure:
-        """Draw the distribution of the predictions among those with the outcome, and those without.
+        """Draw the distribution of the predictions among cases and among non-cases.
 
         Parameters
         ----------

@@ -151,7 +151,7 @@ class Findings:
 
     @property
     def label(self) -> str:
-        """That name, with any threshold or difference."""
+        """The measure's name, with any threshold or difference."""
         label = self.name + (
             "" if self.fit.threshold is None else f" at threshold {self.fit.threshold:g}"
         )
@@ -338,5 +338,5 @@ def facts_among(facts: ModelFacts, study: Study, members: Bools) -> ModelFacts:
 
 
 def threshold_of(every: Iterable[Findings]) -> float | None:
-    """Return the threshold of those findings that have one."""
+    """Return the threshold of the first findings that have a threshold."""
     return next((f.fit.threshold for f in every if f.fit.threshold is not None), None)

@@ -39,7 +39,7 @@ _FEW_EVENTS_IN_GROUP, _FEW_ROWS_IN_GROUP = 10, 20
 
 
 class _Run(NamedTuple):
-    """What is kept of one set's analysis. None of it leads to the rows."""
+    """The results of one set's analysis, without any reference to the rows."""
 
     contrasts: dict[Item, Contrast]
     estimates: dict[Item, Estimates]
@@ -98,7 +98,7 @@ class Fitting:
 
     @property
     def anchors(self) -> Floats | None:
-        """The grid, if it holds anchors."""
+        """The grid of prevalences or means in an anchored fit, and else None."""
         return None if self.facts.index == "eta" else self.grid
 
     def eta(self, models: WorkingModels) -> Floats:
@@ -124,7 +124,7 @@ class Fitting:
         )
 
     def of_domain(self, members: Sequence[Bools]) -> "Fitting":
-        """Return the same fits of the target, with every measure among some rows of each set."""
+        """Return the same fits of the target, with every measure among each set's members."""
 
         def within(measures: dict[Item, Measure], rows: Bools) -> dict[Item, Measure]:
             return {item: measure.within(rows) for item, measure in measures.items()}
@@ -141,7 +141,7 @@ class Fitting:
         return other
 
     def analyses(self, make: Callable[[int], Analysis] | None = None) -> Sequence[Analysis]:
-        """Return an analysis for each set: the plain one, or that which ``make`` gives for it."""
+        """Return an analysis for each set: the plain one, or ``make`` of the set's number."""
         return mapped(lambda k, _: (make or self.analysis)(k), range(len(self.models)), self.models)
 
     def keep_replicates_of_learners(self) -> None:
@@ -416,7 +416,7 @@ def _check_grid(grid: Floats, is_default: bool, plan: Plan | None, notes: Notes)
 def _check_combination(
     study: Study, estimator: Estimator, name: str, index: str, errors: Errors, notes: Notes
 ) -> None:
-    """Refuse options that cannot work together, and note those that have nothing to act on."""
+    """Refuse options that cannot work together, and note any option that has no effect."""
     if errors.cov_type == "sandwich" and not estimator.has_sandwich(study):
         raise InputError(
             f"With a learner, estimator={name!r} has no valid sandwich standard error. Use "

@@ -81,7 +81,7 @@ class TiltRiskResults(Curves):
 
     @property
     def eta(self) -> pd.Series:
-        """Series: the values of eta; in an anchored fit, those that were solved for."""
+        """Series: the values of eta, which an anchored fit has solved for."""
         return self._series(self._findings.estimates.eta, "eta")
 
     @property
@@ -207,8 +207,8 @@ class TiltRiskResults(Curves):
     def sensitivity_interval(self, alpha: float = 0.05, *, method: str = "wald") -> Interval:
         """Return one interval that holds if the true eta is anywhere on the grid.
 
-        It is the union of the pointwise intervals. Only one eta is true, so its coverage is at
-        least the stated level with no allowance for multiplicity.
+        The interval is the union of the pointwise intervals. Only one eta is true, so its coverage
+        is at least the stated level with no allowance for multiplicity.
 
         Parameters
         ----------
@@ -395,7 +395,7 @@ class TiltRiskResults(Curves):
 
 
 def findings_of(results: TiltRiskResults) -> Findings:
-    """Return the plain data behind some results."""
+    """Return the plain data behind the given results."""
     return results._findings  # noqa: SLF001
 
 
@@ -417,5 +417,9 @@ def load_results(path: str | os.PathLike[str]) -> TiltRiskResults:
     ------
     InputError
         If the file is truncated, is not a results file, or comes from a newer tiltrisk.
+
+    See Also
+    --------
+    TiltRiskResults.save : Write such a file.
     """
     return TiltRiskResults(storage.load(path))

@@ -171,7 +171,7 @@ class Grouped(NamedTuple):
 
 
 def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grouped:
-    """Estimate some measures in each level of ``by``."""
+    """Estimate the given measures in each level of ``by``."""
     fitting, study = Fitting(sets_of(self), names, request), study_of(self)
     grouping = read_grouping("by", by, sets_of(self), caller_names(), fitting.notes)
     members = grouping.members[0]
@@ -242,7 +242,10 @@ def _as_target(
         own = [note for note in found.notes if note not in sets[0].study.notes]
         if len(sets[0].study.sampling.clustered) < len(study.sampling.clustered):
             own.append(
-                Note("It is a single cluster, so its people count as apart.", kind="one cluster")
+                Note(
+                    "The group is a single cluster, so its people count as apart.",
+                    kind="one cluster",
+                )
             )
         own = [n.about(group) if n.kind in _OF_TARGET else n for n in own]
         notes.keep(*own)

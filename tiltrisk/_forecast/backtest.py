@@ -80,6 +80,16 @@ def backtest(
     Returns
     -------
     Backtest
+
+    See Also
+    --------
+    forecast : The forecast that is tested.
+    benchmark_sites : The sites' own tilts.
+
+    References
+    ----------
+    Royston, Parmar and Sylvester. Construction and validation of a prognostic model across several
+    studies. Statistics in Medicine 2004;23:907-926.
     """
     method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
     errors = Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs)

@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-3  # share of the population, below which a group joins the nex
 
 @dataclass(frozen=True, eq=False)
 class Bands(Forgetful):
-    """The curves of some fits, for the population or for a validation in ``n`` people."""
+    """The curves of the given fits, for the population or for a validation in ``n`` people."""
 
     fits: TiltedFits
     n: float | None
@@ -55,7 +55,7 @@ class Bands(Forgetful):
         return np.append(0.0, values[starts[1:]]), means
 
     def _measure(self, item: Item, study: Study) -> Measure:
-        """Build a gain at a threshold, or the prevalence: everyone's, or that of one group."""
+        """Build a gain at a threshold, or the prevalence in everyone or in one risk group."""
         if item.at is None:
             return outcome_mean(study)
         if item.measure != "prevalence":
@@ -65,7 +65,7 @@ class Bands(Forgetful):
         return outcome_mean(study).within(edges[place] == item.at)
 
     def _forecast(self, points: list[list[Item]]) -> dict[Item, Distribution]:
-        """Return the forecasts of some points, a few at a time if the rows are many."""
+        """Return the forecasts of the given points, a few at a time if the rows are many."""
         self._study.require_probabilities("this curve")
         of_share = "logit" if self.fits.tilted.fitting.estimator.keeps_range else "none"
         size, mixtures = (

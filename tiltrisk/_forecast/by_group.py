@@ -113,7 +113,7 @@ class SubgroupForecasts(ByLevel[Forecast]):
         return self._stacked([made.summary_frame(alpha).reset_index() for made in self.values()])
 
     def _by_measure(self, alpha: float) -> Iterator[tuple[str, str, pd.DataFrame]]:
-        """Yield each measure, its name, and its numbers in the groups that have it."""
+        """Yield each measure, the measure's label, and a frame of the groups' numbers."""
         frames = [made.summary_frame(alpha).drop(columns="source") for made in self.values()]
         for findings in findings_in(self):
             measure = findings.fit.measure
@@ -194,7 +194,7 @@ class SubgroupForecasts(ByLevel[Forecast]):
 
 
 def sizes_in(groups: SubgroupForecasts) -> dict[Any, tuple[int, int, int]]:
-    """Return each group's rows in the target, those in the pilot, and the events among those."""
+    """Return each group's numbers of target rows, of pilot rows and of pilot events."""
     return groups._sizes  # noqa: SLF001
 
 
@@ -209,7 +209,7 @@ def _sizes(tilted: TiltedSets, members: Bools) -> tuple[int, int, int]:
 def _forecast_group(
     tilted: TiltedSets, number: int, name: str, n: float | None, notes: Notes
 ) -> Forecast | None:
-    """Return one group's forecast, with a note on whatever does not exist in it."""
+    """Return one group's forecast, and note each measure that the group lacks."""
     study = tilted.sets[0].study
     if not informed(study).in_group(number)[study.target_rows].any():
         notes.add(f"The target has nobody in {name}, so it is left out.", kind="left out")

@@ -87,8 +87,8 @@ def forecast(
 ) -> Forecast | SubgroupForecasts:
     """Forecast the prediction's performance in the target, over a distribution of the tilt.
 
-    It is a Bayesian prior or posterior predictive distribution. The outcome must be binary or
-    censored. `backtest` tries such forecasts on the source's sites.
+    The forecast is a Bayesian prior or posterior predictive distribution. The outcome must be
+    binary or censored. `backtest` tries such forecasts on the source's sites.
 
     Parameters
     ----------
@@ -111,6 +111,18 @@ def forecast(
     Returns
     -------
     Forecast, or with ``by`` SubgroupForecasts
+
+    See Also
+    --------
+    fit : The estimates at fixed values of eta.
+    recalibrate : The prediction, corrected for the target.
+
+    References
+    ----------
+    Steingrimsson, Robertson and Dahabreh. Sensitivity analysis for studies transporting prediction
+    models. arXiv:2306.08084, section 4, for the tilt.
+
+    Vickers and Elkin. Decision curve analysis. Medical Decision Making 2006;26:565-574.
 
     Examples
     --------

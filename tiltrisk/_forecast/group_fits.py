@@ -31,7 +31,7 @@ _DRAWS_AT_A_TILT = 12  # each of which is used with both signs
 
 
 class GroupFits(TiltedFits):
-    """The measures of the rows whose group has some ``number``, for a validation in n or none.
+    """The measures of the rows whose group has the given ``number``, for a validation in n or none.
 
     ``findings`` lack those that do not exist in the group.
     """
@@ -58,7 +58,7 @@ class GroupFits(TiltedFits):
         self._review_flagged(n)
 
     def of_own_rows(self, fitting: Fitting) -> Fitting:
-        """Return some fits for the group's rows."""
+        """Return the given fits, restricted to the group's rows."""
         return fitting.of_domain(
             mapped(lambda m: informed(m.study).in_group(self.number), fitting.models)
         )
@@ -129,7 +129,7 @@ class GroupFits(TiltedFits):
 def differences(
     groups: Sequence[GroupFits], forecasts: Sequence[dict[str, Distribution]], names: list[str]
 ) -> dict[str, Floats]:
-    """Return draws of some measures in the first of two groups, less the second.
+    """Return draws of the given measures in the first of two groups, less the second.
 
     The groups share each tilt. At a tilt their errors are correlated as they are at the centre,
     through the coefficients that they share. The draws are fixed.

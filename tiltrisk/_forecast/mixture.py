@@ -25,7 +25,7 @@ class Distribution(ABC):
     @property
     @abstractmethod
     def parts(self) -> tuple["Mixture", ...]:
-        """The mixtures of which it is the smallest."""
+        """The mixtures whose minimum is the forecast quantity."""
 
     @abstractmethod
     def share_below(self, point: float) -> float:
@@ -51,7 +51,7 @@ class Distribution(ABC):
         return self._share_to(value, _ROUNDING)
 
     def quantiles(self, shares: Iterable[float]) -> Floats:
-        """Return the values below which some shares lie."""
+        """Return the values below which the given shares lie."""
         with np.errstate(over="ignore"):
             return SCALES[self.scale].back(np.array([self._quantile(share) for share in shares]))
 
@@ -70,7 +70,8 @@ class Distribution(ABC):
 class Mixture(Distribution):
     """Equally weighted normal or t distributions. One without a spread is a point.
 
-    Their variances have two parts: that of the ``fit``, and that of any later ``validation``.
+    The components' variances have two parts: that of the ``fit``, and that of any later
+    ``validation``.
     """
 
     scale: str
@@ -81,7 +82,7 @@ class Mixture(Distribution):
 
     @property
     def parts(self) -> tuple["Mixture", ...]:
-        """Itself."""
+        """The mixtures that make up the forecast, which here is only one."""
         return (self,)
 
     @cached
@@ -109,14 +110,14 @@ class Mixture(Distribution):
         return self.centres + self.sds * critical_value(2 * (1 - share), self.df)
 
     def bracket(self, share: float) -> tuple[float, float]:
-        """Return the extremes of its parts' quantiles, among which the mixture's lies."""
+        """Return the extremes of the components' quantiles, which bracket the mixture's."""
         parts = self.quantiles_at_tilts(share)
         return parts.min(), parts.max()
 
 
 @dataclass(frozen=True, eq=False)
 class SmallerGain(Distribution):
-    """The gain over the better default: the smaller of those over treating none and treating all.
+    """The gain over the better default: the smaller of the gains over treating none and all.
 
     At each tilt the two are jointly normal, with that ``correlation``. ``of_validation`` is the
     correlation of a validation's errors alone.
@@ -154,7 +155,7 @@ class SmallerGain(Distribution):
         return float(np.mean(first + second - _both(first, second, self.correlation)))
 
     def bracket(self, share: float) -> tuple[float, float]:
-        """Return bounds on a quantile: either is less at most twice as often as one of them is."""
+        """Bracket a quantile: the minimum is low at most twice as often as the lower gain is."""
         low, high = (
             np.minimum(self.over_none.quantiles_at_tilts(p), self.over_all.quantiles_at_tilts(p))
             for p in (share / 2, share)

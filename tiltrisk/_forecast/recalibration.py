@@ -52,7 +52,8 @@ def recalibrate(
 ) -> Recalibration:
     """Find the intercept and the slope that calibrate the prediction in the target.
 
-    They are those of a logistic regression on logit h, from the case masses averaged over the tilt.
+    The two coefficients come from a logistic regression on logit h, from the case masses averaged
+    over the tilt.
 
     Parameters
     ----------
@@ -64,6 +65,15 @@ def recalibrate(
     Returns
     -------
     Recalibration
+
+    See Also
+    --------
+    learn_eta : A distribution of the tilt from the target's own outcomes.
+
+    References
+    ----------
+    Steyerberg and others. Validation and updating of predictive logistic regression models.
+    Statistics in Medicine 2004;23:2567-2586.
     """
     method = Method(estimator=estimator, trim=trim, n_folds=n_folds, seed=seed_from(rng))
     with computing(progress=None):
@@ -232,7 +242,7 @@ def _old_risk(data: DataSet, recipe: Recipe, notes: Notes) -> str:
 
 
 def _as_risks(risk: Any) -> Floats:
-    """Return some risks as floats, with NaN for those that are missing."""
+    """Return the given risks as floats, with NaN for a missing risk."""
     try:
         values = np.asarray(risk)
         if values.dtype == object:
@@ -385,7 +395,7 @@ def _usual_risks(new: Recalibration) -> TextTable:
 
 
 def risk_in_percent(risk: float) -> str:
-    """Write a risk for a table of them."""
+    """Write a risk as a percentage, for a table of old and new risks."""
     return f"{risk:.1%}" if risk >= 0.00995 else f"{100 * risk:.2g}%"
 
 

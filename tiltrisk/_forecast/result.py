@@ -128,7 +128,8 @@ class Forecast(Result):
     def compare(self, other: Forecast, *, alpha: float = 0.05) -> pd.DataFrame:
         """Forecast the difference between two groups: this one, less the other.
 
-        They share the population's tilt, so it can be surer than their two ranges suggest, or less.
+        The groups share the population's tilt, so the difference can be surer than their two ranges
+        suggest, or less.
 
         Parameters
         ----------
@@ -240,7 +241,7 @@ class Forecast(Result):
     def decision_curve_frame(
         self, thresholds: ArrayLike | None = None, *, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Forecast the net benefit at each of some thresholds.
+        """Forecast the net benefit at each of the given thresholds.
 
         Parameters
         ----------

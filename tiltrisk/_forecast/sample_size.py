@@ -40,7 +40,7 @@ def sample_size(
 ) -> pd.Series:
     """Find how many people a validation in the target needs, for 95% intervals of given widths.
 
-    They are taken as a simple random sample, with complete follow-up. For a model from
+    The people are taken as a simple random sample, with complete follow-up. For a model from
     `from_prediction`, eta = 0 means that the prediction is right.
 
     Parameters
@@ -56,6 +56,15 @@ def sample_size(
     -------
     Series
         The number of people, by measure.
+
+    See Also
+    --------
+    forecast : With ``n``, what a validation of that size will show.
+
+    References
+    ----------
+    Riley and others. Minimum sample size for external validation of a clinical prediction model
+    with a binary outcome. Statistics in Medicine 2021;40:4230-4251.
     """
     is_usable = isinstance(width, Mapping) and len(width) > 0
     if not is_usable or min(finite_number("width", w) for w in width.values()) <= 0:
@@ -104,7 +113,7 @@ def sizes_for(
 
 
 def _people(name: str, value: float, variance: float, width: float) -> float:
-    """Return the size at which an interval has some width. ``variance`` is that of one person."""
+    """Return the sample size that gives an interval's width, from one person's ``variance``."""
     z = critical_value(0.05, None)
     wald = variance * (2 * z / width) ** 2
     if MEASURES[name].scale != "logit" or width >= 1:

@@ -1,7 +1,7 @@
 """A measure's errors at every tilt of a distribution.
 
-They change slowly, so they are found only on a cross: at the centre, and at the ends of the middle
-95% of eta and of its slope. What eta does to them is then added to what the slope does.
+The errors change slowly, so they are found only on a cross: at the centre, and at the ends of the
+middle 95% of eta and of its slope. What eta does to them is then added to what the slope does.
 """
 
 from contextlib import suppress
@@ -31,7 +31,7 @@ class Uncorrected(NamedTuple):
 
 
 def uncorrected_values(analysis: Analysis, n: float | None) -> dict[Item, Uncorrected]:
-    """Return those of each measure that has an estimate, for a validation in n people or none."""
+    """Return each estimable measure's uncorrected value, and variance in a validation of n."""
     found = {}
     for item, measure in analysis.measures.items():
         with suppress(EstimationError):
@@ -52,7 +52,7 @@ class TiltErrors(NamedTuple):
 
 
 class AtTilt(NamedTuple):
-    """One measure at one tilt: its estimates, and the mean over the sets of its plain values."""
+    """A measure at one tilt: the pooled estimates, and the sets' mean uncorrected value."""
 
     estimates: Estimates
     uncorrected: Uncorrected
@@ -65,11 +65,11 @@ class AtTilt(NamedTuple):
         return cls(estimates, Uncorrected(*np.mean([values[item] for values in by_set], axis=0)))
 
     def on(self, scale: str) -> Floats:
-        """Return the plain value on some scale."""
+        """Return the plain value on the given scale."""
         return SCALES[scale].forward(np.array([self.uncorrected.value]))
 
     def errors(self, scale: str) -> TiltErrors:
-        """Return its errors on some scale."""
+        """Return the measure's bias correction and variances, on the given scale."""
         forward, derivative, _ = SCALES[scale]
         estimate, uncorrected = self.estimates.estimate, np.array([self.uncorrected.value])
         correction = np.nan_to_num(
@@ -86,7 +86,7 @@ class AtTilt(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """One axis of the cross: the errors at its middle and at its ends.
+    """One axis of the cross: the errors at the axis's middle and ends.
 
     ``weights`` give each of those, in rising order, its share at every point of the distribution.
     """
@@ -96,7 +96,7 @@ class Axis(NamedTuple):
     weights: Floats
 
     def _values(self, part: str) -> Floats:
-        """Return one of the errors at each node, in rising order, and then at the middle."""
+        """Return one kind of error at each node, in rising order, and then at the middle."""
         nodes = [*sorted(self.errors), self.middle]
         return np.array([float(getattr(self.errors[node], part)[0]) for node in nodes])
 

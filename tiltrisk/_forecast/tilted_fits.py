@@ -35,14 +35,14 @@ _AS_GOOD_AS_NORMAL = 1e9  # degrees of freedom
 
 
 class TiltedFits:
-    """Everyone's measures over a distribution. ``findings`` are those at its centre."""
+    """Everyone's measures over a distribution. ``findings`` are the fits at the centre."""
 
     def __init__(self, tilted: TiltedSets) -> None:
         self.tilted, self.notes = tilted, Notes(tilted.notes)
         self.findings: dict[str, Findings] = tilted.findings
 
     def of_own_rows(self, fitting: Fitting) -> Fitting:
-        """Return some fits for the rows that these describe."""
+        """Return the given fits, restricted to the rows that are being forecast."""
         return fitting
 
     def at_tilt(
@@ -85,7 +85,7 @@ class TiltedFits:
     def others(
         self, scales: dict[Item, str], build: Callable[[Item, Study], Measure], n: float | None
     ) -> dict[Item, Distribution]:
-        """Return the forecasts of further measures, on some scales. ``build`` makes each.
+        """Return the forecasts of further measures, on the given scales. ``build`` makes each.
 
         Each item's place ``at`` is a threshold on the prediction. Where both gains are asked for,
         and the prevalence, the gain over the better default is there too.
@@ -119,7 +119,7 @@ class TiltedFits:
         scales: dict[Item, str],
         n: float | None,
     ) -> dict[Item, Mixture]:
-        """Return the forecasts of some measures, given their fits at the centre.
+        """Return the forecasts of the given measures, given their fits at the centre.
 
         ``middle`` are the fits there of the rows of ``fitting``, which may be bins.
         """
@@ -161,8 +161,8 @@ class TiltedFits:
     ) -> SmallerGain:
         """Join the gains over treating none and treating all.
 
-        They differ by the net benefit of treating all, (prevalence - t) / (1 - t). So the variance
-        of the prevalence gives the covariance of their fits.
+        The two gains differ by the net benefit of treating all, (prevalence - t) / (1 - t). So the
+        variance of the prevalence gives the covariance of their fits.
         """
         sides = Item("net_benefit", at=at), Item(OVER_ALL, at=at)
         first, second, prevalence = (
@@ -181,7 +181,7 @@ class TiltedFits:
         return SmallerGain.of(over_none, over_all, float(correlation), n)
 
     def members(self, study: Study) -> Bools:
-        """Return the rows of the population that these fits describe."""
+        """Return the rows of the population that is being forecast."""
         return np.ones(study.n_rows, bool) if study.nested or study.table else study.in_source == 0
 
     def default_at(self, threshold: float) -> str:
@@ -198,7 +198,7 @@ class TiltedFits:
         return ends[:, 0].min(), ends[:, 1].max()
 
     def _at_points(self, at_nodes: Floats, item: Item) -> Floats | None:
-        """Return a measure at every tilt. None would leave it out."""
+        """Return a measure at every tilt. A subclass may return None to leave the measure out."""
         return self.tilted.grid.at_points(at_nodes, term_for(item.measure).words)
 
     def _widened(self, errors: TiltErrors, item: Item, n: float | None) -> TiltErrors:
@@ -213,7 +213,7 @@ def _axis(
     fits: dict[float, dict[Item, AtTilt]],
     weights_for: Callable[[tuple[float, ...]], Floats],
 ) -> Axis:
-    """Return one measure's errors along an axis, at the tilts where it has them."""
+    """Return a measure's errors along an axis, at the tilts where the errors exist."""
     errors = {at: found[item].errors(scale) for at, found in fits.items() if item in found}
     errors = {at: each for at, each in errors.items() if at == middle or np.isfinite(each).all()}
     return Axis(middle, errors, weights_for(tuple(sorted(errors))))

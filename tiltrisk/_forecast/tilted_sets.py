@@ -38,7 +38,7 @@ _FOR_THE_GAIN = "net_benefit", OVER_ALL, "prevalence"
 
 
 class TiltedSets:
-    """What the forecasts of one call share. ``fitting`` and ``findings`` are those at the centre.
+    """The data sets that one call's forecasts share, with the fits at the distribution's centre.
 
     ``given`` is the user's distribution, and ``eta`` is that as it bears on these patients.
     ``prepare`` changes each data set once the evidence has been applied to it. ``pilot`` is the
@@ -109,7 +109,7 @@ class TiltedSets:
         return can_bin(self.sets[0].study)
 
     def for_grid(self, thresholds: Sequence[float] | None = None) -> Fitting:
-        """Return the fits of all the rows, or of bins that some thresholds do not cut.
+        """Return the fits of all the rows, or of bins that the given thresholds do not cut.
 
         By default that is the forecast's own threshold.
         """
@@ -126,7 +126,7 @@ class TiltedSets:
         return self._fits_of_bins[cuts]
 
     def analysis(self, fitting: Fitting, k: int, eta: Floats, slope: float) -> Analysis:
-        """Return set k's analysis at some values of eta, and at one slope.
+        """Return set k's analysis at the given values of eta, and at one slope.
 
         On a ridge those are linear values, and eta itself moves to give their prevalence.
         """
@@ -156,7 +156,7 @@ class TiltedSets:
         return replace(analysis, models=models, eta=self._etas_on_ridge[key], anchors=anchors)
 
     def on_grid(self, fitting: Fitting, read: Callable[[Analysis], Sequence[Floats]]) -> Floats:
-        """Return the mean over the sets of some values, by value, eta and slope."""
+        """Return the mean over the sets of the given values, by value, eta and slope."""
         etas, slopes = self.grid.eta_nodes, self.grid.slope_nodes
         size = len(etas) if self.is_binned else _BATCH
         if informed(fitting.models[0].study).moves_on_ridge:

@@ -33,14 +33,14 @@ class Covariate:
 
     @property
     def width(self) -> int:
-        """The number of columns that it takes as a main effect."""
+        """The number of design columns that the covariate takes as a main effect."""
         if self.levels is not None:
             return len(self.levels) - 1
         return 1 if self.values.ndim == 1 else self.values.shape[1]
 
 
 def read_covariate(expression: Expression, rows: Ints, notes: Notes) -> Covariate:
-    """Evaluate an expression in some rows, and refuse what cannot be meant as a covariate."""
+    """Evaluate an expression in the given rows, and refuse what cannot be meant as a covariate."""
     label = expression.label
     variables = frozenset(column.name for column in expression.columns)
     if expression.bare and expression.columns[0].kind == "labels":

@@ -18,7 +18,7 @@ from .terms import Product
 
 @dataclass(frozen=True)
 class Coding:
-    """Each column's neutral name and term, and the function that builds them for some rows."""
+    """Each column's neutral name and term, and the function that builds them for the given rows."""
 
     columns: list[tuple[str, frozenset[int]]]
     build: Callable[[Ints], Floats]

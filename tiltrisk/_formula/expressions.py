@@ -74,12 +74,12 @@ class Expression:
 
     @property
     def columns(self) -> list[Column]:
-        """The columns that it reads."""
+        """The columns that the expression reads."""
         return list(self.inputs.values())
 
     @cached
     def values_in_gaps(self) -> dict[Column, Bools]:
-        """For each column with gaps, the rows in which they alone do not leave it undefined."""
+        """For each column with gaps, the rows where the expression has a value despite the gap."""
         return {
             c: self._is_defined(c, c.missing)
             for c in self.columns
@@ -87,7 +87,7 @@ class Expression:
         }
 
     def _is_defined(self, column: Column, blank: Bools) -> Bools:
-        """Evaluate it with one column blank in some rows, and no gaps in the others."""
+        """Say where the expression has a value, if one column is blank and no other is."""
         inputs = {}
         for name, each in self.inputs.items():
             filled = np.where(each.missing, each.missing.argmin(), np.arange(self.n_rows))
@@ -99,7 +99,7 @@ class Expression:
         return np.zeros(self.n_rows, dtype=bool) if defined is None else defined
 
     def rows_with_value(self) -> Bools | None:
-        """Return the rows in which it has a value, or None if the gaps stop its evaluation."""
+        """Return the rows in which the expression has a value, or None if gaps stop it."""
         try:
             return ~self.plain(self._value(np.arange(self.n_rows), Trace()), self.n_rows).missing
         except (InputError, TypeError):
@@ -107,7 +107,7 @@ class Expression:
 
     @cached
     def needs(self) -> list[Column]:
-        """Its columns, each missing only in the gaps that the expression does not fill by itself.
+        """The expression's columns, each missing only where the expression leaves the gap.
 
         A value in a gap is meant if the expression asks about gaps, or passes on those that it
         reads. One from a test such as isin(), which takes every gap as a no, is not.
@@ -132,11 +132,11 @@ class Expression:
         ]
 
     def missing(self) -> Bools:
-        """Return the rows in which a gap in its columns leaves it without a value."""
+        """Return the rows in which a gap in a column leaves the expression without a value."""
         return missing_in(self.needs, self.n_rows)
 
     def check_text(self, rows: Ints, notes: Notes) -> None:
-        """Look over the text columns that it reads."""
+        """Check the text columns that the expression reads, for misspelt labels."""
         for column in self.columns:
             if column.kind == "labels":
                 levels = levels_of(column.take(rows))
@@ -147,7 +147,7 @@ class Expression:
                 text.warn_of_twins(column.name, levels, notes)
 
     def evaluate(self, rows: Ints, notes: Notes) -> Any:
-        """Return its value in some rows, given in rising order."""
+        """Return the expression's value in the given rows, which are in rising order."""
         if self.bare:
             return self.columns[0].take(rows)
         trace = Trace()
@@ -183,7 +183,7 @@ class Expression:
             ) from error
 
     def _require_values(self, value: Any, n_rows: int, trace: Trace) -> None:
-        """Refuse a result that a look-up, or an undefined number, has left missing in some rows."""
+        """Refuse a result that a look-up or an undefined number has left missing in some row."""
         if np.shape(value)[:1] != (n_rows,):
             return
         missing = np.asarray(pd.isna(value)).reshape(n_rows, -1).sum(axis=1) > 0
@@ -222,7 +222,7 @@ class Expression:
         return read_column(self.label, value if isinstance(value, pd.Series) else pd.Series(value))
 
     def series(self, rows: Ints, notes: Notes) -> pd.Series:
-        """Return its value as one column, as an outcome, an indicator or a subset needs."""
+        """Return the expression's value as one column, for an outcome, indicator or subset."""
         if self.bare:
             return self.evaluate(rows, notes)
         self.check_text(rows, notes)
@@ -327,7 +327,7 @@ def _calls(tokens: list[Token], scope: Scope) -> Iterator[Expression]:
 
 @dataclass
 class _Translation:
-    """Python source for some tokens, with what its neutral names stand for."""
+    """Python source for the given tokens, with what its neutral names stand for."""
 
     scope: Scope
     inputs: dict[str, Column] = field(default_factory=dict)

@@ -117,7 +117,7 @@ def _combine(*values: Any) -> list[Any]:
 
 
 def _limited(spline: Any) -> Any:
-    """Return one of patsy's splines, with its size checked before it is built."""
+    """Return a patsy spline that checks the size of the basis before building it."""
 
     def build(x: Any, df: Any = None, knots: Any = None, *rest: Any, **options: Any) -> Any:
         checked_size("the number of knots", 0 if knots is None else np.size(knots), 0, len(x))
@@ -167,7 +167,7 @@ _ELEMENTWISE = {
     "sqrt": np.sqrt,
 }
 
-# These keep their meaning whatever the caller has under the same names.
+# The following functions keep their meaning whatever the caller has under the same names.
 RESERVED: dict[str, Any] = {"C": _categorical, "I": lambda x: x, "s": smooth}
 
 MAKES_FACTOR = ("C", "factor", "as.factor", "ordered", "relevel")

@@ -187,7 +187,7 @@ def _range(first: float, last: float) -> Floats:
 
 
 def _look_up(values: Any, table: Any, trace: Trace, is_filled: bool) -> pd.Series:
-    """Return each value's entry in a table, as pandas' map does, and trace those that it lacks.
+    """Return each value's entry in a table, as pandas' map does, and trace the absent values.
 
     ``is_filled`` says that fillna() follows, which could not add a level to a factor.
     """

@@ -183,7 +183,7 @@ def right_hand_side(source: str, option: str) -> list[Token]:
 
 
 def refuse_random_effects(tokens: list[Token]) -> None:
-    """Raise an error for a bar in brackets that group terms, as against those of a call."""
+    """Raise an error for a bar inside brackets that group terms, as lme4's random effects have."""
     i = 0
     while i < len(tokens):
         token = tokens[i]

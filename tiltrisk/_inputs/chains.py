@@ -29,7 +29,7 @@ class Variable:
 
     @classmethod
     def standardised(cls, values: Floats, missing: Bools) -> "Variable":
-        """Scale the rows of ``values`` by their observed parts, and drop those that never vary."""
+        """Scale the rows of ``values`` by their observed parts, and drop the constant rows."""
         values = values[np.ptp(values[:, ~missing], axis=1) > 0]
         observed = values[:, ~missing]
         scaled = (values - observed.mean(axis=1, keepdims=True)) / observed.std(
@@ -61,7 +61,7 @@ class Chain(Forgetful):
 
     @cached
     def _opening(self) -> list[Ints]:
-        """For each incomplete variable, the other columns less those of its later twins.
+        """For each incomplete variable, the other columns, less the columns of later twins.
 
         Twins all but determine each other, so where both are missing they would hold each other at
         the random start. In the first sweeps the earlier one is therefore drawn without the later.

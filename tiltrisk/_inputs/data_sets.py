@@ -96,7 +96,7 @@ class Recipe:
 
     @property
     def is_fixed(self) -> bool:
-        """Whether it holds no object or function of the user's, apart from the prediction."""
+        """Whether the recipe holds no object or function of the user's but the prediction."""
         scoring, modelling = self.options.scoring, self.options.modelling
         held = scoring.loss, scoring.tilt, *values_of(modelling), *self.names.values()
         return all(value is None or isinstance(value, _FIXED) for value in held)

@@ -212,7 +212,7 @@ def outcome_parts(options: Options, scope: Scope) -> list[Expression]:
 def read_coding(
     parts: list[Expression], options: Options, rows: Ints, notes: Notes, sample: str = "source"
 ) -> OutcomeCoding:
-    """Read the outcome, or its time and status, in some rows. Only a pilot may have no events."""
+    """Read the outcome, or its time and status, in the given rows. Only a pilot may lack events."""
     event, horizon, loss = options.scoring.event, options.scoring.horizon, options.scoring.loss
     response = [column for part in parts for column in part.columns]
     if len(parts) == 2:

@@ -51,7 +51,7 @@ class Modelling:
 
     @property
     def sides(self) -> dict[str, Any]:
-        """The right-hand sides among them. A working model may be a learner instead."""
+        """The working models that are right-hand sides, as against learners."""
         models = {"outcome_model": self.outcome_model, "selection_model": self.selection_model}
         others = {"instruments": self.instruments, "censoring_model": self.censoring_model}
         sides = {name: side for name, side in models.items() if isinstance(side, str)}
@@ -105,7 +105,7 @@ class Gaps:
 class Options:
     """The formula and the groups. ``exog`` names the columns of the array constructor.
 
-    Unless it ``has_source``, all rows are the target's, and the formula may lack an outcome.
+    Without ``has_source``, all rows are the target's, and the formula may lack an outcome.
     """
 
     formula: Formula

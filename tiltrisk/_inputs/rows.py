@@ -22,7 +22,7 @@ from ..exceptions import InputError
 
 @dataclass
 class Rows:
-    """The rows of each sample: all of them, and those still in use.
+    """The rows of each sample: all that were given, and the rows still in use.
 
     ``eligible`` are those that the subset keeps. A target that is only a table has no rows.
     ``lost`` marks the rows that were dropped for missing values.
@@ -89,7 +89,7 @@ class Rows:
         return self.used["source"] | self.used["target"]
 
     def only(self, source: Bools, target: Bools) -> "Rows":
-        """Return the rows with other samples, which are chosen among those in use."""
+        """Return a new source and target, chosen from the rows in use."""
         everyone = {"source": self.everyone["source"] & ~target}
         everyone["target"] = self.everyone["target"] | target
         used = {"source": self.used["source"] & source & ~target, "target": self.in_use & target}
@@ -100,7 +100,7 @@ class Rows:
     def drop_missing(
         self, columns: list[Column], samples: tuple[str, ...] = ("source", "target")
     ) -> None:
-        """Drop the rows of some samples in which any of the columns is missing."""
+        """Drop the rows of the given samples in which any of the columns is missing."""
         missing = missing_in(columns, len(self.in_use))
         for sample in samples:
             lost = missing & self.used[sample]

@@ -46,7 +46,7 @@ class Calibration(Forgetful, Measure):
         return cls(log_odds, columns, np.array([0, 1 / unit]), 1.0)
 
     def within(self, members: Bools) -> Measure:
-        """Return the measure of a subgroup: that of the masses times its indicator."""
+        """Return the measure in a subgroup, whose masses are multiplied by its indicator."""
         return replace(self, members=both(self.members, members), whole=self.whole or self)
 
     @cached
@@ -108,6 +108,8 @@ class Calibration(Forgetful, Measure):
     def gradient(self, population: Population) -> Combination:
         """Return the derivative of the measure in the population's masses."""
         coef, hessian = self._fit(population)
+        # The score sum (Y - expit(offset + x'b)) x is 0, so a unit of mass moves b by H^-1 times
+        # its own score.
         direction = solve_linear(hessian, np.broadcast_to(self.pick, coef.shape))
 
         def parts(rows: slice) -> tuple[Floats, Floats]:

@@ -41,7 +41,7 @@ class Entry:
 
 
 def natural_range(scale: str, high: float = np.inf) -> tuple[float, float]:
-    """Return the range of a measure on some scale."""
+    """Return the range of a measure on the given scale."""
     return {"logit": (0, 1), "log": (0, np.inf), "log(x - 1)": (1, np.inf)}.get(
         scale, (-np.inf, high)
     )
@@ -64,7 +64,7 @@ def outcome_mean(study: Study) -> Measure:
 
 
 def _rate(study: Study, threshold: float, positive: bool, of_verdict: bool) -> Measure:
-    """Return those rightly called positive, or negative, among that verdict or that outcome."""
+    """Return the share of right verdicts, among one verdict's people or one outcome's."""
     called, one = 1.0 * ((is_flagged(study.prediction, threshold)) == positive), study.one.base
     right, truly = (Quantity(0 * x, x) if positive else Quantity(x, -x) for x in (called, one))
     return ratio(right, Quantity(called) if of_verdict else truly)

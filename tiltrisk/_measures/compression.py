@@ -26,7 +26,7 @@ _LEAST_ROWS = 20_000  # from which nodes in bins pay
 
 @dataclass(frozen=True, eq=False)
 class Nodes(ABC):
-    """The nodes' logit h, as ``offset``, and their columns. ``slopes`` are those in logit h."""
+    """Nodes with their logit h as ``offset``. ``slopes`` are the columns' slopes in logit h."""
 
     offset: Floats
     regressors: Regressors

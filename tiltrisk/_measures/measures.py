@@ -24,7 +24,7 @@ class Measure(ABC):
 
     @abstractmethod
     def within(self, members: Bools) -> "Measure":
-        """Return the measure of a subgroup: that of the masses times its indicator."""
+        """Return the measure in a subgroup, whose masses are multiplied by its indicator."""
 
     @abstractmethod
     def value(self, population: Population) -> Floats:
@@ -36,16 +36,16 @@ class Measure(ABC):
 
 
 class OfTotals(Measure):
-    """A formula of some quantities' totals, as its numerator and denominator.
+    """A formula of the given quantities' totals, as its numerator and denominator.
 
-    Its gradient is found by a complex step, which is exact to rounding.
+    The gradient is found by a complex step, f'(x) = Im f(x + ih) / h, which is exact to rounding.
     """
 
     def __init__(self, formula: Callable[..., tuple[Floats, Floats]], *parts: Quantity) -> None:
         self.formula, self.quantities = formula, parts
 
     def within(self, members: Bools) -> Measure:
-        """Return the measure of a subgroup: that of the masses times its indicator."""
+        """Return the measure in a subgroup, whose masses are multiplied by its indicator."""
         return OfTotals(self.formula, *(part.within(members) for part in self.quantities))
 
     def value(self, population: Population) -> Floats:
@@ -79,13 +79,13 @@ class AreaUnderCurve(Measure):
     rows: Ints | None = None
 
     def within(self, members: Bools) -> Measure:
-        """Return the measure of a subgroup: that of the masses times its indicator."""
+        """Return the measure in a subgroup, whose masses are multiplied by its indicator."""
         places = np.flatnonzero(members if self.rows is None else members[self.rows])
         rows = places if self.rows is None else self.rows[places]
         return AreaUnderCurve(Ranking(self.ranking.values[self.ranking.group[places]]), rows)
 
     def _among(self, values: Floats) -> Floats:
-        """Return the measure's own rows of some values that cover all the rows."""
+        """Return the measure's own rows of the given values that cover all the rows."""
         return values if self.rows is None else values[..., self.rows]
 
     def _in_block(self, block: slice, cases: Floats) -> tuple[slice, Floats]:
@@ -134,6 +134,8 @@ class AreaUnderCurve(Measure):
             cases = gain[k, rows]
             others = everyone[k, rows] - cases
             above, below = cases.sum() - self.ranking.below(cases), self.ranking.below(others)
+            # The area is concordant pairs over all pairs. A unit of mass adds its own concordant
+            # pairs to the first and its own pairs to the second, without those within its row.
             as_other = (above - cases / 2 - area * (cases.sum() - cases)) / pairs
             as_case = (below - others / 2 - area * (others.sum() - others)) / pairs
             gain[k] = 0.0

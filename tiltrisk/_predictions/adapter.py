@@ -57,10 +57,10 @@ class FittedModel(ABC):
 
     @abstractmethod
     def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
-        """Return the prediction of ``outcome`` for some rows."""
+        """Return the prediction of ``outcome`` for the given rows."""
 
     def predict_either_way(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
-        """Predict from the user's own columns or, if the model refuses those, from converted."""
+        """Predict from the user's own columns or, if the model refuses, from converted columns."""
         try:
             return self.predict(rows, outcome, notes)
         except TiltRiskError:
@@ -177,7 +177,7 @@ class SurvivalModel(FittedModel):
 
     @abstractmethod
     def survival(self, rows: Ints, horizon: float, notes: Notes) -> Floats:
-        """Return that chance for some rows."""
+        """Return the chance of no event by the horizon, in the given rows."""
 
     def require_reach(self, last_time: float, horizon: float, where: str = "") -> None:
         """Raise an error if the model's baseline ends before the horizon."""
@@ -188,7 +188,7 @@ class SurvivalModel(FittedModel):
             )
 
     def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
-        """Return the prediction of ``outcome`` for some rows."""
+        """Return the prediction of ``outcome`` for the given rows."""
         if outcome.survival is None:
             raise self.refusal(
                 "is a survival model, which needs Surv(time, status) as the outcome, and horizon=. "

@@ -45,7 +45,7 @@ class LifelinesModel(SurvivalModel):
         return list(dict.fromkeys(names))
 
     def survival(self, rows: Ints, horizon: float, notes: Notes) -> Floats:
-        """Return that chance for some rows."""
+        """Return the chance of no event by the horizon, in the given rows."""
         frame, last = self.frame(rows), self.times.max()
         for name in self.strata:  # as a categorical, its empty levels would be visited too
             frame[name] = np.asarray(frame[name])

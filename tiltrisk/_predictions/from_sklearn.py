@@ -46,7 +46,7 @@ class ScikitLearnModel(FittedModel):
         return frame.to_numpy() if self.names is None else frame.reindex(columns=self.names)
 
     def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
-        """Return the prediction of ``outcome`` for some rows."""
+        """Return the prediction of ``outcome`` for the given rows."""
         if not hasattr(self.model, "classes_"):
             return np.ravel(self.model.predict(self.features(rows)))
         if not (outcome.binary and hasattr(self.model, "predict_proba")):
@@ -61,7 +61,7 @@ class ScikitSurvivalModel(SurvivalModel, ScikitLearnModel):
     """An estimator of scikit-survival."""
 
     def survival(self, rows: Ints, horizon: float, notes: Notes) -> Floats:
-        """Return that chance for some rows."""
+        """Return the chance of no event by the horizon, in the given rows."""
         model, features = self.model, self.features(rows)
         while _parts(model):
             *steps, last = _parts(model)

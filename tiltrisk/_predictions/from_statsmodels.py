@@ -79,7 +79,7 @@ class StatsmodelsModel(FittedModel):
         )
 
     def predict(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Floats:
-        """Return the prediction of ``outcome`` for some rows."""
+        """Return the prediction of ``outcome`` for the given rows."""
         model = self.model.model
         features = self.features(rows)
         if hasattr(model, "k_inflate") and model.exog is None:
@@ -101,7 +101,7 @@ class StatsmodelsModel(FittedModel):
         return predicted
 
     def n_trained_on(self, outcome: OutcomeCoding) -> int:
-        """Count the rows with an outcome that recur among those which the results hold."""
+        """Count the rows with an outcome that the statsmodels results were fitted to."""
         model, rows = self.model.model, outcome.rows
         if model.exog is None or np.ndim(model.endog) != 1 or not len(rows):
             return 0
@@ -149,7 +149,7 @@ class PHRegModel(SurvivalModel, StatsmodelsModel):
     """The results of a Cox regression."""
 
     def survival(self, rows: Ints, horizon: float, notes: Notes) -> Floats:
-        """Return that chance by Breslow's sum. statsmodels' own leaves out its last event time."""
+        """Return the survival by Breslow's sum. statsmodels' own omits the last event time."""
         model = self.model.model
         if model.surv.nstrat > 1:
             raise self.refusal(

@@ -45,7 +45,7 @@ class Prediction:
 
     @property
     def may_be_flexible(self) -> bool:
-        """Whether it could be a learner, and not a column, an equation or a regression."""
+        """Whether the prediction could be a learner's, and not a column, equation or regression."""
         return self.kind == "function" or isinstance(self.model, ScikitLearnModel)
 
     def recorded(self, values: Any) -> "Prediction":
@@ -53,7 +53,7 @@ class Prediction:
         return Prediction(self.description, [], lambda rows, *_: values[rows], self.kind)
 
     def for_rows(self, rows: Ints, outcome: OutcomeCoding, notes: Notes) -> Column:
-        """Return the predictions for some rows, of which a few may be missing."""
+        """Return the predictions for the given rows, of which a few may be missing."""
         try:
             with caught_warnings() as caught:
                 values = pd.Series(self.compute(rows, outcome, notes))

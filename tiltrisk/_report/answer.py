@@ -57,7 +57,7 @@ def _paragraphs(contents: Contents, decision: Decision, brevity: int) -> list[st
 
 
 def subject_of(facts: ModelFacts, in_full: bool = True) -> str:
-    """Name the model, its outcome and any horizon, as far as they have names that fit."""
+    """Name the model, the outcome and any horizon, as far as their names fit a sentence."""
     name = facts.word("prediction", "")
     if not name and facts.prediction.isidentifier():
         name = f"the model ‘{facts.word(facts.prediction)}’"
@@ -97,7 +97,7 @@ def _wrong_side(measure: str, limit: float) -> str:
 
 
 def _verdict(outlook: Outlook, subject: str, threshold: float, is_new: bool) -> str:
-    """Give the bold verdict, which is that of the model that is advised."""
+    """Give the bold verdict, which is about the model that is advised."""
     using = f"Once recalibrated, using {subject}" if is_new else f"Using {subject}"
     very = "very " if outlook.certainty >= SURE else ""
     if outlook.default:

@@ -17,7 +17,7 @@ _LEAST_SHARE = 0.02
 class Outlook:
     """A forecast's medians and ranges, and its chances of helping and of doing harm.
 
-    Those are None without a threshold.
+    The chances are None without a threshold.
     """
 
     forecast: Forecast
@@ -36,17 +36,17 @@ class Outlook:
 
     @property
     def is_likely_to_help(self) -> bool:
-        """Whether it is."""
+        """Whether the model is likely to beat both treating all and treating none."""
         return (self.helps or 0) >= LIKELY
 
     @property
     def is_likely_to_harm(self) -> bool:
-        """Whether it is."""
+        """Whether the model is likely to do worse than the better default."""
         return (self.harms or 0) >= LIKELY
 
     @property
     def certainty(self) -> float:
-        """The larger of its two chances."""
+        """The larger of the chances that the model helps and that it harms."""
         return max(self.helps or 0, self.harms or 0)
 
     @property
@@ -57,23 +57,23 @@ class Outlook:
 
     @property
     def least_gain(self) -> float:
-        """The gain below which it is next to nothing."""
+        """The gain in net benefit below which a model is said to gain next to nothing."""
         prevalence = self.frame.loc["prevalence", "estimate"]
         return min(_LEAST_GAIN, _LEAST_SHARE * min(prevalence, 1 - prevalence))
 
     @property
     def gains_little(self) -> bool:
-        """Whether its median gain is next to nothing, or is a loss."""
+        """Whether the model's median gain is next to nothing, or is a loss."""
         return bool(self.frame.loc["net_benefit_gain", "estimate"] < self.least_gain)
 
     @property
     def cannot_gain(self) -> bool:
-        """Whether even the top of its gain's range is small."""
+        """Whether even the top of the range of the model's gain is small."""
         return bool(self.frame.loc["net_benefit_gain", "upper"] < 2.5 * self.least_gain)
 
     @property
     def miscalibration(self) -> str:
-        """What is wrong with its risks, if a whole range lies off its ideal; or nothing."""
+        """What is wrong with the model's risks, if a whole range misses the ideal value."""
         for name, if_above, if_below in [
             ("observed_expected", "too low", "too high"),
             ("calibration_slope", "too close together", "too extreme"),

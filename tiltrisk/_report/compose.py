@@ -57,9 +57,9 @@ def report(
 ) -> Report:
     """Run the whole analysis, and write it up as one self-contained HTML page.
 
-    Its numbers are those of the separate calls. With a distribution, the appendix's results at
-    single values of eta keep its central slope. After `learn_eta` they also take the joint fit as
-    their outcome model, so they differ from a plain `validation_table`.
+    The report's numbers are the same as the separate calls give. With a distribution, the
+    appendix's results at single values of eta keep its central slope. After `learn_eta` they also
+    take the joint fit as their outcome model, so they differ from a plain `validation_table`.
 
     Two defaults differ where they would mislead: it
     uses ``cov_type="auto"`` if the sandwich gets a warning, and odds ratios from 1/2 to 2 if one
@@ -96,6 +96,14 @@ def report(
     Returns
     -------
     Report
+
+    See Also
+    --------
+    validation_table, forecast, recalibrate, bounds, compare : The analyses that the page lays out.
+
+    References
+    ----------
+    Collins and others. TRIPOD+AI statement. BMJ 2024;385:e078378.
     """
     study = study_of(self)
     is_unset = eta is None and prevalence is None and mean is None and not eta_slope
@@ -136,7 +144,7 @@ def report(
     with computing(progress):
         with one_call(muted=True):  # the calls repeat one another's warnings
             page, warnings = lay_out(gather_contents(self, options), str(title))
-        # Those of the data, and of the distribution, were raised when each was made.
+        # The warnings of the data, and of the distribution, were raised when each was made.
         doubts = () if distribution is None else evidence_of(distribution).doubts
         Notes([*study.notes, *doubts]).keep(*warnings)
     return page

@@ -124,7 +124,7 @@ class Contents:
 
     @property
     def forecast(self) -> Forecast | None:
-        """That of the model as it is, if there is a distribution."""
+        """The forecast of the model as it stands, if there is a distribution."""
         return None if self.decision is None else self.decision.old.forecast
 
     @property
@@ -203,7 +203,7 @@ def _range_of_eta(
 def _measures(
     options: ReportOptions, is_binary: bool, is_anchored: bool
 ) -> tuple[list[str], list[str]]:
-    """Return the measures that lead, and all those of the table."""
+    """Return the measures that lead the report, and all the measures of the table."""
     if not is_binary:
         return ["risk"], options.measures
     main = ["observed_expected", "auc"]
@@ -219,7 +219,7 @@ def _doubts_the_sandwich(tables: Sequence[ValidationTable]) -> bool:
 
 
 class _Calls:
-    """Each analysis as its public call would run it, with the report's options."""
+    """The report's analyses, each run as the public call would run it."""
 
     def __init__(self, model: Model, options: ReportOptions) -> None:
         self.model, self.options, self.errors = model, options, options.errors

@@ -60,7 +60,7 @@ def _rival(decision: Decision) -> Forecast | None:
 
 
 def expectations(contents: Contents, decision: Decision, text: list[str]) -> Section:
-    """Tabulate the forecast, and beside it that of any recalibrated model."""
+    """Tabulate the forecast, beside the forecast of any recalibrated model."""
     first, made, new = contents.first, decision.old.forecast, _rival(decision)
     names, has_source, rows = _names(made), first.model.has_source, []
     for name, source, *numbers in _shown(made).itertuples():
@@ -201,7 +201,7 @@ def _before_and_after(update: Update, before: Forecast | None, after: Forecast) 
 
 
 def _recalibrated(new: Recalibration, remarks: list[Note]) -> Grid:
-    """Give the new equation, and what it makes of some risks or of a points score's."""
+    """Give the new equation, and what it makes of the given risks or of a points score's."""
     equation = PAGE.signed(f"{new.intercept:.3f} + {new.slope:.3f}")
     caption = (
         f"The recalibrated model: new log odds = {equation} × old log odds. It keeps the order of "

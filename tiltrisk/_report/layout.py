@@ -110,13 +110,13 @@ def _details(contents: Contents, failures: Notes) -> list[Section]:
 
 
 def in_words(contents: Contents, notes: Iterable[Note]) -> list[str]:
-    """Return some notes' sentences as a reader gets them, each once."""
+    """Return the given notes' sentences as a reader gets them, each once."""
     labels = contents.data.study.facts.labels
     return list(dict.fromkeys(for_reader(note.wording, labels) for note in notes))
 
 
 def _curves(contents: Contents, failures: Notes) -> list[Section]:
-    """Return the curves at single values of eta: the ROC curve, and those that no forecast has."""
+    """Return the curves at single values of eta: the ROC curve, and any that no forecast has."""
     study, found = contents.data.study, []
     draw: Callable[..., list[Picture]]
     for title, draw, needs_risks in (

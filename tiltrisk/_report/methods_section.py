@@ -114,7 +114,7 @@ def _covariates(study: Study, design: Design | None, beyond: Design | None = Non
 
 
 def _working_model(study: Study, model: Specification, kind: str, of: str) -> str:
-    """Name one working model: its kind or its learner, what it models, and its terms."""
+    """Name a working model: the kind or the learner, what is modelled, and the terms."""
     if model.learner is not None:
         kind = f"{model.learner.name} from scikit-learn as the model"
     elif model.design.smooths:

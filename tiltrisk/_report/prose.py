@@ -62,7 +62,7 @@ def mean_in_words(findings: Findings, value: float) -> str:
 
 
 def span(values: Floats, write: Callable[[float], str] = PAGE.brief) -> str:
-    """Write the range of some values."""
+    """Write the range of the given values."""
     return " to ".join(dict.fromkeys(PAGE.signed(write(v)) for v in (values.min(), values.max())))
 
 

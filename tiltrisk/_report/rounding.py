@@ -46,7 +46,7 @@ def decimals_for(low: float, high: float) -> int | None:
 
 
 def written(value: float, decimals: int) -> str:
-    """Write a number to some decimals."""
+    """Write a number to the given decimals."""
     return PAGE.signed(f"{round(value, decimals) + 0:,.{max(decimals, 0)}f}")
 
 

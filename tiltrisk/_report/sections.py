@@ -39,7 +39,7 @@ _BRACKETS = "with 95% intervals in brackets."
 
 
 def samples(findings: Findings, records: Records, table: TableOne) -> Section:
-    """Count the rows from those supplied to those analysed, and show Table 1."""
+    """Count the rows, from the supplied to the analysed, and show Table 1."""
     model = findings.model
     if not model.has_source:
         return _patients(model, records, table)
@@ -205,7 +205,7 @@ def _curve(
 
 
 def calibration(table: ValidationTable) -> list[Picture]:
-    """Draw the smooth calibration curves or, where they do not exist, those of ten groups."""
+    """Draw the smooth calibration curves or, where none exist, the curves of ten groups."""
     first = findings_in(table)[0]
     try:
         frame, size = table.calibration_frame(smooth=True), (5.6, 6.4)

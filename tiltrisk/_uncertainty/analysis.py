@@ -92,11 +92,11 @@ class InfluenceMemory:
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Forgetful):
-    """An estimator and its measures at some values of eta.
+    """An estimator and its measures at the given values of eta.
 
     ``anchors`` are the mean outcomes from which eta was solved, in an anchored fit. ``groups``
-    marks the rows of each subgroup. ``memory`` is in use within `remembering`. Unless it
-    ``describes_source``, the source's own values are NaN. Unless it ``shows_both_errors``, no
+    marks the rows of each subgroup. ``memory`` is in use within `remembering`. Without
+    ``describes_source`` the source's own values are NaN. Without ``shows_both_errors``, no
     sandwich is computed beside any replicates. ``domain`` marks the rows of an item without a
     group, if they are not all.
     """

@@ -58,7 +58,7 @@ class Estimates:
 
     @property
     def own_covariance(self) -> Floats:
-        """That of any replicates, or else the sandwich."""
+        """The covariance of any replicates, or else the sandwich."""
         covariance = self.cov_sandwich if self.cov_resampling is None else self.cov_resampling
         assert covariance is not None
         return covariance
@@ -110,7 +110,7 @@ class Contrast:
 
     @property
     def members(self) -> Bools:
-        """The rows that any of its parts describes."""
+        """The rows that any part of the contrast describes."""
         return np.any([analysis.members(item) for _, analysis, item in self.parts], axis=0)
 
     def __sub__(self, other: "Contrast") -> "Contrast":
@@ -281,7 +281,8 @@ class Contrast:
     def _within_range(self, bias: Floats) -> Floats:
         """Shorten a correction that would take an estimate out of a range that its estimator keeps.
 
-        It is then made on the log of the distance to that edge, which can never reach it.
+        The correction is then made on the log of the distance to that edge, which can never reach
+        it.
         """
         if len(self.parts) > 1 or not self.analysis.estimator.keeps_range:
             return bias

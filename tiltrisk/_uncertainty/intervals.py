@@ -31,7 +31,7 @@ SCALES = {
 
 
 def quantile(share: Any, df: Any) -> Any:
-    """Return the normal quantile, or Student's for each of some degrees of freedom."""
+    """Return the normal quantile, or Student's for each of the given degrees of freedom."""
     with _lock:  # older SciPy keeps the state of this search in globals
         return ndtri(share) if df is None else stdtrit(df, share)
 
@@ -84,8 +84,8 @@ def percentile_limits(draws: Floats, alpha: float, df: int | None) -> Floats:
 def skew_corrected_multiples(alpha: float, df: Floats | None, skewness: Floats) -> Floats:
     """Return each limit's distance from the estimate, in standard errors, as two columns.
 
-    It inverts the cubic T + g T^2 / 3 + g^2 T^3 / 27 + g / 6, which takes the skewness g of a mean
-    out of its t statistic T (Hall 1992).
+    The limits invert the cubic T + g T^2 / 3 + g^2 T^3 / 27 + g / 6, which takes the skewness g of
+    a mean out of its t statistic T (Hall 1992).
     """
     shifted = np.outer(critical_value(alpha, df), [1, -1]) - skewness[:, None] / 6
     root = np.cbrt(1 + skewness[:, None] * shifted)

@@ -36,7 +36,7 @@ from .sandwich import all_blocks
 
 
 class _Row(NamedTuple):
-    """A measure's gradient in some rows, g_eta there, and its derivative in their logit g."""
+    """A measure's gradient in the given rows, g_eta there, and its derivative in their logit g."""
 
     base: Floats
     gain: Floats

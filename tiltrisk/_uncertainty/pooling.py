@@ -40,7 +40,7 @@ def _freedom(total: Floats, between: Floats, m: int, df: float | None) -> tuple[
 
 
 def pool(sets: Sequence[Estimates]) -> Estimates:
-    """Return one set's estimates as they are, and those of several pooled."""
+    """Return a single set's estimates unchanged, or several sets' estimates pooled."""
     first, m = sets[0], len(sets)
     if m == 1:
         return first

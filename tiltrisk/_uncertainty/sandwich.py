@@ -1,7 +1,7 @@
 """Influence values: the derivative of an estimate in the log of each row's weight.
 
-Their covariance is the sandwich of the stacked estimating equations. The working models do not
-depend on one another, so each adds its own term and the stack is never formed.
+The influence values' covariance is the sandwich of the stacked estimating equations. The working
+models do not depend on one another, so each adds its own term and the stack is never formed.
 """
 
 from collections.abc import Callable, Iterator
@@ -114,8 +114,9 @@ def outside_root(
 ) -> Floats:
     """Return a root of the covariance from what is known apart from the rows' weights.
 
-    That is a target's table, or an outcome model with an error of its own. The root has a row for
-    each eta, and usually no columns, in which case the measure's ``gradient`` is never computed.
+    The source of such error is a target's table, or an outcome model with an error of its own. The
+    root has a row for each eta, and usually no columns, in which case the measure's ``gradient`` is
+    never computed.
     """
     study = population.study
     if study.table is not None:
@@ -143,8 +144,8 @@ def outside_root(
 def _root_from_table(population: Population, gradient: Combination, table: TableMeans) -> Floats:
     """Return a root of the covariance that the sampling of a target's table adds.
 
-    Its row for one eta is J Sigma^(1/2) / sqrt(n), with J the derivative in the table's means and
-    Sigma their covariance in the weighted source.
+    The root's row for one eta is J Sigma^(1/2) / sqrt(n), with J the derivative in the table's
+    means and Sigma their covariance in the weighted source.
     """
     fit = population.gmm
     slope = np.zeros_like(fit.coef)

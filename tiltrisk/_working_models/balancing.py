@@ -44,7 +44,7 @@ class Balancer:
         return cls(design, weights, weights[:, rows] @ design.basis[rows], penalty)
 
     def problem(self, tilt: Tilt | None = None) -> Problem:
-        """Return the convex problem whose gradient is the balancing equations at some tilt."""
+        """Return the convex problem whose gradient is the balancing equations at the given tilt."""
         mass = self.weights if tilt is None else self.weights * tilt(slice(None))
         return Problem("exponential", self.design.source, mass, self.totals, self.penalty)
 
@@ -63,6 +63,7 @@ class Balancer:
         if not self._path:
             return self.untilted.coef, None
         start, last = np.zeros_like(self.totals), self._path[-1][1]
+        # Lagrange's formula for the polynomial through the earlier solutions.
         for j, (at, solution) in enumerate(self._path):
             others = [other for i, (other, _) in enumerate(self._path) if i != j]
             start += solution.coef * prod((eta - other) / (at - other) for other in others)
@@ -82,7 +83,7 @@ class BalancedFit(IndexFit):
     tilt: Tilt
 
     def balanced(self, rows: slice) -> Floats:
-        """Return the tilt times exp(index) for some source rows."""
+        """Return the tilt times exp(index) for the given source rows."""
         return np.exp(np.minimum(self.index(rows) + self.tilt.log(rows), MAX_INDEX))
 
     def hessian(self) -> Floats:

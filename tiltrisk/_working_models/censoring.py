@@ -68,7 +68,7 @@ class FollowUp(Forgetful):
         return rows, np.flatnonzero(np.diff(self.times[rows], prepend=-1.0))
 
     def sum_at_risk(self, values: Floats, staying: bool = False) -> Floats:
-        """Sum each row of ``values`` over each step's risk set, or over those who then stay."""
+        """Sum each row of ``values`` over each step's risk set, or over the people who stay."""
         order, last = self._at_risk
         if staying:  # the lost come last in their step's risk set
             last = last - np.diff(self._leaving[1], append=len(self._leaving[0]))
@@ -77,7 +77,7 @@ class FollowUp(Forgetful):
         return sums * (last >= 0) if staying else sums
 
     def sum_lost(self, values: Floats) -> Floats:
-        """Sum each row of ``values`` over those who are censored at each step."""
+        """Sum each row of ``values`` over the people who are censored at each step."""
         rows, first = self._leaving
         return np.add.reduceat(np.take(values, rows, axis=-1), first, axis=-1)
 
@@ -94,7 +94,7 @@ class FollowUp(Forgetful):
         return np.take(padded, self.steps, axis=-1)
 
     def is_unfollowed(self, members: Bools, own: Floats, weighted: Floats) -> bool:
-        """Say whether nobody among some rows reaches the horizon, and the weights show the lack.
+        """Say whether none of the given rows reaches the horizon, and the weights show the lack.
 
         ``weighted`` are the rows' ``own`` weights times v. A group that has all had its events is
         not followed either, but nothing is lacking there.
@@ -222,7 +222,7 @@ class GroupedCox(Censoring):
     def _derivatives(self, weights: Floats, rates: Floats, losses: Floats) -> tuple[Floats, ...]:
         """Return each row's score if lost and its whole score, and the parts of the information.
 
-        Those are each step's own, its mean covariates, and that of beta given the steps.
+        The parts are each step's own, its mean covariates, and that of beta given the steps.
         """
         follow_up, x, lost = self.follow_up, self.covariates, self._lost
         score, bend = np.zeros((2, len(weights)))

@@ -77,7 +77,7 @@ class Design(Forgetful):
 
     @property
     def variables(self) -> list[str]:
-        """The data columns behind it."""
+        """The data columns from which the design was built."""
         return list(dict.fromkeys(name for c in self.columns for name in sorted(c.variables)))
 
     @property
@@ -88,7 +88,7 @@ class Design(Forgetful):
 
     @property
     def smooths(self) -> dict[str, list[int]]:
-        """For each smooth, the places of its penalised columns among those kept."""
+        """For each smooth, the places of the penalised columns among the kept columns."""
         found: dict[str, list[int]] = {}
         for place, j in enumerate(self.kept):
             if (smooth := self.columns[j].smooth) is not None:
@@ -97,7 +97,7 @@ class Design(Forgetful):
 
     @cached
     def to_columns(self) -> Floats:
-        """The matrix that turns coefficients on the basis into those of the kept columns."""
+        """The matrix that turns the basis's coefficients into the kept columns' coefficients."""
         inverse = solve_triangular(self.loadings[:, self.kept], np.eye(len(self.kept)))
         inverse[0] -= self.centre[self.kept] @ inverse
         return inverse
@@ -116,7 +116,7 @@ class Design(Forgetful):
         return float(np.mean(centred**2) - np.sum((centred @ self.basis / len(values)) ** 2))
 
     def among(self, rows: Ints) -> "Design":
-        """Return some rows as a sample of their own, on the same basis."""
+        """Return the given rows as a sample of their own, on the same basis."""
         return replace(self, basis=self.basis[rows], n_source=len(rows))
 
     def select(self, chosen: list[int]) -> "Design":
@@ -133,7 +133,7 @@ class Design(Forgetful):
         return Design.from_matrix(matrix, columns, self.n_source)
 
     def leading_columns(self, directions: Floats, most: int = 5) -> list[str]:
-        """Name the columns that contribute most to some directions on the basis."""
+        """Name the columns that contribute most to the given directions on the basis."""
         spread = np.linalg.norm(self.loadings[1:, self.kept], axis=0)
         size = np.linalg.norm(self.to_columns @ directions, axis=1) * spread
         order = [j for j in np.argsort(-size)[:most] if j > 0 and size[j] > 0.2 * size.max()]

@@ -45,7 +45,7 @@ class Folds:
         return cls(fold[unit], count, int(rng.integers(2**31)))
 
     def keeping(self) -> "Folds":
-        """Return the same folds, which keep what is cross-fitted on them."""
+        """Return a copy of the folds that keeps every cross-fitted result."""
         return replace(self, kept={})
 
 

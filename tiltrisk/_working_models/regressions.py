@@ -30,7 +30,7 @@ class IndexFit(ABC):
     coef: Floats
 
     def index(self, rows: slice) -> Floats:
-        """Return the fitted values of some rows, on the scale of the link."""
+        """Return the fitted values of the given rows, on the scale of the link."""
         return self.coef @ self.design.basis[rows].T
 
     @abstractmethod
@@ -43,6 +43,7 @@ class IndexFit(ABC):
 
     def response(self, gradient: Floats) -> Callable[[slice], Floats | float]:
         """Return the derivative of ``gradient @ coef`` in each row's weight."""
+        # By the implicit function theorem, a row's weight moves the coefficients by -H^-1 score x.
         direction = -solve_linear(self.hessian(), gradient)
 
         def of_rows(rows: slice) -> Floats | float:
@@ -103,6 +104,7 @@ class LogisticFit(IndexFit):
         """Return a Newton step from this fit under other weights, which needs no new Hessian."""
         change = (weights - self.problem.mass) * self._residual
         step = -solve_linear(self.hessian(), change @ self.problem.regressors.matrix)
+        # The step's length is capped at 2, lest a nearly separated replicate start far away.
         return self.coef + step / np.maximum(np.linalg.norm(step, axis=1, keepdims=True) / 2, 1)
 
     def separated_columns(self) -> list[str]:
@@ -124,7 +126,7 @@ class TiltedRows:
     tilt: Tilt
 
     def __call__(self, rows: slice) -> Floats:
-        """Return the weight of some rows."""
+        """Return the weight of the given rows."""
         return self.weights[:, rows] * self.tilt(rows)
 
     @property
@@ -139,7 +141,7 @@ class TiltedRows:
 
 
 class LeastSquaresFit(IndexFit):
-    """The tilt-weighted least-squares regression of some values on the source's design."""
+    """The tilt-weighted least-squares regression of the given values on the source's design."""
 
     def __init__(
         self, design: Design, tilted: TiltedRows, values: Floats, penalty: Floats | None
@@ -175,7 +177,7 @@ class StoredFit:
     values: Floats
 
     def index(self, rows: slice) -> Floats:
-        """Return the fitted values of some rows, on the scale of the link."""
+        """Return the fitted values of the given rows, on the scale of the link."""
         return self.values[:, rows]
 
 

@@ -60,7 +60,7 @@ class Specification:
         return Specification(self.design.select(chosen), learner)
 
     def shift_of_log_odds(self, log_odds_ratio: Floats, rows: slice) -> Floats:
-        """Return what a common tilt adds to some rows' log odds: a column, if alike in all."""
+        """Return what a common tilt adds to the given rows' log odds: a column, if alike in all."""
         return log_odds_ratio
 
     def offset_of_slope(self, offset: Floats, slope: float) -> Floats:
@@ -68,7 +68,7 @@ class Specification:
         return offset
 
     def error_root(self, dependence: Dependence) -> Floats:
-        """Return a root of the covariance that the model's own error adds to some estimates.
+        """Return a root of the covariance that the model's own error adds to the given estimates.
 
         A model that is fitted to the rows, or is taken as certain, adds none.
         """

@@ -30,6 +30,8 @@ class Tilt:
         """Tilt the source's values of q(Y), given the full sample's weights."""
         centre = float(weights @ scores / weights.sum())
         centred, column = scores - centre, eta[:, None]
+        # The largest exponent is subtracted first, as in logsumexp, so that the sum cannot
+        # overflow.
         peak = np.maximum(column * centred.min(), column * centred.max())
         unscaled = cls(centred, centre, column, peak, varying)
         blocks = row_blocks(0, len(scores), len(eta))
@@ -37,11 +39,11 @@ class Tilt:
         return replace(unscaled, shift=peak + np.log(total / weights.sum())[:, None])
 
     def __call__(self, rows: slice) -> Floats:
-        """Return the tilt of some source rows."""
+        """Return the tilt of the given source rows."""
         return np.exp(self.log(rows))
 
     def log(self, rows: slice) -> Floats:
-        """Return the log of the tilt of some source rows."""
+        """Return the log of the tilt of the given source rows."""
         common = equations.log_tilt(self.eta, self.centred[rows]) - self.shift
         return common if self.varying is None else common + self.varying[rows]
 

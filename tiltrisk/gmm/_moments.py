@@ -39,7 +39,7 @@ class Moments(Balancer):
         super().__init__(design, weights, totals)
 
     def problem(self, tilt: Tilt | None = None) -> Problem:
-        """Return the problem whose root is theta at some tilt."""
+        """Return the problem whose root is theta at the given tilt."""
         fused = super().problem(tilt)
         if self.is_fused:
             return fused
@@ -56,7 +56,7 @@ class Moments(Balancer):
         )
 
     def fit(self, tilt: Tilt) -> "MomentFit":
-        """Return the fit of a at some tilt."""
+        """Return the fit of a at the given tilt."""
         return MomentFit(self.design, self.solve(tilt), self, tilt)
 
 
@@ -69,7 +69,7 @@ class MomentFit(BalancedFit):
     """The estimate of theta for a batch. Its index is a(X, theta; eta)."""
 
     def balanced(self, rows: slice) -> Floats:
-        """Return w = exp(a + eta q(Y)) in some source rows."""
+        """Return w = exp(a + eta q(Y)) in the given source rows."""
         return bounded_weight(self.index(rows), self.tilt.log(rows))
 
     def score(self, rows: slice) -> Floats:

@@ -85,6 +85,7 @@ def summarise_gmm(
         if isinstance(fit, TwoStepFit):
             weighted = jacobian.T @ fit.criteria[k].weight_matrix[0]
             bread = np.linalg.solve(weighted @ jacobian, weighted)
+            # J is a Wald test of the moments along the directions that theta cannot move.
             unfitted = np.linalg.svd(jacobian)[0][:, size:]
             misfit = fit.criteria[k].moments(final.coef)[1][0] @ unfitted
             j_stat[k] = misfit @ np.linalg.pinv(unfitted.T @ variance @ unfitted) @ misfit

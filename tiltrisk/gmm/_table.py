@@ -56,7 +56,7 @@ class TableMeans:
 
 @dataclass(frozen=True, eq=False)
 class _Moment:
-    """A column and its goal. With a ``side`` of 1 the mean may be higher, and with -1 lower."""
+    """A column and a goal for its mean, which may be higher if ``side`` is 1, and lower if -1."""
 
     name: str
     values: Floats
@@ -97,7 +97,7 @@ def _binding(moments: list[_Moment], weights: Floats) -> list[_Moment]:
 def table_design(
     n: float, entries: list[TableEntry], weights: Floats, notes: Notes
 ) -> tuple[Design, TableMeans]:
-    """Return the design (1, z) and the table's means of it, if some weighting reaches them."""
+    """Return the design (1, z) and the table's means of it, if the given weighting reaches them."""
     moments = []
     for entry in entries:
         for moment in _moments(entry, n):

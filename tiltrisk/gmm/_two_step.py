@@ -41,7 +41,8 @@ class TwoStepFit(MomentFit):
     def response(self, gradient: Floats) -> Callable[[slice], Floats | float]:
         """Return the derivative of ``gradient @ coef`` in each row's weight.
 
-        It takes in the weight matrix and the first step, so it holds when a is misspecified.
+        The derivative takes in the weight matrix and the first step, so it holds when a is
+        misspecified.
         """
         parts = [
             criterion.adjoint(coef[None], slope[None])
@@ -54,6 +55,7 @@ class TwoStepFit(MomentFit):
             instruments = self.instruments.basis[rows].T
             pulled, missed = pull @ instruments, misfit @ instruments
             score, first_score = self.score(rows), self.first.score(rows)
+            # A row's weight enters the condition G'Wg = 0 three times: in W, in g and in G.
             total = first_score**2 * pulled * missed - score * pulled
             if rows.start < self.design.n_source:
                 total -= score * missed * (direction @ self.design.basis[rows].T)
