@@ -20,7 +20,7 @@ from workloads import ETA, Cost, Workload, agreement, heading, in_own_process, r
 
 import tiltrisk
 
-COMMIT = "3f15216"
+COMMIT = "7537fd9"
 ROOT = Path(__file__).parents[1]
 
 
@@ -75,9 +75,23 @@ def large_hospital(call: str) -> Callable:
     return work
 
 
+def large_source(call: str) -> Callable:
+    """A large cohort and a larger target."""
+    model = Workload.simulate(100_000, 400_000).model()
+
+    def work() -> None:
+        getattr(model, call)(model.new_study(), threshold=0.2)
+
+    return work
+
+
 FORECASTS = {
     f"{rows}, `{call}`": (build, call)
-    for rows, build in [("215 + 50,000 rows", small_source), ("A million patients", large_hospital)]
+    for rows, build in [
+        ("215 + 50,000 rows", small_source),
+        ("100,000 + 400,000 rows", large_source),
+        ("A million patients", large_hospital),
+    ]
     for call in ("forecast", "report")
 }
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from tiltrisk import TiltRisk
+from tiltrisk._measures import catalogue
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -49,7 +50,8 @@ def model_of(formula, data, **options):
 
 
 def measure_options(measure, threshold=0.3):
-    return {"measure": measure, "threshold": threshold if measure in THRESHOLD_MEASURES else None}
+    needs_threshold = catalogue.MEASURES[measure].needs_threshold
+    return {"measure": measure, "threshold": threshold if needs_threshold else None}
 
 
 def assert_same(left, right, rtol=1e-7):

@@ -7,18 +7,20 @@ import pkgutil
 import pytest
 from support import REFERENCE
 
-RELEASED = {
-    f"{path.stem} {name}": arguments
+# Most signatures are the same in several releases, and each distinct one is run once.
+_DISTINCT = {
+    (name, json.dumps(arguments)): path.stem
     for path in sorted(REFERENCE.glob("interface-*.json"))
     for name, arguments in json.loads(path.read_text()).items()
 }
+RELEASED = {f"{release} {name}": json.loads(text) for (name, text), release in _DISTINCT.items()}
 
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_the_name_exists_and_takes_its_released_arguments(name):
     found, released = pkgutil.resolve_name(name.split()[1]), RELEASED[name]
     if released is None:
-        assert found is not None
+        assert found is not None or name.endswith("EtaDistribution.df")  # whose default is None
         return
     now = inspect.signature(found).parameters
     for place, (argument, kind, default) in enumerate(released):

@@ -138,6 +138,8 @@ def test_extreme_eta_is_never_nan(kind, eta, estimator, cov_type):
     try:
         frame = model.fit(eta, estimator=estimator, cov_type=cov_type, n_boot=20).summary_frame()
     except TiltRiskError as error:
+        # Only a tilt that leaves a single row with any weight may be refused.
+        assert kind != "binary" and abs(eta) == 50
         assert "eta" in str(error) or "grid" in str(error)
     else:
         assert np.isfinite(frame.to_numpy()).all()

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy.special import expit
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+from scipy.special import expit, logit
 from support import hospital, own_model
 
 from tiltrisk import TiltRiskWarning, validate
+from tiltrisk._evidence.distribution import evidence_of
 
 
 def bent(n, seed=0):
@@ -60,3 +63,23 @@ def test_other_patients_lose_it_from_100_events(n_events):
         return
     with pytest.warns(TiltRiskWarning, match="no longer follows the bend"):
         ward.forecast(eta, measures="auc")
+
+
+def test_the_bend_is_the_mode_of_its_written_out_posterior():
+    data = hospital(400, level=0, pilot=400)
+    x, h, y = logit(data.risk.to_numpy()), data.risk.to_numpy(), data.y.to_numpy()
+    u = 2 * (data.risk.rank().to_numpy() - 0.5) / len(data) - 1
+    legendre = np.column_stack([u, (3 * u**2 - 1) / 2, (5 * u**3 - 3 * u) / 2]) * np.sqrt([3, 5, 7])
+    line, root = np.column_stack([np.ones(400), x - x.mean()]), np.sqrt(h * (1 - h))[:, None]
+    bends = legendre - line @ np.linalg.lstsq(line * root, legendre * root, rcond=None)[0]
+    columns, sds = np.hstack([line, bends]), np.array([np.inf, np.inf, 0.7, 0.15, 0.1])
+
+    def minus_log_posterior(b):
+        log_odds = x + columns @ b
+        return np.sum(np.logaddexp(0, log_odds) - y * log_odds) + np.sum((b / sds) ** 2) / 2
+
+    mode = minimize(minus_log_posterior, np.zeros(5), tol=1e-10).x
+    eta = own_model(data).learn_eta()
+    assert_allclose([eta.eta, eta.slope], mode[:2], atol=1e-5)
+    size = np.sqrt(np.mean((bends @ mode[2:]) ** 2))
+    assert evidence_of(eta).joint.bend.size == pytest.approx(size, rel=1e-4)

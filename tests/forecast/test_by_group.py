@@ -176,3 +176,13 @@ def test_n_is_the_size_of_a_validation_in_one_group():
     assert high - low == pytest.approx(
         3.92 * (p * (1 - p) * (1 / 200 + 1 / 2_000)) ** 0.5, rel=0.04
     )
+
+
+def test_without_evidence_two_like_groups_differ_by_their_priors():
+    """Each half departs from the whole by half the difference of two independent priors."""
+    risks = expit(np.linspace(-1, 1, 20_000))
+    data = pd.DataFrame({"risk": risks, "half": np.tile(["a", "b"], 10_000)})
+    measures = ["calibration_intercept", "calibration_slope"]
+    groups = own_model(data).forecast(EtaDistribution(sd=0), measures=measures, by="half")
+    frame = groups["a"].summary_frame()
+    assert_allclose(frame.upper - frame.estimate, 1.96 * np.array([0.35, 0.2]) / 2**0.5, rtol=0.005)

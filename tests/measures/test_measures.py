@@ -20,6 +20,7 @@ from support import (
 )
 
 from tiltrisk import InputError
+from tiltrisk._measures.catalogue import NAMES
 
 
 def ordinary(measure, y, h, weights=None, threshold=0.3):
@@ -34,8 +35,11 @@ def ordinary(measure, y, h, weights=None, threshold=0.3):
         glm = sm.GLM(y, x, sm.families.Binomial(), offset=offset, var_weights=weights)
         return glm.fit(tol=1e-12).params[-1]
     (true_low, false_high), (missed, found) = metrics.confusion_matrix(y, high, **weighted)
+    size, harm = weights.sum(), threshold / (1 - threshold)
+    benefit, of_all = (found - false_high * harm) / size, prevalence - (1 - prevalence) * harm
     return {
         "risk": brier,
+        "brier": brier,
         "scaled_brier": 1 - brier / (prevalence * (1 - prevalence)),
         "auc": metrics.roc_auc_score(y, h, **weighted),
         "observed_expected": prevalence / np.average(h, weights=weights),
@@ -43,12 +47,21 @@ def ordinary(measure, y, h, weights=None, threshold=0.3):
         "specificity": true_low / (true_low + false_high),
         "ppv": found / (found + false_high),
         "npv": true_low / (true_low + missed),
-        "net_benefit": (found - false_high * threshold / (1 - threshold)) / weights.sum(),
+        "net_benefit": benefit,
+        "prevalence": prevalence,
+        "flagged": (found + false_high) / size,
+        "true_positives": found / size,
+        "false_negatives": missed / size,
+        "net_benefit_all": of_all,
+        "net_benefit_gain": benefit - max(of_all, 0),
+        "standardized_net_benefit": benefit / prevalence,
+        "interventions_avoided": (true_low - missed / harm) / size,
+        "number_needed_to_evaluate": (found + false_high) / found,
     }[measure]
 
 
 @quietly
-@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("measure", NAMES)
 def test_nearly_everyone_in_the_source_gives_the_ordinary_value(measure):
     data = simulate(5_000, 4)
     data["risk"] = data.risk.round(2).clip(0.01)

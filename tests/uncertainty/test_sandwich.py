@@ -7,7 +7,6 @@ from support import (
     CENSORED,
     DESIGNS,
     ESTIMATORS,
-    MEASURES,
     SIMULATED,
     censor,
     model_of,
@@ -16,6 +15,7 @@ from support import (
 )
 
 from tiltrisk._common.workers import computing
+from tiltrisk._measures.catalogue import NAMES
 
 pytestmark = quietly
 
@@ -33,6 +33,8 @@ def assert_matches_finite_differences(*fits):
         influence = (up - down)[:, m] / (2 * STEP)
         expected = influence.T @ influence
         scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))[:-1, :-1]
+        # An anchor leaves the prevalence no variance, so its differences are the solver's noise.
+        scale = np.where(scale < 1e-12, 1e-8, scale)
         assert_allclose(results.cov_params() / scale, expected[:-1, :-1] / scale, atol=2e-5)
         assert_allclose(results._findings.estimates.source_se**2, expected[-1, -1], rtol=2e-5)
 
@@ -44,7 +46,8 @@ def test_every_measure(estimator, design, grid):
     data = simulate(120, 80, bend=0.3, squeeze=0.8)
     data["risk"] = data.risk.round(2).clip(0.01)
     model = model_of(SIMULATED, data, design=design, weights="weight", selection_model="x")
-    table = model.validation_table(**grid, estimator=estimator, measures=MEASURES, threshold=0.3)
+    # The gain has a corner where the prevalence equals the threshold, so the two differ here.
+    table = model.validation_table(**grid, estimator=estimator, measures=NAMES, threshold=0.35)
     assert_matches_finite_differences(*table.results.values())
 
 
@@ -84,7 +87,7 @@ def test_censoring_with_ties_and_weights(estimator, design, censoring_model):
     options = {"weights": "weight", "design": design, "censoring_model": censoring_model}
     model = model_of(CENSORED, data, horizon=1, event=1, **options)
     grid = {"eta": [-0.7, 0.9]} if design == "nested" else {"prevalence": [0.4]}
-    table = model.validation_table(**grid, estimator=estimator, measures=MEASURES, threshold=0.3)
+    table = model.validation_table(**grid, estimator=estimator, measures=NAMES, threshold=0.3)
     assert_matches_finite_differences(*table.results.values())
 
 

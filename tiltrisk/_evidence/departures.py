@@ -14,7 +14,7 @@ from scipy import sparse
 from .._common.arrays import Floats, Ints, expit
 from .._estimation.study import Study
 from .coefficient_error import Columns
-from .priors import BEND_SDS, GROUP
+from .priors import BEND_SDS, GROUP_ETA_SD, GROUP_SLOPE_SD
 
 BEND_EVENTS = 100  # and as many non-events, from which a pilot gets the bend
 
@@ -51,7 +51,7 @@ def own_tilts(study: Study, of_rows: Ints) -> Columns:
     mixing = np.vstack([-_regression(line, information, columns), np.eye(2 * n_groups)])
     in_target = sparse.hstack([sparse.csr_matrix(line), columns])
     matrix = sparse.vstack([sparse.csr_matrix((study.n_source, len(mixing))), in_target], "csr")
-    return Columns(matrix, mixing * np.repeat([GROUP.eta.sd, GROUP.slope.sd], n_groups))
+    return Columns(matrix, mixing * np.repeat([GROUP_ETA_SD, GROUP_SLOPE_SD], n_groups))
 
 
 def _line(study: Study) -> tuple[Floats, Floats]:

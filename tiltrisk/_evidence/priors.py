@@ -40,8 +40,9 @@ SLOPE_BETWEEN_PAPERS = TauPrior(median=0.2, centre=Normal(-0.15, 0.3))
 # Each such spread is log-normal, as in van Leeuwen and others (2025), with this sd of its log.
 SD_OF_LOG_TAU = 0.6
 
-# A group's own tilt, about the population's.
-GROUP = TiltPrior(eta=Normal(0.0, 0.35), slope=Normal(0.0, 0.2))
+# The sd of a group's own eta, and of its own slope, about the population's.
+GROUP_ETA_SD = 0.35
+GROUP_SLOPE_SD = 0.2
 # The bend of the calibration curve: the sd of each Legendre polynomial's coefficient, by degree.
 BEND_SDS = (0.7, 0.15, 0.1)
 # The sd of the log odds ratio between the people whose outcomes were counted and the target.

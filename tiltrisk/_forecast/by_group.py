@@ -20,7 +20,7 @@ from .._display.canvas import Axes, Figure, finish_panels, forest, panels_for, w
 from .._display.summaries import Summary, brief, in_percent, level, limit_names, summary_of
 from .._display.text_table import TextTable
 from .._evidence.informed_model import informed, with_groups
-from .._evidence.priors import GROUP
+from .._evidence.priors import GROUP_ETA_SD, GROUP_SLOPE_SD
 from .._fit.findings import findings_in, notes_of
 from .._fit.subgroups import ByLevel, Grouping
 from .._inputs.data_sets import Model, sets_of, with_sets
@@ -143,8 +143,8 @@ class SubgroupForecasts(ByLevel[Forecast]):
         measures = TextTable(["", "median", *limit_names(alpha)], rows, label=0)
         caveat = (
             f"The forecast is only as good as the distribution of eta. {self._in_words} A priori "
-            f"a group's own eta has a standard deviation of {GROUP.eta.sd:g} about that, and its "
-            f"slope of {GROUP.slope.sd:g}."
+            f"a group's own eta has a standard deviation of {GROUP_ETA_SD:g} about that, and its "
+            f"slope of {GROUP_SLOPE_SD:g}."
         )
         return summary_of(
             f"Forecast of performance in {every[0].place}, by {by}",

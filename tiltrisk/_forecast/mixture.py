@@ -55,7 +55,17 @@ class Distribution(ABC):
         with np.errstate(over="ignore"):
             return SCALES[self.scale].back(np.array([self._quantile(share) for share in shares]))
 
+    @cached
+    def _quantiles(self) -> dict[float, float]:
+        return {}
+
     def _quantile(self, share: float) -> float:
+        """Return a quantile on the scale of the interval. A report asks for each many times."""
+        if share not in self._quantiles:
+            self._quantiles[share] = self._solve_for(share)
+        return self._quantiles[share]
+
+    def _solve_for(self, share: float) -> float:
         low, high = self.bracket(share)
         if high - low < _ROUNDING:
             return round(low, 12) + 0.0
@@ -107,7 +117,9 @@ class Mixture(Distribution):
 
     def quantiles_at_tilts(self, share: float) -> Floats:
         """Return a quantile at each tilt, on that scale."""
-        return self.centres + self.sds * critical_value(2 * (1 - share), self.df)
+        is_alike = self.df is not None and not np.ptp(self.df)  # Student's quantile is slow
+        df = self.df[0] if self.df is not None and is_alike else self.df
+        return self.centres + self.sds * critical_value(2 * (1 - share), df)
 
     def bracket(self, share: float) -> tuple[float, float]:
         """Return the extremes of the components' quantiles, which bracket the mixture's."""

@@ -68,7 +68,6 @@ class Forecast(Result):
             for name in tilted.names
             if name in mixtures
         }
-        self._rows: dict[float, list[list[float]]] = {}
         self._least_alpha = tilted.grid.least_alpha if tilted.eta.sd or tilted.eta.slope_sd else 0.0
         notes = Notes(fits.notes, tilted.fitting.notes.quiet)
         notes.keep(*notes_on_distribution(tilted, mixtures.get("observed_expected")))
@@ -92,12 +91,10 @@ class Forecast(Result):
             ``lower`` and ``upper``.
         """
         shares = 0.5, self._checked(alpha) / 2, 1 - alpha / 2
-        if alpha not in self._rows:
-            self._rows[alpha] = [
-                [each.estimates.source_estimate, *self._mixtures[name].quantiles(shares)]
-                for name, each in self._shown.items()
-            ]
-        rows = self._rows[alpha]
+        rows = [
+            [each.estimates.source_estimate, *self._mixtures[name].quantiles(shares)]
+            for name, each in self._shown.items()
+        ]
         return pd.DataFrame(
             rows, pd.Index(self._shown, name="measure"), ["source", "estimate", "lower", "upper"]
         )

@@ -13,7 +13,7 @@ from .._display.summaries import in_sentence, level, listed
 from .._estimation.outcomes import CensoredOutcome
 from .._estimation.study import Study
 from .._evidence.distribution import evidence_of, middle_range
-from .._evidence.priors import GROUP
+from .._evidence.priors import GROUP_ETA_SD, GROUP_SLOPE_SD
 from .._fit.describing import IS_ASSUMED
 from .._fit.findings import Findings, findings_in, threshold_of
 from .._version import __version__
@@ -291,8 +291,8 @@ def _forecast(contents: Contents) -> Iterator[str]:
     if decision.groups is not None:
         yield (
             f"Each group of {contents.first.model.word(decision.groups.by)} had its own η and "
-            f"slope, with normal priors of standard deviation {GROUP.eta.sd:g} and "
-            f"{GROUP.slope.sd:g} about the population's."
+            f"slope, with normal priors of standard deviation {GROUP_ETA_SD:g} and "
+            f"{GROUP_SLOPE_SD:g} about the population's."
         )
     if decision.recalibration is not None:
         yield (
