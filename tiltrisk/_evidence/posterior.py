@@ -14,8 +14,8 @@ from scipy.linalg import block_diag
 
 from .._common.arrays import Floats, expit
 from .._common.linear import solve_linear
+from .._common.rubin import total_covariance
 from .._estimation.study import Study
-from .._uncertainty.pooling import total_covariance
 from .._working_models.regressions import LogisticFit
 from .._working_models.regressors import Regressors
 from .._working_models.solver import Problem, minimise

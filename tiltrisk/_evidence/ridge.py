@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.arrays import Floats, expit
-from .._uncertainty.pooling import total_covariance
+from .._common.rubin import total_covariance
 from .posterior import Posterior
 from .prevalence import MeanRisk
 from .tilt_regression import Coefficients, TiltRegression

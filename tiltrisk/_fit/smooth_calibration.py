@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._common.arrays import Floats
+from .._common.rubin import total_covariance
 from .._estimation.estimating import population_at
 from .._measures.calibration import Calibration
 from .._uncertainty.intervals import critical_value
-from .._uncertainty.pooling import total_covariance
 from .._uncertainty.sandwich import all_blocks, influence, outside_root
 from ..exceptions import EstimationError, InputError
 from .masses import CurveColumns, Masses

@@ -7,36 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._common.arrays import Floats
+from .._common.rubin import between_sets, pooled_freedom
 from .contrast import Estimates
 
-_LEAST_SHARE = 1e-4  # of the variance between the sets, as in R's mice: it keeps the df finite
 _ROUNDING = 1e-7  # as a share of an estimate, which covers the precision of the solver
-
-
-def _between(values: Floats) -> Floats:
-    """Return (1 + 1/m) B, for values with a row for each set."""
-    deviations, m = values - values.mean(axis=0), len(values)
-    return (1 + 1 / m) * deviations.T @ deviations / (m - 1)
-
-
-def total_covariance(values: Sequence[Floats], within: Sequence[Floats]) -> Floats:
-    """Return the mean covariance within the sets, plus (1 + 1/m) times that between them."""
-    mean = np.mean(within, axis=0)
-    return mean if len(values) == 1 else mean + _between(np.array(values))
-
-
-def _freedom(total: Floats, between: Floats, m: int, df: float | None) -> tuple[Floats, Floats]:
-    """Return Barnard and Rubin's degrees of freedom, and the fraction of missing information.
-
-    ``df`` are those of the complete data, if they are few.
-    """
-    share = np.where(total > 0, between / total, 0.0)
-    floored = np.maximum(share, _LEAST_SHARE)
-    freedom = (m - 1) / floored**2  # Rubin's, for a large sample
-    if df is not None:
-        observed = (df + 1) / (df + 3) * df * np.maximum(1 - floored, _LEAST_SHARE)
-        freedom = 1 / (1 / freedom + 1 / observed)
-    return freedom, share + (1 - share) * 2 / (freedom + 3)
 
 
 def pool(sets: Sequence[Estimates]) -> Estimates:
@@ -45,7 +19,7 @@ def pool(sets: Sequence[Estimates]) -> Estimates:
     if m == 1:
         return first
     estimates = np.array([one.estimate for one in sets])
-    between = _between(estimates)
+    between = between_sets(estimates)
     # Means are taken as the first plus the mean change, so that what all share stays exact.
     outcome_mean = first.outcome_mean + np.mean(
         [one.outcome_mean - first.outcome_mean for one in sets], axis=0
@@ -65,7 +39,7 @@ def pool(sets: Sequence[Estimates]) -> Estimates:
     # A measure that is fixed by assumption differs between the sets by its rounding alone.
     size = np.maximum(np.abs(pooled.estimate), np.minimum(np.abs(outcome_mean), 1))
     is_fixed = variance < (_ROUNDING * size) ** 2
-    freedom, fmi = _freedom(variance, np.where(is_fixed, 0, between.diagonal()), m, first.df)
+    freedom, fmi = pooled_freedom(variance, np.where(is_fixed, 0, between.diagonal()), m, first.df)
     skewness = _mean([one.skewness for one in sets])
     if skewness is not None:
         # The variance between the sets is symmetric, and so dilutes the skewness.
@@ -89,8 +63,8 @@ def _with_pooled_source(sets: Sequence[Estimates]) -> Estimates:
     within = _mean([None if one.source_se is None else one.source_se**2 for one in sets])
     if within is None:
         return pooled
-    between = _between(values)[0]
-    [df], _ = _freedom(within + between, between, len(sets), first.source_df)
+    between = between_sets(values)[0]
+    [df], _ = pooled_freedom(within + between, between, len(sets), first.source_df)
     return replace(pooled, source_se=float((within + between)[0] ** 0.5), source_df=float(df))
 
 
