@@ -103,6 +103,20 @@ def fit(estimator, **options):
     return run
 
 
+def opened(setting):
+    results = setting.whole(setting.pair().fit([setting.sign * eta for eta in GRID], by=setting.by))
+    fits, rows = results.working_models(setting.sign * 0.5), results.row_frame(setting.sign * 0.5)
+    # The slope of the points is the coefficient that no other order of the levels moves.
+    slopes = [[abs(fit.params.iloc[1]), fit.bse.iloc[1]] for fit in fits.values()]
+    columns = [np.sort(rows[name]) for name in ("conditional_loss", "weight", "influence")]
+    return slopes, columns, results.nobs, results.t_test([-1, 0, 1]).pvalue
+
+
+def predictions(setting):
+    model = setting.pair(prediction=setting.written("expit(scale({points}) + ({ward} == {ward}))"))
+    return np.sort(model.predict(setting.data))
+
+
 def table(setting):
     options = {"threshold": THRESHOLD, "cov_type": "auto", "by": setting.by}
     return setting.whole(setting.pair().validation_table(GRID, **options)).summary_frame()
@@ -189,6 +203,8 @@ ANALYSES = {
         for name in ("augmented", "conditional-loss", "gmm", "targeted", "weighting")
     },
     "nested": Analysis("fit", fit("augmented", design="nested"), takes_by=True, is_symmetric=True),
+    "opened": Analysis("fit", opened, takes_by=True, is_symmetric=True),
+    "predict": Analysis("predict", predictions),
     "table": Analysis("validation_table", table, takes_by=True),
     "symmetric measures": Analysis("validation_table", symmetric_measures, is_symmetric=True),
     "validate": Analysis("validate", validation, takes_by=True),

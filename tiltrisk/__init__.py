@@ -13,6 +13,7 @@ from ._fit.diagnostics import Diagnostics
 from ._fit.results import TiltRiskResults, load_results
 from ._fit.subgroups import SubgroupResults
 from ._fit.tipping import TippingPoint
+from ._fit.working_results import WorkingModelResults
 from ._forecast.backtest import Backtest
 from ._forecast.by_group import SubgroupForecasts
 from ._forecast.recalibration import Recalibration
@@ -57,6 +58,7 @@ __all__ = [
     "TiltRiskWarning",
     "TippingPoint",
     "ValidationTable",
+    "WorkingModelResults",
     "__version__",
     "datasets",
     "gmm",

@@ -38,6 +38,7 @@ from ._inputs.options import (
     outcome_alone,
     read_labels,
 )
+from ._inputs.predicting import predict
 from ._inputs.target_summary import TargetSummary
 from ._report.compose import report
 from .exceptions import InputError
@@ -95,6 +96,7 @@ class TiltRisk(Model):
     """
 
     fit = fit
+    predict = predict
     validation_table = validation_table
     eta_for = eta_for
     benchmark_eta = benchmark_eta
@@ -464,6 +466,27 @@ class TiltRisk(Model):
         with computing(progress):
             Model.__init__(model, *gather(options, caller_names(eval_env), data))
         return model
+
+    @property
+    def formula(self) -> str:
+        """str: the formula. For a model from `from_prediction` it is the outcome alone."""
+        return study_of(self).facts.formula
+
+    @property
+    def nobs(self) -> int:
+        """int: the number of analysed rows in both samples, without any spent on training."""
+        return study_of(self).facts.n_rows
+
+    @property
+    def endog_names(self) -> str:
+        """str: the name of the outcome."""
+        return study_of(self).facts.outcome
+
+    @property
+    def exog_names(self) -> list[str]:
+        """List of str: the columns of the outcome model's design, less any that are aliased."""
+        study = study_of(self)
+        return study.outcome_model.design.names if study.facts.has_source else []
 
     def __repr__(self) -> str:
         facts = study_of(self).facts

@@ -138,7 +138,7 @@ def fit_rivals(self: Model, rivals: Any, names: list[str], request: Request) -> 
             f"{own!r} is the name of the model's own prediction. Give the rival another."
         )
     sets, studies = _on_shared_rows(self, rivals, notes)
-    fitting = Fitting(sets, names, request)
+    fitting = Fitting(sets, names, request, owner=self)
     with remembering(fitting.analyses()) as analyses:
         first = {}
         for item, findings in fitting.run(analyses=analyses).items():
@@ -215,6 +215,7 @@ def _with_rival(study: Study, name: str, loss: Any, values: Floats, notes: Notes
         prediction=values,
         loss=study.outcome.loss(loss, values),
         limiting=False,
+        trained=None,
         facts=facts,
         notes=(*study.notes, *notes),
     )

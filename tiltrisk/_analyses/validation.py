@@ -148,7 +148,7 @@ def table_of(
     choice("method", method, INTERVALS)
     names = read_measures(measures, default_measures(study_of(self), request.threshold))
     if by is None:
-        return tabulate(Fitting(sets_of(self), names, request).run().values(), method)
+        return tabulate(Fitting(sets_of(self), names, request, owner=self).run().values(), method)
     return SubgroupTables(fit_groups(self, names, request, by), method)
 
 

@@ -4,7 +4,7 @@ import copy
 import hashlib
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._common.arrays import Bools, Floats, Ints
 from .._common.checks import show, suggest
 from ..exceptions import InputError
 from . import text
+from .coding import OutcomeCoding
 from .columns import Column, read_column
 from .people import People
 
@@ -68,12 +69,17 @@ def _key(name: Any) -> str:
 
 
 class Table:
-    """Read-only access to a data frame's columns in plain form."""
+    """Read-only access to a data frame's columns in plain form.
 
-    def __init__(self, data: Any) -> None:
+    ``labels`` are the rows' labels in the user's own frames, which differ from ``index`` if two
+    samples were joined.
+    """
+
+    def __init__(self, data: Any, labels: pd.Index | None = None) -> None:
         self._data = data
         self._frame = as_pandas(data)
         self.index, self.n_rows = self._frame.index, len(self._frame)
+        self.labels = self.index if labels is None else labels
         self._own: dict[int, pd.Series] = {}  # by place, the columns that are not the frame's
         self._places: dict[str, list[int]] = {}
         for place, name in enumerate(self._frame.columns):
@@ -200,15 +206,17 @@ class Table:
         table._columns = {}
         return table
 
-    def variant(self, data: Any) -> "Table":
+    def variant(self, data: Any, labels: pd.Index | None = None) -> "Table":
         """Return a snapshot of another completed set, which shares the columns that are equal."""
-        other = Table(data)
+        other = Table(data, labels)
         if other.n_rows != self.n_rows or not other._frame.columns.equals(self._frame.columns):
             return other.snapshot()
         theirs = {j: other._at(j).set_axis(self.index) for j in range(self._frame.shape[1])}
-        return self._with(
+        table = self._with(
             {j: v.copy() for j, v in theirs.items() if not v.equals(self._at(j))}, data
         )
+        table.labels = other.labels
+        return table
 
     def copy_of(self, rows: Ints) -> Any:
         """Return a copy of the given rows, in the user's kind of frame."""
@@ -258,6 +266,8 @@ class Records:
     ``supplied`` and ``eligible`` count the rows before and after the subset, and ``gaps`` each
     covariate's missing values among the eligible. ``ids`` is the column that the option ``id``
     gave. ``n_training`` counts the source's rows that were spent on fitting the prediction.
+    ``survey`` holds any columns of strata and clusters, and ``coding`` the outcome that is
+    predicted.
     """
 
     table: Table
@@ -271,6 +281,8 @@ class Records:
     gaps: dict[str, dict[str, int]]
     ids: Column | None = None
     n_training: int = 0
+    survey: dict[str, Column] = field(default_factory=dict)
+    coding: OutcomeCoding | None = None
 
     def values(self, name: str) -> pd.Series:
         """Return a column in plain form, in the study's order."""

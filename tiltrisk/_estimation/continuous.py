@@ -59,7 +59,7 @@ class ContinuousPopulation(Population):
         return np.array([learner.cross_fit(values, w, folds) for w in track(weights, "Learning")])
 
     @cached
-    def _normaliser(self) -> Fit:
+    def normaliser(self) -> Fit:
         """The fit of -log c, on the scale of the tilt."""
         if self.study.outcome_model.learner is None:
             solver = self.models.normaliser
@@ -77,11 +77,11 @@ class ContinuousPopulation(Population):
 
     def tilt_and_normaliser(self, rows: slice) -> tuple[Floats, Floats]:
         """Return exp(eta q(Y)) and c in the given source rows, up to a factor that they share."""
-        return self.tilt(rows), np.exp(-np.minimum(self._normaliser.index(rows), MAX_INDEX))
+        return self.tilt(rows), np.exp(-np.minimum(self.normaliser.index(rows), MAX_INDEX))
 
     def normaliser_slopes(self, rows: slice) -> Slopes:
         """Return the slopes of -log c in the given source rows."""
-        return [(self._normaliser, np.ones((1, 1)))]
+        return [(self.normaliser, np.ones((1, 1)))]
 
     def in_source(self, quantity: Quantity, rows: slice) -> Floats:
         """Return a quantity's observed value, the loss L, in the given source rows."""

@@ -28,6 +28,11 @@ class Estimator:
         return self.odds is not None and not self.targeted
 
     @property
+    def uses_outcome_model(self) -> bool:
+        """Whether the estimate reads the outcome model: through b, or through c in its weights."""
+        return self.regression or self.odds == "selection"
+
+    @property
     def keeps_range(self) -> bool:
         """Whether the estimator's masses are all positive, which keeps measures in range."""
         return self.targeted or not (self.regression and self.odds is not None)

@@ -73,6 +73,11 @@ class ModelFacts:
         return f"{option}=" if self.is_ordinary else f"{self.baseline.constructor}({option}=)"
 
     @property
+    def n_rows(self) -> int:
+        """The number of analysed rows in both samples. A target's table has none."""
+        return self.n_source + (self.n_target if self.table is None else 0)
+
+    @property
     def has_source(self) -> bool:
         """Whether a source's outcomes fit the outcome model, as against the prediction alone."""
         return self.n_source > 0

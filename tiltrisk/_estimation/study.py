@@ -17,6 +17,7 @@ from .._working_models.design import Design
 from .._working_models.regressions import StoredFit
 from .._working_models.smoothing import Smoothing, choose_smoothing
 from .._working_models.specification import Specification
+from .._working_models.trained import TrainedRegression
 from ..exceptions import InputError
 from ..gmm._table import TableMeans
 from .facts import ModelFacts
@@ -49,8 +50,9 @@ class Study(Forgetful):
     ``offset`` is added to eta in each row. With a ``table`` there are no target rows. ``name`` is
     what messages call the rows that have an outcome. A study that is part of another has its
     ``places`` among that one's rows. ``has_absurd_risks`` says that a few predictions lie far
-    beyond the rest. ``tilted_along`` is the logit on which the slope of
-    eta acts, if that is not the one of the prediction that is scored.
+    beyond the rest. ``trained`` is the prediction model, if it was fitted here. ``tilted_along`` is
+    the logit on which the slope of eta acts, if that is not the one of the prediction that is
+    scored.
     """
 
     outcome: Outcome
@@ -68,6 +70,7 @@ class Study(Forgetful):
     offset: Floats | None = None
     table: TableMeans | None = None
     has_absurd_risks: bool = False
+    trained: TrainedRegression | None = None
     tilted_along: Floats | None = None
     name: str = "source"
     places: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))

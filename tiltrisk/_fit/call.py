@@ -155,5 +155,6 @@ def fit(
     )
     with computing(progress):
         if by is None:
-            return TiltRiskResults(Fitting(sets_of(self), [measure], request).run()[Item(measure)])
+            fitting = Fitting(sets_of(self), [measure], request, owner=self)
+            return TiltRiskResults(fitting.run()[Item(measure)])
         return SubgroupResults(fit_groups(self, [measure], request, by))

@@ -78,7 +78,7 @@ def difference(first: Findings, second: Findings) -> Findings:
         group=group,
         estimator=_both(first.fit.estimator, second.fit.estimator),
     )
-    return Findings(model, fit, estimates, None, tuple(notes), contrasts)
+    return Findings(model, fit, estimates, None, tuple(notes), contrasts, first.origin)
 
 
 def _both(first: str | None, second: str | None) -> Any:

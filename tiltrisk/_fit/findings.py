@@ -31,6 +31,7 @@ from .._uncertainty.intervals import (
 )
 from ..exceptions import InputError, NotAvailableError
 from ..gmm._results import GMMEstimates
+from .origin import Origin
 
 COV_TYPES = ["sandwich", "auto", "bootstrap", "jackknife"]
 INTERVALS = ["wald", "transformed", "percentile", "skew-corrected"]
@@ -82,7 +83,8 @@ class FitFacts:
 class Findings:
     """The facts, the numbers and the notes of one fit.
 
-    ``contrasts`` lead back to the rows of each completed data set, and are not saved.
+    ``contrasts`` and ``origin`` lead back to the rows of each completed data set, and are not
+    saved.
     """
 
     model: ModelFacts
@@ -91,6 +93,11 @@ class Findings:
     gmm: GMMEstimates | None
     notes: tuple[Note, ...]
     contrasts: Sequence[Contrast] = field(default=(), metadata={"saved": False})
+    origin: Origin | None = field(default=None, metadata={"saved": False})
+
+    def without_rows(self) -> "Findings":
+        """Return the findings as plain data, which lead to no patient."""
+        return replace(self, contrasts=(), origin=None)
 
     @property
     def index(self) -> pd.Index:
@@ -290,6 +297,16 @@ class Findings:
                 "model again where the data are."
             )
         return self.contrasts
+
+    def data(self, purpose: str) -> Origin:
+        """Return the data sets and the model, which saved results lack."""
+        self.rows(purpose)
+        if self.origin is None:
+            raise NotAvailableError(
+                f"{purpose} needs the data frame, which the results' pickle could not hold. Fit "
+                "the model again."
+            )
+        return self.origin
 
     def whole_limits(self, alpha: float, method: str, simultaneous: bool = False) -> Floats:
         """Return `limits`, for a use that needs every one of them."""

@@ -23,6 +23,7 @@ from .._estimation.facts import ModelFacts
 from .._estimation.fitted import WorkingModels
 from .._estimation.grid import is_lopsided
 from .._estimation.study import Study, UndefinedMeasure
+from .._inputs.data_sets import Model
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES, build_measure, read_threshold, term_for
 from .._measures.measures import Measure
@@ -33,6 +34,7 @@ from .._uncertainty.resampling import Plan
 from ..exceptions import EstimationError, InputError
 from ..gmm._results import pool_gmm
 from .findings import Findings, FitFacts, facts_among
+from .origin import Origin
 from .requests import DEFAULT_N_BOOT, Errors, Request
 
 _FEW_EVENTS_IN_GROUP, _FEW_ROWS_IN_GROUP = 10, 20
@@ -55,11 +57,20 @@ class _Beside(NamedTuple):
 
 
 class Fitting:
-    """A checked request, with the working models and the measures of each completed data set."""
+    """A checked request, with the working models and the measures of each completed data set.
+
+    ``owner`` is the model of a call whose results the user can open.
+    """
 
     def __init__(
-        self, sets: Sequence[DataSet], names: list[str], request: Request, quiet: bool = False
+        self,
+        sets: Sequence[DataSet],
+        names: list[str],
+        request: Request,
+        quiet: bool = False,
+        owner: Model | None = None,
     ) -> None:
+        self.origin = None if owner is None else Origin(sets, owner)
         tilts, method, errors = request.tilts, request.method, request.errors
         study, self.records = sets[0]
         self.notes = Notes(study.notes, quiet)
@@ -155,6 +166,7 @@ class Fitting:
         other, threshold = copy.copy(self), self.facts.threshold
         other.notes = Notes(studies[0].notes, quiet=True)
         other.notes.is_auto = self.notes.is_auto
+        other.origin = self.origin and replace(self.origin, model=None)
         other.models = [
             m.sharing(study=study) for m, study in zip(self.models, studies, strict=True)
         ]
@@ -187,7 +199,9 @@ class Fitting:
         findings = {}
         for item, own in estimates.items():
             model, fit, notes = self._describe(item, own, first)
-            findings[item] = Findings(model, fit, own, gmm, tuple(notes), contrasts[item])
+            findings[item] = Findings(
+                model, fit, own, gmm, tuple(notes), contrasts[item], self.origin
+            )
         return findings
 
     def _beside_estimates(self, analysis: Analysis) -> _Beside:

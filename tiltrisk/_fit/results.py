@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._common.arrays import Floats
 from .._common.notes import texts
 from .._common.workers import computing
 from .._display.canvas import Axes, Figure
-from .._display.summaries import Summary, level
+from .._display.summaries import Printable, Summary, level
 from ..exceptions import InputError, NotAvailableError
 from ..gmm._results import GMMResults
 from . import storage
@@ -21,15 +22,18 @@ from .describing import summarise
 from .diagnostics import Diagnostics, draw_overlap
 from .difference import difference
 from .findings import Findings, Interval
+from .linear_contrasts import t_test
+from .row_frame import row_frame
 from .sensitivity import plot_sensitivity
 from .tipping import TippingPoint
+from .working_results import WorkingModelResults, working_models
 
 
-class TiltRiskResults(Curves):
+class TiltRiskResults(Printable, Curves):
     """A measure of performance in the target population, at each value of eta.
 
     It comes from `TiltRisk.fit`, `compare` or `load_results`. Series and data frames are indexed
-    by eta, or by the prevalence or mean of an anchored fit.
+    by eta, or by the prevalence or mean of an anchored fit. It prints as its summary.
 
     A pickle of the results holds the rows of data; a file from `save` does not.
 
@@ -64,15 +68,24 @@ class TiltRiskResults(Curves):
     def __init__(self, findings: Findings) -> None:
         self._findings, self._threshold = findings, findings.fit.threshold
 
-    def __repr__(self) -> str:
-        findings = self._findings
-        return (
-            f"<{type(self).__name__}: {findings.label}, {findings.fit.estimator}, "
-            f"{len(findings.estimates.grid)} values of {findings.fit.index}; see .summary()>"
-        )
-
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values.copy(), self._findings.index, name=name)
+
+    @property
+    def model(self) -> Any:
+        """TiltRisk: the model that was fitted."""
+        model = self._findings.data("model").model
+        if not hasattr(model, "fit"):
+            raise NotAvailableError(
+                "These results are a rival's, or come from validate(), so no TiltRisk model has "
+                "their prediction. Build one with TiltRisk.from_formula."
+            )
+        return model
+
+    @property
+    def nobs(self) -> int:
+        """int: the number of analysed rows in both samples, or in a subgroup's results its own."""
+        return self._findings.model.n_rows
 
     @property
     def params(self) -> pd.Series:
@@ -154,6 +167,164 @@ class TiltRiskResults(Curves):
                 "each of its fits, and imputed sets have none if their terms differ."
             )
         return GMMResults(self._findings.gmm, self._findings.index)
+
+    @property
+    def replicates(self) -> pd.DataFrame | None:
+        """DataFrame or None: the bootstrap's or the jackknife's estimates, if the fit ran either.
+
+        There is a row for each replicate, and a column for each value of the grid. A replicate that
+        failed is NaN. They are as drawn, without any correction for bias or the error of an anchor.
+        After imputation the rows are indexed by ``imputation`` and ``replicate``.
+        """
+        findings, fit = self._findings, self._findings.fit
+        if not fit.n_replicates:
+            return None
+        # A file holds the draws behind percentile intervals, which these options move.
+        is_moved = (
+            fit.bias_correction
+            or fit.anchor_se
+            or findings.model.table
+            or findings.model.imputation
+        )
+        if not (findings.contrasts or is_moved or findings.estimates.draws is None):
+            sets = [findings.estimates.draws]
+        else:
+            runs = (contrast.replicates for contrast in findings.rows("replicates"))
+            sets = [each[:, :-1] for each in runs if each is not None]
+        index = pd.RangeIndex(fit.n_replicates, name="replicate")
+        frames = [pd.DataFrame(each, index, findings.index, copy=True) for each in sets]
+        if len(frames) == 1:
+            return frames[0]
+        return pd.concat(frames, keys=range(1, len(frames) + 1), names=["imputation"])
+
+    def working_models(self, eta: float | None = None) -> dict[str, WorkingModelResults]:
+        """Return each fit that the estimate used, with its coefficients.
+
+        Parameters
+        ----------
+        eta : float, optional
+            A value of the grid, for the fits that depend on it. In an anchored fit it is one of
+            `eta`, or an anchor. By default it is the value nearest 0, or the middle anchor.
+
+        Returns
+        -------
+        dict of str to WorkingModelResults
+            Under "outcome" (g) and "selection" (p); for a count or a measurement,
+            "conditional_loss" (b) and "normaliser" (c); "gmm" (theta); "censoring"; and
+            "prediction", if tiltrisk fitted it. Only the fits that the estimator used are there.
+
+        See Also
+        --------
+        row_frame : The fitted values of both samples, beside each row's weight.
+
+        Examples
+        --------
+        >>> import tiltrisk
+        >>> data = tiltrisk.datasets.load_wilms()
+        >>> model = tiltrisk.TiltRisk.from_formula("relapse ~ age | s", data, prediction="risk")
+        >>> model.fit(0).working_models()["outcome"].params.index.tolist()
+        ['Intercept', 'age']
+        """
+        return working_models(self._findings, eta)
+
+    def row_frame(self, eta: float | None = None) -> pd.DataFrame:
+        """Return a row for each analysed row, with all that the estimate sums over them.
+
+        Parameters
+        ----------
+        eta : float, optional
+            As in `working_models`. The frame's ``attrs["eta"]`` gives the value.
+
+        Returns
+        -------
+        DataFrame
+            On the user's index and in the user's order, without any rows that were dropped or spent
+            on training. With ``target=``, each sample keeps its own index. Imputed data give a long
+            frame, whose column ``imputation`` counts from 1. A target's table has no rows. These
+            columns are there where the fit has them:
+
+            ``source``, ``outcome``, ``prediction``, ``loss``
+                S as True or False, Y, h and L. Y and L are NaN in the target, and where censored.
+            ``outcome_probability``, ``tilted_probability``, ``selection_probability``
+                g, its tilted form, and p before any trimming. The targeted estimator's tilted
+                probability includes its update.
+            ``conditional_loss``
+                b, in both samples.
+            ``weight``
+                w, the odds of being in the target given X and Y, wherever Y is known. It leaves out
+                the next two weights.
+            ``sampling_weight``, ``censoring_weight``
+                The first is rescaled to a mean of 1: in each sample, or over a nested cohort. The
+                second is 0 where Y is censored, and 1 in the target.
+            ``stratum``, ``cluster``, ``in_group``
+                The survey design, and the rows of a subgroup's results.
+            ``influence``
+                The row's influence on these results' own measure. Without clusters or strata, its
+                squares sum to the sandwich variance, less the error of any anchor or table.
+
+        See Also
+        --------
+        diagnostics : A summary of the weights at each eta.
+
+        Notes
+        -----
+        Let v be the product of the sampling and the censoring weight, and let sums skip NaN. In a
+        non-nested design the expected loss is::
+
+            [sum_target v b  +  sum_source v w (L - b)] / sum_target v
+
+        The conditional-loss estimator has no w, and so no second sum. The weighting estimator has
+        no b, and divides by ``sum_source v w``. A nested design adds ``sum_source v L`` above the
+        line and ``sum_source v`` below it. After imputation the estimate is the mean over the sets.
+        Any correction for bias is left out.
+
+        References
+        ----------
+        Steingrimsson, Robertson and Dahabreh. Sensitivity analysis for studies transporting
+        prediction models. arXiv:2306.08084, sections 5.2 to 5.4, and appendix B.
+
+        Examples
+        --------
+        >>> import tiltrisk
+        >>> data = tiltrisk.datasets.load_wilms()
+        >>> formula = "relapse ~ age + C(stage) + histology | s"
+        >>> results = tiltrisk.TiltRisk.from_formula(formula, data, prediction="risk").fit(1)
+        >>> rows = results.row_frame()
+        >>> correction = (rows.weight * (rows.loss - rows.conditional_loss)).sum()
+        >>> b = rows.conditional_loss[~rows.source]
+        >>> print(f"{(b.sum() + correction) / len(b):.5f} {results.params[1]:.5f}")
+        0.14298 0.14298
+        """
+        return row_frame(self._findings, eta)
+
+    def t_test(self, r_matrix: ArrayLike | None = None, *, value: ArrayLike = 0) -> Any:
+        """Test linear contrasts of the estimates along the grid, by Wald's method.
+
+        Parameters
+        ----------
+        r_matrix : array_like, optional
+            A weight for each value of the grid, in its order, with a row for each contrast. On a
+            grid of three, ``[-1, 0, 1]`` is the last estimate less the first. By default each
+            estimate is tested by itself.
+        value : float or sequence of float, default 0
+            Each contrast's value under the null hypothesis.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            With the covariance of the fit's ``cov_type``. It uses Student's t where the intervals
+            do; after imputation, on the fewest degrees of freedom among the contrast's estimates.
+
+        See Also
+        --------
+        compare : The paired difference of two fits.
+
+        Notes
+        -----
+        The data cannot tell which eta is true. A test across the grid only says whether the
+        estimate depends on the assumption.
+        """
+        return t_test(self._findings, r_matrix, value)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the estimates across the grid.

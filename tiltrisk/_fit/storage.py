@@ -20,7 +20,7 @@ from ..exceptions import InputError
 from .findings import COV_TYPES, Findings
 
 FORMAT = "tiltrisk-results"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 # The keys that a version added to a part, with what they are for an earlier file.
 _ADDED: list[tuple[int, str, dict[str, Any]]] = [
@@ -29,6 +29,7 @@ _ADDED: list[tuple[int, str, dict[str, Any]]] = [
     (2, "estimates", dict.fromkeys(["pooled_df", "fmi", "source_df"])),
     (3, "estimates", {"cov_auto": None}),
     (3, "model", {"labels": {}}),
+    (5, "gmm", {"df": None}),
 ]
 
 

@@ -172,7 +172,7 @@ class Grouped(NamedTuple):
 
 def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grouped:
     """Estimate the given measures in each level of ``by``."""
-    fitting, study = Fitting(sets_of(self), names, request), study_of(self)
+    fitting, study = Fitting(sets_of(self), names, request, owner=self), study_of(self)
     grouping = read_grouping("by", by, sets_of(self), caller_names(), fitting.notes)
     members = grouping.members[0]
     apart = [group for group, rows in members.items() if not rows[study.source_rows].any()]
@@ -234,7 +234,7 @@ def _as_target(
     target = np.isin(np.arange(records.table.n_rows), records.rows[members])
     try:
         sets = rebuild(self, ~target, target, apart=True)
-        every = list(Fitting(sets, names, request, quiet=True).run().values())
+        every = list(Fitting(sets, names, request, quiet=True, owner=self).run().values())
     except (InputError, EstimationError) as error:
         notes.warn(f"There is no estimate for {group}.", str(error), "left out")
         return []

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -82,7 +81,7 @@ class SubgroupForecasts(ByLevel[Forecast]):
         self._has_pilot = tilted.pilot is not None
         self._remark_on_priors(notes)
         notes.keep(*notes_on_distribution(tilted, None))
-        everyone = [replace(tilted.findings[name], contrasts=()) for name in tilted.names]
+        everyone = [tilted.findings[name].without_rows() for name in tilted.names]
         super().__init__(grouping.name, groups, everyone, notes)
 
     def _remark_on_priors(self, notes: Notes) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -64,9 +63,7 @@ class Forecast(Result):
         self.eta, self.n, self._mixtures = tilted.given, n, mixtures
         self._in_words, self._threshold = tilted.in_words, tilted.threshold
         self._shown = {
-            name: replace(fits.findings[name], contrasts=())
-            for name in tilted.names
-            if name in mixtures
+            name: fits.findings[name].without_rows() for name in tilted.names if name in mixtures
         }
         self._least_alpha = tilted.grid.least_alpha if tilted.eta.sd or tilted.eta.slope_sd else 0.0
         notes = Notes(fits.notes, tilted.fitting.notes.quiet)

@@ -14,6 +14,7 @@ from .._common.arrays import Floats
 from .._common.checks import show
 from .._data import text
 from .._data.columns import read_column
+from .known_rows import known
 from .operators import ifelse, number
 from .splines import bs, checked_size, ns, poly, smooth
 
@@ -27,7 +28,7 @@ class Contrasted:
 
 
 def _place(levels: Sequence[Any], level: Any) -> int:
-    labels = [text.label(known) for known in levels]
+    labels = [text.label(present) for present in levels]
     if text.label(level) not in labels:
         raise ValueError(f"{level!r} is not one of the levels {show(labels, 10)}")
     return labels.index(text.label(level))
@@ -40,15 +41,15 @@ def factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False
     column = read_column("factor", pd.Series(x))
     values = column.identities(np.arange(len(column.missing))).astype("category")
     if levels is not None:
-        levels, known = list(np.atleast_1d(levels)), values.cat.remove_unused_categories().array
-        places = np.array([*(_place(levels, level) for level in known.categories), -1])
-        values = pd.Series(pd.Categorical.from_codes(places[known.codes], levels))
+        levels, present = list(np.atleast_1d(levels)), values.cat.remove_unused_categories().array
+        places = np.array([*(_place(levels, level) for level in present.categories), -1])
+        values = pd.Series(pd.Categorical.from_codes(places[present.codes], levels))
     if labels is None:
         return values
     if levels is None:
         values = values.cat.remove_unused_categories()
-        known = [level for level in values.cat.categories if isinstance(level, str)]
-        if known == sorted(known) != sorted(known, key=str.casefold):
+        present = [level for level in values.cat.categories if isinstance(level, str)]
+        if present == sorted(present) != sorted(present, key=str.casefold):
             raise ValueError("R's order of these levels depends on the locale; give levels= too")
     return _relabel(values, labels)
 
@@ -78,9 +79,9 @@ def _categorical(x: Any, contrast: Any = None, levels: Any = None) -> pd.Series 
         return values
     if not isinstance(contrast, patsy.Treatment):
         return Contrasted(values, contrast)
-    reference, known = contrast.reference, list(values.cat.categories)
-    if isinstance(reference, int) and reference not in known:
-        reference = known[reference]
+    reference, present = contrast.reference, list(values.cat.categories)
+    if isinstance(reference, int) and reference not in present:
+        reference = present[reference]
     return values if reference is None else relevel(values, reference)
 
 
@@ -90,9 +91,9 @@ def _log(x: Any, base: float | None = None) -> Any:
 
 def _scale(x: Any, center: bool | float = True, scale: bool | float = True) -> Floats:
     values = np.asarray(number(x), dtype=float)
-    values = values - (values.mean() if center is True else float(center))
+    values = values - (known(values).mean() if center is True else float(center))
     if scale is True:
-        return values / np.sqrt(np.sum(values**2) / (len(values) - 1))
+        return values / np.sqrt(np.sum(known(values) ** 2) / (len(known(values)) - 1))
     return values if scale is False else values / scale
 
 
@@ -102,6 +103,7 @@ def _cut(
     values = pd.Series(number(x))
     if np.size(breaks) == 1:
         breaks = checked_size("the number of intervals", np.ravel(breaks)[0], 2, len(values))
+        breaks = pd.cut(known(values), breaks, right=right, retbins=True)[1]
     else:
         breaks = np.sort(number(breaks))
         if include_lowest and not right:  # R then closes the highest interval
@@ -114,6 +116,18 @@ def _cut(
 
 def _combine(*values: Any) -> list[Any]:
     return [item for value in values for item in (value if np.ndim(value) else [value])]
+
+
+def _stateful(function: Any) -> Any:
+    """Return one of patsy's stateful transforms, which learns from the known rows alone."""
+
+    def build(x: Any, *arguments: Any, **options: Any) -> Any:
+        transform = function.__patsy_stateful_transform__()
+        transform.memorize_chunk(known(x), *arguments, **options)
+        transform.memorize_finish()
+        return transform.transform(x, *arguments, **options)
+
+    return build
 
 
 def _limited(spline: Any) -> Any:
@@ -144,7 +158,7 @@ def _is_na(_: Any) -> None:
 def _extreme(pick: np.ufunc) -> Any:
     """Return max or min as equations print them: of one column, or of several row by row."""
     return lambda x, *rest: (
-        reduce(pick, map(number, (x, *rest))) if rest else pick.reduce(number(x))
+        reduce(pick, map(number, (x, *rest))) if rest else pick.reduce(known(number(x)))
     )
 
 
@@ -174,8 +188,8 @@ MAKES_FACTOR = ("C", "factor", "as.factor", "ordered", "relevel")
 
 FUNCTIONS: dict[str, Any] = {
     **{name: _elementwise(function) for name, function in _ELEMENTWISE.items()},
-    **{name: _limited(getattr(patsy, name)) for name in ("cr", "cc")},
-    **{name: getattr(patsy, name) for name in ("center", "standardize")},
+    **{name: _limited(_stateful(getattr(patsy, name))) for name in ("cr", "cc")},
+    **{name: _stateful(getattr(patsy, name)) for name in ("center", "standardize")},
     **{name: getattr(patsy, name) for name in ("Treatment", "Sum", "Poly", "Helmert", "Diff")},
     "as.factor": factor,
     "as.numeric": _as_numeric,
@@ -188,7 +202,7 @@ FUNCTIONS: dict[str, Any] = {
     "ln": _log,
     "log": _log,
     "max": _extreme(np.maximum),
-    "mean": lambda x: np.mean(number(x)),
+    "mean": lambda x: np.mean(known(number(x))),
     "min": _extreme(np.minimum),
     "ns": ns,
     "offset": _offset,
@@ -198,7 +212,7 @@ FUNCTIONS: dict[str, Any] = {
     "poly": poly,
     "relevel": relevel,
     "scale": _scale,
-    "sd": lambda x: np.std(number(x), ddof=1),
+    "sd": lambda x: np.std(known(number(x)), ddof=1),
 }
 
 CONSTANTS: dict[str, Any] = {

@@ -77,16 +77,23 @@ def build_matrix(
     _check_terms(terms, covariates, len(layout.rows))
     for covariate in covariates:
         _require_levels_in_source(covariate, layout)
+    return code_covariates(covariates, terms, layout.order, engine)
+
+
+def code_covariates(
+    covariates: list[Covariate], terms: Terms, places: Ints, engine: str
+) -> tuple[Floats, tuple[ColumnInfo, ...]]:
+    """Return the design's rows for the given places among the covariates' values."""
     if not covariates:
-        return np.ones((len(layout.rows), 1)), (ColumnInfo("Intercept"),)
+        return np.ones((len(places), 1)), (ColumnInfo("Intercept"),)
     coding = ENGINES[engine](covariates, terms.products)
-    _check_size(len(coding.columns), len(layout.rows))
+    _check_size(len(coding.columns), len(places))
     rank = {frozenset(product): i for i, product in enumerate([(), *terms.products])}
     order = sorted(range(len(coding.columns)), key=lambda j: rank[coding.columns[j][1]])
-    matrix = np.empty((len(layout.rows), len(order)))
+    matrix = np.empty((len(places), len(order)))
     step = max(_BLOCK_CELLS // len(order), 8192)
     for first in track(range(0, len(matrix), step), "Building the design"):
-        block = coding.build(layout.order[first : first + step])
+        block = coding.build(places[first : first + step])
         matrix[first : first + step] = block if order == sorted(order) else block[:, order]
     if not np.isfinite(np.ones(len(matrix)) @ matrix).all():
         require_finite("A product of covariates", matrix, "Rescale the largest covariates.")

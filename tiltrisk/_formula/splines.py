@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline
 
 from .._common.arrays import Floats
 from .._common.checks import MAX_COLUMNS, MAX_DESIGN_CELLS, whole_number
+from .known_rows import known
 from .operators import number
 
 _DEFAULT_BASIS_SIZE = 10
@@ -43,8 +44,11 @@ def poly(x: Any, degree: int = 1, raw: bool = False) -> Floats:
         raise ValueError("the degree must be less than the number of distinct values")
     if raw:
         return values[:, None] ** np.arange(1, degree + 1)
-    scaled = 2 * (values - values.min()) / np.ptp(values) - 1
-    basis, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scaled, int(degree)))
+    scaled = 2 * (values - known(values).min()) / np.ptp(known(values)) - 1
+    legendre = np.polynomial.legendre.legvander(scaled, int(degree))
+    basis, triangle = np.linalg.qr(known(legendre))
+    if len(basis) < len(values):  # new rows get the same polynomials
+        basis = np.vstack([basis, np.linalg.solve(triangle.T, legendre[len(basis) :].T).T])
     return (basis * np.sign(triangle.diagonal()))[:, 1:]
 
 
@@ -60,8 +64,8 @@ def bs(
     values = _values(x)
     degree = checked_size("degree", degree, 0, len(values))
     low, high = (
-        options.pop("lower_bound", values.min()),
-        options.pop("upper_bound", values.max()),
+        options.pop("lower_bound", known(values).min()),
+        options.pop("upper_bound", known(values).max()),
     )
     low, high = (low, high) if Boundary_knots is None else sorted(Boundary_knots)
     inside, first = (values >= low) & (values <= high), 1 - options.get("include_intercept", False)
@@ -69,7 +73,9 @@ def bs(
         df = checked_size(
             "df", degree if df is None else df, max(degree + 1 - first, 1), len(values)
         )
-        knots = np.quantile(values[inside], np.linspace(0, 1, df - degree + first + 1)[1:-1])
+        knots = np.quantile(
+            known(values)[known(inside)], np.linspace(0, 1, df - degree + first + 1)[1:-1]
+        )
     knots = np.sort(np.atleast_1d(knots))
     checked_size("the number of knots", len(knots), 0, len(values))
     basis = np.asarray(
@@ -93,12 +99,13 @@ def bs(
 def ns(x: Any, df: int | None = None, knots: Any = None, Boundary_knots: Any = None) -> Floats:
     """Return natural cubic splines with R's knots, at quantiles of the values."""
     values = _values(x)
-    low, high = (values.min(), values.max()) if Boundary_knots is None else sorted(Boundary_knots)
+    own = known(values)
+    low, high = (own.min(), own.max()) if Boundary_knots is None else sorted(Boundary_knots)
     if knots is None:
         shares = np.linspace(0, 1, checked_size("df", 1 if df is None else df, 1, len(values)) + 1)[
             1:-1
         ]
-        knots = np.quantile(values[(values >= low) & (values <= high)], shares)
+        knots = np.quantile(own[(own >= low) & (own <= high)], shares)
     if checked_size("the number of knots", np.size(knots), 0, len(values)) == 0:
         return values[:, None] - low
     inner = (np.sort(np.atleast_1d(knots)) - low) / (high - low)
@@ -113,7 +120,7 @@ def smooth(x: Any, *others: Any, k: int | None = None, **options: Any) -> Smooth
     if others or options:
         raise ValueError("s() takes one covariate and k, as in s(age) or s(age, k=6)")
     values = _values(x)
-    distinct = np.unique(values)
+    distinct = np.unique(known(values))
     size = (
         min(_DEFAULT_BASIS_SIZE, len(distinct))
         if k is None
@@ -134,4 +141,8 @@ def smooth(x: Any, *others: Any, k: int | None = None, **options: Any) -> Smooth
     root = splines(points, nu=2) * np.sqrt(np.tile(half, 2))[:, None]
     _, singular, directions = np.linalg.svd(root)
     rough = directions[: size - 2].T / singular[: size - 2]
-    return Smooth(np.column_stack([values, BSpline(splines.t, rough, 3)(scaled)]))
+    curves, within = BSpline(splines.t, rough, 3), scaled.clip(0, 1)
+    basis = curves(within)
+    if (within != scaled).any():  # beyond the known range a smooth goes on straight, as in mgcv
+        basis += (scaled - within)[:, None] * curves(within, nu=1)
+    return Smooth(np.column_stack([values, basis]))

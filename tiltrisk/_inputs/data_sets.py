@@ -46,16 +46,19 @@ def _read_tables(
     imputation = options.samples.set_number
     rows_given = [data] if target is None or options.summary is not None else [data, target]
     _require_long_frame(rows_given, imputation)
-    frames: Iterable[Any] = read_sets(data, imputation, notes)
+    sources = read_sets(data, imputation, notes)
+    frames: Iterable[tuple[Any, pd.Index | None]] = ((frame, None) for frame in sources)
     if len(rows_given) > 1:
         targets = read_sets(target, imputation, notes, "target")
         frames, indicator = _stack_each(
-            list(frames), targets, is_read_whole=callable(options.scoring.prediction)
+            sources, targets, is_read_whole=callable(options.scoring.prediction)
         )
         options = replace(options, formula=replace(options.formula, indicator=[quoted(indicator)]))
     tables: list[Table] = []
-    for frame in frames:
-        tables.append(tables[0].variant(frame) if tables else Table(frame).snapshot())
+    for frame, labels in frames:
+        tables.append(
+            tables[0].variant(frame, labels) if tables else Table(frame, labels).snapshot()
+        )
     return tables, options
 
 
@@ -286,10 +289,11 @@ def _review_repeats(inputs: Inputs, samples: Samples, notes: Notes) -> None:
 
 def _stack_each(
     sources: list[Any], targets: list[Any], is_read_whole: bool
-) -> tuple[Iterator[Any], str]:
+) -> tuple[Iterator[tuple[pd.DataFrame, pd.Index]], str]:
     """Join each completed source with its target. Either may be one frame for all the sets.
 
-    A function of the data frame may read any column, so the frame ``is_read_whole`` with one.
+    A function of the data frame may read any column, so the frame ``is_read_whole`` with one. Each
+    joined frame comes with its rows' old labels.
     """
     if 1 < len(sources) != len(targets) > 1:
         raise InputError(
@@ -302,4 +306,11 @@ def _stack_each(
     while indicator in sources[0].columns or indicator in targets[0].columns:
         indicator += "_"
     pairs = ((sources[k % len(sources)], targets[k % len(targets)]) for k in range(n_sets))
-    return (stack(*pair, indicator, defers=not is_read_whole) for pair in pairs), indicator
+    joined = (
+        (
+            stack(source, target, indicator, defers=not is_read_whole),
+            source.index.append(target.index),
+        )
+        for source, target in pairs
+    )
+    return joined, indicator

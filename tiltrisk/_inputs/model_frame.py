@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ from .._data.table import Table
 from .._estimation import losses
 from .._formula.expressions import Expression, Scope, compile_expression, missing_in, read_option
 from .._formula.terms import Terms, read_terms
-from .._formula.tokens import Formula, right_hand_side, spell, split_outcome
+from .._formula.tokens import right_hand_side, spell, split_outcome
 from .._predictions.independence import warn_of_other_rows, warn_of_training_rows
 from .._predictions.reading import IF_NEVER_RECORDED, Prediction, read_prediction
 from ..exceptions import InputError
@@ -37,6 +36,7 @@ class Inputs:
     ``terms`` holds the right-hand side of "formula", and of each option that gives one.
     ``entries`` are the expressions of a target's table. ``needs`` are the columns that must be
     present in each sample, beside the outcome's. Nothing is predicted while gaps are kept.
+    ``predicted_coding`` tells a fitted model which of its classes is the event.
     """
 
     scope: Scope
@@ -50,6 +50,7 @@ class Inputs:
     outcome: Floats
     prediction: Prediction | None
     predicted: Floats | None
+    predicted_coding: OutcomeCoding
     offset: Expression | None
     weights: Floats
     survey: Survey | None
@@ -76,8 +77,7 @@ def read_inputs(
     parts = outcome_parts(options, scope)
     response = [column for part in parts for column in part.columns]
     indicator = compile_expression(formula.indicator, scope) if formula.indicator else None
-    taken = _not_covariates(options, indicator)
-    terms = _read_terms(formula, options.modelling.sides, scope, taken, [p.columns for p in parts])
+    terms = read_sides(options, scope)
     if indicator is None:
         sample = "source" if options.has_source else "target"
         rows = Rows.of_one_sample(sample, samples.subset, scope, missing != "raise", notes)
@@ -107,7 +107,7 @@ def read_inputs(
     coding = read_coding(parts, options, source, notes) if len(source) else _unseen(parts, options)
     outcome = np.full(table.n_rows, np.nan)
     outcome[source] = coding.values
-    predicted = None
+    predicted, known = None, coding
     if not keep_gaps:
         if given is not None:
             known = coding if len(source) else _as_far_as_known(given, coding, parts, options, rows)
@@ -126,6 +126,7 @@ def read_inputs(
         outcome=outcome,
         prediction=given,
         predicted=predicted,
+        predicted_coding=known,
         offset=offset,
         weights=weights,
         survey=_read_survey(table, samples, rows, notes),
@@ -287,17 +288,15 @@ def _require_recorded(given: Prediction | None, rows: Rows) -> None:
             )
 
 
-def _read_terms(
-    formula: Formula,
-    sides: dict[str, Any],
-    scope: Scope,
-    taken: set[str],
-    response: list[list[Column]],
-) -> dict[str, Terms]:
-    """Expand each right-hand side. A dot stands for the columns that are not ``taken``."""
-    taken = taken | {column.name for part in response for column in part}
+def read_sides(options: Options, scope: Scope) -> dict[str, Terms]:
+    """Expand each right-hand side. A dot stands for the columns that have no other job."""
+    formula, response = options.formula, [part.columns for part in outcome_parts(options, scope)]
+    indicator = compile_expression(formula.indicator, scope) if formula.indicator else None
+    taken = _not_covariates(options, indicator)
+    taken |= {column.name for part in response for column in part}
     others = [name for name in scope.table.names if name not in taken]
     tokens = {"formula": formula.covariates}
+    sides = options.modelling.sides
     tokens |= {option: right_hand_side(side, option) for option, side in sides.items()}
     terms = {name: read_terms(side, scope, others) for name, side in tokens.items()}
     used = {column.name for part in terms.values() for column in part.columns}

@@ -40,7 +40,7 @@ from .options import Options, Samples
 from .rows import Rows
 from .table_entries import match_entries, warn_of_unbalanced
 from .target_summary import TargetSummary
-from .training import choose_training, train
+from .training import Predicted, choose_training, train
 
 
 class DataSet(NamedTuple):
@@ -133,6 +133,7 @@ def prepare_study(
         offset=_offset(inputs, layout, outcome, notes),
         table=table,
         has_absurd_risks=has_absurd_risks,
+        trained=predicted.trained,
         name="sample" if facts.is_ordinary else "source",
     )
     if not options.has_source:
@@ -144,7 +145,17 @@ def prepare_study(
     # The gaps of sets that were completed elsewhere can no longer be counted.
     filled = imputation.columns if imputation and imputation.seed is None else ()
     records = _records(inputs, original, layout.analysed, spell(options.formula.indicator), filled)
-    records = replace(records, n_training=len(layout.training))
+    named = {"stratum": options.samples.strata, "cluster": options.samples.cluster}
+    records = replace(
+        records,
+        n_training=len(layout.training),
+        survey={
+            name: inputs.scope.table.option(name, value)
+            for name, value in named.items()
+            if value is not None
+        },
+        coding=inputs.predicted_coding,
+    )
     return DataSet(replace(study, notes=tuple(notes)), records)
 
 
@@ -156,21 +167,13 @@ def _with_prediction_as_model(study: Study, inputs: Inputs, rows: Ints, notes: N
     return study.given(log_odds[None])
 
 
-class _Predicted(NamedTuple):
-    """The analysed rows' predictions, what they are called, and whether some are at a limit."""
-
-    values: Floats
-    description: str
-    is_limiting: bool
-
-
 def _predictions(
     inputs: Inputs, options: Options, matrices: Matrices, layout: Layout, notes: Notes
-) -> _Predicted:
+) -> Predicted:
     """Return the predictions that were given, or else fit some on the training rows."""
     given = inputs.prediction
     if given is None or inputs.predicted is None:
-        trained = _Predicted(*train(matrices, layout, inputs, options.seed, notes))
+        trained = train(matrices, layout, inputs, options.seed, notes)
         if trained.is_limiting and options.scoring.loss == "log":
             raise limiting_prediction("loss='log'")
         return trained
@@ -178,7 +181,7 @@ def _predictions(
     if given.kind == "equation" and is_transported:
         terms = inputs.terms.get("outcome_model", inputs.terms["formula"])
         warn_of_absent_inputs(given, {column.name for column in terms.columns}, notes)
-    return _Predicted(inputs.predicted[layout.analysed], given.description, False)
+    return Predicted(inputs.predicted[layout.analysed], given.description)
 
 
 def _match_table(

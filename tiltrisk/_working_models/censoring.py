@@ -256,11 +256,21 @@ class GroupedCox(Censoring):
 
     def response(self, slopes: Floats) -> Floats:
         """Turn derivatives in each row's log v into derivatives, through G, in its log weight."""
+        rates, losses = np.ravel(self.rates), self.losses[0]
+        in_steps = losses * self.follow_up.sum_at_risk(slopes * rates)
+        log_factors = rates * self.follow_up.accumulated(losses)
+        return self._influence(in_steps, (slopes * log_factors) @ self.covariates.T)
+
+    def influence_on(self, combinations: Floats) -> Floats:
+        """Return each row's influence on some linear combinations of the coefficients."""
+        return self._influence(np.zeros((len(combinations), self.losses.shape[1])), combinations)
+
+    def _influence(self, in_steps: Floats, in_coef: Floats) -> Floats:
+        """Turn derivatives in the steps' log losses and in beta into derivatives in log weights."""
         follow_up, rates, losses = self.follow_up, np.ravel(self.rates), self.losses[0]
         score, residual, own, means, information = self._derivatives(self.weights[0], rates, losses)
-        in_steps = losses * follow_up.sum_at_risk(slopes * rates)
-        in_coef = (slopes * (score - residual)) @ self.covariates.T - in_steps @ means.T
-        direction = solve_linear(information[None], in_coef)
+        # The information is solved by blocks: first beta given the steps, and then the steps.
+        direction = solve_linear(information[None], in_coef - in_steps @ means.T)
         pull = in_steps / own - direction @ means
         by_steps = score * follow_up.when_lost(pull) - rates * follow_up.accumulated(pull * losses)
         return (by_steps + residual * (direction @ self.covariates)) * self.weights

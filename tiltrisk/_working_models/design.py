@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh, solve_triangular
 from scipy.linalg.lapack import dgeqrt
 
-from .._common.arrays import Floats, Ints, row_blocks
+from .._common.arrays import Bools, Floats, Ints, row_blocks
 from .._common.cached import Forgetful, cached
 from .._common.progress import track
 from .._formula.matrix import ColumnInfo
@@ -141,10 +141,21 @@ class Design(Forgetful):
 
     def diverging_columns(self, hessian: Floats, gram: Floats) -> list[str]:
         """Name the columns along which a fit has run off to a limit and lost its curvature."""
-        ridge = 1e-12 * gram[0, 0] * np.eye(len(gram))
-        values, vectors = eigh(hessian + ridge * FLAT, gram + ridge)
-        flat = values < FLAT
-        return (self.leading_columns(vectors[:, flat]) or self.names[:1]) if flat.any() else []
+        flat = _flat_directions(hessian, gram)
+        return (self.leading_columns(flat) or self.names[:1]) if flat.size else []
+
+    def lacks_estimate(self, hessian: Floats, gram: Floats) -> Bools:
+        """Mark every kept column whose coefficient moves as the fit runs off to a limit."""
+        spread = np.linalg.norm(self.loadings[:, self.kept], axis=0)
+        size = np.linalg.norm(self.to_columns @ _flat_directions(hessian, gram), axis=1) * spread
+        return size > 1e-4 * size.max()
+
+
+def _flat_directions(hessian: Floats, gram: Floats) -> Floats:
+    """Return, as columns, the directions in which a fit has lost the design's curvature."""
+    ridge = 1e-12 * gram[0, 0] * np.eye(len(gram))
+    values, vectors = eigh(hessian + ridge * FLAT, gram + ridge)
+    return vectors[:, values < FLAT]
 
 
 def _triangle(matrix: Floats, centre: Floats) -> Floats:
