@@ -19,7 +19,7 @@ from scipy.optimize import brentq
 
 from .._common.arrays import Floats, row_blocks
 from .._common.checks import Seed, finite_number, seed_from, show
-from .._common.notes import Note, Notes, texts
+from .._common.notes import Note, Notes
 from .._common.workers import computing
 from .._diagnostics import review
 from .._display.canvas import ETA, Axes, Figure, axes_for, finish, keep_in_range
@@ -287,7 +287,6 @@ class Bounds(Result):
         self.estimate = float(self._plain.estimates.estimate[0])
         notes = Notes(note for side in self._sides for f in side for note in f.notes)
         super().__init__([self._plain], notes)
-        self.notes = texts(notes)
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
         """Return the interval from the lower bound's lower limit to the upper bound's upper limit.

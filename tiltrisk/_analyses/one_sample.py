@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, overload
 
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from .._inputs.options import (
     Samples,
     Scoring,
     outcome_alone,
+    read_labels,
 )
 from ..exceptions import InputError
 from .validation import SubgroupTables, ValidationTable, table_of
@@ -57,6 +58,7 @@ def validate(  # type: ignore[misc]
     rng: Seed = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> ValidationTable | SubgroupTables:
     """Validate a prediction in one sample that has outcomes. Nothing is transported.
 
@@ -68,7 +70,7 @@ def validate(  # type: ignore[misc]
         The sample.
     prediction, loss, event, horizon, censoring_model, weights, strata, cluster, subset, missing
         As in `TiltRisk.from_formula`.
-    id, imputation, n_imputations, auxiliary
+    id, imputation, n_imputations, auxiliary, labels
         Likewise.
     measures, method, threshold, by, cov_type, n_boot, rng, n_jobs, progress
         As in `TiltRisk.validation_table`.
@@ -115,6 +117,7 @@ def validate(  # type: ignore[misc]
         ),
         gaps=Gaps(missing=missing, n_imputations=n_imputations, auxiliary=auxiliary, n_jobs=n_jobs),
         seed=seed,
+        labels=read_labels(labels),
     )
     errors = Errors(cov_type=cov_type, n_boot=n_boot, n_jobs=n_jobs)
     request = Request(Tilts(eta=0), Method(seed=seed), errors, threshold)

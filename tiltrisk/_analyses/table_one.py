@@ -16,7 +16,8 @@ from .._data import text
 from .._data.table import Records
 from .._diagnostics.overlap import balancing_weights
 from .._display.markup import html_table, latex_table
-from .._display.text_table import WIDTH
+from .._display.summaries import Summary, summary_of
+from .._display.text_table import WIDTH, TextTable
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
 from .._fit.describing import IS_ASSUMED
@@ -219,6 +220,33 @@ class TableOne(pd.DataFrame):
             rows.append(["" if name == previous else word, statistic, *cells])
             previous = name
         return ["", "", *(labels.get(_HEADER[2 + j], _HEADER[2 + j]) for j in shown)], rows
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Tuple of str: the remarks that stand below the table."""
+        return (self.attrs["note"],) if self.attrs.get("note") else ()
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return the numbers as a plain data frame.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return pd.DataFrame(self, copy=True)
+
+    def summary(self) -> Summary:
+        """Return the rounded table with its notes, for a paper.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        header, rows = self.cells()
+        facts = [("Rows", "the analysed rows, with any survey weights")]
+        return summary_of(
+            "Table 1", facts, [TextTable(header, rows, label=0)], self.notes, repr(self)
+        )
 
     def to_html(self, *args: Any, **options: Any) -> Any:
         """Return the table as HTML."""

@@ -176,6 +176,8 @@ class ValidationTable(Result, Curves):
         finds "risk", where that is the Brier score.
     method : str
         The kind of interval that the table shows unless it is asked for another.
+    notes : tuple of str
+        The remarks and warnings that stand below the summary.
     """
 
     def __init__(self, results: dict[str, TiltRiskResults], method: str = "wald") -> None:

@@ -31,22 +31,23 @@ class PrintedSummary(Summary):
         facts: Iterable[tuple[str, str]],
         grids: Iterable[TextTable],
         notes: Sequence[Note],
+        prose: str | None = None,
     ) -> None:
         super().__init__()
+        self._prose = prose
         self._title, self._notes = title, texts(notes)
         self._exported = list(dict.fromkeys(note.exported for note in notes if note.exported))
         self._facts, self._grids = list(facts), list(grids)
-        self._pages = [part for grid in self._grids for part in grid.for_page()]
         room = WIDTH - max(len(label) for label, _ in self._facts) - 3
-        self._fact_lines = [
+        fact_lines = [
             [f"{label}: " if i == 0 else "", line]
             for label, value in self._facts
             for i, line in enumerate(
                 wrap_terms(value, room) if label in _FORMULAS else textwrap.wrap(value, room)
             )
         ]
-        self.tables = [SimpleTable(self._fact_lines, txt_fmt=_NO_RULES | {"data_aligns": "ll"})]
-        self.tables += [_simple_table(grid) for grid in self._pages]
+        self.tables = [SimpleTable(fact_lines, txt_fmt=_NO_RULES | {"data_aligns": "ll"})]
+        self.tables += [_simple_table(part) for grid in self._grids for part in grid.for_page()]
         self.extra_txt = "\n".join(
             textwrap.fill(note, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
             for note in self._notes
@@ -54,6 +55,8 @@ class PrintedSummary(Summary):
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
+        if self._prose is not None:
+            return self._prose
         title = [line.center(WIDTH) for line in textwrap.wrap(self._title, WIDTH)]
         parts = [*title, "=" * WIDTH]
         for table in self.tables:
@@ -82,8 +85,11 @@ class PrintedSummary(Summary):
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX, which needs the booktabs package."""
-        tables = [latex_table(self._fact_lines, "ll")]
-        tables += [latex_table(grid.rows, grid.aligns, grid.header) for grid in self._pages]
+        # LaTeX wraps a long fact by itself, and a label is never broken into rows of its own.
+        facts = [(f"{label}:", value) for label, value in self._facts]
+        tables = [latex_table(facts, r"lp{0.7\linewidth}")]
+        pages = [part for grid in self._grids for part in grid.for_page(wraps_labels=False)]
+        tables += [latex_table(grid.rows, grid.aligns, grid.header) for grid in pages]
         body = "\n\n\\smallskip\n".join([rf"\textbf{{{escape_latex(self._title)}}}", *tables])
         notes = [rf"{{\small\raggedright {escape_latex(note)}\par}}" for note in self._exported]
         return "\n\n".join([f"\\begin{{center}}\\small\n{body}\n\\end{{center}}", *notes])

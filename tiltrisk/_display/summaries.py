@@ -37,12 +37,16 @@ def summary_of(
     facts: Iterable[tuple[str, str]],
     grids: Iterable[TextTable],
     notes: Iterable[Note | str],
+    prose: str | None = None,
 ) -> Summary:
-    """Return a statsmodels Summary. Each note stands once."""
+    """Return a statsmodels Summary. Each note stands once.
+
+    A result that is best said in a few sentences gives them as ``prose``, which is then its text.
+    """
     from .printed import PrintedSummary
 
     return PrintedSummary(
-        title, facts, grids, [n if isinstance(n, Note) else Note(n) for n in notes]
+        title, facts, grids, [n if isinstance(n, Note) else Note(n) for n in notes], prose
     )
 
 

@@ -52,12 +52,12 @@ class TextTable:
         """The length of each column's longest cell."""
         return [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
 
-    def for_page(self) -> list["TextTable"]:
+    def for_page(self, wraps_labels: bool = True) -> list["TextTable"]:
         """Return parts that fit the page, with one line in a cell. Each has the first column."""
         lines: list[Sequence[str]] = []
         for row in self.rows:
             cells = [cell.split("\n") for cell in row]
-            if self.label is not None:
+            if self.label is not None and wraps_labels:
                 cells[self.label] = textwrap.wrap(row[self.label], self.label_width)
             lines += zip_longest(*cells, fillvalue="")
         widths, parts = replace(self, rows=lines).widths, [[0]]

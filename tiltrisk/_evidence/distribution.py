@@ -6,13 +6,15 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._common.arrays import Floats
-from .._common.checks import finite_number, show
+from .._common.checks import finite_number, fraction, show
 from .._common.lazy import mapped
-from .._common.notes import Note, Notes
+from .._common.notes import Note, Notes, texts
 from .._common.phrases import Coded, Phrase, Wording, joined, number, phrase
-from .._display.text_table import WIDTH
+from .._display.summaries import Printable, Summary, brief, limit_names, summary_of
+from .._display.text_table import WIDTH, TextTable
 from .._estimation.baselines import SOURCE, Baseline
 from .._estimation.grid import slope_offset
 from .._estimation.study import Study, UndefinedMeasure
@@ -148,7 +150,7 @@ class Evidence:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class EtaDistribution:
+class EtaDistribution(Printable):
     """What is believed of the target's tilt: a bivariate normal or t distribution.
 
     `SiteBenchmarks.new_site` and `TiltRisk.learn_eta` estimate one, and `TiltRisk.new_study` gives
@@ -215,10 +217,51 @@ class EtaDistribution:
     def __hash__(self) -> int:
         return hash(_numbers(self))
 
-    def __repr__(self) -> str:
-        return textwrap.fill(
-            str(in_words(self, self._evidence.tilt_scale, self._evidence.baseline or SOURCE)),
-            WIDTH,
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Tuple of str: the warnings that came with its evidence."""
+        return texts(evidence_of(self).doubts)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the centre, the spread and the central interval of eta and of its slope.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The chance that a value lies outside its interval.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate``, ``sd``, ``lower`` and ``upper``.
+        """
+        lower, upper = middle_range(self, fraction("alpha", alpha)).T
+        columns = {"estimate": [self.eta, self.slope], "sd": [self.sd, self.slope_sd]}
+        return pd.DataFrame(
+            columns | {"lower": lower, "upper": upper}, ["eta", "slope"], dtype=float
+        )
+
+    def summary(self) -> Summary:
+        """Describe the distribution: as prose in a terminal, and elsewhere with a table too.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        prose = str(in_words(self, self._evidence.tilt_scale, self._evidence.baseline or SOURCE))
+        rows = [
+            [name, *map(brief, numbers)] for name, *numbers in self.summary_frame().itertuples()
+        ]
+        grid = TextTable(["", "centre", "sd", *limit_names(0.05)], rows, label=0)
+        facts = [
+            (
+                "Distribution",
+                "normal" if self.df is None else f"t, on {self.df:g} degrees of freedom",
+            ),
+            ("Correlation", f"{self.correlation:.2f}"),
+        ]
+        return summary_of(
+            "The distribution of the tilt", facts, [grid], [prose], textwrap.fill(prose, WIDTH)
         )
 
 

@@ -88,8 +88,9 @@ def fit(
         "interventions_avoided" (per person) or "number_needed_to_evaluate".
     threshold : float, optional
         For the measures that classify: the predicted risk from which a person counts as positive.
-    by : str or array_like, optional
-        A column or an expression, for results in each of its levels. The working models and any
+    by : str, list of str or array_like, optional
+        A column or an expression, for results in each of its levels. A list of them gives each
+        combination, keyed by a tuple. The working models and any
         anchor are everyone's, so it should be among the covariates. A level that the source lacks,
         such as a new hospital, is a target of its own against the whole source.
     cov_type : {"sandwich", "auto", "bootstrap", "jackknife"}, default "sandwich"

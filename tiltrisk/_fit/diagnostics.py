@@ -46,7 +46,7 @@ class Diagnostics(Printable):
     outside_range : float
         The share of the target whose selection probability is outside the source's range; NaN with
         a `TargetSummary`.
-    warnings : tuple of str
+    warnings, notes : tuple of str
         The warnings of the model and the fit.
     """
 
@@ -66,8 +66,17 @@ class Diagnostics(Printable):
         self.weights, self.balance = _mean(weights), _mean(balance)
         self._outside = np.mean(outside, axis=0)
         self.outside_range = float(self._outside.sum())
-        self.warnings = texts(note for note in findings.notes if note.is_warning)
+        self.notes = self.warnings = texts(note for note in findings.notes if note.is_warning)
         self._findings = findings
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return the summary's first table, which is a copy of ``weights``.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self.weights.copy()
 
     def summary(self) -> Summary:
         """Tabulate the diagnostics.

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._common.arrays import Bools, Floats
 from .._common.checks import choice, flag, fraction
-from .._common.notes import Note, Notes
+from .._common.notes import Note, Notes, texts
 from .._common.phrases import ETA, Coded, numbers, phrase
 from .._diagnostics.follow_up import describe_follow_up
 from .._display.summaries import Printable, capital, in_sentence
@@ -327,6 +327,7 @@ class Result(Printable):
 
     def __init__(self, findings: Iterable[Findings], notes: Iterable[Note]) -> None:
         self._every, self._notes = list(findings), tuple(notes)
+        self.notes = texts(self._notes)
 
 
 def findings_in(result: Result) -> list[Findings]:

@@ -24,7 +24,7 @@ from .difference import difference
 from .findings import Findings, Interval
 from .linear_contrasts import t_test
 from .row_frame import row_frame
-from .sensitivity import plot_sensitivity
+from .sensitivity import Look, plot_sensitivity
 from .tipping import TippingPoint
 from .working_results import WorkingModelResults, working_models
 
@@ -467,6 +467,8 @@ class TiltRiskResults(Printable, Curves):
         simultaneous: bool = False,
         tipping_point: float | TippingPoint | None = None,
         benchmarks: Any = None,
+        label: str | None = None,
+        color: Any = None,
     ) -> Figure:
         """Draw the estimate and its confidence band.
 
@@ -484,6 +486,11 @@ class TiltRiskResults(Printable, Curves):
         benchmarks : DataFrame or mapping, optional
             The result of `TiltRisk.benchmark_eta`, or any named values of eta, to mark along the
             axis.
+        label : str, optional
+            The curve's name in the legend.
+        color : matplotlib colour, optional
+            Several fits may be drawn on one ``ax``. Each then gets its own dashes and, by default,
+            its own colour. The top axis, which is one fit's own, is left out.
 
         Returns
         -------
@@ -498,7 +505,13 @@ class TiltRiskResults(Printable, Curves):
             limit: Any = getattr(tipping_point, "limit", tipping_point)
             tipping = self.tipping_point(limit, alpha, method=method, simultaneous=simultaneous)
         return plot_sensitivity(
-            findings, ax, x, limits, f"{level(alpha)} {band}", tipping, benchmarks
+            findings,
+            ax,
+            x,
+            limits,
+            Look(label, color, f"{level(alpha)} {band}"),
+            tipping,
+            benchmarks,
         )
 
     def compare(self, other: TiltRiskResults) -> TiltRiskResults:

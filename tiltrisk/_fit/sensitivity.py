@@ -1,6 +1,7 @@
 """The estimate against eta, with its band."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from .._common.arrays import Floats
 from .._common.checks import choice, show
 from .._common.notes import Notes
 from .._display.canvas import (
+    COLOURS,
     ETA,
+    STYLES,
     Axes,
     Figure,
     axes_for,
@@ -22,6 +25,8 @@ from .._display.canvas import (
 from ..exceptions import InputError
 from .findings import Findings
 from .tipping import TippingPoint
+
+_CURVE, _TOP_AXIS = "tiltrisk curve", "tiltrisk top axis"  # by which a later call finds them
 
 
 class _Scale:
@@ -63,6 +68,15 @@ class _Scale:
         top = ax.secondary_xaxis("top")
         top.set_xticks(places[kept], [f"{ticks[i]:.4g}".replace("-", "−") for i in kept])
         top.set_xlabel(label)
+        top.set_gid(_TOP_AXIS)
+
+
+class Look(NamedTuple):
+    """What the user asked of a curve's legend entry and colour, and what its band is called."""
+
+    label: str | None
+    color: Any
+    band: str
 
 
 def plot_sensitivity(
@@ -70,24 +84,19 @@ def plot_sensitivity(
     ax: Axes | None,
     x: str | None,
     limits: Floats,
-    band: str,
+    look: Look,
     tipping: TippingPoint | None,
     benchmarks: Any,
 ) -> Figure:
-    """Draw the curve, the band and the reference lines."""
+    """Draw the curve, the band and the reference lines, beside any earlier curves on the axes."""
     known = ["eta", findings.kind.anchor, "outcome_mean"]
     scale = _Scale(findings, choice("x", findings.fit.index if x is None else x, known) == "eta")
     marks = _read_benchmarks(benchmarks)
-    ax, found = axes_for(ax, (6.4, 5.0)), findings.estimates
-    estimate, (lower, upper) = found.estimate[scale.order], limits[scale.order].T
-    if len(estimate) == 1:
-        ax.plot(scale.x, estimate, "o", color="black", label="Estimate", zorder=3)
-        drawn: Any = ax.vlines(scale.x, lower, upper, color="0.6", linewidth=3, label=band)
-    else:
-        marker = "o" if len(estimate) <= 7 else None
-        ax.plot(scale.x, estimate, color="black", marker=marker, markersize=4, label="Estimate")
-        drawn = ax.fill_between(scale.x, lower, upper, color="0.85", linewidth=0, label=band)
-        ax.margins(x=0.02 if marker else 0)
+    ax, estimate = axes_for(ax, (6.4, 5.0)), findings.estimates.estimate[scale.order]
+    earlier = [line for line in ax.lines if line.get_gid() == _CURVE]
+    if earlier:
+        _make_room(ax)
+    drawn = _draw_curve(ax, scale.x, estimate, limits[scale.order], look, findings, len(earlier))
     _draw_references(ax, scale, findings)
     if findings.fit.difference and tipping is None:
         ax.axhline(0, color="0.5", linewidth=0.6)
@@ -95,9 +104,13 @@ def plot_sensitivity(
         _draw_tipping_point(ax, scale, tipping)
     if marks:
         _draw_benchmarks(ax, scale, marks)
-    drawn.set_label(band + keep_in_range(ax, findings.bounds, estimate))
+    every = np.concatenate([estimate, *(np.ravel(line.get_ydata()) for line in earlier)])
+    cut = keep_in_range(ax, findings.bounds, every)
+    if not earlier:
+        drawn.set_label(look.band + cut)
     tilt, mean = axis_labels(findings)
-    scale.add_top_axis(ax, mean if scale.by_eta else tilt)
+    if not earlier:
+        scale.add_top_axis(ax, mean if scale.by_eta else tilt)
     return finish(
         ax,
         tilt if scale.by_eta else mean,
@@ -106,16 +119,65 @@ def plot_sensitivity(
     )
 
 
+def _make_room(ax: Axes) -> None:
+    """Free the limits for a further curve, and take away the top axis, which is one fit's own."""
+    ax.set_autoscaley_on(True)
+    for child in [child for child in ax.child_axes if child.get_gid() == _TOP_AXIS]:
+        child.remove()
+
+
+def _draw_curve(
+    ax: Axes,
+    x: Floats,
+    estimate: Floats,
+    limits: Floats,
+    look: Look,
+    findings: Findings,
+    place: int,
+) -> Any:
+    """Draw the curve in the dashes of its ``place`` among the axes' curves, and return its band."""
+    from matplotlib.colors import is_color_like
+
+    colour = COLOURS[place % len(COLOURS)] if look.color is None else look.color
+    if not is_color_like(colour):
+        raise InputError(
+            f"color must be one of matplotlib's colours, such as 'C0'; got {colour!r}."
+        )
+    label = f"Estimate {place + 1} ({findings.fit.estimator})" if place else "Estimate"
+    dashes, marker = STYLES[place % len(STYLES)]
+    line: dict[str, Any] = {
+        "color": colour,
+        "gid": _CURVE,
+        "label": label if look.label is None else literal(str(look.label)),
+    }
+    if len(estimate) == 1:
+        ax.plot(x, estimate, marker, zorder=3, **line)
+        return ax.vlines(x, *limits.T, color=colour, alpha=0.4, linewidth=3)
+    has_markers = len(estimate) <= 7
+    ax.plot(
+        x, estimate, linestyle=dashes, marker=marker if has_markers else None, markersize=4, **line
+    )
+    ax.margins(x=0.02 if has_markers else 0)
+    return ax.fill_between(x, *limits.T, color=colour, alpha=0.15, linewidth=0)
+
+
 def _draw_references(ax: Axes, scale: _Scale, findings: Findings) -> None:
-    """Draw the source's own value, and eta = 0."""
+    """Draw the source's own value, and eta = 0, unless an earlier curve has drawn the same."""
     model, label = findings.model, f"{ETA} = 0"
+
+    def draw(line: Callable[..., Any], value: float, name: str, **style: Any) -> None:
+        gid = f"{name} {value:.6g}"
+        if all(each.get_gid() != gid for each in ax.lines):
+            is_named = any(each.get_label() == name for each in ax.lines)
+            line(value, color="0.3", gid=gid, label=None if is_named else name, **style)
+
     if model.has_source:
-        value, name = findings.estimates.source_estimate, literal(f"In {findings.source}")
-        ax.axhline(value, color="0.3", linestyle="--", linewidth=1, label=name)
+        name = literal(f"In {findings.source}")
+        draw(ax.axhline, findings.estimates.source_estimate, name, linestyle="--", linewidth=1)
         if not (findings.fit.eta_slope or model.eta_offset):
             label += " (usual assumption)"
     if scale.covers(0):
-        ax.axvline(scale.place(0.0), color="0.3", linestyle=":", linewidth=1.2, label=label)
+        draw(ax.axvline, scale.place(0.0), label, linestyle=":", linewidth=1.2)
 
 
 def axis_labels(findings: Findings) -> tuple[str, str]:

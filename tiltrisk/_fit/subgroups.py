@@ -5,7 +5,8 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle
+from functools import partial, reduce
+from itertools import cycle, product
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from .._common import phrases
 from .._common.arrays import Bools, Ints
 from .._common.checks import MAX_GROUPS, count, show
-from .._common.notes import Note, Notes, texts
+from .._common.notes import Note, Notes
 from .._common.phrases import Coded, phrase
 from .._common.progress import track
 from .._data import text
@@ -29,7 +30,7 @@ from .._display.canvas import (
     keep_in_range,
     literal,
 )
-from .._display.summaries import Summary, in_sentence, level, summary_of
+from .._display.summaries import Summary, in_sentence, level, listed, summary_of
 from .._display.text_table import TextTable
 from .._estimation.facts import ROLES
 from .._estimation.study import Study
@@ -60,12 +61,20 @@ _OF_TARGET = (
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """Each group's level by its description, and its rows in each completed data set."""
+    """Each group's level by its description, and its rows in each completed data set.
 
-    name: str
+    ``names`` are those of the groupings that were crossed. With several, a level is a tuple.
+    """
+
+    names: tuple[str, ...]
     columns: list[str]
     levels: dict[str, Any]
     members: list[dict[str, Bools]]
+
+    @property
+    def name(self) -> str:
+        """What the grouping is called."""
+        return listed(self.names)
 
 
 def read_grouping(
@@ -80,8 +89,16 @@ def read_grouping(
 ) -> Grouping:
     """Read a column's name, an expression or an array. If ``whole``, it may have no gaps."""
     if isinstance(value, list | tuple) and len(value) != sets[0].records.table.n_rows:
-        raise InputError(
-            f"{option} takes one column or expression. Make a column of the combinations."
+        if option != "by" or not value or not all(isinstance(name, str) for name in value):
+            several = "a list of them" if option == "by" else "a column of several combined"
+            raise InputError(
+                f"{option} takes a column, an expression, {several}, or a value for each row."
+            )
+        each = [read_grouping(option, name, sets, caller, notes, most=most) for name in value]
+        return (
+            reduce(partial(_crossed, most=most), map(_keyed_by_tuples, each))
+            if value[1:]
+            else each[0]
         )
     levels: dict[str, Any] = {}
     members = []
@@ -111,7 +128,31 @@ def read_grouping(
     nobody = np.zeros(len(rows), dtype=bool)
     members = [{group: each.get(group, nobody) for group in levels} for each in members]
     names = [column.name for column in expression.columns]
-    return Grouping(label, names if isinstance(value, str) else [label], levels, members)
+    return Grouping((label,), names if isinstance(value, str) else [label], levels, members)
+
+
+def _keyed_by_tuples(grouping: Grouping) -> Grouping:
+    return replace(grouping, levels={group: (key,) for group, key in grouping.levels.items()})
+
+
+def _crossed(first: Grouping, second: Grouping, most: int) -> Grouping:
+    """Return the combinations of two groupings that some row has."""
+    if set(first.names) & set(second.names):
+        raise InputError(f"by names {show(second.names)} twice. Give each column once.")
+    sets, levels = list(zip(first.members, second.members, strict=True)), {}
+    members: list[dict[str, Bools]] = [{} for _ in sets]
+    for one, other in product(first.levels, second.levels):
+        rows = [own[one] & theirs[other] for own, theirs in sets]
+        if any(each.any() for each in rows):
+            levels[f"{one}, {other}"] = first.levels[one] + second.levels[other]
+            for of_set, each in zip(members, rows, strict=True):
+                of_set[f"{one}, {other}"] = each
+        if len(levels) > most:
+            raise InputError(
+                f"by={list(first.names + second.names)!r} has more than {most} combinations. Use "
+                "fewer columns, or merge some of their levels."
+            )
+    return Grouping(first.names + second.names, first.columns + second.columns, levels, members)
 
 
 def _number_groups(
@@ -163,9 +204,9 @@ def _key(level: Any) -> Any:
 
 
 class Grouped(NamedTuple):
-    """The grouping's name, each level's findings by measure, and everyone's facts."""
+    """The grouping's names, each level's findings by measure, and everyone's facts."""
 
-    by: str
+    by: tuple[str, ...]
     groups: dict[Any, list[Findings]]
     whole: Findings
 
@@ -206,7 +247,7 @@ def fit_groups(self: Model, names: list[str], request: Request, by: Any) -> Grou
     }
     first = next(iter(groups.values()))[0]
     whole = replace(first, model=study.facts, fit=replace(first.fit, group=None))
-    return Grouped(grouping.name, groups, whole)
+    return Grouped(grouping.names, groups, whole)
 
 
 def _review_grouping(study: Study, grouping: Grouping, notes: Notes) -> None:
@@ -253,19 +294,28 @@ def _as_target(
     return every
 
 
+def _as_labels(level: Any) -> list[str]:
+    """Return a level as text, with a part for each column of its grouping."""
+    return [text.label(part) for part in (level if isinstance(level, tuple) else [level])]
+
+
 class ByLevel(Result, Mapping[Any, _Each]):
     """A mapping from each level of a grouping to its result. The findings are everyone's."""
 
     def __init__(
-        self, by: str, groups: dict[Any, _Each], findings: Iterable[Findings], notes: Iterable[Note]
+        self,
+        by: tuple[str, ...],
+        groups: dict[Any, _Each],
+        findings: Iterable[Findings],
+        notes: Iterable[Note],
     ) -> None:
         super().__init__(findings, notes)
-        self.by, self._groups, self.notes = by, groups, texts(self._notes)
+        self.by, self._names, self._groups = listed(by), by, groups
 
     def __getitem__(self, level: Any) -> _Each:
         """Return the result of a level, which may be given as its text."""
         for key, found in self._groups.items():
-            if key == level or text.label(key) == text.label(level):
+            if _as_labels(key) == _as_labels(level) or (np.ndim(level) == 0 and key == level):
                 return found
         raise KeyError(
             f"{level!r} is not among the groups with an estimate, which are "
@@ -279,13 +329,24 @@ class ByLevel(Result, Mapping[Any, _Each]):
         return len(self._groups)
 
     def _stacked(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
-        """Stack one frame for each level, with the level in the first column."""
-        name = self.by if self.by not in frames[0].columns else "group"
-        named = [
-            frame.assign(**{name: [key] * len(frame)})
-            for key, frame in zip(self, frames, strict=True)
-        ]
-        return pd.concat(named, ignore_index=True)[[name, *frames[0].columns]]
+        """Stack one frame for each level, after a column for each name of the grouping."""
+        stacked = pd.concat(frames, ignore_index=True)
+        keys = [key for key, frame in zip(self, frames, strict=True) for _ in range(len(frame))]
+        for j, name in enumerate(self._names):
+            is_crossed = len(self._names) > 1
+            heading = name if name not in stacked else f"group_{name}" if is_crossed else "group"
+            stacked.insert(j, heading, [key[j] for key in keys] if is_crossed else keys)
+        return stacked
+
+
+def grouping_words(groups: ByLevel[Any]) -> list[str]:
+    """Return the reader's word for each column of a grouping."""
+    return [findings_in(groups)[0].model.word(name) for name in groups._names]  # noqa: SLF001
+
+
+def level_words(level: Any) -> str:
+    """Write a level, or the levels of a combination."""
+    return ", ".join(map(str, level)) if isinstance(level, tuple) else str(level)
 
 
 class Groups(ByLevel[_Each]):

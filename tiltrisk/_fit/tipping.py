@@ -9,13 +9,15 @@ from scipy.optimize import brentq
 
 from .._common.arrays import Floats
 from .._common.checks import finite_number
+from .._common.notes import Note, texts
 from .._common.phrases import Phrase, joined, number, phrase
-from .._display.summaries import in_sentence, level
+from .._display.summaries import Printable, Summary, in_sentence, level, summary_of
+from .._display.text_table import TextTable
 from ..exceptions import InputError
 from .findings import Findings
 
 
-class TippingPoint:
+class TippingPoint(Printable):
     """The crossings of a limit, from `TiltRiskResults.tipping_point`. It prints as prose.
 
     Attributes
@@ -26,6 +28,8 @@ class TippingPoint:
         A row for each crossing. ``curve`` is "estimate", "lower" or "upper"; then come ``eta``,
         ``odds_ratio`` (binary outcomes only), ``outcome_mean`` (the prevalence, for a binary
         outcome) and ``direction``, which is "rising" or "falling" as eta grows.
+    notes : tuple of str
+        The remarks and warnings of the fit.
     """
 
     def __init__(
@@ -34,7 +38,7 @@ class TippingPoint:
         found = findings.estimates
         if len(found.eta) < 2:
             raise InputError("A tipping point needs a grid. Fit with at least two values of eta.")
-        self.limit = finite_number("limit", limit)
+        self.limit, self.notes = finite_number("limit", limit), texts(findings.remarks)
         self._findings, self._level = (
             findings,
             f"{level(alpha)} simultaneous" if simultaneous else level(alpha),
@@ -91,13 +95,34 @@ class TippingPoint:
             high=number(eta.max(), ".3g"),
         )
 
-    def __str__(self) -> str:
-        return (
+    def summary_frame(self) -> pd.DataFrame:
+        """Return a copy of ``crossings``.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self.crossings.copy()
+
+    def summary(self) -> Summary:
+        """Describe the crossings: as prose in a terminal, and elsewhere with their table too.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        prose = (
             f"{self._of_estimate} Its upper {self._level} confidence limit "
             f"{self._clause('upper')}. Its lower limit {self._clause('lower')}."
         )
-
-    __repr__ = __str__
+        rows = [
+            [curve, *(f"{value:.3g}" for value in numbers), direction]
+            for curve, *numbers, direction in self.crossings.itertuples(index=False)
+        ]
+        grid = TextTable([name.replace("_", " ") for name in self.crossings], rows, label=0)
+        facts = [("Measure", self._findings.label), ("Limit", f"{self.limit:g}")]
+        notes = [Note(prose), *self._findings.remarks]
+        return summary_of("Tipping point", facts, [grid] if rows else [], notes, prose)
 
 
 def estimate_in_words(point: TippingPoint) -> Phrase:

@@ -16,12 +16,12 @@ from .._common.notes import Notes
 from .._common.phrases import joined, phrase
 from .._common.progress import track
 from .._display.canvas import Axes, Figure, finish_panels, forest, panels_for, wrapped
-from .._display.summaries import Summary, brief, in_percent, level, limit_names, summary_of
+from .._display.summaries import Summary, brief, in_percent, level, limit_names, listed, summary_of
 from .._display.text_table import TextTable
 from .._evidence.informed_model import informed, with_groups
 from .._evidence.priors import GROUP_ETA_SD, GROUP_SLOPE_SD
 from .._fit.findings import findings_in, notes_of
-from .._fit.subgroups import ByLevel, Grouping
+from .._fit.subgroups import ByLevel, Grouping, grouping_words, level_words
 from .._inputs.data_sets import Model, sets_of, with_sets
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import term_for
@@ -82,7 +82,7 @@ class SubgroupForecasts(ByLevel[Forecast]):
         self._remark_on_priors(notes)
         notes.keep(*notes_on_distribution(tilted, None))
         everyone = [tilted.findings[name].without_rows() for name in tilted.names]
-        super().__init__(grouping.name, groups, everyone, notes)
+        super().__init__(grouping.names, groups, everyone, notes)
 
     def _remark_on_priors(self, notes: Notes) -> None:
         alone = [key for key, (_, in_pilot, _) in self._sizes.items() if not in_pilot]
@@ -117,7 +117,7 @@ class SubgroupForecasts(ByLevel[Forecast]):
         for findings in findings_in(self):
             measure = findings.fit.measure
             rows = [frame.reindex([measure]).iloc[0] for frame in frames]
-            yield measure, findings.label, pd.DataFrame(rows, list(map(str, self)))
+            yield measure, findings.label, pd.DataFrame(rows, list(map(level_words, self)))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Tabulate the groups' sizes, and each measure's median and interval in every group.
@@ -132,7 +132,7 @@ class SubgroupForecasts(ByLevel[Forecast]):
         statsmodels.iolib.summary.Summary
         """
         every, rows = findings_in(self), []
-        by = every[0].model.word(self.by)
+        by = listed(grouping_words(self))
         for _, name, frame in self._by_measure(alpha):
             rows.append([name, "", "", ""])
             rows += [
@@ -155,7 +155,7 @@ class SubgroupForecasts(ByLevel[Forecast]):
     def _table_of_sizes(self, by: str) -> TextTable:
         header = [by, "rows", *(["in the pilot", "events there"] if self._has_pilot else [])]
         rows = [
-            [str(key), *(f"{size:,}" for size in sizes[: len(header) - 1])]
+            [level_words(key), *(f"{size:,}" for size in sizes[: len(header) - 1])]
             for key, sizes in self._sizes.items()
         ]
         with suppress(InputError):  # there is no chance without a threshold
@@ -188,7 +188,7 @@ class SubgroupForecasts(ByLevel[Forecast]):
             panel.locator_params(axis="x", nbins=5)
         model = findings_in(self)[0].model
         for panel in axes[:1]:
-            panel.set_ylabel(wrapped(model.word(self.by)))
+            panel.set_ylabel(wrapped(listed(grouping_words(self))))
         return finish_panels(axes, caveat_of(model, self.eta))
 
 

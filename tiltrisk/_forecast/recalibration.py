@@ -40,6 +40,8 @@ from .tilted_sets import TiltedSets
 
 _MOST_LEVELS = 30  # of a prediction that is printed as a table of risks
 
+_USUAL_RISKS = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9])
+
 
 def recalibrate(
     self: Model,
@@ -357,6 +359,19 @@ class Recalibration(Printable):
         with computing(progress=None):
             return make_forecast(origin.model, origin.eta, request, measures, n, by, prepare)
 
+    def summary_frame(self) -> pd.DataFrame:
+        """Return the summary's table: some usual risks, or each risk of a points score.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``old_risk`` and ``new_risk``, after the ``points`` of any score.
+        """
+        scores = self._scores
+        old = _USUAL_RISKS if scores is None else scores.risks
+        points = {} if scores is None or scores.name is None else {"points": scores.points}
+        return pd.DataFrame(points | {"old_risk": old, "new_risk": self(old)})
+
     def summary(self) -> Summary:
         """Give the equation, and what it makes of some risks, or of a points score's whole table.
 
@@ -386,10 +401,9 @@ class Recalibration(Printable):
 
 
 def _usual_risks(new: Recalibration) -> TextTable:
-    old = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9])
     return TextTable(
-        ["old risk", *(f"{risk:.0%}" for risk in old)],
-        [["new risk", *(f"{risk:.1%}" for risk in new(old))]],
+        ["old risk", *(f"{risk:.0%}" for risk in _USUAL_RISKS)],
+        [["new risk", *(f"{risk:.1%}" for risk in new(_USUAL_RISKS))]],
         label=0,
     )
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._common.checks import choice, finite_number, fraction
-from .._common.notes import Note, Notes, texts
+from .._common.notes import Note, Notes
 from .._common.phrases import phrase
 from .._common.workers import computing
 from .._display.canvas import Axes, Figure, finish_panels, literal, panels_for, wrapped
@@ -71,7 +71,6 @@ class Forecast(Result):
         if n is not None:
             _review_validation(n, next(iter(self._shown.values())), notes)
         super().__init__(self._shown.values(), notes)
-        self.notes = texts(notes)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the summary's numbers.
@@ -272,6 +271,23 @@ class Forecast(Result):
         frame = self.decision_curve_frame(thresholds, alpha=alpha)
         return draw_decision_band(frame, level(alpha), self._threshold, self._caveat, ax)
 
+    def calibration_frame(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Forecast the share with the outcome, in ten groups of predicted risk.
+
+        Parameters
+        ----------
+        alpha
+            As in `summary_frame`.
+
+        Returns
+        -------
+        DataFrame
+            Each group's mean ``predicted`` risk, and the forecast's ``estimate``, ``lower`` and
+            ``upper``. Tied risks give fewer groups.
+        """
+        with computing():
+            return self._bands.calibration_curve(self._checked(alpha))
+
     def plot_calibration(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Figure:
         """Draw the forecast share with the outcome, and its band, in ten groups of predicted risk.
 
@@ -286,8 +302,7 @@ class Forecast(Result):
         -------
         matplotlib.figure.Figure
         """
-        with computing():
-            frame = self._bands.calibration_curve(self._checked(alpha))
+        frame = self.calibration_frame(alpha=alpha)
         return draw_calibration_band(frame, level(alpha), self._caveat, ax)
 
     def _checked(self, alpha: float) -> float:

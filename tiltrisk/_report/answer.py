@@ -5,6 +5,7 @@ from .._display.summaries import in_percent, in_sentence, listed
 from .._estimation.facts import ModelFacts
 from .._evidence.distribution import evidence_of
 from .._fit.findings import findings_in
+from .._fit.subgroups import grouping_words
 from .._measures.catalogue import MEASURES
 from .choice import SURE, Choice, Outlook
 from .contents import Contents, Decision
@@ -202,7 +203,8 @@ def _on_group(contents: Contents, decision: Decision, in_full: bool) -> str:
     failing = decision.failing_group
     if failing is None or decision.groups is None:
         return ""
-    group = group_in_words(contents.first.model.word(decision.groups.by), failing.level)
+    levels = failing.level if isinstance(failing.level, tuple) else [failing.level]
+    group = listed(list(map(group_in_words, grouping_words(decision.groups), levels)))
     if not in_full and len(group.split()) > 6:
         group = "one group, below"
     if failing.missed is None:

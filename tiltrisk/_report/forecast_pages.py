@@ -1,5 +1,7 @@
 """What a committee reads after the answer: the forecast, and the evidence behind it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,9 +9,10 @@ from .._common.notes import Note
 from .._common.phrases import for_reader
 from .._data.text import label
 from .._display.canvas import Figure
-from .._display.summaries import PAGE, in_percent
+from .._display.summaries import PAGE, in_percent, listed
 from .._evidence.distribution import Update, evidence_of, in_words
 from .._fit.findings import findings_in, notes_of
+from .._fit.subgroups import grouping_words
 from .._forecast.band_plots import add_decision_curve
 from .._forecast.by_group import sizes_in
 from .._forecast.recalibration import Recalibration, risk_in_percent, scores_of
@@ -102,7 +105,7 @@ def groups_section(contents: Contents, decision: Decision) -> list[Section]:
     groups, new = decision.groups, decision.new_groups
     if groups is None:
         return []
-    by, sizes = contents.first.model.word(groups.by), sizes_in(groups)
+    by, sizes = listed(grouping_words(groups)), sizes_in(groups)
     has_pilot = any(in_pilot for _, in_pilot, _ in sizes.values())
     size = patients_for(decision.old.frame.loc["prevalence", "estimate"])
     measures = [findings.fit.measure for findings in findings_in(groups)]
@@ -111,7 +114,7 @@ def groups_section(contents: Contents, decision: Decision) -> list[Section]:
     rows = []
     for level, made in groups.items():
         n_rows, in_pilot, n_events = sizes[level]
-        row = [{True: "yes", False: "no"}[level] if isinstance(level, bool) else label(level)]
+        row = [_level_for_reader(level)]
         row += [f"{n_rows:,}", *([f"{in_pilot:,} ({n_events:,})"] if has_pilot else [])]
         row += [_gain(made, size) if m == "net_benefit_gain" else _cell(made, m) for m in measures]
         if new is not None:
@@ -219,3 +222,10 @@ def _recalibrated(new: Recalibration, remarks: list[Note]) -> Grid:
 
 def _risk(risk: float) -> str:
     return f"{risk:.0%}" if risk >= 0.0995 else risk_in_percent(risk).replace(".0%", "%")
+
+
+def _level_for_reader(level: Any) -> str:
+    """Write a group's level, or the levels of a combination, with yes and no for a condition."""
+    if isinstance(level, tuple):
+        return ", ".join(map(_level_for_reader, level))
+    return {True: "yes", False: "no"}[level] if isinstance(level, bool) else label(level)

@@ -16,6 +16,7 @@ from .._evidence.distribution import evidence_of, middle_range
 from .._evidence.priors import GROUP_ETA_SD, GROUP_SLOPE_SD
 from .._fit.describing import IS_ASSUMED
 from .._fit.findings import Findings, findings_in, threshold_of
+from .._fit.subgroups import grouping_words
 from .._version import __version__
 from .._working_models.design import Design
 from .._working_models.specification import Specification
@@ -290,7 +291,7 @@ def _forecast(contents: Contents) -> Iterator[str]:
     )
     if decision.groups is not None:
         yield (
-            f"Each group of {contents.first.model.word(decision.groups.by)} had its own η and "
+            f"Each group of {listed(grouping_words(decision.groups))} had its own η and "
             f"slope, with normal priors of standard deviation {GROUP_ETA_SD:g} and "
             f"{GROUP_SLOPE_SD:g} about the population's."
         )
@@ -319,7 +320,7 @@ def _further(contents: Contents) -> Iterator[str]:
     if contents.backtest is not None:
         yield "We tested forecasts by making each site in turn the target of the others."
     if contents.groups is not None:
-        yield f"We also give results by {contents.first.model.word(contents.groups.by)}."
+        yield f"We also give results by {listed(grouping_words(contents.groups))}."
 
 
 def _errors(findings: Findings, method: str) -> Iterator[str]:

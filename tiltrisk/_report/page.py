@@ -11,7 +11,9 @@ from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
 
+from .._common.notes import Note
 from .._display.files import write_whole
+from .._display.summaries import Printable, Summary, summary_of
 
 _DPI = 130
 
@@ -69,8 +71,8 @@ class Appendix:
     sections: list[Section]
 
 
-class Report:
-    """The report of `TiltRisk.report`. It displays itself in a notebook.
+class Report(Printable):
+    """The report of `TiltRisk.report`. It prints its opening, and shows whole in a notebook.
 
     Attributes
     ----------
@@ -78,7 +80,7 @@ class Report:
         The whole page. It loads nothing from outside, and holds no patient rows.
     findings : tuple of str
         The sentences with which it opens.
-    warnings : tuple of str
+    warnings, notes : tuple of str
         What undermines them, and then what bears only on any appendix.
     methods : str
         A methods paragraph, filled in from what was done.
@@ -96,7 +98,7 @@ class Report:
         from jinja2 import Environment, StrictUndefined
 
         self.findings = tuple(findings)
-        self.warnings = (*warnings, *(appendix.warnings if appendix else ()))
+        self.notes = self.warnings = (*warnings, *(appendix.warnings if appendix else ()))
         self.methods, self._title = methods, title
         environment = Environment(
             autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -119,8 +121,16 @@ class Report:
         """
         write_whole(path, self.html)
 
-    def __repr__(self) -> str:
-        return f"<Report: {self._title}; see .save('report.html') and .methods>"
+    def summary(self) -> Summary:
+        """Give the report's opening and its warnings.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        facts = [("Whole report", "see .save('report.html') and .methods")]
+        warnings = [Note(sentence, is_warning=True) for sentence in self.warnings]
+        return summary_of(self._title, facts, [], [*self.findings, *warnings])
 
     def _repr_html_(self) -> str:
         # In a frame, the page's styles leave the notebook's alone.

@@ -27,6 +27,7 @@ from .._fit.curve_plots import draw_calibration, draw_decision_curve, draw_roc
 from .._fit.describing import IS_ASSUMED, describe, follow_up_in_words, imputed_shares
 from .._fit.findings import Findings, findings_in, threshold_of
 from .._fit.results import TiltRiskResults
+from .._fit.subgroups import grouping_words
 from .._forecast.backtest import Backtest
 from .._version import __version__
 from ..exceptions import TiltRiskError
@@ -323,7 +324,7 @@ def site_section(tested: Backtest) -> Section:
 def subgroups(groups: SubgroupTables, method: str) -> Section:
     """Show each group's validation table, with its size and what is doubtful about it."""
     whole, grids = findings_in(groups)[0], []
-    labels, by = whole.model.labels, whole.model.word(groups.by)
+    labels, by = whole.model.labels, listed(grouping_words(groups))
     for level, table in groups.items():
         every = findings_in(table)
         model, group = every[0].model, every[0].fit.group
