@@ -141,7 +141,7 @@ def test_the_heavy_contour_lies_where_the_measure_meets_the_limit(wilms):
         (lambda m: m.benchmark_sites("psu"), "needs a binary"),
         (lambda m: m.fit(by="x"), "Cut a measurement"),
         (lambda m: m.fit(by="sex"), "no column 'sex'"),
-        (lambda m: m.fit(by=["z", "psu"]), "one column"),
+        (lambda m: m.fit(by=["z", "z"]), "each column once"),
     ],
 )
 def test_refusals(call, message):

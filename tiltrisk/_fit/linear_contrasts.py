@@ -26,7 +26,8 @@ def t_test(findings: Findings, r_matrix: Any, value: Any) -> Any:
     effect = matrix @ found.estimate
     variance = np.sum((matrix @ found.covariance) * matrix, axis=1)
     rounding = 1e-12 * (matrix**2 @ found.covariance.diagonal()) + (1e-10 * effect) ** 2
-    if (is_fixed := variance <= rounding).any():
+    is_fixed = variance <= rounding
+    if is_fixed.any():
         raise InputError(
             f"The contrast in row {int(is_fixed.argmax())} has no sampling error, so it has no "
             "test. Its weights are all 0, or the fit's assumptions fix its value."
