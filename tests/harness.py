@@ -9,13 +9,14 @@ import pickle
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from tiltrisk import EtaDistribution, TiltRisk, validate
+from tiltrisk import EtaDistribution, TiltRisk, load_results, validate
 
 PRIOR = EtaDistribution(sd=0.5, slope_sd=0.15)
 THRESHOLD = 0.25
@@ -165,6 +166,23 @@ def by_group(setting):
     return [groups[level].summary_frame() for level in (False, True)]
 
 
+def saved(setting):
+    model = setting.own()
+    eta = through_file(learned(setting, model))
+    made = through_file(model.forecast(eta, measures="observed_expected"))
+    return (
+        made.summary_frame(),
+        made.calibration_frame(),
+        through_file(model.recalibrate(eta)).slope,
+    )
+
+
+def through_file(result):
+    with TemporaryDirectory() as folder:
+        result.save(f"{folder}/saved.json")
+        return load_results(f"{folder}/saved.json")
+
+
 def recalibration(setting):
     model = setting.own()
     new = setting.passed_through(model.recalibrate(learned(setting, model)))
@@ -246,6 +264,7 @@ ANALYSES = {
     ),
     "groups": Analysis("forecast", by_group),
     "recalibration": Analysis("recalibrate", recalibration, is_symmetric=True),
+    "saved": Analysis("learn_eta forecast recalibrate", saved),
     "study size": Analysis("sample_size", lambda s: s.own().sample_size({"auc": 0.1})),
     "report": Analysis("report", opening),
 }

@@ -10,12 +10,13 @@ from ._data.stacking import stack_samples
 from ._evidence.distribution import EtaDistribution
 from ._evidence.meta_analysis import SiteBenchmarks
 from ._fit.diagnostics import Diagnostics
-from ._fit.results import TiltRiskResults, load_results
+from ._fit.results import TiltRiskResults
 from ._fit.subgroups import SubgroupResults
 from ._fit.tipping import TippingPoint
 from ._fit.working_results import WorkingModelResults
 from ._forecast.backtest import Backtest
 from ._forecast.by_group import SubgroupForecasts
+from ._forecast.loading import load_results
 from ._forecast.recalibration import Recalibration
 from ._forecast.result import Forecast
 from ._inputs.target_summary import TargetSummary

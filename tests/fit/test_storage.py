@@ -150,7 +150,7 @@ def test_loading_does_not_run_the_formula(saved):
         (lambda text: b'{"name": "something else"}', "not a tiltrisk results file"),
         (lambda text: b"[1, 2]", "not a tiltrisk results file"),
         (
-            lambda text: text.replace(b'"format_version": 4', b'"format_version": 5'),
+            lambda text: text.replace(b'"format_version": 5', b'"format_version": 6'),
             "newer.*Upgrade",
         ),
         (lambda text: text.replace(b'"cov_sandwich"', b'"cov"'), "lacks 'cov_sandwich'"),

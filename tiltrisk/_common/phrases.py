@@ -6,6 +6,7 @@ calibration slope. Values go in last, so nothing ever rewrites a user's own word
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from string import Formatter
 from typing import Any, NamedTuple
 
 from .checks import show
@@ -73,10 +74,25 @@ def phrase(template: str, **values: Any) -> Phrase:
     return Phrase(template, tuple(values.items()))
 
 
-def joined(parts: Iterable[Wording | Coded], between: str = " ") -> Phrase:
+def joined(parts: Iterable[Wording | Coded | ColumnNames], between: str = " ") -> Phrase:
     """Return several phrases as one."""
     values = {f"part{k}": part for k, part in enumerate(parts)}
     return phrase(between.join(f"{{{name}}}" for name in values), **values)
+
+
+def pieces_of(wording: Phrase) -> list[str | Coded | ColumnNames]:
+    """Return a phrase as a flat list of text, coded words and columns, with no template."""
+    values, pieces = {"eta": ETA, **dict(wording.values)}, list[str | Coded | ColumnNames]()
+    for literal, name, spec, conversion in Formatter().parse(wording.template):
+        pieces.append(literal)
+        value = "" if name is None else values[name]
+        if isinstance(value, Phrase):
+            pieces += pieces_of(value)
+        elif isinstance(value, Coded | ColumnNames):
+            pieces.append(value)
+        else:
+            pieces.append(format(Formatter().convert_field(value, conversion), spec or ""))
+    return [piece for piece in pieces if piece != ""]
 
 
 def for_reader(wording: Wording, labels: Mapping[str, str]) -> str:

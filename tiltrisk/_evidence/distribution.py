@@ -1,5 +1,6 @@
 """A distribution of the tilt: of eta, and of its slope in the logit of the prediction."""
 
+import os
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -20,6 +21,7 @@ from .._estimation.grid import slope_offset
 from .._estimation.study import Study, UndefinedMeasure
 from .._fit.describing import IS_ASSUMED
 from .._fit.requests import Method
+from .._fit.storage import save_record
 from .._inputs.data_sets import Model, sets_of
 from .._inputs.preparing import DataSet
 from .._uncertainty.intervals import critical_value, quantile
@@ -82,6 +84,7 @@ class Evidence:
     doubts: tuple[Note, ...] = ()
 
     moves_with_centre: ClassVar[bool] = False
+    saved_as: ClassVar[str] = "assumption"
 
     def identity(self) -> tuple[Any, ...]:
         """Return what two distributions must share, beside their numbers, to be equal."""
@@ -263,6 +266,20 @@ class EtaDistribution(Printable):
         return summary_of(
             "The distribution of the tilt", facts, [grid], [prose], textwrap.fill(prose, WIDTH)
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the distribution and its evidence as JSON, with no patient rows and no ids.
+
+        On the same data the loaded distribution gives the same forecast. As a prior it cannot
+        recognise people: it drops an identical pilot, and warns of any other.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. `tiltrisk.load_results` reads it back. A failure leaves any earlier
+            file whole.
+        """
+        save_record("distribution", resting_on(evidence_of(self), self), path)
 
 
 def _numbers(of: EtaDistribution) -> tuple[float | None, ...]:

@@ -44,6 +44,7 @@ class Learned(Evidence):
     joint: JointFit | None
 
     moves_with_centre = True
+    saved_as = "learned"
 
     @property
     def terms(self) -> tuple[TermRecord, ...]:
@@ -108,12 +109,24 @@ class Learned(Evidence):
         has_groups = informed(sets[0].study).groups is not None
         if has_groups or not is_as_written:
             if self.n_outcomes():
-                whole = read_pilot(sets[0], recipe_of(model), Notes(quiet=True))
-                _, pilot = new_outcomes(whole, sets[0], self.earlier, Notes(quiet=True))
+                pilot = self._latest_pilot(model)
             joint = JointFit.of(sets, joint.method, joint.prior, pilot, joint.prevalence)
         warn_of_separation("outcome", joint.separated, notes, has_remedy=False)
         tilt = joint.tilt if has_groups else None
         return Applied(joint.applied_to(sets), tilt, pilot if has_groups else None, is_joint=True)
+
+    def _latest_pilot(self, model: Model) -> Study | None:
+        """Return the rows of the model's pilot that the latest evidence used."""
+        data, silence = sets_of(model)[0], Notes(quiet=True)
+        whole = read_pilot(data, recipe_of(model), silence)
+        _, pilot = new_outcomes(whole, data, self.earlier, silence)
+        if pilot is not None and pilot.n_rows != self.n_outcomes():
+            raise NotAvailableError(
+                "This forecast must fit the pilot again, without the people of an earlier pilot, "
+                "whom a saved distribution cannot recognise. Learn eta again from the first prior, "
+                "with the whole extract."
+            )
+        return pilot
 
     def _warn_of_loss(self, joint: JointFit, is_own: bool, data: DataSet, notes: Notes) -> None:
         """Warn of what the tilt alone cannot carry, unless the model only has a later horizon."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._common.arrays import Floats
 from .._common.checks import count, fraction
 from .._common.notes import Note, texts
 from .._common.phrases import Wording, joined
@@ -18,7 +19,14 @@ from .._estimation.facts import ModelFacts
 from .._fit.findings import Interval
 from .._uncertainty.intervals import critical_value
 from ..exceptions import EstimationError
-from .distribution import EtaDistribution, Evidence, Illustration, middle_range, resting_on
+from .distribution import (
+    EtaDistribution,
+    Evidence,
+    Illustration,
+    evidence_of,
+    middle_range,
+    resting_on,
+)
 from .priors import Normal
 from .random_effects import PauleMandel, paule_mandel
 from .reference import Reference
@@ -37,14 +45,29 @@ class Members(NamedTuple):
     origin: Wording
 
 
+class SiteTilts(NamedTuple):
+    """The sites' names, and a row for each: eta and its error, then any slope and its error."""
+
+    names: tuple[str, ...]
+    numbers: Floats
+
+    @classmethod
+    def of(cls, tilts: pd.DataFrame) -> "SiteTilts":
+        """Return the tilts of a table of sites, in the order of eta."""
+        tilts = tilts.sort_values("eta").filter(["eta", "se", "slope", "slope_se"])
+        return cls(tuple(map(str, tilts.index)), tilts.to_numpy(float))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OtherSites(Evidence):
     """The tilts of ``size`` sites or studies."""
 
-    benchmarks: "SiteBenchmarks"
+    tilts: SiteTilts
     members: Members
     size: int
     has_slope: bool
+
+    saved_as = "other sites"
 
     def in_brief(self) -> str:
         """Name the evidence for a clinician, after 'All this rests on'."""
@@ -75,7 +98,23 @@ class OtherSites(Evidence):
             "the outcome was more frequent than expected. The shaded range is what to expect of a "
             "new site like them."
         )
-        return [Illustration(self.benchmarks.plot, caption)]
+        return [Illustration(self.plot, caption)]
+
+    def plot(self, ax: Axes | Sequence[Axes] | None = None, alpha: float = 0.05) -> Figure:
+        """Draw a forest plot of eta and of any slope, over the range for a new site."""
+        labels = [f"{ETA} (log odds ratio against {self.members.against})", f"Slope of {ETA}"]
+        z, (names, numbers) = critical_value(alpha, None), self.tilts
+        axes = panels_for(ax, 1 + self.has_slope, (3.9, min(1 + 0.2 * self.size, 30)))
+        for part, (panel, label) in enumerate(zip(axes, labels, strict=False)):
+            value, half = numbers[:, 2 * part], z * numbers[:, 2 * part + 1]
+            intervals = np.column_stack([value, value - half, value + half])
+            forest(panel, names, intervals, f"{level(alpha)} interval")
+            centre, sd = np.array(self.numbers[2 * part : 2 * part + 2], dtype=float)
+            new = centre - z * sd, centre + z * sd
+            panel.axvspan(*new, color="0.92", zorder=0, label=f"A new site, {level(alpha)}")
+            panel.axvline(0, color="0.3", linestyle=":", linewidth=1)
+            panel.set_xlabel(label)
+        return finish_panels(axes)
 
 
 class SiteBenchmarks(Printable):
@@ -121,7 +160,7 @@ class SiteBenchmarks(Printable):
             baseline=facts.baseline,
             reference=reference,
             doubts=tuple(note for note in notes if note.is_warning),
-            benchmarks=self,
+            tilts=SiteTilts.of(tilts),
             members=members,
             size=len(tilts),
             has_slope="slope" in tilts,
@@ -233,20 +272,9 @@ class SiteBenchmarks(Printable):
         -------
         matplotlib.figure.Figure
         """
-        tilts, z = self._tilts.sort_values("eta"), critical_value(fraction("alpha", alpha), None)
-        parts = [("eta", "se", f"{ETA} (log odds ratio against {self._members.against})")]
-        if "slope" in tilts:
-            parts.append(("slope", "slope_se", f"Slope of {ETA}"))
-        axes = panels_for(ax, len(parts), (3.9, min(1 + 0.2 * len(tilts), 30)))
-        ranges = middle_range(self._new, alpha)
-        for panel, (name, error, label), new in zip(axes, parts, ranges, strict=False):
-            value, half = tilts[name], z * tilts[error]
-            numbers = np.column_stack([value, value - half, value + half])
-            forest(panel, tilts.index, numbers, f"{level(alpha)} interval")
-            panel.axvspan(*new, color="0.92", zorder=0, label=f"A new site, {level(alpha)}")
-            panel.axvline(0, color="0.3", linestyle=":", linewidth=1)
-            panel.set_xlabel(label)
-        return finish_panels(axes)
+        evidence = evidence_of(self._new)
+        assert isinstance(evidence, OtherSites)
+        return evidence.plot(ax, fraction("alpha", alpha))
 
 
 def _cell(value: float) -> str:

@@ -18,6 +18,8 @@ from .priors import NEW_STUDY, NEW_STUDY_AGAINST_PREDICTION
 class SeparateStudies(Evidence):
     """How much separate studies have differed."""
 
+    saved_as = "separate studies"
+
     def identity(self) -> tuple[Any, ...]:
         """Return the identity of an assumption, since the same numbers typed in mean the same."""
         return Evidence().identity()

@@ -1,7 +1,7 @@
 """A pilot as evidence: the few rows of the target that have an outcome."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -52,14 +52,15 @@ def people_of(pilot: Study, data: DataSet) -> People:
 class PilotRecord(TermRecord):
     """A pilot's totals and its people, with the prediction that gave their risks.
 
-    ``n_clusters`` is None if each row is a person apart.
+    ``n_clusters`` is None if each row is a person apart. A saved record has no ``people``.
     """
 
     totals: PilotTotals
     n_clusters: int | None
     reference: Reference | None
-    people: People
+    people: People | None = field(default=None, metadata={"saved": False})
     name = "the pilot"
+    saved_as = "pilot"
 
     @classmethod
     def of(cls, pilot: Study, data: DataSet, normal: NormalTerm) -> "PilotRecord":
@@ -129,6 +130,12 @@ def new_outcomes(
     superseded: list[TermRecord] = []
     is_held = np.zeros(pilot.n_rows, dtype=bool)
     for term in (term for term in terms if isinstance(term, PilotRecord)):
+        if term.people is None:
+            if term.totals.matches(PilotTotals.of(pilot)):
+                superseded.append(term)
+            else:
+                _warn_of_saved_pilot(notes)
+            continue
         is_comparable = here is not None and here.has_risks_of(term.reference)
         shared = shared_people(term.people, people, is_comparable)
         is_identical = shared.basis is not Basis.IDS and term.totals.matches(PilotTotals.of(pilot))
@@ -153,6 +160,15 @@ def new_outcomes(
     if not len(rows):
         return superseded, None
     return superseded, data.study.among(pilot.places[rows], "pilot", pilot.outcome.among(rows))
+
+
+def _warn_of_saved_pilot(notes: Notes) -> None:
+    notes.warn(
+        "The prior was loaded from a file, which holds an earlier pilot's totals but not its "
+        "people. Both pilots are kept, so any outcome that they share would count twice.",
+        "Give only new outcomes, or start again from the first prior with the whole extract.",
+        "counted once",
+    )
 
 
 def _remark_on_basis(basis: Basis, data: DataSet, notes: Notes) -> None:

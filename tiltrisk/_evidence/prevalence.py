@@ -199,6 +199,7 @@ class PrevalenceRecord(TermRecord):
     patients: Reference | None
 
     name = "the prevalence"
+    saved_as = "prevalence"
 
     def _counted(self) -> str:
         """Give the share, with any counts and their groups."""

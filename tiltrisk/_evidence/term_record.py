@@ -22,6 +22,7 @@ class TermRecord(ABC):
     normal: NormalTerm
 
     name: ClassVar[str]
+    saved_as: ClassVar[str] = ""
 
     @abstractmethod
     def described(self) -> Wording:

@@ -221,9 +221,9 @@ class TiltRiskResults(Printable, Curves):
         --------
         >>> import tiltrisk
         >>> data = tiltrisk.datasets.load_wilms()
-        >>> model = tiltrisk.TiltRisk.from_formula("relapse ~ age | s", data, prediction="risk")
-        >>> model.fit(0).working_models()["outcome"].params.index.tolist()
-        ['Intercept', 'age']
+        >>> model = tiltrisk.TiltRisk.from_formula("relapse ~ age + stage | s", data)
+        >>> model.fit(0).working_models()["prediction"].params.index.tolist()
+        ['Intercept', 'age', 'stage']
         """
         return working_models(self._findings, eta)
 
@@ -293,7 +293,7 @@ class TiltRiskResults(Printable, Curves):
         >>> correction = (rows.weight * (rows.loss - rows.conditional_loss)).sum()
         >>> b = rows.conditional_loss[~rows.source]
         >>> print(f"{(b.sum() + correction) / len(b):.5f} {results.params[1]:.5f}")
-        0.14298 0.14298
+        0.14285 0.14285
         """
         return row_frame(self._findings, eta)
 
@@ -581,29 +581,3 @@ class TiltRiskResults(Printable, Curves):
 def findings_of(results: TiltRiskResults) -> Findings:
     """Return the plain data behind the given results."""
     return results._findings  # noqa: SLF001
-
-
-def load_results(path: str | os.PathLike[str]) -> TiltRiskResults:
-    """Read results that `TiltRiskResults.save` wrote. No code runs, not even the stored formula.
-
-    Parameters
-    ----------
-    path : str or path
-        The JSON file.
-
-    Returns
-    -------
-    TiltRiskResults
-        With the same summary, frame, intervals, plot and tipping point. What needs the rows of
-        data raises `NotAvailableError`.
-
-    Raises
-    ------
-    InputError
-        If the file is truncated, is not a results file, or comes from a newer tiltrisk.
-
-    See Also
-    --------
-    TiltRiskResults.save : Write such a file.
-    """
-    return TiltRiskResults(storage.load(path))

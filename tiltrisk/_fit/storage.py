@@ -1,26 +1,26 @@
-"""Results as strict JSON. docs/saved-format.md describes the format."""
+"""Saved files, as strict JSON. docs/saved-format.md describes the format."""
 
-import dataclasses
+import hashlib
 import json
 import math
 import os
-import types
-import typing
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._common.arrays import Floats
 from .._common.notes import Note
 from .._display.files import write_whole
 from .._measures.catalogue import MEASURES
 from .._version import __version__
 from ..exceptions import InputError
+from .codec import decode, encode
 from .findings import COV_TYPES, Findings
 
 FORMAT = "tiltrisk-results"
 FORMAT_VERSION = 5
+FIT = "fit"  # the only kind of file before version 5
 
 # The keys that a version added to a part, with what they are for an earlier file.
 _ADDED: list[tuple[int, str, dict[str, Any]]] = [
@@ -34,28 +34,30 @@ _ADDED: list[tuple[int, str, dict[str, Any]]] = [
 
 
 def save(findings: Findings, path: str | os.PathLike[str]) -> None:
-    """Write findings to a file."""
+    """Write a fit's findings to a file."""
+    _write(path, FIT, encode(findings))
+
+
+def save_record(kind: str, record: Any, path: str | os.PathLike[str]) -> None:
+    """Write any other result's plain data to a file, with a checksum that shows later damage."""
+    content = encode(record)
+    _write(path, kind, {"content": content, "sha256": _checksum(content)})
+
+
+def _write(path: str | os.PathLike[str], kind: str, body: dict[str, Any]) -> None:
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "tiltrisk_version": __version__}
-    content = json.dumps(header | _encode(findings), allow_nan=False)
-    write_whole(path, content + "\n")
+    write_whole(path, json.dumps(header | {"kind": kind} | body, allow_nan=False) + "\n")
 
 
-def _saved(kind: Any) -> list[dataclasses.Field]:
-    return [field for field in dataclasses.fields(kind) if field.metadata.get("saved", True)]
+def _checksum(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _encode(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [str(item) for item in value]
-    if dataclasses.is_dataclass(value):
-        return {field.name: _encode(getattr(value, field.name)) for field in _saved(value)}
-    if isinstance(value, np.ndarray):
-        return np.where(np.isnan(value), None, value.astype(object)).tolist()  # type: ignore[call-overload]
-    return None if isinstance(value, float) and math.isnan(value) else value
+def load(path: str | os.PathLike[str], records: Mapping[str, type]) -> Any:
+    """Read a fit's findings or, for another kind of file, the record that ``records`` names.
 
-
-def load(path: str | os.PathLike[str]) -> Findings:
-    """Read a file, checking the type and the shape of everything in it."""
+    The type of everything in the file is checked.
+    """
     try:
         content = json.loads(Path(path).read_bytes(), parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
@@ -75,11 +77,22 @@ def load(path: str | os.PathLike[str]) -> Findings:
         if type(version) is not int or version < 1:
             raise ValueError("format_version is not a version")
         _migrate(content, version)
-        findings = _decode(Findings, content, "the file")
+        if content.get("kind") != FIT:
+            return _read_record(content, records)
+        findings = decode(Findings, content, "the file")
         _check(findings)
     except (ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}. Copy or save it again.") from error
     return findings
+
+
+def _read_record(content: dict[str, Any], records: Mapping[str, type]) -> Any:
+    kind = content.get("kind")
+    if not isinstance(kind, str) or kind not in records:
+        raise ValueError("it does not say which kind of result it holds")
+    if content.get("sha256") != _checksum(content.get("content")):
+        raise ValueError("its content has changed since it was saved")
+    return decode(records[kind], content.get("content"), "the file")
 
 
 def _migrate(content: dict[str, Any], version: int) -> None:
@@ -90,57 +103,19 @@ def _migrate(content: dict[str, Any], version: int) -> None:
     estimates = content.get("estimates")
     if version < 4 and isinstance(estimates, dict) and estimates.get("source_df", 0) is None:
         estimates["source_df"] = estimates.get("df")  # which the source's interval then used
+    if version < 5:
+        content["kind"] = FIT
+        lines = decode(tuple[str, ...], content.get("notes"), "'notes'")
+        content["notes"] = encode(
+            [
+                Note(line.removeprefix("Warning: "), "", "saved", line.startswith("Warning: "))
+                for line in lines
+            ]
+        )
 
 
 def _refuse_constant(name: str) -> None:
     raise ValueError(f"{name} is not strict JSON")
-
-
-def _decode(kind: Any, value: Any, where: str) -> Any:
-    """Build a value of the annotated ``kind``, or raise a ValueError."""
-    if typing.get_origin(kind) in (types.UnionType, typing.Union):
-        return None if value is None else _decode(typing.get_args(kind)[0], value, where)
-    if kind is Note:
-        text = _decode(str, value, where)
-        return Note(text.removeprefix("Warning: "), "", "saved", text.startswith("Warning: "))
-    if dataclasses.is_dataclass(kind) and isinstance(kind, type) and isinstance(value, dict):
-        fields = _saved(kind)
-        if absent := [field.name for field in fields if field.name not in value]:
-            raise ValueError(f"{where} lacks {absent[0]!r}")
-        return kind(**{field.name: _decode_field(field, value[field.name]) for field in fields})
-    if kind == Floats and isinstance(value, list):
-        return _decode_array(value, where)
-    if typing.get_origin(kind) is dict and isinstance(value, dict):
-        return {_decode(str, key, where): _decode(str, item, where) for key, item in value.items()}
-    if typing.get_origin(kind) is tuple and isinstance(value, list):
-        return tuple(_decode(typing.get_args(kind)[0], item, where) for item in value)
-    is_of_kind = type(value) is kind or (kind is float and type(value) is int)
-    if is_of_kind and _is_sound(kind(value)):
-        return kind(value)
-    raise ValueError(f"{where} holds the wrong kind of value")
-
-
-def _decode_field(field: dataclasses.Field, value: Any) -> Any:
-    if value is None and field.metadata.get("blank"):
-        return math.nan
-    return _decode(field.type, value, repr(field.name))
-
-
-def _decode_array(value: list[Any], where: str) -> Floats:
-    is_matrix = bool(value) and all(isinstance(row, list) for row in value)
-    cells = [cell for row in value for cell in row] if is_matrix else value
-    if all(type(cell) in (float, int, type(None)) for cell in cells):
-        array = np.array(value, dtype=float)
-        if not np.isinf(array).any():
-            return array
-    raise ValueError(f"{where} holds the wrong kind of value")
-
-
-def _is_sound(value: Any) -> bool:
-    """Say whether text can be printed, a count is not negative, and a number is finite."""
-    if isinstance(value, str):
-        return not any("\ud800" <= sign <= "\udfff" for sign in value)
-    return value >= 0 if isinstance(value, int) else math.isfinite(value)
 
 
 def _check(findings: Findings) -> None:
@@ -160,6 +135,8 @@ def _check(findings: Findings) -> None:
         if array is not None and (array.shape != shape or size == 0):
             raise ValueError(f"{name!r} has the wrong shape")
         if array is not None and name not in ("draws", "j_pvalue") and not np.isfinite(array).all():
+            raise ValueError(f"{name!r} is not finite")
+        if array is not None and np.isinf(array).any():
             raise ValueError(f"{name!r} is not finite")
         if array is not None and name.startswith("cov_") and (array.diagonal() < 0).any():
             raise ValueError(f"{name!r} has a negative variance")

@@ -40,7 +40,7 @@ from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES, read_threshold
 from ..exceptions import EstimationError, InputError
 from .forecasting import forecast_measures
-from .result import Forecast
+from .result import Forecast, ForecastRecord
 from .tilted_fits import TiltedFits
 from .tilted_sets import TiltedSets
 
@@ -197,7 +197,7 @@ def _forecast_site(
         site = study.among(np.flatnonzero(codes[records.rows] == k), "site")
         fits = TiltedFits(TiltedSets(with_sets(model, sets), names, request, eta, quiet=True))
         size = _effective_size(site)
-        return Forecast(fits, fits.mixtures(size), size)
+        return Forecast(ForecastRecord.of(fits, fits.mixtures(size), size), None)
     except (InputError, EstimationError) as error:
         return str(error)
 

@@ -1,8 +1,9 @@
 """A forecast's decision and calibration curves. Each point of one is a forecast of its own."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,13 @@ from .._measures.catalogue import MEASURES, OVER_ALL, outcome_mean
 from .._measures.measures import Measure
 from .._measures.threshold import lowest_flagged
 from .._uncertainty.analysis import Item
+from ..exceptions import NotAvailableError, TiltRiskError
 from .mixture import Distribution
 from .tilted_fits import TiltedFits
 
 _MOST_THRESHOLDS = 12  # by default
 _N_GROUPS = 10
+_STORED_ALPHA = 0.05
 _MOST_VALUES = 4_000_000  # rows times points, that are held at once
 _NEGLIGIBLE = 1e-3  # share of the population, below which a group joins the next
 
@@ -116,6 +119,61 @@ class Bands(Forgetful):
             if mixture is not None:  # it is None if some completed data set has nobody there
                 rows.append([mean, *mixture.quantiles([0.5, alpha / 2, 1 - alpha / 2])])
         return pd.DataFrame(rows, columns=["predicted", "estimate", "lower", "upper"])
+
+    def stored(self) -> "StoredBands":
+        """Return the default curves as plain data. A curve that the forecast lacks stays absent."""
+        curves = {}
+        for name, compute in [
+            ("decision", lambda: self.decision_curve(None, _STORED_ALPHA)),
+            ("calibration", lambda: self.calibration_curve(_STORED_ALPHA)),
+        ]:
+            with suppress(TiltRiskError):
+                curves[name] = _StoredFrame.of(compute())
+        return StoredBands(curves)
+
+
+class _StoredFrame(NamedTuple):
+    """A curve's frame. Its ``thresholds`` are its index, if it has any."""
+
+    columns: tuple[str, ...]
+    values: Floats
+    thresholds: Floats | None
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "_StoredFrame":
+        """Return a frame as plain data."""
+        thresholds = frame.index.to_numpy() if frame.index.name else None
+        return cls(tuple(frame.columns), frame.to_numpy(float), thresholds)
+
+    def frame(self) -> pd.DataFrame:
+        """Return the frame again."""
+        index = None if self.thresholds is None else pd.Index(self.thresholds, name="threshold")
+        return pd.DataFrame(self.values, index, list(self.columns), copy=True)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredBands:
+    """The default curves of a saved forecast, at 95%. It has no rows from which to make others."""
+
+    curves: dict[str, _StoredFrame]
+
+    def _curve(self, name: str, is_default: bool) -> pd.DataFrame:
+        if name not in self.curves:
+            raise NotAvailableError(f"The forecast had no {name} curve when it was saved.")
+        if not is_default:
+            raise NotAvailableError(
+                "A saved forecast holds only its default curves, at 95%. Other thresholds and "
+                "levels need the rows of data: make the forecast again where the data are."
+            )
+        return self.curves[name].frame()
+
+    def decision_curve(self, thresholds: Any, alpha: float) -> pd.DataFrame:
+        """Return the saved decision curve, if that is the one that is asked for."""
+        return self._curve("decision", thresholds is None and alpha == _STORED_ALPHA)
+
+    def calibration_curve(self, alpha: float) -> pd.DataFrame:
+        """Return the saved calibration curve, if that is the one that is asked for."""
+        return self._curve("calibration", alpha == _STORED_ALPHA)
 
 
 def _deciding(thresholds: Floats) -> list[list[Item]]:

@@ -28,7 +28,7 @@ from .._measures.catalogue import term_for
 from ..exceptions import EstimationError, InputError
 from .bands import Bands
 from .group_fits import GroupFits
-from .result import Forecast, caveat_of, facts_of, notes_on_distribution
+from .result import Forecast, ForecastRecord, caveat_of, facts_of, notes_on_distribution
 from .tilted_sets import TiltedSets
 
 MOST_GROUPS = 100
@@ -231,6 +231,6 @@ def _forecast_group(
     notes.keep(*fits.notes)
     if len(absent) == len(tilted.names):
         return None
-    made = Forecast(fits, mixtures, n, Bands(fits, n))
+    made = Forecast(ForecastRecord.of(fits, mixtures, n), Bands(fits, n))
     notes.keep(*(note for note in notes_of(made) if note.kind == "few events"))
     return made

@@ -21,7 +21,7 @@ from .._measures.catalogue import read_measures
 from ..exceptions import InputError
 from .bands import Bands
 from .by_group import MOST_GROUPS, SubgroupForecasts, in_groups
-from .result import Forecast
+from .result import Forecast, ForecastRecord
 from .tilted_fits import TiltedFits
 from .tilted_sets import TiltedSets
 
@@ -157,7 +157,7 @@ def make_forecast(
         raise InputError(f"n is the number of people in a validation, at least 2; got {n!r}.")
     if by is None:
         fits = TiltedFits(TiltedSets(model, names, request, eta, prepare=prepare))
-        return Forecast(fits, fits.mixtures(n), n, Bands(fits, n))
+        return Forecast(ForecastRecord.of(fits, fits.mixtures(n), n), Bands(fits, n))
     notes = Notes()
     study_of(model).require_target_rows("A forecast by group")
     grouping = read_grouping("by", by, sets_of(model), caller_names(), notes, most=MOST_GROUPS)

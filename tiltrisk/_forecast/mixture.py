@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import brentq
@@ -21,6 +22,8 @@ class Distribution(ABC):
     """The distribution of a measure, which is worked out on the ``scale`` of its interval."""
 
     scale: str
+
+    saved_as: ClassVar[str] = ""
 
     @property
     @abstractmethod
@@ -90,6 +93,8 @@ class Mixture(Distribution):
     validation: Floats
     df: Floats | None
 
+    saved_as = "mixture"
+
     @property
     def parts(self) -> tuple["Mixture", ...]:
         """The mixtures that make up the forecast, which here is only one."""
@@ -140,6 +145,8 @@ class SmallerGain(Distribution):
     correlation: Floats
     of_validation: Floats
     scale: str = "none"
+
+    saved_as = "smaller gain"
 
     @classmethod
     def of(

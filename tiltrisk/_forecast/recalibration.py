@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,7 +17,7 @@ from scipy.special import logit
 from .._common.arrays import Floats, expit
 from .._common.cached import share_with
 from .._common.checks import Seed, seed_from
-from .._common.notes import Notes, texts, without_intervals
+from .._common.notes import Note, Notes, texts, without_intervals
 from .._common.phrases import Phrase
 from .._common.workers import computing
 from .._data import text
@@ -25,6 +26,7 @@ from .._display.text_table import TextTable
 from .._estimation.quantities import Quantity
 from .._evidence.distribution import EtaDistribution, as_distribution, evidence_of
 from .._fit.requests import Errors, Method, Request, Tilts
+from .._fit.storage import save_record
 from .._formula.expressions import Scope, read_option
 from .._formula.tokens import spell, tokenise
 from .._inputs.data_sets import Model, Recipe, recipe_of, sets_of, study_of
@@ -102,9 +104,8 @@ def make_recalibration(
     scores = _table_of_scores(sets_of(model)[0], recipe_of(model))
     old = _old_risk(sets_of(model)[0], recipe_of(model), notes)
     line = _Line(intercept, slope, study.risk_limits or (0, 1))
-    return Recalibration(
-        line, old, scores, _Origin(model, distribution, method), fits.in_words, notes
-    )
+    record = RecalibrationRecord(line, old, scores, fits.in_words, tuple(notes))
+    return Recalibration(record, _Origin(model, distribution, method))
 
 
 class _Line(NamedTuple):
@@ -132,6 +133,16 @@ class Scores(NamedTuple):
     name: str | None
     points: list[str]
     risks: Floats
+
+
+class RecalibrationRecord(NamedTuple):
+    """What is saved of a recalibration. ``old`` is the old prediction, as an equation writes it."""
+
+    line: _Line
+    old: str
+    scores: Scores | None
+    distribution_in_words: Phrase
+    notes: tuple[Note, ...]
 
 
 def _table_of_scores(data: DataSet, recipe: Recipe) -> Scores | None:
@@ -274,17 +285,10 @@ class Recalibration(Printable):
         The remarks and warnings that stand below the summary.
     """
 
-    def __init__(
-        self,
-        line: _Line,
-        old: str,
-        scores: Scores | None,
-        origin: _Origin,
-        in_words: Phrase,
-        notes: Notes,
-    ) -> None:
-        self._line, self._scores, self._in_words = line, scores, in_words
-        self._origin: _Origin | None = origin
+    def __init__(self, record: RecalibrationRecord, origin: _Origin | None) -> None:
+        self._record, self._origin = record, origin
+        line, old, self._scores, self._in_words, notes = record
+        self._line = line
         self.intercept, self.slope, (low, high) = line
         if low > 0:
             old = f"pmax({old}, {low:.8g})"
@@ -342,7 +346,7 @@ class Recalibration(Printable):
         """Forecast the new risks' performance, on the same evidence and with the same estimator.
 
         Nothing is learned again. At a threshold the new risks flag other people, so their net
-        benefit differs. A pickled recalibration holds no patients, and so has no forecast. The
+        benefit differs. A saved or pickled one holds no patients, and so has no forecast. The
         errors are those of ``cov_type="auto"``, also in a report that names another.
 
         Parameters
@@ -399,6 +403,19 @@ class Recalibration(Printable):
             "The prediction, recalibrated for the target", facts, [grid], [basis, *self._notes]
         )
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recalibration as JSON, with no patient rows.
+
+        The loaded one gives the same risks, equation and summary. It has no `forecast`.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. `tiltrisk.load_results` reads it back. A failure leaves any earlier
+            file whole.
+        """
+        save_record("recalibration", self._record, path)
+
 
 def _usual_risks(new: Recalibration) -> TextTable:
     return TextTable(
@@ -423,8 +440,8 @@ def rescoring(new: Recalibration) -> tuple[_Origin, Callable[[DataSet], DataSet]
     origin, line = new._origin, new._line  # noqa: SLF001
     if origin is None:
         raise NotAvailableError(
-            "A pickled recalibration holds no patients, so it has no forecast. Call recalibrate() "
-            "again on the model."
+            "A saved or pickled recalibration holds no patients, so it has no forecast. Call "
+            "recalibrate() again on the model."
         )
     loss = recipe_of(origin.model).options.scoring.loss
     return origin, partial(_rescored, line, new.equation, loss)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._common.checks import choice, finite_number, fraction
 from .._common.notes import Note, Notes
-from .._common.phrases import phrase
+from .._common.phrases import Phrase, phrase
 from .._common.workers import computing
 from .._display.canvas import Axes, Figure, finish_panels, literal, panels_for, wrapped
 from .._display.summaries import (
@@ -23,12 +25,13 @@ from .._display.summaries import (
 )
 from .._display.text_table import TextTable
 from .._estimation.facts import ModelFacts
-from .._evidence.distribution import EtaDistribution, evidence_of
+from .._evidence.distribution import EtaDistribution, evidence_of, resting_on
 from .._fit.describing import describe
 from .._fit.findings import Findings, Result, findings_in
-from ..exceptions import InputError
+from .._fit.storage import save_record
+from ..exceptions import InputError, NotAvailableError
 from .band_plots import draw_calibration_band, draw_decision_band
-from .bands import Bands
+from .bands import Bands, StoredBands
 from .group_fits import GroupFits, differences
 from .mixture import Distribution
 from .sample_size import EVENTS_TO_PLAN_FOR
@@ -36,6 +39,50 @@ from .tilted_fits import TiltedFits
 from .tilted_sets import TiltedSets
 
 _FEWEST_EXPECTED_EVENTS = 4  # that a validation expects; it then sees none about 2% of the time
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastRecord:
+    """A forecast as plain data, which is what is saved of it.
+
+    ``shown`` are the fits of the printed measures at the distribution's centre. ``least_alpha`` is
+    the smallest tail that the tilts can tell. ``curves`` are filled in when it is saved.
+    """
+
+    eta: EtaDistribution
+    n: float | None
+    threshold: float | None
+    mixtures: dict[str, Distribution]
+    shown: dict[str, Findings]
+    distribution_in_words: Phrase
+    least_alpha: float
+    notes: tuple[Note, ...]
+    curves: StoredBands
+
+    @classmethod
+    def of(
+        cls, fits: TiltedFits, mixtures: dict[str, Distribution], n: float | None = None
+    ) -> ForecastRecord:
+        """Return the record of some fits' mixtures, with the notes that a forecast needs."""
+        tilted = fits.tilted
+        shown = {
+            name: fits.findings[name].without_rows() for name in tilted.names if name in mixtures
+        }
+        notes = Notes(fits.notes, tilted.fitting.notes.quiet)
+        notes.keep(*notes_on_distribution(tilted, mixtures.get("observed_expected")))
+        if n is not None:
+            _review_validation(n, next(iter(shown.values())), notes)
+        return cls(
+            eta=tilted.given,
+            n=n,
+            threshold=tilted.threshold,
+            mixtures=mixtures,
+            shown=shown,
+            distribution_in_words=tilted.in_words,
+            least_alpha=tilted.grid.least_alpha if tilted.eta.sd or tilted.eta.slope_sd else 0.0,
+            notes=tuple(notes),
+            curves=StoredBands({}),
+        )
 
 
 class Forecast(Result):
@@ -51,26 +98,12 @@ class Forecast(Result):
         The remarks and warnings that stand below the summary.
     """
 
-    def __init__(
-        self,
-        fits: TiltedFits,
-        mixtures: dict[str, Distribution],
-        n: float | None = None,
-        bands: Bands | None = None,
-    ) -> None:
-        tilted = fits.tilted
-        self._kept_bands = bands  # which lead to the rows, so a backtest's forecasts have none
-        self.eta, self.n, self._mixtures = tilted.given, n, mixtures
-        self._in_words, self._threshold = tilted.in_words, tilted.threshold
-        self._shown = {
-            name: fits.findings[name].without_rows() for name in tilted.names if name in mixtures
-        }
-        self._least_alpha = tilted.grid.least_alpha if tilted.eta.sd or tilted.eta.slope_sd else 0.0
-        notes = Notes(fits.notes, tilted.fitting.notes.quiet)
-        notes.keep(*notes_on_distribution(tilted, mixtures.get("observed_expected")))
-        if n is not None:
-            _review_validation(n, next(iter(self._shown.values())), notes)
-        super().__init__(self._shown.values(), notes)
+    def __init__(self, record: ForecastRecord, bands: Bands | None) -> None:
+        # Only ``bands`` lead to the rows. A loaded forecast and a backtest's have none.
+        self._record, self._bands = record, bands or record.curves
+        self.eta, self.n, self._threshold = record.eta, record.n, record.threshold
+        self._mixtures, self._shown = record.mixtures, record.shown
+        super().__init__(record.shown.values(), record.notes)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the summary's numbers.
@@ -137,6 +170,11 @@ class Forecast(Result):
             By measure that both have: the median as ``estimate``, and ``lower`` and ``upper``.
         """
         shares = 0.5, self._checked(alpha) / 2, 1 - alpha / 2
+        if any(isinstance(getattr(each, "_bands", None), StoredBands) for each in (self, other)):
+            raise NotAvailableError(
+                "compare needs the rows of data, which a saved forecast does not hold. Make both "
+                "forecasts again, in one call of forecast(by=)."
+            )
         own, theirs = self._group, other._group if isinstance(other, Forecast) else None
         if own is None or theirs is None or own.tilted is not theirs.tilted or own is theirs:
             raise InputError(
@@ -154,7 +192,7 @@ class Forecast(Result):
 
     @property
     def _group(self) -> GroupFits | None:
-        fits = None if self._kept_bands is None else self._kept_bands.fits
+        fits = self._bands.fits if isinstance(self._bands, Bands) else None
         return fits if isinstance(fits, GroupFits) else None
 
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -176,7 +214,8 @@ class Forecast(Result):
         if not first.model.has_source:
             header, rows = ["", *header[2:]], [[name, *cells] for name, _, *cells in rows]
         grid = TextTable(header, rows, label=0)
-        caveat = f"The forecast is only as good as the distribution of eta. {self._in_words}"
+        in_words = self._record.distribution_in_words
+        caveat = f"The forecast is only as good as the distribution of eta. {in_words}"
         verdict = []
         if "net_benefit_gain" in self._mixtures:
             chance = in_percent(self.probability("net_benefit_gain", above=0))
@@ -305,20 +344,33 @@ class Forecast(Result):
         frame = self.calibration_frame(alpha=alpha)
         return draw_calibration_band(frame, level(alpha), self._caveat, ax)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the forecast as JSON, with no patient rows.
+
+        The loaded one gives the same summary, frame and chances, and the default curves at 95%.
+        Other curves, and `compare`, need the rows and raise `NotAvailableError`.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. `tiltrisk.load_results` reads it back. A failure leaves any earlier
+            file whole.
+        """
+        with computing():
+            curves = self._bands.stored() if isinstance(self._bands, Bands) else self._bands
+        eta = resting_on(evidence_of(self.eta), self.eta)
+        save_record("forecast", replace(self._record, eta=eta, curves=curves), path)
+
     def _checked(self, alpha: float) -> float:
         """Return alpha, with a warning if its range reaches further than the tilts do."""
-        if fraction("alpha", alpha) < self._least_alpha:
+        if fraction("alpha", alpha) < self._record.least_alpha:
             Notes().warn(
-                f"A forecast cannot tell tails beyond alpha={self._least_alpha:g}, so this range "
+                f"A forecast cannot tell tails beyond alpha={self._record.least_alpha:g}, so "
+                f"this range "
                 "is too narrow.",
                 "Use that, or a larger one.",
             )
         return alpha
-
-    @property
-    def _bands(self) -> Bands:
-        assert self._kept_bands is not None
-        return self._kept_bands
 
     @property
     def _caveat(self) -> str | None:
