@@ -118,6 +118,16 @@ def predictions(setting):
     return np.sort(model.predict(setting.data))
 
 
+def cross_validated(setting):
+    model = setting.pair(prediction=None, cv=4)
+    found = model.validation_table(GRID, measures=["auc", "brier"], by=setting.by)
+    return setting.whole(found).summary_frame(), published(setting)
+
+
+def published(setting):
+    return np.sort(setting.pair(prediction=None, cv=4).predict(setting.data))
+
+
 def table(setting):
     options = {"threshold": THRESHOLD, "cov_type": "auto", "by": setting.by}
     return setting.whole(setting.pair().validation_table(GRID, **options)).summary_frame()
@@ -223,6 +233,8 @@ ANALYSES = {
     "nested": Analysis("fit", fit("augmented", design="nested"), takes_by=True, is_symmetric=True),
     "opened": Analysis("fit", opened, takes_by=True, is_symmetric=True),
     "predict": Analysis("predict", predictions),
+    "cross-validated": Analysis("validation_table", cross_validated, takes_by=True, draws=True),
+    "published": Analysis("predict", published),
     "table": Analysis("validation_table", table, takes_by=True),
     "symmetric measures": Analysis("validation_table", symmetric_measures, is_symmetric=True),
     "validate": Analysis("validate", validation, takes_by=True),

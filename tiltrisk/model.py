@@ -35,6 +35,7 @@ from ._inputs.options import (
     Options,
     Samples,
     Scoring,
+    Training,
     outcome_alone,
     read_labels,
 )
@@ -66,7 +67,7 @@ class TiltRisk(Model):
         As in `from_formula`. Names and right-hand sides refer to the columns of ``exog``.
     horizon, censoring_model, eta_offset, weights, strata, cluster, id, event, subset
         As in `from_formula`.
-    missing, n_imputations, auxiliary, engine, train_size, rng, n_jobs, progress
+    missing, n_imputations, auxiliary, engine, train_size, cv, rng, n_jobs, progress
         As in `from_formula`.
 
     Notes
@@ -141,10 +142,12 @@ class TiltRisk(Model):
         auxiliary: Sequence[str] | None = None,
         engine: str = "patsy",
         train_size: float = 0.5,
+        cv: int | None = None,
         rng: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
+        prediction, training = Training.read(prediction, train_size, cv)
         frame, formula, names = frame_and_formula(endog, exog, source, id)
         options = Options(
             formula=formula,
@@ -155,8 +158,8 @@ class TiltRisk(Model):
                 loss=loss,
                 tilt=tilt,
                 eta_offset=eta_offset,
-                train_size=train_size,
             ),
+            training=training,
             modelling=Modelling(
                 outcome_model=outcome_model,
                 selection_model=selection_model,
@@ -205,6 +208,7 @@ class TiltRisk(Model):
         auxiliary: Sequence[str] | None = None,
         engine: str = "patsy",
         train_size: float = 0.5,
+        cv: int | None = None,
         rng: Seed = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -233,8 +237,8 @@ class TiltRisk(Model):
             A column, an equation in the formula's language, the values, a fitted model, or a
             function of the data frame. Models may be from statsmodels or scikit-learn, and with
             ``Surv`` from lifelines or scikit-survival. By default a GLM with the formula's
-            covariates is fitted to a random ``train_size`` of the source, and evaluated on the
-            rest.
+            covariates is built in the source, by ``train_size`` or ``cv``. So is an unfitted
+            scikit-learn estimator, on the formula's design.
         loss : {"brier", "squared", "absolute", "log"} or callable, optional
             Or ``f(y, prediction)``, element by element. By default the Brier loss for a binary
             outcome, and else the squared loss.
@@ -276,9 +280,13 @@ class TiltRisk(Model):
         engine : {"patsy", "formulaic"}, default "patsy"
             The library that codes the design. The estimates are the same.
         train_size : float, default 0.5
-            The share of the source that fits the prediction when none is given.
+            The random share of the source that fits the prediction. The rest evaluates it.
+        cv : int, optional
+            Cross-validate the prediction in so many folds, in place of that split; 10 is usual.
+            The estimates then stand for the model that is fitted to the whole source, which
+            `predict` gives. The conditional-loss estimator and forecasts are refused.
         rng : int or numpy.random.Generator, default 0
-            The seed of that split, and of the imputations.
+            The seed of that split or those folds, and of the imputations.
         n_jobs, progress
             As in `fit`, for the imputations.
         labels : mapping of str to str, optional
@@ -329,6 +337,7 @@ class TiltRisk(Model):
         >>> model.fit([-1, 0, 1]).params.round(4).tolist()
         [0.0604, 0.0679, 0.0838]
         """
+        prediction, training = Training.read(prediction, train_size, cv)
         options = Options(
             formula=split_formula(formula, has_target=target is not None),
             scoring=Scoring(
@@ -338,8 +347,8 @@ class TiltRisk(Model):
                 loss=loss,
                 tilt=tilt,
                 eta_offset=eta_offset,
-                train_size=train_size,
             ),
+            training=training,
             modelling=Modelling(
                 outcome_model=outcome_model,
                 selection_model=selection_model,

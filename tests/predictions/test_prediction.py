@@ -93,7 +93,7 @@ def test_statsmodels_with_labels_as_outcome_is_refused(pbc):
         (lambda d: d.risk.where(d.s == 1), {}, "target sample is empty"),
         (lambda d: (100 * d.risk).round().astype(str) + "%", {}, "stored as text"),
         (lambda d: "risks", {}, "Did you mean 'risk'"),
-        (lambda d: LogisticRegression(), {}, "has not been fitted"),
+        (lambda d: LogisticRegression, {}, "not the class"),
         (lambda d: lambda frame: frame["nothing"], {}, "failed on the data: KeyError"),
     ],
 )

@@ -216,6 +216,7 @@ def _with_rival(study: Study, name: str, loss: Any, values: Floats, notes: Notes
         loss=study.outcome.loss(loss, values),
         limiting=False,
         trained=None,
+        cv=None,
         facts=facts,
         notes=(*study.notes, *notes),
     )

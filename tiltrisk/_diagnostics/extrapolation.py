@@ -237,7 +237,8 @@ def review_agreement(models: WorkingModels, notes: Notes) -> None:
                 second=second,
             ),
             "First check that the prediction was not fitted to the source's own rows, which does "
-            "this too. Then give the outcome model splines or interactions, or narrow the target.",
+            "this too: from_formula(cv=10) evaluates such a model. Then give the outcome model "
+            "splines or interactions, or narrow the target.",
             "agreement",
         )
 

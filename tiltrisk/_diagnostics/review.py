@@ -45,7 +45,8 @@ def review_models(
     if estimator.odds == "selection" and models.trim is None:
         review_balance(models, notes)
     is_comparable = study.selection_model.is_regression and study.outcome_model.given is None
-    if estimator.regression and estimator.odds != "gmm" and is_comparable:
+    # Under cross-validation the conditional-loss estimate is known to be too optimistic.
+    if estimator.regression and estimator.odds != "gmm" and is_comparable and study.cv is None:
         review_agreement(models, notes)
     if estimator.odds is not None:
         _review_separation("selection", models.selection, notes)
@@ -96,7 +97,9 @@ def review_prediction(analysis: Analysis, found: dict[Item, Estimates], notes: N
     study = analysis.study
     if study.outcome.has_masses and study.n_source:
         warn_of_miscoding(study, notes)
-    if study.is_pair:
+    # An out-of-fold prediction is opposed to its own fold's outcomes, which a score test would
+    # find.
+    if study.is_pair and study.cv is None:
         whole = {item: e for item, e in found.items() if item.group is None} or found
         errors = {item: np.sqrt(each.covariance.diagonal()) for item, each in whole.items()}
         warn_of_missing_inputs(analysis, errors, notes)

@@ -17,7 +17,7 @@ from .._working_models.design import Design
 from .._working_models.regressions import StoredFit
 from .._working_models.smoothing import Smoothing, choose_smoothing
 from .._working_models.specification import Specification
-from .._working_models.trained import TrainedRegression
+from .._working_models.trained import Trained
 from ..exceptions import InputError
 from ..gmm._table import TableMeans
 from .facts import ModelFacts
@@ -50,7 +50,8 @@ class Study(Forgetful):
     ``offset`` is added to eta in each row. With a ``table`` there are no target rows. ``name`` is
     what messages call the rows that have an outcome. A study that is part of another has its
     ``places`` among that one's rows. ``has_absurd_risks`` says that a few predictions lie far
-    beyond the rest. ``trained`` is the prediction model, if it was fitted here. ``tilted_along`` is
+    beyond the rest. ``trained`` is the prediction model, if it was fitted here, and ``cv`` the
+    number of folds if it was cross-validated. ``tilted_along`` is
     the logit on which the slope of eta acts, if that is not the one of the prediction that is
     scored.
     """
@@ -70,7 +71,8 @@ class Study(Forgetful):
     offset: Floats | None = None
     table: TableMeans | None = None
     has_absurd_risks: bool = False
-    trained: TrainedRegression | None = None
+    trained: Trained | None = None
+    cv: int | None = None
     tilted_along: Floats | None = None
     name: str = "source"
     places: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
@@ -146,6 +148,21 @@ class Study(Forgetful):
                 f"{purpose} needs a source's rows, which a model from from_prediction() lacks. "
                 f"{advice}".strip()
             )
+
+    def require_fixed_prediction(self, purpose: str, advice: str = "") -> None:
+        """Refuse a use of the outcome model alone, if the prediction is cross-validated."""
+        if self.cv is None:
+            return
+        advice = advice or (
+            "Use TiltRisk.from_prediction(model.predict, patients), whose prior expects some "
+            "optimism."
+        )
+        raise InputError(
+            f"{purpose} cannot be used with a cross-validated prediction. It rests on the outcome "
+            "model, which saw the rows that trained the prediction, so it would be as "
+            "optimistic as no "
+            f"validation at all. {advice}"
+        )
 
     def remedy(self, usual: str) -> str:
         """Return the advice when a tilt has no estimate. No tilt mends implausible risks."""

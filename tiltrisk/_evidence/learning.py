@@ -118,6 +118,7 @@ def learn_eta(
     method = Method(default="conditional-loss", n_folds=n_folds, seed=seed_from(rng))
     study, sets, notes = study_of(self), sets_of(self), Notes()
     study.outcome.require_masses("learn_eta")
+    study.require_fixed_prediction("learn_eta")
     study.require_target_rows("learn_eta", "Anchor a fit, with fit(prevalence=).")
     if prevalence is None and drift != DRIFT_OF_A_COUNT:
         raise InputError("drift is that of a known prevalence. Give prevalence= too.")

@@ -97,6 +97,7 @@ def read_sites(
     """Read the site of each source row. If ``whole``, every row must have one."""
     study = sets[0].study
     study.outcome.require_masses("An eta for each site")
+    study.require_fixed_prediction("An eta for each site")
     study.require_source("An eta for each site", "For published ones, use benchmark_studies().")
     sites = read_grouping("column", column, sets, caller, notes, True, _MOST_SITES, whole)
     if shared := [name for name in sites.columns if name in study.outcome_model.design.variables]:

@@ -431,6 +431,11 @@ def _check_combination(
     study: Study, estimator: Estimator, name: str, index: str, errors: Errors, notes: Notes
 ) -> None:
     """Refuse options that cannot work together, and note any option that has no effect."""
+    if estimator.regression and estimator.odds is None:
+        study.require_fixed_prediction(
+            "The conditional-loss estimator",
+            "Use estimator='augmented', whose residuals remove that optimism.",
+        )
     if errors.cov_type == "sandwich" and not estimator.has_sandwich(study):
         raise InputError(
             f"With a learner, estimator={name!r} has no valid sandwich standard error. Use "

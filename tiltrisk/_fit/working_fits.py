@@ -11,11 +11,12 @@ from .._data.sampling import Sampling
 from .._estimation.continuous import ContinuousPopulation
 from .._working_models.censoring import Censoring, GroupedCox
 from .._working_models.design import Design
+from .._working_models.learners import predicted_by
 from .._working_models.regressions import Fit, IndexFit, LogisticFit
 from .._working_models.regressors import Regressors
 from .._working_models.smoothing import Smoothing
 from .._working_models.specification import Specification
-from .._working_models.trained import TrainedRegression
+from .._working_models.trained import TrainedLearner, TrainedRegression
 from ..gmm._results import thetas
 from .opening import Opened
 
@@ -161,6 +162,11 @@ def _censoring(opened: Opened) -> _Fits:
 def _prediction(opened: Opened) -> _Fits:
     trained = opened.analysis.study.trained
     if trained is None:
+        return
+    if isinstance(trained, TrainedLearner):
+        values = predicted_by(trained.estimator, trained.features, trained.classify)
+        name, fitted = type(trained.estimator).__name__, opened.on_index(values, trained.rows)
+        yield "prediction", WorkingFit("Prediction model: h", name, fitted, None)
         return
     rows = _Rows(trained.weights, trained.sampling, trained.censoring)
     fit = WorkingFit(

@@ -84,6 +84,7 @@ def sizes_for(
     """Return `sample_size`. ``prepare`` changes each data set once the evidence is applied."""
     centre, first = as_distribution(eta), study_of(model)
     first.outcome.require_masses("sample_size")
+    first.require_fixed_prediction("sample_size")
     centre = in_patients_of(sets_of(model), centre, Notes())
     threshold, grid = read_threshold(first, list(width), threshold), read_eta(first, centre.eta)
     if centre.slope:

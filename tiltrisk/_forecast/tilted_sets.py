@@ -56,6 +56,7 @@ class TiltedSets:
     ) -> None:
         study, notes = study_of(model), Notes(quiet=quiet)
         study.outcome.require_masses("A distribution of eta", "Use fit().")
+        study.require_fixed_prediction("A forecast or a recalibration")
         self.given, self.tilt_scale = eta, study.outcome.tilt_scale
         eta = in_patients_of(sets_of(model), eta, notes)
         review_reach(eta, self.tilt_scale, notes)

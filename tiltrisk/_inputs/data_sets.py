@@ -101,7 +101,8 @@ class Recipe:
     def is_fixed(self) -> bool:
         """Whether the recipe holds no object or function of the user's but the prediction."""
         scoring, modelling = self.options.scoring, self.options.modelling
-        held = scoring.loss, scoring.tilt, *values_of(modelling), *self.names.values()
+        held = [scoring.loss, scoring.tilt, self.options.training.learner, *values_of(modelling)]
+        held += self.names.values()
         return all(value is None or isinstance(value, _FIXED) for value in held)
 
     def __reduce__(self) -> tuple[Any, ...]:

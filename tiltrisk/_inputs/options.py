@@ -12,10 +12,49 @@ from .._common.arrays import Bools
 from .._estimation import losses
 from .._formula.engines import ENGINES
 from .._formula.tokens import Formula, split_formula, tokenise
+from .._predictions.from_sklearn import is_unfitted
 from ..exceptions import InputError
 from .target_summary import TargetSummary
 
 DEFAULT_N_IMPUTATIONS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training:
+    """How a prediction is built in the source, when no fixed one is given.
+
+    ``learner`` is an unfitted estimator in place of the GLM. ``cv`` is the number of folds that
+    replace the split.
+    """
+
+    learner: Any = None
+    train_size: float = 0.5
+    cv: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.fraction("train_size", self.train_size)
+        if self.cv is None:
+            return
+        checks.whole_number("cv", self.cv, 2, 100)
+        if self.train_size != Training.train_size:
+            raise InputError(
+                "cv replaces the training split, so train_size has no use. Give only one of them."
+            )
+
+    @classmethod
+    def read(cls, prediction: Any, train_size: float, cv: Any) -> tuple[Any, "Training"]:
+        """Return any fixed prediction, and how to build one otherwise."""
+        if is_unfitted(prediction):
+            from sklearn.base import clone
+
+            return None, cls(learner=clone(prediction), train_size=train_size, cv=cv)
+        if prediction is not None and cv is not None:
+            raise InputError(
+                "cv fits the prediction again in each fold, but this one is already fixed. To "
+                "evaluate it as it is, leave cv out. To cross-validate, leave prediction out for "
+                "a GLM, or give an unfitted scikit-learn estimator."
+            )
+        return prediction, cls(train_size=train_size, cv=cv)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,12 +67,10 @@ class Scoring:
     loss: Any = None
     tilt: Any = "identity"
     eta_offset: Any = None
-    train_size: float = 0.5
 
     def __post_init__(self) -> None:
         losses.function_name("tilt", self.tilt, losses.TILTS)
         losses.function_name("loss", "squared" if self.loss is None else self.loss, losses.LOSSES)
-        checks.fraction("train_size", self.train_size)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +151,7 @@ class Options:
     samples: Samples
     gaps: Gaps
     seed: int
+    training: Training = Training()
     summary: TargetSummary | None = None
     exog: list[str] | None = None
     has_source: bool = True

@@ -40,7 +40,7 @@ from .options import Options, Samples
 from .rows import Rows
 from .table_entries import match_entries, warn_of_unbalanced
 from .target_summary import TargetSummary
-from .training import Predicted, choose_training, train
+from .training import Predicted, choose_training, cross_validate, train
 
 
 class DataSet(NamedTuple):
@@ -60,14 +60,15 @@ def prepare_study(
 ) -> DataSet:
     """Build the arrays and the designs. ``original`` holds the inputs before any imputation."""
     scoring, models, nested = options.scoring, options.modelling, options.samples.nested
-    train_size = None if inputs.prediction else scoring.train_size
+    is_split = inputs.prediction is None and options.training.cv is None
+    train_size = options.training.train_size if is_split else None
     layout = _lay_out(inputs.rows, inputs.survey, train_size, options.seed)
     source, target = np.split(layout.analysed, [layout.n_source])
     weights = _rescale(inputs.weights, layout, nested, notes)
     outcome = _outcome(inputs, layout, weights, options, notes)
 
     matrices = Matrices(inputs.terms, layout, models.engine, notes)
-    predicted = _predictions(inputs, options, matrices, layout, notes)
+    predicted = _predictions(inputs, options, matrices, layout, outcome, notes)
     has_absurd_risks = False
     if outcome.has_masses and inputs.prediction is not None:
         index, needs = inputs.scope.table.index[layout.analysed], inputs.covariates
@@ -134,6 +135,7 @@ def prepare_study(
         table=table,
         has_absurd_risks=has_absurd_risks,
         trained=predicted.trained,
+        cv=predicted.cv,
         name="sample" if facts.is_ordinary else "source",
     )
     if not options.has_source:
@@ -168,12 +170,21 @@ def _with_prediction_as_model(study: Study, inputs: Inputs, rows: Ints, notes: N
 
 
 def _predictions(
-    inputs: Inputs, options: Options, matrices: Matrices, layout: Layout, notes: Notes
+    inputs: Inputs,
+    options: Options,
+    matrices: Matrices,
+    layout: Layout,
+    outcome: Outcome,
+    notes: Notes,
 ) -> Predicted:
-    """Return the predictions that were given, or else fit some on the training rows."""
+    """Return the predictions that were given, or else build some in the source."""
     given = inputs.prediction
     if given is None or inputs.predicted is None:
-        trained = train(matrices, layout, inputs, options.seed, notes)
+        if options.training.cv is None:
+            trained = train(matrices, layout, inputs, options, notes)
+        else:
+            sampling = _sampling(inputs.survey, layout, options.samples.nested)
+            trained = cross_validate(matrices, layout, inputs, outcome, sampling, options, notes)
         if trained.is_limiting and options.scoring.loss == "log":
             raise limiting_prediction("loss='log'")
         return trained

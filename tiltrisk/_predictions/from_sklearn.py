@@ -28,11 +28,12 @@ class ScikitLearnModel(FittedModel):
 
     def find_columns(self) -> list[Any]:
         """Return the names of the columns on which the predictions depend, and fill `levels`."""
-        first = self.model
-        while not hasattr(first, "n_features_in_") and _parts(first):
-            first = _parts(first)[0]
+        first = _first_reader(self.model)
         if not hasattr(first, "n_features_in_"):
-            raise self.refusal("has not been fitted.")
+            raise self.refusal(
+                "has not been fitted. Fit it first: tiltrisk fits only a classifier or a regressor "
+                "that is given as from_formula(prediction=)."
+            )
         self.names = getattr(first, "feature_names_in_", None)
         if self.names is None:
             return self.unnamed(first.n_features_in_)
@@ -78,6 +79,32 @@ class ScikitSurvivalModel(SurvivalModel, ScikitLearnModel):
         self.require_reach(curves[0].x[-1], horizon)
         time = min(horizon, curves[0].x[-1])
         return np.array([curve(time) if time >= curve.x[0] else 1.0 for curve in curves])
+
+
+def is_unfitted(value: Any) -> bool:
+    """Say whether a value is a scikit-learn classifier or regressor that has never been fitted."""
+    if isinstance(value, type) or not comes_from(value, "sklearn") or not hasattr(value, "fit"):
+        return False
+    if is_survival(value) or hasattr(_first_reader(value), "n_features_in_"):
+        return False
+    from sklearn.exceptions import NotFittedError
+    from sklearn.utils.validation import check_is_fitted
+
+    last = value
+    while _parts(last):
+        last = _parts(last)[-1]
+    try:
+        check_is_fitted(last)
+    except NotFittedError:
+        return True
+    return False
+
+
+def _first_reader(model: Any) -> Any:
+    """Return the outermost part of a model that knows its columns or, failing that, the first."""
+    while not hasattr(model, "n_features_in_") and _parts(model):
+        model = _parts(model)[0]
+    return model
 
 
 def _parts(model: Any) -> list[Any]:

@@ -17,7 +17,10 @@ from .reading import Prediction
 _MOST_ROWS = 1_000
 _MOST_ALONE = 8
 
-IF_TRAINED = "evaluate it on rows that it never saw: no change to the formula removes that bias."
+IF_TRAINED = (
+    "evaluate it on rows that it never saw, or cross-validate it with from_formula(cv=10): no "
+    "change to the formula removes that bias."
+)
 
 
 def warn_of_training_rows(given: Prediction, outcome: OutcomeCoding, notes: Notes) -> None:

@@ -112,6 +112,8 @@ def report(
     distribution = eta if isinstance(eta, EtaDistribution) else None
     if distribution is not None and eta_slope:
         raise InputError("The distribution has its own slope. Leave eta_slope out.")
+    if distribution is not None:
+        study.require_fixed_prediction("A report with a distribution")
     if rivals is not None:
         study.require_source("rivals", WINS_BY_ASSUMPTION)
     if sites is not None:

@@ -126,10 +126,21 @@ def _working_model(study: Study, model: Specification, kind: str, of: str) -> st
 def _prediction(contents: Contents) -> Iterator[str]:
     """Say how the prediction was built, if it was built here."""
     study, records = contents.data
-    if records.n_training:
+    if study.trained is None:
+        return
+    yield (
+        f"The prediction was a {study.facts.prediction}"
+        f"{' of the source' if records.n_training else ''}. Its terms were those of the formula "
+        f"{study.facts.formula}."
+    )
+    if study.cv is not None:
+        strata = ", stratified by the outcome" if study.outcome.has_masses else ""
+        clusters = " Each cluster stayed in one fold." if study.sampling.clustered else ""
+        target = "" if study.table else " The target's rows were dealt into the folds at random."
         yield (
-            f"The prediction was a {study.facts.prediction} of the source. Its terms were those of "
-            f"the formula {study.facts.formula}."
+            f"The folds were random{strata}, and each row was predicted by the model that was "
+            f"fitted without its fold.{clusters}{target} The standard errors took those "
+            "predictions as fixed."
         )
 
 

@@ -134,18 +134,16 @@ class Learner:
                 )
             if not held_out.any():
                 continue
-            fitted = self._fit(train, outcome[train], weights[train], folds.seed + fold)
-            if classify and hasattr(fitted, "predict_proba"):
-                predicted[held_out] = fitted.predict_proba(self.features[held_out])[:, 1]
-            else:
-                predicted[held_out] = np.ravel(fitted.predict(self.features[held_out]))
+            fitted = self.fit(train, outcome[train], weights[train], folds.seed + fold)
+            predicted[held_out] = predicted_by(fitted, self.features[held_out], classify)
         if not np.isfinite(predicted).all():
             raise EstimationError(
                 f"{self.option}={self.name} gave predictions that are not finite."
             )
         return predicted
 
-    def _fit(self, rows: Ints, outcome: Floats, weights: Floats, seed: int) -> Any:
+    def fit(self, rows: Ints, outcome: Floats, weights: Floats, seed: int) -> Any:
+        """Return a copy of the estimator that is fitted to some rows, with their weights."""
         from sklearn import config_context
         from sklearn.base import clone
 
@@ -208,6 +206,13 @@ class Learner:
                 )
         if hasattr(last, "cv"):
             last.cv = folds
+
+
+def predicted_by(fitted: Any, features: Floats, classify: bool) -> Floats:
+    """Return a fitted estimator's probability of the event, or else its predicted value."""
+    if classify and hasattr(fitted, "predict_proba"):
+        return fitted.predict_proba(features)[:, 1]
+    return np.ravel(fitted.predict(features))
 
 
 def _weight_keyword(estimator: Any) -> str | None:

@@ -1,6 +1,7 @@
 """A prediction model that tiltrisk has fitted to some of the source's rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .._common.arrays import Floats, Ints, expit
 from .._data.sampling import Sampling
 from .censoring import Censoring
 from .design import Design
+from .learners import predicted_by
 from .regressions import IndexFit
 from .smoothing import Family, Smoothing
 from .solver import MAX_INDEX
@@ -50,3 +52,28 @@ class TrainedRegression(IndexFit):
     def score(self, rows: slice) -> Floats:
         """Return fitted minus observed."""
         return self.mean(self.index(rows)) - self.outcome[rows]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrainedLearner:
+    """A fitted scikit-learn estimator, and the ``features`` of the rows that it was fitted to.
+
+    ``rows`` and ``coded_rows`` are as in `TrainedRegression`.
+    """
+
+    estimator: Any
+    classify: bool
+    features: Floats
+    rows: Ints
+    coded_rows: Ints
+
+    def linear_predictor(self, matrix: Floats) -> Floats:
+        """Return the prediction for rows of the formula's whole design. A learner has no link."""
+        return predicted_by(self.estimator, matrix[:, 1:], self.classify)
+
+    def mean(self, index: Floats) -> Floats:
+        """Return the prediction, which `linear_predictor` already is."""
+        return index
+
+
+Trained = TrainedRegression | TrainedLearner
