@@ -37,7 +37,11 @@ class Wrong(Measure):
         return [(1.02 * scale, part) for scale, part in self.right.gradient(population)]
 
 RIGHT = MEASURES[{name!r}]
-MEASURES[{name!r}] = replace(RIGHT, build=lambda *given: Wrong(RIGHT.build(*given)))
+MEASURES[{name!r}] = replace(
+    RIGHT,
+    build=lambda *given: Wrong(RIGHT.build(*given)),
+    of_numbers=RIGHT.of_numbers and (lambda study: Wrong(RIGHT.of_numbers(study))),
+)
 """
 
 
@@ -66,7 +70,7 @@ def measures() -> Iterator[Corruption]:
         wrong = WRONG_MEASURE.format(name=name, factor=1.02)
         yield Corruption(name, path, text + wrong, ["tests/measures"])
         wrong = WRONG_MEASURE.format(name=name, factor=1)
-        tests = ["tests/uncertainty/test_sandwich.py::test_every_measure", "tests/measures"]
+        tests = ["tests/uncertainty/test_sandwich.py", "tests/measures"]
         yield Corruption(f"{name}, gradient", path, text + wrong, tests)
 
 

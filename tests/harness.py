@@ -128,6 +128,15 @@ def published(setting):
     return np.sort(setting.pair(prediction=None, cv=4).predict(setting.data))
 
 
+def of_counts(setting):
+    formula = setting.written("I({points} * (1 + {truth})) ~ {points} + {ward} | {s}")
+    options = {"prediction": setting.written("exp({points} / 3)"), "loss": "poisson"}
+    options |= {"id": setting["person"], "weights": setting["w"]}
+    model = setting.passed_through(TiltRisk.from_formula(formula, setting.data, **options))
+    found = setting.whole(model.validation_table([-0.1, 0.1], by=setting.by))
+    return found.summary_frame(), found.calibration_frame()
+
+
 def table(setting):
     options = {"threshold": THRESHOLD, "cov_type": "auto", "by": setting.by}
     return setting.whole(setting.pair().validation_table(GRID, **options)).summary_frame()
@@ -235,6 +244,7 @@ ANALYSES = {
     "predict": Analysis("predict", predictions),
     "cross-validated": Analysis("validation_table", cross_validated, takes_by=True, draws=True),
     "published": Analysis("predict", published),
+    "counts": Analysis("validation_table", of_counts, takes_by=True),
     "table": Analysis("validation_table", table, takes_by=True),
     "symmetric measures": Analysis("validation_table", symmetric_measures, is_symmetric=True),
     "validate": Analysis("validate", validation, takes_by=True),

@@ -239,9 +239,9 @@ class TiltRisk(Model):
             ``Surv`` from lifelines or scikit-survival. By default a GLM with the formula's
             covariates is built in the source, by ``train_size`` or ``cv``. So is an unfitted
             scikit-learn estimator, on the formula's design.
-        loss : {"brier", "squared", "absolute", "log"} or callable, optional
+        loss : {"brier", "squared", "absolute", "log", "poisson"} or callable, optional
             Or ``f(y, prediction)``, element by element. By default the Brier loss for a binary
-            outcome, and else the squared loss.
+            outcome, and else the squared loss. "poisson" is the Poisson deviance.
         design : {"non-nested", "nested"}, default "non-nested"
             Whether the target population is the rows without outcomes, or a cohort of all rows.
         tilt : {"identity", "log", "log1p"} or callable, default "identity"

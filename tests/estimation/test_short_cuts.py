@@ -12,7 +12,7 @@ from support import CENSORED, DESIGNS, ESTIMATORS, SIMULATED, censor, model_of, 
 from tiltrisk._estimation import equations, fitted
 from tiltrisk._estimation.binary import BinaryPopulation
 from tiltrisk._estimation.kernels import FusedPopulation
-from tiltrisk._measures.catalogue import NAMES
+from tiltrisk._measures.catalogue import OF_EVENTS
 from tiltrisk._measures.compression import BinnedNodes, GlobalNodes
 
 
@@ -87,7 +87,9 @@ def test_short_cuts_give_every_measure_of_the_plain_equations(
         model = model_of(CENSORED, censor(data), horizon=1, event=1, **options)
 
     def numbers():
-        table = model.validation_table([-1, 2], estimator=estimator, measures=NAMES, threshold=0.3)
+        table = model.validation_table(
+            [-1, 2], estimator=estimator, measures=OF_EVENTS, threshold=0.3
+        )
         return table.summary_frame()[["estimate", "se"]]
 
     plain = numbers()

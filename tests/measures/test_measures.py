@@ -20,7 +20,7 @@ from support import (
 )
 
 from tiltrisk import InputError
-from tiltrisk._measures.catalogue import NAMES
+from tiltrisk._measures.catalogue import OF_EVENTS
 
 
 def ordinary(measure, y, h, weights=None, threshold=0.3):
@@ -61,7 +61,7 @@ def ordinary(measure, y, h, weights=None, threshold=0.3):
 
 
 @quietly
-@pytest.mark.parametrize("measure", NAMES)
+@pytest.mark.parametrize("measure", OF_EVENTS)
 def test_nearly_everyone_in_the_source_gives_the_ordinary_value(measure):
     data = simulate(5_000, 4)
     data["risk"] = data.risk.round(2).clip(0.01)

@@ -15,7 +15,7 @@ from support import (
 )
 
 from tiltrisk._common.workers import computing
-from tiltrisk._measures.catalogue import NAMES
+from tiltrisk._measures.catalogue import OF_EVENTS
 
 pytestmark = quietly
 
@@ -47,7 +47,7 @@ def test_every_measure(estimator, design, grid):
     data["risk"] = data.risk.round(2).clip(0.01)
     model = model_of(SIMULATED, data, design=design, weights="weight", selection_model="x")
     # The gain has a corner where the prevalence equals the threshold, so the two differ here.
-    table = model.validation_table(**grid, estimator=estimator, measures=NAMES, threshold=0.35)
+    table = model.validation_table(**grid, estimator=estimator, measures=OF_EVENTS, threshold=0.35)
     assert_matches_finite_differences(*table.results.values())
 
 
@@ -59,7 +59,15 @@ def test_other_outcomes(kind, estimator, design, anchored):
     data = simulate(120, 80, kind=kind, bend=0.3)
     grid = {"mean": data.y.mean() + np.array([0, 0.3])} if anchored else {"eta": [-0.2, 0.25]}
     model = model_of(SIMULATED, data, design=design, weights="weight")
-    assert_matches_finite_differences(model.fit(**grid, estimator=estimator))
+    table = model.validation_table(**grid, estimator=estimator)
+    assert len(table.results) == 5 + (kind == "count")
+    assert_matches_finite_differences(*table.results.values())
+
+
+def test_other_outcomes_in_groups_with_a_smooth_and_another_loss():
+    model = model_of("y ~ s(x, k=5) + z | s", simulate(150, 80, kind="count"), loss="poisson")
+    tables = model.validation_table([-0.2, 0.2], by="z")
+    assert_matches_finite_differences(*(r for t in tables.values() for r in t.results.values()))
 
 
 @pytest.mark.parametrize("kind", ["binary", "continuous"])
@@ -87,7 +95,7 @@ def test_censoring_with_ties_and_weights(estimator, design, censoring_model):
     options = {"weights": "weight", "design": design, "censoring_model": censoring_model}
     model = model_of(CENSORED, data, horizon=1, event=1, **options)
     grid = {"eta": [-0.7, 0.9]} if design == "nested" else {"prevalence": [0.4]}
-    table = model.validation_table(**grid, estimator=estimator, measures=NAMES, threshold=0.3)
+    table = model.validation_table(**grid, estimator=estimator, measures=OF_EVENTS, threshold=0.3)
     assert_matches_finite_differences(*table.results.values())
 
 

@@ -318,8 +318,8 @@ def performance_table(
         lines = [[name, *f"{cell}\n".split("\n")[:2]] for name, cell, *_ in rows]
         return TextTable([corner, "estimate", f"{level(alpha)} interval"], lines, label=0)
     # Wrapped, "Mean squared error" would put its number beside a bare "Mean".
-    is_mean_error = first.fit.measure == "risk" and first.model.loss in ("squared", "absolute")
-    width = 20 if is_mean_error and not first.fit.difference else 11
+    is_mean_error = first.name.startswith("Mean ")
+    width = max(len(first.name), 20) if is_mean_error and not first.fit.difference else 11
     header = [corner, *column_names(first, notation)]
     if not first.model.has_source:
         header, rows = [corner, *header[2:]], [[name, *cells] for name, _, *cells in rows]

@@ -24,7 +24,7 @@ from .._uncertainty.intervals import critical_value
 from .._working_models.smoothing import fit_glm
 from .._working_models.specification import Specification
 
-_AROUND_ZERO = ("calibration_intercept", "scaled_brier")  # their size is no yardstick
+_AROUND_ZERO = ("calibration_intercept", "scaled_brier", "r_squared")  # their size is no yardstick
 _LEVEL = 0.001
 _FAR_OFF = 8  # the odds ratio between the mean prediction and the risk that no mere drift explains
 _IN_SPAN = 1e-4  # the share of its variance that rounding may leave unexplained
@@ -149,7 +149,7 @@ def _moves(analysis: Analysis, errors: dict[Item, Floats], extra: Floats) -> boo
     places = np.flatnonzero(np.isin(analysis.eta, few_values(analysis.eta)))
     anchors = None if analysis.anchors is None else analysis.anchors[places]
     values, means = [], []
-    for added in ([], [extra]):
+    for added in ({}, {"prediction": extra}):
         wider = [
             Specification(m.design.extended(added))
             for m in (study.outcome_model, study.selection_model)
@@ -167,7 +167,9 @@ def _moves(analysis: Analysis, errors: dict[Item, Floats], extra: Floats) -> boo
     if np.abs(mean_after - mean_before).max() > slight:
         return True
     for item, error in errors.items():
-        size = np.maximum(np.abs(before[item]), 1.0 if item.measure in _AROUND_ZERO else 0.0)
+        is_in_units = item.measure == "calibration_intercept" and not study.outcome.has_masses
+        unit = study.outcome.values.std() if is_in_units else 1.0
+        size = np.maximum(np.abs(before[item]), unit if item.measure in _AROUND_ZERO else 0.0)
         allowed = np.maximum(0.75 * error[places], 0.02 * size)
         if not (np.abs(after[item] - before[item]) <= allowed).all():
             return True

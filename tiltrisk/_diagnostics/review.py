@@ -6,8 +6,8 @@ import numpy as np
 
 from .._common.arrays import Floats
 from .._common.checks import count
-from .._common.notes import Notes
-from .._common.phrases import Coded, columns, joined, numbers, phrase
+from .._common.notes import Note, Notes
+from .._common.phrases import Coded, columns, joined, number, numbers, phrase
 from .._data.table import Records
 from .._estimation.continuous import ContinuousPopulation
 from .._estimation.estimating import population_at
@@ -26,6 +26,7 @@ from .overlap import effective_size, selection_probability, weight_summary
 from .prediction_checks import warn_of_miscoding, warn_of_missing_inputs
 
 _UNDERSTATED = 1.5  # the ratio of the model's error to the sandwich's that gets a warning
+_INTENDED_SHIFT = 0.5  # standard deviations, by which a default grid should move a mean
 _MANY_EVENTS = 300  # effective ones, above which the two are not compared
 
 
@@ -239,6 +240,32 @@ def remark_on_outcome_sampling(study: Study, notes: Notes) -> None:
         )
 
 
+def shift_of_mean(study: Study, eta: Floats, means: Floats) -> Note:
+    """Say how far a default grid, which holds 0, moves the mean of a count or a measurement.
+
+    The grid is meant to move it by half a standard deviation. It moves it less where the covariates
+    explain most of the outcome, and more where the outcome has a long tail.
+    """
+    outcome = study.outcome
+    sd = np.average((outcome.values - outcome.mean) ** 2, weights=outcome.weights) ** 0.5
+    ends = means[[eta.argmin(), eta.argmax()]]
+    low, high = (ends - means[np.abs(eta).argmin()]) / sd
+    sentence = phrase(
+        "The default range of {eta} moves the mean by {low} to {high} standard deviations of the "
+        "source's outcome.",
+        low=number(low, "+.2f"),
+        high=number(high, "+.2f"),
+    )
+    largest = max(abs(low), abs(high))
+    if _INTENDED_SHIFT / 1.5 <= largest <= _INTENDED_SHIFT * 1.5:
+        return Note(sentence, kind="range of eta")
+    verdict = "That is far more than the intended half."
+    if largest < _INTENDED_SHIFT:
+        verdict = "That is far less than the intended half, so a flat curve is little reassurance."
+    advice = "To choose the range by the mean itself, give mean=."
+    return Note(joined([sentence, verdict]), advice, "range of eta")
+
+
 def review_replicates(estimates: Estimates, plan: Plan | None, notes: Notes) -> None:
     """Say what the jackknife deleted, and warn of replicates that failed."""
     if isinstance(plan, Jackknife) and plan.grouped:
@@ -289,6 +316,8 @@ def review_range(estimates: Estimates, item: Item, study: Study, notes: Notes) -
                 at=numbers(estimates.eta[outside]),
             )
             advice = "estimator='targeted' keeps a binary outcome's measures in range."
+            if not study.outcome.has_masses:
+                advice = "Use values of eta nearer 0, or give the outcome model splines."
             notes.warn(sentence, advice, "range")
 
 
@@ -312,7 +341,11 @@ def remark_on_constant_eta(analysis: Analysis, measure: str, notes: Notes) -> No
     """Say that a measure of ranking cannot move much while eta is the same for everyone."""
     has_rows = analysis.study.table is None
     is_constant = analysis.models.offset is None and not analysis.study.facts.is_ordinary
-    if measure in ("auc", "calibration_slope") and is_constant:
+    if (
+        measure in ("auc", "calibration_slope")
+        and is_constant
+        and analysis.study.outcome.has_masses
+    ):
         way = "model.bounds() or eta_slope" if has_rows else "from_formula(eta_offset=)"
         notes.add(
             "One eta for everyone hardly changes who ranks above whom, so it tests the AUC and "

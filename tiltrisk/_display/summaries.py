@@ -112,7 +112,7 @@ def level(alpha: float) -> str:
 
 def in_sentence(label: str) -> str:
     """Return a label as it is written in mid-sentence."""
-    is_name = label.startswith("Brier") or label.split()[0].isupper()
+    is_name = label.startswith(("Brier", "R-")) or label.split()[0].isupper()
     return label if is_name else label[0].lower() + label[1:]
 
 

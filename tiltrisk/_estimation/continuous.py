@@ -9,8 +9,10 @@ from .._common.arrays import Floats
 from .._common.cached import cached
 from .._common.progress import track
 from .._working_models.balancing import BalancedFit
+from .._working_models.design import Design
 from .._working_models.regressions import Fit, LeastSquaresFit, StoredFit, TiltedRows
 from .._working_models.solver import MAX_INDEX
+from .._working_models.specification import Specification
 from .._working_models.tilt import Tilt
 from .population import Population, Slopes
 from .quantities import Combination, Quantity
@@ -27,33 +29,38 @@ class ContinuousPopulation(Population):
         return {}
 
     @cached
-    def _tilted_rows(self) -> TiltedRows:
-        weights = self.weights[:, self.study.source_rows]
-        if self.models.full is not None:
-            # A replicate can lose every source row of a rare level. A trace of the full sample
-            # then settles that level's coefficient, and leaves the others as they are.
-            weights = weights + _TRACE * self.study.weights[self.study.source_rows]
-        return TiltedRows(self.study.outcome_model.design.source, weights, self.tilt)
+    def _rows_by_design(self) -> dict[Design, TiltedRows]:
+        return {}
+
+    def _tilted_rows(self, design: Design) -> TiltedRows:
+        if design not in self._rows_by_design:
+            weights = self.weights[:, self.study.source_rows]
+            if self.models.full is not None:
+                # A replicate can lose every source row of a rare level. A trace of the full sample
+                # then settles that level's coefficient, and leaves the others as they are.
+                weights = weights + _TRACE * self.study.weights[self.study.source_rows]
+            self._rows_by_design[design] = TiltedRows(design.source, weights, self.tilt)
+        return self._rows_by_design[design]
 
     def regression(self, quantity: Quantity) -> Fit:
         """Return the fit of b for the loss or for the outcome."""
         assert quantity.name is not None
         if quantity.name not in self._regressions:
-            self._regressions[quantity.name] = self._regress(quantity.base, quantity.name)
+            self._regressions[quantity.name] = self._regress(quantity)
         return self._regressions[quantity.name]
 
-    def _regress(self, values: Floats, name: str) -> Fit:
-        model = self.study.outcome_model
+    def _regress(self, quantity: Quantity) -> Fit:
+        model, smoothing = self.study.regression_for(quantity)
         if model.learner is not None:
-            return StoredFit(self._learn(values, self.tilt))
-        penalty = self.study.smoothing[name].penalty
-        fit = LeastSquaresFit(model.design, self._tilted_rows, values, penalty)
+            return StoredFit(self._learn(model, quantity.base, self.tilt))
+        rows = self._tilted_rows(model.design)
+        fit = LeastSquaresFit(model.design, rows, quantity.base, smoothing.penalty)
         if self.models.full is None:
             fit.discard_ill_conditioned()
         return fit
 
-    def _learn(self, values: Floats, tilt: Tilt) -> Floats:
-        learner, folds = self.study.outcome_model.learner, self.models.folds
+    def _learn(self, model: Specification, values: Floats, tilt: Tilt) -> Floats:
+        learner, folds = model.learner, self.models.folds
         assert learner is not None and folds is not None
         weights = self.weights[:, self.study.source_rows] * tilt(slice(None))
         return np.array([learner.cross_fit(values, w, folds) for w in track(weights, "Learning")])
@@ -69,7 +76,9 @@ class ContinuousPopulation(Population):
         outcome = self.study.outcome
         means = [
             self._learn(
-                self.tilt.centred, Tilt.at(outcome.scores, outcome.weights, node * self.eta)
+                self.study.outcome_model,
+                self.tilt.centred,
+                Tilt.at(outcome.scores, outcome.weights, node * self.eta),
             )
             for node in _GAUSS_NODES
         ]
@@ -104,6 +113,17 @@ class ContinuousPopulation(Population):
             if quantity.name is not None:
                 slopes.append((self.regression(quantity), quantity.counted(scale[:, None], rows)))
         return expected, slopes
+
+    def masses(self) -> tuple[Floats, Floats]:
+        """Return what each row adds to the total of the outcome, and to the population's size."""
+        study, found = self.study, np.zeros((2, self.batch, self.study.n_rows))
+        for mass, quantity in zip(
+            found, (study.response_times(study.one.base), study.one), strict=True
+        ):
+            for rows in self.source_blocks() + self.target_blocks():
+                each = self.contribution([(np.ones(self.batch), quantity)], rows)[0]
+                mass[:, rows] = each * self.weights[:, rows]
+        return found[0], found[1]
 
     def _fitted(self, quantity: Quantity, rows: slice) -> Floats:
         """Return b for one quantity. One with no regression is known in every row."""

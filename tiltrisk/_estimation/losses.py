@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import xlogy
 
 from .._common.arrays import Floats
-from .._common.checks import choice, show
+from .._common.checks import choice, count, show
 from ..exceptions import InputError
 
 LossFunction = Callable[[Floats, Floats], Any]
@@ -17,6 +18,7 @@ LOSSES: dict[str, LossFunction] = {
     "squared": lambda y, h: (y - h) ** 2,
     "absolute": lambda y, h: np.abs(y - h),
     "log": lambda y, h: np.where(y == 1, -np.log(h), -np.log1p(-h)),
+    "poisson": lambda y, h: 2 * (xlogy(y, y / h) - y + h),
 }
 BINARY_LOSSES = ("brier", "log")
 TILTS: dict[str, TiltFunction] = {"identity": lambda y: y, "log": np.log, "log1p": np.log1p}
@@ -32,6 +34,21 @@ def function_name(option: str, value: Any, known: dict[str, Any]) -> str:
 def evaluate_loss(loss: str | LossFunction, outcome: Floats, prediction: Floats) -> Floats:
     """Return L(y, h) for each pair."""
     return _call("loss", LOSSES[loss] if isinstance(loss, str) else loss, outcome, prediction)
+
+
+def require_counts(outcome: Floats, prediction: Floats) -> None:
+    """Raise an error unless the Poisson deviance is defined in every row of both samples."""
+    if outcome.min(initial=0) < 0:
+        raise InputError(
+            f"loss='poisson' needs an outcome that cannot be negative, and this one reaches "
+            f"{outcome.min():g}. Use loss='squared'."
+        )
+    if n_rows := int((prediction <= 0).sum()):
+        raise InputError(
+            f"loss='poisson' needs predictions above 0, and they are not in "
+            f"{count(n_rows, 'row')}. "
+            "Pass expected counts and not their logarithms, or use loss='squared'."
+        )
 
 
 def evaluate_tilt(tilt: str | TiltFunction, outcome: Floats) -> Floats:

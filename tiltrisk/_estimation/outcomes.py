@@ -13,7 +13,7 @@ from .._working_models.censoring import Censoring, FollowUp
 from .._working_models.smoothing import Family
 from ..exceptions import InputError
 from .facts import ModelFacts
-from .losses import BINARY_LOSSES, LossFunction, evaluate_loss
+from .losses import BINARY_LOSSES, LossFunction, evaluate_loss, require_counts
 from .quantities import Quantity
 
 
@@ -32,7 +32,7 @@ class Outcome(Forgetful):
     anchor = "mean"  # the option that gives the population's mean outcome
     family: ClassVar[Family] = "linear"
     mean_range = (-np.inf, np.inf)
-    has_masses = False  # of cases and non-cases, which all but the expected loss need
+    has_masses = False  # of cases and non-cases, which the measures of a binary outcome need
     wrong_anchor = "prevalence= is for a binary outcome. Use mean= for this one."
     bounded_by = "the source's outcomes"
 
@@ -115,6 +115,8 @@ class Outcome(Forgetful):
                 f"loss={loss!r} needs a binary outcome, and this one takes the values "
                 f"{show(np.unique(self.values))}. Use loss='squared' or 'absolute'."
             )
+        if loss == "poisson":
+            require_counts(self.values, prediction)
         return Quantity(
             evaluate_loss(loss, self.values, prediction[: len(self.values)]), name="loss"
         )
@@ -188,6 +190,8 @@ class BinaryOutcome(Outcome):
     def loss(self, loss: str | LossFunction, prediction: Floats) -> Quantity:
         if prediction.min() < 0 or prediction.max() > 1:
             return Quantity(np.full_like(prediction, np.nan))  # a score has no loss
+        if loss == "poisson":
+            require_counts(self.values, prediction)
         certain = int(np.isin(prediction, (0, 1)).sum()) if loss == "log" else 0
         if certain:
             raise InputError(

@@ -14,6 +14,7 @@ class Quantity:
 
     For a binary outcome its value in each row is ``base + gain * Y``. Otherwise ``base`` holds its
     value in the source rows, and ``name`` says which regression estimates it elsewhere. A
+    quantity with a ``factor``, a known function of the covariates, is that times its base. A
     subgroup's quantity shares those arrays, and counts only in the rows of ``members``. Where
     source rows stand for themselves, a ``plain`` quantity is summed without their censoring
     weights.
@@ -24,6 +25,7 @@ class Quantity:
     name: str | None = None
     members: Bools | None = None
     plain: bool = False
+    factor: Floats | None = None
 
     def base_in(self, rows: slice) -> Floats:
         """Return the base in the given rows."""
@@ -38,7 +40,9 @@ class Quantity:
         return self.base_in(rows), self.gain_in(rows)
 
     def counted(self, values: Floats, rows: slice) -> Floats:
-        """Return values for the given rows, with 0 outside the members."""
+        """Return values for the given rows, times any factor, and with 0 outside the members."""
+        if self.factor is not None:
+            values = values * self.factor[rows]
         return values if self.members is None else values * self.members[rows]
 
     def within(self, members: Bools) -> "Quantity":

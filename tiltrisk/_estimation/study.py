@@ -295,6 +295,43 @@ class Study(Forgetful):
         """The outcome Y, as a quantity whose total can be estimated."""
         return self.outcome.response(self.one)
 
+    def response_times(self, factor: Floats) -> Quantity:
+        """Return a Y for a count or a measurement, where a is a function of the covariates.
+
+        Its b is a m, with m the tilted mean of Y. The fit of m has h as one more column: without
+        it, a prediction that is not linear in the design would seem to be miscalibrated.
+        """
+        return Quantity(self.outcome.values, name="mean", factor=factor)
+
+    @cached
+    def squared_error(self) -> Quantity:
+        """The squared loss of a count or a measurement, whatever the study's own loss is."""
+        if self.facts.loss == "squared":
+            return self.loss
+        return Quantity(
+            (self.outcome.values - self.prediction[self.source_rows]) ** 2, name="squared"
+        )
+
+    def regression_for(self, quantity: Quantity) -> tuple[Specification, Smoothing]:
+        """Return the model and the penalty for a quantity of a count or a measurement."""
+        assert quantity.name is not None
+        if quantity.name in self.smoothing:
+            return self.outcome_model, self.smoothing[quantity.name]
+        if quantity.name not in self._further_regressions:
+            model, smoothing = self.outcome_model, Smoothing(None, {})
+            if quantity.name == "mean":
+                model = model.with_column("prediction", self.prediction)
+            if model.is_regression:
+                smoothing = choose_smoothing(
+                    model.design, "linear", quantity.base, self.outcome.weights
+                )
+            self._further_regressions[quantity.name] = model, smoothing
+        return self._further_regressions[quantity.name]
+
+    @cached
+    def _further_regressions(self) -> dict[str, tuple[Specification, Smoothing]]:
+        return {}
+
     @cached
     def smoothing(self) -> dict[str, Smoothing]:
         """The penalty of each regression. It is chosen once, on the full sample at eta = 0."""
@@ -327,4 +364,5 @@ class Study(Forgetful):
 
     def __getstate__(self) -> dict[str, object]:
         # The smoothing is slow to choose, and workers must use the very same penalties.
-        return {**super().__getstate__(), "smoothing": self.smoothing}
+        kept = {"smoothing": self.smoothing, "_further_regressions": self._further_regressions}
+        return super().__getstate__() | kept

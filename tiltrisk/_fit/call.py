@@ -85,7 +85,9 @@ def fit(
         "specificity", "ppv", "npv", "net_benefit", "prevalence", "flagged", "true_positives" and
         "false_negatives" (as shares of everyone), "net_benefit_all" (of treating everyone),
         "net_benefit_gain" (over the better of treating all and none), "standardized_net_benefit",
-        "interventions_avoided" (per person) or "number_needed_to_evaluate".
+        "interventions_avoided" (per person) or "number_needed_to_evaluate". A count or a
+        measurement has "rmse", "r_squared", "observed_expected", "calibration_intercept" and
+        "calibration_slope".
     threshold : float, optional
         For the measures that classify: the predicted risk from which a person counts as positive.
     by : str, list of str or array_like, optional

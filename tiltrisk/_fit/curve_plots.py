@@ -14,8 +14,17 @@ from .._common.checks import flag, fraction, whole_number
 from .._common.notes import one_call
 from .._display.canvas import ETA, STYLES, Axes, Figure, axes_for, finish, literal, signed
 from .._display.summaries import capital, level
+from .._estimation.facts import ModelFacts
+from ..exceptions import InputError
 from .findings import Findings
-from .masses import VISIBLE_FALL, CurveColumns, Masses, curve_frame, read_thresholds
+from .masses import (
+    VISIBLE_FALL,
+    CurveColumns,
+    Masses,
+    calibration_of_numbers,
+    curve_frame,
+    read_thresholds,
+)
 from .smooth_calibration import smooth_curve
 
 _SQUARE = (5.6, 6.0)
@@ -66,7 +75,8 @@ class Curves:
         eta : float or sequence of float, optional
             As in `roc_frame`.
         bins : int, default 10
-            The number of groups of about equal size, by predicted risk. Ties stay together.
+            The number of groups of about equal size, by predicted risk. Ties stay together. For a
+            count or a measurement, ``observed`` is each group's mean outcome.
         smooth : bool, default False
             In place of groups, a logistic regression on a natural spline of the logit of the
             prediction, at 100 risks that span the middle 99% of the population. Its knots are the
@@ -85,6 +95,10 @@ class Curves:
             the curve and the prediction.
         """
         bins, alpha = whole_number("bins", bins, 2, 1_000), fraction("alpha", alpha)
+        if not self._findings.kind.has_masses:
+            if flag("smooth", smooth):
+                raise InputError("A smooth curve needs a binary outcome. Leave smooth out.")
+            return calibration_of_numbers(self._findings, eta, bins)
 
         def curve(masses: Masses) -> CurveColumns:
             if flag("smooth", smooth):
@@ -180,6 +194,8 @@ class Curves:
         """
         with one_call(muted=True):
             frame = self.calibration_frame(eta, bins=bins, smooth=smooth, alpha=alpha)
+        if not self._findings.kind.has_masses:
+            return draw_mean_calibration(frame, self._findings.model, ax)
         return draw_calibration(frame, self._mean_name, level(alpha), ax)
 
     def plot_decision_curve(
@@ -208,7 +224,7 @@ class Curves:
 
 
 def _by_eta(
-    frame: pd.DataFrame, mean_name: str
+    frame: pd.DataFrame, mean_name: str, spec: str = ".1%"
 ) -> Iterator[tuple[pd.DataFrame, dict[str, Any], str]]:
     """Yield each curve with its line's style and its marker. Only eta = 0 is solid."""
     others = cycle(STYLES[1:])
@@ -216,7 +232,7 @@ def _by_eta(
         dashes, marker = STYLES[0] if eta == 0 else next(others)
         parts = [] if frame.attrs["ordinary"] else [signed(f"{ETA} = {eta:.3g}")]
         if mean_name:
-            parts.append(f"{mean_name} {part['outcome_mean'].iloc[0]:.1%}")
+            parts.append(f"{mean_name} {part['outcome_mean'].iloc[0]:{spec}}")
         if "ici" in part:
             parts.append(f"ICI {part['ici'].iloc[0]:.3f}")
         label = capital(", ".join(parts))
@@ -289,6 +305,20 @@ def draw_calibration(frame: pd.DataFrame, mean_name: str, level: str, ax: Axes |
         ax.tick_params(labelbottom=False)
         x_label = ""
     return finish(ax, x_label, f"Estimated {mean_name}", _legend_title(frame), 0.15 * is_smooth)
+
+
+def draw_mean_calibration(frame: pd.DataFrame, model: ModelFacts, ax: Axes | None) -> Figure:
+    """Draw a count's or a measurement's mean against its prediction for each eta."""
+    ax, name = axes_for(ax, _SQUARE), literal(model.word("outcome", model.word(model.outcome)))
+    for part, style, marker in _by_eta(frame, "mean", ".4g"):
+        ax.plot(part["predicted"], part["observed"], marker=marker, markersize=4, **style)
+    ends = [frame["predicted"].min(), frame["predicted"].max()]
+    ax.plot(ends, ends, label="Perfect calibration", **_GUIDE)
+    return finish(
+        ax,
+        f"Predicted {name}",
+        f"{'Observed' if model.is_ordinary else 'Estimated'} mean of {name}",
+    )
 
 
 def draw_decision_curve(

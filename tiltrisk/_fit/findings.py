@@ -41,7 +41,10 @@ _RISKS = {
     "squared": "Mean squared error",
     "absolute": "Mean absolute error",
     "log": "Log loss",
+    "poisson": "Mean Poisson deviance",
 }
+
+_UNBOUNDED = "log", "poisson"
 
 
 class Interval(NamedTuple):
@@ -177,6 +180,12 @@ class Findings:
             largest=largest,
             stop=Coded(";", "."),
         )
+        if self.fit.measure != "risk":  # one sentence serves all the rows of a table
+            sentence = phrase(
+                "A few large outcomes make some estimates skewed, so their Wald intervals cover "
+                "too seldom{stop}",
+                stop=Coded(";", "."),
+            )
         advice = "the results' conf_int(method='skew-corrected') does better."
         return *self.notes, Note(sentence, advice, "skewness")
 
@@ -191,7 +200,7 @@ class Findings:
         if self.fit.difference or (self.fit.measure == "risk" and self.model.loss not in _RISKS):
             return "none"
         if self.fit.measure == "risk":
-            return "logit" if self.kind.has_masses and self.model.loss != "log" else "log"
+            return "logit" if self.kind.has_masses and self.model.loss not in _UNBOUNDED else "log"
         return MEASURES[self.fit.measure].scale
 
     @property

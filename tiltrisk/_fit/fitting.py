@@ -89,6 +89,7 @@ class Fitting:
         self.measures = _measures_of(self.models, names, threshold, self.notes)
         self.plan = errors.plan(study, self.estimator, method.seed)
         self.grid, self.n_jobs = tilts.grid(self.models[0]), checks.workers(errors.n_jobs)
+        self._is_default_grid = tilts.is_default
         _check_grid(self.grid, tilts.is_default, self.plan, self.notes)
         self.facts = FitFacts(
             estimator=name,
@@ -216,6 +217,10 @@ class Fitting:
     ) -> None:
         """Add the notes that all the measures share. ``contrasts`` are the first set's."""
         first = next(iter(contrasts.values())).analysis
+        if self._is_default_grid and not first.study.outcome.has_masses:
+            whole = [each.outcome_mean for item, each in estimates.items() if item.group is None]
+            means = whole[0] if whole else first.population.mean
+            self.notes.keep(review.shift_of_mean(first.study, first.eta, means))
         review.review_prediction(first, estimates, self.notes)
         if self.facts.cov_type == "sandwich":
             review.review_sandwich(contrasts, estimates, self.notes)

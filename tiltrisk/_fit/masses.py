@@ -145,14 +145,9 @@ def curve_frame(
     is_proper: Callable[[Masses], bool],
 ) -> pd.DataFrame:
     """Stack one curve for each eta. If any would be impossible, all use the targeted masses."""
-    contrasts, grid = findings.rows(name), findings.estimates.eta
-    if len(contrasts[0].parts) > 1:
-        raise NotAvailableError(
-            f"{name} describes one prediction, not a difference. Call it on each of the results "
-            "that were compared."
-        )
+    contrasts, grid = _rows_of_one(findings, name), findings.estimates.eta
     study, estimator = contrasts[0].analysis.study, contrasts[0].analysis.estimator
-    study.outcome.require_masses("An ROC, calibration or decision curve")
+    study.outcome.require_masses(name)
     if curve not in (Masses.roc_curve, Masses.risk_distribution):  # which a score has too
         study.require_probabilities("this curve")
     values = few_values(grid) if eta is None else read_eta(study, eta)
@@ -184,6 +179,36 @@ def curve_frame(
     frame.attrs["ordinary"] = findings.model.is_ordinary
     frame.attrs["caveat"] = findings.caveat
     frame.attrs["targeted"] = estimator.targeted
+    return frame
+
+
+def _rows_of_one(findings: Findings, name: str) -> Sequence[Contrast]:
+    contrasts = findings.rows(name)
+    if len(contrasts[0].parts) > 1:
+        raise NotAvailableError(
+            f"{name} describes one prediction, not a difference. Call it on each of the results "
+            "that were compared."
+        )
+    return contrasts
+
+
+def calibration_of_numbers(findings: Findings, eta: Any, bins: int) -> pd.DataFrame:
+    """Stack, for each eta, the mean of a count or a measurement in groups of the prediction.
+
+    The outcome's total takes the place of the cases' mass.
+    """
+    contrasts, frames = _rows_of_one(findings, "A calibration curve"), []
+    study, estimator = contrasts[0].analysis.study, contrasts[0].analysis.estimator
+    values = few_values(findings.estimates.eta) if eta is None else read_eta(study, eta)
+    ranking = Ranking(np.concatenate([c.analysis.study.prediction for c in contrasts]))
+    with computing():
+        for value in values:
+            curve = Masses.at(contrasts, estimator, value, ranking).calibration_curve(bins)
+            at_eta = (replace(c.analysis, eta=np.array([value]), anchors=None) for c in contrasts)
+            mean = np.mean([analysis.outcome_mean(contrasts[0].item) for analysis in at_eta])
+            frames.append(pd.DataFrame({"eta": value, "outcome_mean": mean} | curve))
+    frame = pd.concat(frames, ignore_index=True)
+    frame.attrs |= {"ordinary": findings.model.is_ordinary, "caveat": None, "targeted": False}
     return frame
 
 

@@ -210,8 +210,9 @@ class TiltRiskResults(Printable, Curves):
         -------
         dict of str to WorkingModelResults
             Under "outcome" (g) and "selection" (p); for a count or a measurement,
-            "conditional_loss" (b) and "normaliser" (c); "gmm" (theta); "censoring"; and
-            "prediction", if tiltrisk fitted it. Only the fits that the estimator used are there.
+            "conditional_loss" (b), "normaliser" (c) and, as "outcome", any tilted mean; "gmm"
+            (theta); "censoring"; and "prediction", if tiltrisk fitted it. Only the fits that the
+            estimator used are there.
 
         See Also
         --------

@@ -87,21 +87,25 @@ def _selection(opened: Opened) -> _Fits:
 
 
 def _tilted_regressions(opened: Opened) -> _Fits:
-    """Yield the fits of b and c for a count or a measurement."""
+    """Yield the fits of b, of any tilted mean m, and of c, for a count or a measurement."""
     population, estimator = opened.analysis.population, opened.analysis.estimator
     assert isinstance(population, ContinuousPopulation)
     study, source = population.study, population.study.source_rows
     rows = _Rows(study.weights[source], study.sampling)
-    if estimator.regression:
-        b = population.regression(study.loss)
+    read = {q.name: q for q in opened.analysis.measures[opened.item].quantities if q.name}
+    for name, quantity in read.items() if estimator.regression else []:
+        b, (model, smoothing) = population.regression(quantity), study.regression_for(quantity)
+        key, title = "conditional_loss", "Conditional loss: b = E[L exp(eta q(Y)) | X, S = 1] / c"
+        if name == "mean":
+            key, title = "outcome", "Tilted mean: m = E[Y exp(eta q(Y)) | X, S = 1] / c"
         fit = WorkingFit(
-            title="Conditional loss: b = E[L exp(eta q(Y)) | X, S = 1] / c",
-            method=_method(study.outcome_model, "least squares, weighted by the tilt"),
+            title=title,
+            method=_method(model, "least squares, weighted by the tilt"),
             fitted=opened.on_index(b.index(source)[0]),
-            coefficients=_regression(b, rows, study.smoothing["loss"]),
+            coefficients=_regression(b, rows, smoothing),
             depends_on_eta=True,
         )
-        yield "conditional_loss", fit
+        yield key, fit
     if estimator.odds == "selection":
         # The fit's index is -log c, for a tilt that was divided by exp(log_scale).
         c, log_scale = population.normaliser, population.tilt.log_scale[0]

@@ -9,12 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from .._common.arrays import Floats
-from .._common.checks import choice, finite_number, fraction
+from .._common.checks import choice, finite_number, fraction, show
 from .._common.phrases import Coded
 from .._display.summaries import in_sentence
 from .._estimation.quantities import Quantity
 from .._estimation.study import Study, UndefinedMeasure
 from ..exceptions import InputError
+from . import of_numbers
 from .calibration import Calibration
 from .measures import AreaUnderCurve, Measure, OfTotals, ratio
 from .threshold import is_flagged
@@ -27,7 +28,8 @@ class Entry:
     ``sides`` are those of the threshold on which it needs people. ``takes_scores`` says that it
     reads only the order of the predictions, which then need not be probabilities. ``scale`` is that
     of a transformed interval, which with ``high`` gives the range. ``ideal`` says where a good
-    prediction's value lies.
+    prediction's value lies. ``build`` serves a binary outcome, and ``of_numbers`` a count or a
+    measurement.
     """
 
     label: str
@@ -38,6 +40,7 @@ class Entry:
     sides: tuple[str, ...] = ()
     takes_scores: bool = False
     ideal: Literal["low", "high", "between"] = "high"
+    of_numbers: Callable[[Study], Measure] | None = None
 
 
 def natural_range(scale: str, high: float = np.inf) -> tuple[float, float]:
@@ -142,6 +145,17 @@ def _calibration(study: Study, slope: bool) -> Measure:
     return Calibration.slope(log_odds) if slope else Calibration.intercept(log_odds)
 
 
+def _expected_loss(study: Study, threshold: float = np.nan) -> Measure:
+    return ratio(study.loss, study.one)
+
+
+def _not_of_events(study: Study, threshold: float) -> Measure:
+    raise InputError(
+        "The RMSE and R-squared are for a count or a measurement. For a binary outcome use the "
+        "measures 'brier' and 'scaled_brier'."
+    )
+
+
 def _classifying(label: str, positive: bool, of_verdict: bool) -> Entry:
     both = ("below", "at or above")
     build = partial(_rate, positive=positive, of_verdict=of_verdict)
@@ -162,7 +176,7 @@ def _deciding(label: str, **multiples: Any) -> Entry:
 
 OVER_ALL = "(gain over treating all)"  # the gain's smooth side, which only a forecast asks for
 MEASURES = {
-    "risk": Entry("Risk", lambda s, _: ratio(s.loss, s.one), ideal="low"),
+    "risk": Entry("Risk", _expected_loss, ideal="low", of_numbers=_expected_loss),
     "brier": Entry("Brier score", lambda s, _: ratio(_brier(s), s.one), "logit", ideal="low"),
     "scaled_brier": Entry(
         "Scaled Brier score",
@@ -176,12 +190,19 @@ MEASURES = {
         lambda s, _: ratio(s.response, Quantity(s.prediction, plain=True)),
         "log",
         ideal="between",
+        of_numbers=of_numbers.observed_over_expected,
     ),
     "calibration_intercept": Entry(
-        "Calibration intercept", lambda s, _: _calibration(s, False), ideal="between"
+        "Calibration intercept",
+        lambda s, _: _calibration(s, False),
+        ideal="between",
+        of_numbers=of_numbers.mean_difference,
     ),
     "calibration_slope": Entry(
-        "Calibration slope", lambda s, _: _calibration(s, True), ideal="between"
+        "Calibration slope",
+        lambda s, _: _calibration(s, True),
+        ideal="between",
+        of_numbers=of_numbers.regression_slope,
     ),
     "sensitivity": _classifying("Sensitivity", positive=True, of_verdict=False),
     "specificity": _classifying("Specificity", positive=False, of_verdict=False),
@@ -213,9 +234,24 @@ MEASURES = {
         takes_scores=True,
         ideal="low",
     ),
+    "rmse": Entry(
+        "RMSE", _not_of_events, "log", ideal="low", of_numbers=of_numbers.root_mean_squared_error
+    ),
+    "r_squared": Entry(
+        "R-squared", _not_of_events, "log(1 - x)", 1, of_numbers=of_numbers.r_squared
+    ),
     OVER_ALL: _deciding("Gain over treating all", of_all=-1),
 }
 NAMES = [name for name in MEASURES if name != OVER_ALL]
+OF_EVENTS = [name for name in NAMES if MEASURES[name].build is not _not_of_events]
+OF_NUMBERS = [
+    "risk",
+    "rmse",
+    "r_squared",
+    "observed_expected",
+    "calibration_intercept",
+    "calibration_slope",
+]
 
 
 def term_for(name: str) -> Coded:
@@ -225,16 +261,18 @@ def term_for(name: str) -> Coded:
 
 def default_measures(study: Study, threshold: float | None) -> list[str]:
     """Return the rows of a validation table."""
+    if not study.outcome.has_masses:
+        has_ratio = of_numbers.has_ratio(study)
+        return [name for name in OF_NUMBERS if has_ratio or name != "observed_expected"]
     names = ["risk", *NAMES[NAMES.index("scaled_brier") : NAMES.index("net_benefit") + 1]]
-    names = [name for name in names if threshold is not None or not MEASURES[name].needs_threshold]
-    return names if study.outcome.has_masses else names[:1]
+    return [name for name in names if threshold is not None or not MEASURES[name].needs_threshold]
 
 
 def read_threshold(study: Study, names: list[str], threshold: float | None) -> float | None:
     """Check that the named measures suit the outcome, and return the threshold that they need."""
     for name in names:
-        if name != OVER_ALL and choice("measure", name, NAMES) != "risk":
-            advice = "For any other use the measure 'risk', with the loss of your choice."
+        if name != OVER_ALL and choice("measure", name, NAMES) not in OF_NUMBERS:
+            advice = f"For a count or a measurement use {show(OF_NUMBERS, 6)}."
             study.outcome.require_masses(f"The measure {name!r}", advice)
     needing = [name for name in names if MEASURES[name].needs_threshold]
     if needing and threshold is None:
@@ -255,7 +293,9 @@ def read_threshold(study: Study, names: list[str], threshold: float | None) -> f
 def build_measure(study: Study, name: str, threshold: float | None) -> Measure:
     """Build a measure, or say why this prediction has none."""
     entry = MEASURES[name]
-    if study.outcome.has_masses and not entry.takes_scores:
+    if entry.of_numbers is not None and not study.outcome.has_masses:
+        return entry.of_numbers(study)
+    if not entry.takes_scores:
         study.require_probabilities("a loss, calibration or net benefit")
     cut = np.nan if threshold is None else threshold
     for (sample, rows), side in product(study.described_samples.items(), entry.sides):

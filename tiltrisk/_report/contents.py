@@ -15,6 +15,8 @@ from .._common.arrays import Floats
 from .._common.checks import fraction
 from .._common.lazy import mapped
 from .._common.notes import Note, Notes
+from .._common.phrases import for_reader
+from .._diagnostics.review import shift_of_mean
 from .._estimation.grid import default_grid, few_values, is_lopsided
 from .._evidence.distribution import (
     EtaDistribution,
@@ -43,7 +45,7 @@ from .study_size import people_needed
 COUNTED = ["flagged", "true_positives", "false_negatives"]  # in the answer, as numbers of people
 _Result = TypeVar("_Result")
 _OF_GROUPS = "observed_expected", "auc"
-_OF_RIVALS = "risk", "observed_expected", "auc", "net_benefit"
+_OF_RIVALS = "risk", "r_squared", "observed_expected", "auc", "net_benefit"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +104,8 @@ class Contents:
     """The results that a report lays out.
 
     ``table`` is at a few values of eta, and ``curves`` at many. ``main`` names the measures that
-    lead, and ``origin`` says where the range of eta came from. ``centre`` and ``decision`` come
+    lead, and ``origin`` says where the range of eta came from. ``shift`` says how far a default
+    range moves the mean of a count or a measurement. ``centre`` and ``decision`` come
     with a distribution. ``bounds`` may be the error that stopped them. ``is_joint`` says that the
     tables take the evidence's joint fit as their outcome model.
     """
@@ -110,6 +113,7 @@ class Contents:
     options: ReportOptions
     data: DataSet
     origin: str
+    shift: Note | None
     centre: float | None
     is_joint: bool
     main: list[str]
@@ -151,6 +155,11 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
     names = list(table.results)
     main = [name for name in main if name in names] or names[:1]
     led = [*main, *options.limits]
+    curves, shift = calls.validation_table(many, led), None
+    if options.tilts.is_default and not study.outcome.has_masses:
+        found = findings_in(curves)[0].estimates
+        shift = shift_of_mean(study, found.eta, found.outcome_mean)
+        origin = f"{origin} {for_reader(shift.wording, {})}"
     counted = [] if options.threshold is None else COUNTED
     at_centre = few
     if here is not None:  # rivals are judged where the evidence puts eta, and at its range's ends
@@ -165,7 +174,8 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
         main=main,
         table_one=describe_samples(sets_of(model), calls.method, with_risk=True),
         table=table,
-        curves=calls.validation_table(many, led),
+        curves=curves,
+        shift=shift,
         groups=groups,
         decision=calls.decide(list(dict.fromkeys(forecast_names)), [*main, "calibration_slope"]),
         bounds=calls.bounds(findings_in(table)[0]),
@@ -192,7 +202,7 @@ def _range_of_eta(
     grid = default_grid(options.method.start(study)[0])
     rule = f"about half to twice {study.facts.baseline.prevalence}"
     if not study.outcome.has_masses:
-        rule = "up to 0.5 divided by the standard deviation of the tilted quantity"
+        rule = "set by the spread of the outcome"
     elif is_lopsided(grid):
         grid = np.log(2) / study.outcome.tilt_scale * np.linspace(-1, 1, 21)
         rule = "odds ratios from 1/2 to 2"
@@ -205,7 +215,7 @@ def _measures(
 ) -> tuple[list[str], list[str]]:
     """Return the measures that lead the report, and all the measures of the table."""
     if not is_binary:
-        return ["risk"], options.measures
+        return ["risk", "r_squared", "calibration_intercept"], options.measures
     main = ["observed_expected", "auc"]
     names = [*([] if is_anchored else ["prevalence"]), *options.measures, *main]
     if options.threshold is not None:

@@ -44,6 +44,8 @@ def lay_out(contents: Contents, title: str) -> tuple[Report, list[Note]]:
     leading, later = (in_words(contents, _warnings(part)) for part in (beside, behind))
 
     methods, advice = methods_paragraph(contents), _advice(contents, beside + behind)
+    if contents.shift is not None and contents.shift.advice:
+        advice.append(contents.shift.text)
     if made is not None:
         advice += [note.text for note in made.omitted]
         advice += [
@@ -118,6 +120,8 @@ def in_words(contents: Contents, notes: Iterable[Note]) -> list[str]:
 def _curves(contents: Contents, failures: Notes) -> list[Section]:
     """Return the curves at single values of eta: the ROC curve, and any that no forecast has."""
     study, found = contents.data.study, []
+    if not study.outcome.has_masses:
+        return [Section("Calibration", pictures=sections.mean_calibration(contents.table))]
     draw: Callable[..., list[Picture]]
     for title, draw, needs_risks in (
         ("Calibration", sections.calibration, True),
@@ -126,7 +130,7 @@ def _curves(contents: Contents, failures: Notes) -> list[Section]:
         ("Decision curve", sections.decision, True),
     ):
         has_risk_curves = study.is_probability and contents.forecast is None
-        if study.outcome.has_masses and (has_risk_curves or not needs_risks):
+        if has_risk_curves or not needs_risks:
             try:
                 found.append(Section(title, pictures=draw(contents.table)))
             except TiltRiskError as error:

@@ -234,6 +234,11 @@ def _estimator(findings: Findings, study: Study) -> Iterator[str]:
     if fit.estimator == "gmm" and study.instruments is not None:
         instruments = _covariates(study, study.instruments, selection.design)
         yield f"The further instruments were {instruments}, and the GMM was two-step efficient."
+    if not findings.kind.has_masses and fit.estimator != "weighting":
+        yield (
+            "For any measure of calibration, and for R², the tilted mean of the outcome was fitted "
+            "in the same way, with the prediction as one more term."
+        )
     if study.outcome_model.design.smooths or selection.design.smooths:
         yield "The smoothness of each spline was chosen by REML."
     if fit.n_folds:

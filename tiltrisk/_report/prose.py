@@ -77,7 +77,8 @@ def _meaning(findings: Findings, low: float, high: float) -> str:
     if not findings.model.has_source and measure != "auc":
         return ""  # at one tilt the rest is as assumed
     if measure == "observed_expected" and not low <= 1 <= high and low == low:
-        return f", so the predicted risks are too {'low' if low > 1 else 'high'}"
+        predictions = "predicted risks" if findings.kind.has_masses else "predictions"
+        return f", so the {predictions} are too {'low' if low > 1 else 'high'}"
     if measure == "auc" and low < 0.55:
         return ", so the prediction may rank people little better than chance"
     if measure == "net_benefit_gain":
@@ -98,7 +99,11 @@ def _headline(findings: Findings, estimate: float, low: float, high: float) -> s
             f"; {written(in_source, 3 if decimals is None else decimals)} in {findings.source}"
         )
     value = f"{numbers.estimate} ({interval})"
-    if findings.fit.measure == "observed_expected":
+    if findings.fit.measure == "r_squared":
+        sentence = f"The share of the outcome's variance that it explains, R², is {value}"
+    elif findings.fit.measure == "calibration_intercept" and not findings.kind.has_masses:
+        sentence = f"Calibration: the mean outcome less the mean prediction is {value}"
+    elif findings.fit.measure == "observed_expected" and findings.kind.has_masses:
         sentence = f"Calibration: for each event that the model predicts, expect {value}"
     elif findings.fit.measure == "auc":
         sentence = f"Discrimination: the AUC, where 0.5 is chance and 1 is perfect, is {value}"

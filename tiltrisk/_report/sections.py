@@ -172,7 +172,8 @@ def sensitivity(curves: Sequence[Findings], limits: Mapping[str, float], method:
                 axis.set_xlabel(name)
                 axis.tick_params(labelsize="small")
             panel.set_ylabel(literal(each.name))
-            ideal = {"observed_expected": 1, "net_benefit_gain": 0}.get(each.fit.measure)
+            ideals = {"observed_expected": 1, "net_benefit_gain": 0, "calibration_intercept": 0}
+            ideal = ideals.get(each.fit.measure)
             for value, label, style in (
                 (ideal, None, "-"),
                 (limits.get(each.fit.measure), "Limit", "-."),
@@ -219,6 +220,15 @@ def calibration(table: ValidationTable) -> list[Picture]:
     )
     draw = partial(draw_calibration, mean_name=literal(first.mean_name), level="95%")
     return _curve(frame, draw, caption, size, first.fit.estimator)
+
+
+def mean_calibration(table: ValidationTable) -> list[Picture]:
+    """Draw the calibration curves of a count or a measurement."""
+    caption = (
+        "The estimated mean outcome against the prediction, in ten groups. A perfect prediction "
+        "lies on the diagonal."
+    )
+    return [Picture.draw(table.plot_calibration, caption, _SQUARE)]
 
 
 def roc(table: ValidationTable) -> list[Picture]:

@@ -124,12 +124,12 @@ class Design(Forgetful):
         matrix = self.basis @ self.loadings[:, chosen] + self.centre[chosen]
         return Design.from_matrix(matrix, tuple(self.columns[j] for j in chosen), self.n_source)
 
-    def extended(self, extra: list[Floats]) -> "Design":
-        """Return the design with more columns."""
+    def extended(self, extra: dict[str, Floats]) -> "Design":
+        """Return the design with more columns, given by their names."""
         if not extra:
             return self
-        matrix = np.column_stack([self.basis @ self.loadings + self.centre, *extra])
-        columns = self.columns + tuple(ColumnInfo(f"extra {j}") for j in range(len(extra)))
+        matrix = np.column_stack([self.basis @ self.loadings + self.centre, *extra.values()])
+        columns = self.columns + tuple(ColumnInfo(name) for name in extra)
         return Design.from_matrix(matrix, columns, self.n_source)
 
     def leading_columns(self, directions: Floats, most: int = 5) -> list[str]:

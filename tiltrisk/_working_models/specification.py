@@ -59,6 +59,15 @@ class Specification:
         learner = replace(self.learner, features=features)
         return Specification(self.design.select(chosen), learner)
 
+    def with_column(self, name: str, values: Floats) -> "Specification":
+        """Return the model with one more covariate, unless it adds nothing in the source."""
+        if self.learner is not None:
+            features = np.column_stack([self.learner.features, values])
+            return replace(self, learner=replace(self.learner, features=features))
+        design = self.design.extended({name: values})
+        is_new = len(design.kept) > len(self.design.kept) and not len(design.unsupported)
+        return Specification(design) if is_new and len(design.kept) < design.n_source else self
+
     def shift_of_log_odds(self, log_odds_ratio: Floats, rows: slice) -> Floats:
         """Return what a common tilt adds to the given rows' log odds: a column, if alike in all."""
         return log_odds_ratio
