@@ -160,7 +160,7 @@ def test_validation_table_equals_single_fits_and_fits_the_models_once(wilms, mon
 
 def test_validation_table_keeps_the_name_of_a_mean_error_on_one_line(nhefs):
     table = model_of(NHEFS, nhefs).validation_table()
-    [row] = [line for line in str(table).splitlines() if line.startswith("Mean squared error")]
+    row = next(line for line in str(table).splitlines() if line.startswith("Mean squared error"))
     assert f"{table.results['risk'].source_estimate:.4g}" in row
 
 

@@ -229,4 +229,4 @@ def test_copies_of_a_row_share_one_of_the_learners_own_folds():
     learner = Learner.checked(search, rng.normal(size=(300, 2)), "outcome_model", True)
     noise, copies = rng.integers(2, size=300), rng.integers(4, 7, size=300).astype(float)
     copies[0] = 1
-    assert learner._fit(np.arange(300), noise, copies, 0).best_params_ == {"n_neighbors": 60}
+    assert learner.fit(np.arange(300), noise, copies, 0).best_params_ == {"n_neighbors": 60}
