@@ -23,6 +23,7 @@ FOREIGN = {
     "convert_categoricals",
     "skiprows",
     "thousands",
+    "format",
     "levels",
     "df",
     "k",

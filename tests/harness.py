@@ -208,6 +208,29 @@ def recalibration(setting):
     return setting.sign * new.intercept, new.slope
 
 
+def monitored(setting):
+    options = {"outcome": setting.written(setting.outcome), "id": setting["person"]}
+    model = TiltRisk.from_prediction(setting["risk"], setting.data, **options, **setting.options)
+    watch = setting.passed_through(model).monitor(setting["site"], threshold=THRESHOLD, prior=PRIOR)
+    return setting.passed_through(watch)
+
+
+def path(setting):
+    watch = monitored(setting)
+    made = setting.whole(watch.forecast(measures="observed_expected", by=setting.by))
+    return watch.periods, watch.summary_frame(), made.summary_frame(), made.workload_frame()
+
+
+def walk(setting):
+    watch = monitored(setting)
+    return (
+        setting.sign * watch.eta.eta,
+        moments(watch.eta)[1:],
+        watch.step,
+        watch.periods.log_e_value,
+    )
+
+
 def opening(setting):
     model = setting.own()
     report = setting.passed_through(
@@ -288,6 +311,8 @@ ANALYSES = {
     "recalibration": Analysis("recalibrate", recalibration, is_symmetric=True),
     "saved": Analysis("learn_eta forecast recalibrate", saved),
     "study size": Analysis("sample_size", lambda s: s.own().sample_size({"auc": 0.1})),
+    "path": Analysis("monitor", path, takes_by=True),
+    "walk": Analysis("monitor", walk, is_symmetric=True),
     "report": Analysis("report", opening),
 }
 

@@ -182,3 +182,15 @@ def own_model(data, prediction="risk", **options):
     if "y" in data and data.y.notna().any():
         options.setdefault("outcome", "y")
     return TiltRisk.from_prediction(prediction, data, **options)
+
+
+def series(n_periods=12, size=200, eta=0.0, seed=0):
+    """Simulate a deployed model whose true log odds are its own plus ``eta``, by period."""
+    rng, period = np.random.default_rng(seed), np.repeat(np.arange(n_periods), size)
+    log_odds = rng.normal(-1.2, 1, len(period))
+    y = rng.random(len(period)) < expit(log_odds + np.broadcast_to(eta, n_periods)[period])
+    return pd.DataFrame({"period": period, "risk": expit(log_odds), "y": 1.0 * y})
+
+
+def monitor_of(data, time="period", **options):
+    return TiltRisk.from_prediction("risk", data, outcome="y").monitor(time, **options)

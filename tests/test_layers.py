@@ -32,6 +32,7 @@ LAYERS = [
     "_evidence",
     "_forecast",
     "_report",
+    "_monitoring",
     "datasets",
     "model",
     "__init__",

@@ -20,6 +20,7 @@ from ._forecast.loading import load_results
 from ._forecast.recalibration import Recalibration
 from ._forecast.result import Forecast
 from ._inputs.target_summary import TargetSummary
+from ._monitoring.monitor import Monitor
 from ._report.page import Report
 from ._version import __version__
 from .exceptions import (
@@ -43,6 +44,7 @@ __all__ = [
     "Forecast",
     "FormulaError",
     "InputError",
+    "Monitor",
     "NotAvailableError",
     "PositivityError",
     "Recalibration",

@@ -41,6 +41,7 @@ from ._inputs.options import (
 )
 from ._inputs.predicting import predict
 from ._inputs.target_summary import TargetSummary
+from ._monitoring.monitor import monitor
 from ._report.compose import report
 from .exceptions import InputError
 
@@ -114,6 +115,7 @@ class TiltRisk(Model):
     plot_contour = plot_contour
     table_one = table_one
     report = report
+    monitor = monitor
 
     def __init__(
         self,
@@ -418,8 +420,8 @@ class TiltRisk(Model):
         data : DataFrame or list of DataFrame
             The patients, or completed data sets of them. It is never changed.
         outcome : str, optional
-            A column, a condition or ``Surv(time, status)``, for `learn_eta`. It may be blank in any
-            row.
+            A column, a condition or ``Surv(time, status)``, for `learn_eta` and `monitor`. It may
+            be blank in any row.
         horizon : float, optional
             The time by which the prediction gives the risk. A survival model needs it, and so does
             ``Surv``.

@@ -3,7 +3,7 @@
 import inspect
 
 import pandas as pd
-from harness import PRIOR, Setting
+from harness import PRIOR, Setting, monitored
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from support import GRID, WILMS, model_of, quietly
@@ -34,6 +34,7 @@ def every_result():
         own.forecast(measures="auc"),
         own.forecast(measures="auc", by="high"),
         own.recalibrate(),
+        monitored(setting),
     ]
 
 

@@ -61,6 +61,13 @@ def _from_polars(column: Any) -> Any:
     if kind in ("Categorical", "Enum"):
         levels = column.dtype.categories.to_list() if kind == "Enum" else None
         return pd.Categorical(column.to_list(), categories=levels)
+    if getattr(column.dtype, "time_zone", None):  # NumPy holds the instants, but not their zone
+        return (
+            pd.Series(column.to_numpy())
+            .dt.tz_localize("UTC")
+            .dt.tz_convert(column.dtype.time_zone)
+            .array
+        )
     return column.to_numpy()
 
 

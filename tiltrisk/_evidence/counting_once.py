@@ -1,5 +1,6 @@
 """Evidence that a prior already holds, which must not count a second time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from .._common.notes import Notes
 from .._estimation.study import Study
 from .._inputs.preparing import DataSet
+from ..exceptions import InputError
 from .distribution import EtaDistribution, as_normal, evidence_of, from_moments, resting_on
 from .learned import Learned
 from .normal_tilt import NormalTilt
@@ -38,6 +40,8 @@ def counted_once(
 ) -> tuple[Before, Study | None]:
     """Return the prior and the pilot, with whatever they share left in only one of them."""
     evidence = None if prior is None else evidence_of(prior)
+    if evidence is not None and pilot is not None:
+        _refuse_shared(evidence.monitored(), pilot, data, notes)
     if not isinstance(evidence, Learned):
         return Before(prior, prior), pilot
     here = Reference.of(data)
@@ -57,6 +61,32 @@ def counted_once(
     if len(kept) < len(evidence.terms):
         prior = _with_only(evidence, tuple(kept))
     return Before(prior, evidence.start, tuple(kept), tuple(again)), pilot
+
+
+def require_new_outcomes(
+    prior: EtaDistribution, outcomes: Study, data: DataSet, notes: Notes
+) -> None:
+    """Refuse a monitor's prior if it already holds some of the monitored outcomes."""
+    evidence = evidence_of(prior)
+    terms = evidence.terms if isinstance(evidence, Learned) else ()
+    _refuse_shared((*terms, *evidence.monitored()), outcomes, data, notes)
+
+
+def _refuse_shared(
+    terms: Sequence[TermRecord], outcomes: Study, data: DataSet, notes: Notes
+) -> None:
+    """Refuse outcomes that some terms hold. A walk cannot be taken apart as a pilot can."""
+    if not any(term.n_outcomes() for term in terms):
+        return
+    heard = Notes(quiet=True)
+    superseded, rest = new_outcomes(outcomes, data, terms, heard)
+    if superseded or rest is not outcomes:
+        raise InputError(
+            "The prior already holds some of these outcomes, which would then count twice. Leave "
+            "the prior out, and run monitor() on the whole extract: nothing needs to be carried "
+            "over."
+        )
+    notes.keep(*heard)
 
 
 def _say_dropped(what: str, noun: str, notes: Notes) -> None:

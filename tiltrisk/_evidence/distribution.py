@@ -31,6 +31,7 @@ from .normal_tilt import NormalTilt
 from .posterior import TiltEstimate
 from .prevalence import can_take_prevalence
 from .reference import Reference
+from .term_record import TermRecord
 
 _MOST_ETA, _MOST_SLOPE = 8.0, 3.0  # which a t with few degrees of freedom can exceed
 _NOTICEABLE = 0.01  # a change of the centre, in log odds, that gets a note
@@ -118,6 +119,14 @@ class Evidence:
     def n_outcomes(self) -> int:
         """Count the target's rows whose own outcomes the evidence has used."""
         return 0
+
+    def monitored(self) -> tuple[TermRecord, ...]:
+        """Return the records of the outcomes that reached the evidence through a monitor."""
+        return ()
+
+    def pools_outcomes(self) -> bool:
+        """Say whether the target's own outcomes were taken as one sample, whatever their dates."""
+        return False
 
     def cheaper_than_outcomes(self, study: Study) -> str:
         """Name, for a clinician, any missing evidence that is easier to get than outcomes."""

@@ -194,6 +194,14 @@ class Learned(Evidence):
         """Count the target's rows whose own outcomes the evidence has used."""
         return sum(term.n_outcomes() for term in self.latest)
 
+    def monitored(self) -> tuple[TermRecord, ...]:
+        """Return the records of any monitor from which the first prior came."""
+        return () if self.start is None else evidence_of(self.start).monitored()
+
+    def pools_outcomes(self) -> bool:
+        """Say whether the evidence holds a pilot."""
+        return any(term.n_outcomes() for term in self.terms)
+
     def cheaper_than_outcomes(self, study: Study) -> str:
         """Name, for a clinician, any missing evidence that is easier to get than outcomes."""
         has_prevalence = any(isinstance(term, PrevalenceRecord) for term in self.terms)

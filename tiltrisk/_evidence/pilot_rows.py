@@ -1,5 +1,7 @@
 """The target's rows that have an outcome, read as the source's are."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import logit
@@ -43,27 +45,56 @@ def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
             "The model has no outcome. Give learn_eta(prevalence=). Or name the column that holds "
             "a pilot's, with from_prediction(outcome=), and leave it blank for everyone else."
         )
-    in_table = _rows_with_outcomes(parts, records.rows[study.target_rows], notes)
+    in_table = _rows_with_outcomes(parts, records.rows[study.target_rows], "pilot", notes)
     if not len(in_table):
         raise InputError(
             f"No row of the target has an outcome. Fill in {study.facts.outcome} for those that "
             "do, and build the model again. Or give learn_eta(prevalence=)."
         )
     rows = np.flatnonzero(np.isin(records.rows, in_table))
-    read = _read_beside_source if study.facts.has_source else _read_alone
+    read = _read_beside_source if study.facts.has_source else partial(_read_alone, name="pilot")
     coding = read(parts, recipe, data, in_table, notes)
     outcome = _outcome_in(coding, in_table, study.weights[rows])
-    _require_use(outcome)
+    _require_non_events(outcome)
+    _require_follow_up(outcome)
 
     pilot = study.among(rows, "pilot", outcome)
     if notes.quiet:
         return pilot
-    covariates = [records.table.column(name) for name in records.covariates]
-    review_follow_up(pilot, covariates, in_table, notes)
-    warn_of_miscoding(pilot, notes, _usual_odds_ratios(study, rows))
+    review_pilot_rows(data, pilot, notes)
     review_clusters(study, pilot, rows, notes)
     review_likeness(study, rows, notes)
     return pilot
+
+
+def read_own_outcomes(
+    data: DataSet, recipe: Recipe, name: str, notes: Notes
+) -> tuple[Ints, Outcome]:
+    """Return the places of the rows that have an outcome, in a model without a source, and theirs.
+
+    ``name`` is what messages call those rows.
+    """
+    study, records = data
+    parts = outcome_parts(recipe.options, Scope(records.table.unread(), recipe.names))
+    in_table = _rows_with_outcomes(parts, records.rows, name, notes) if parts else records.rows[:0]
+    if not len(in_table):
+        raise InputError(
+            "No row has an outcome. Name its column with from_prediction(outcome=), and leave it "
+            "blank where it is not yet known."
+        )
+    rows = np.flatnonzero(np.isin(records.rows, in_table))
+    coding = _read_alone(parts, recipe, data, in_table, notes, name)
+    outcome = _outcome_in(coding, in_table, study.weights[rows])
+    _require_non_events(outcome)
+    return rows, outcome
+
+
+def review_pilot_rows(data: DataSet, pilot: Study, notes: Notes) -> None:
+    """Check some rows' follow-up, and that their outcomes are coded as the prediction expects."""
+    study, records = data
+    covariates = [records.table.column(name) for name in records.covariates]
+    review_follow_up(pilot, covariates, records.rows[pilot.places], notes)
+    warn_of_miscoding(pilot, notes, _usual_odds_ratios(study, pilot.places))
 
 
 def _usual_odds_ratios(study: Study, rows: Ints) -> tuple[float, float]:
@@ -81,22 +112,20 @@ def _usual_odds_ratios(study: Study, rows: Ints) -> tuple[float, float]:
     return in_source / (8 if has_blanks else 3), in_source * 20
 
 
-def _rows_with_outcomes(parts: list[Expression], target: Ints, notes: Notes) -> Ints:
+def _rows_with_outcomes(parts: list[Expression], target: Ints, name: str, notes: Notes) -> Ints:
     """Return the target's rows with a whole outcome, and count the rows with half an outcome."""
     is_whole = ~np.any([part.missing()[target] for part in parts], axis=0)
     gaps = {column.name: column.missing[target] for part in parts for column in part.columns}
     is_half = ~is_whole & ~np.all(list(gaps.values()), axis=0)
     if is_half.any():
-        lacking = [name for name, missing in gaps.items() if missing[is_half].any()]
+        lacking = [column for column, missing in gaps.items() if missing[is_half].any()]
         half, whole = (np.isin(np.arange(parts[0].n_rows), target[m]) for m in (is_half, is_whole))
         difference = difference_in_outcome(parts[-1].columns, half, whole)
         sentence = (
-            f"The pilot leaves out {count(int(is_half.sum()), 'row')} with half an outcome: "
+            f"The {name} leaves out {count(int(is_half.sum()), 'row')} with half an outcome: "
             f"{show(lacking)} is missing there."
         )
-        advice = (
-            "Fill it in or, for people who are not in the pilot, leave the whole outcome blank."
-        )
+        advice = "Fill it in or, where the outcome is not known, leave the whole of it blank."
         notes.warn(
             joined([sentence, difference or "That biases it, if they differ from the rest."]),
             f"{advice} {TIME_OF_CENSORED}" if difference and len(parts) == 2 else advice,
@@ -137,25 +166,26 @@ def _read_beside_source(
 
 
 def _read_alone(
-    parts: list[Expression], recipe: Recipe, data: DataSet, pilot: Ints, notes: Notes
+    parts: list[Expression], recipe: Recipe, data: DataSet, pilot: Ints, notes: Notes, name: str
 ) -> OutcomeCoding:
     """Read a pilot that has no source to be held against, and say how its labels were taken."""
     try:
         coding = read_coding(parts, recipe.options, pilot, notes, "pilot")
     except InputError as error:
         raise InputError(
-            f"The pilot that from_prediction() was given cannot be read. {error}"
+            f"The {name} that from_prediction() was given cannot be read. {error}"
         ) from error
     if not coding.binary:
         raise InputError(
-            f"The pilot's {coding.name!r} holds {show(np.unique(coding.values))}, and a risk needs "
+            f"The {name}'s {coding.name!r} holds {show(np.unique(coding.values))}, and a risk "
+            f"needs "
             "an event that happened or did not. Recode it, or give from_prediction() a condition."
         )
     others = [label for label, is_event in coding.behind.items() if not is_event]
     if len(others) > 1 and coding.survival is None:
         # Without a single blank, one of those labels may well be the word for "not yet known".
         is_suspect = len(pilot) == data.study.n_rows and parts[0].columns[0].kind == "labels"
-        sentence = f"The pilot counts {show(others, 10)} as having no event."
+        sentence = f"The {name} counts {show(others, 10)} as having no event."
         notes.keep(
             Note(sentence, "Leave an outcome that is not known blank.", "miscoding", is_suspect)
         )
@@ -172,12 +202,15 @@ def _outcome_in(coding: OutcomeCoding, rows: Ints, weights: np.ndarray) -> Outco
     return CensoredOutcome(values, values, weights, follow_up)
 
 
-def _require_use(outcome: Outcome) -> None:
+def _require_non_events(outcome: Outcome) -> None:
     if outcome.values.all():
         raise InputError(
             f"All {count(len(outcome.values), 'outcome')} in the target are events, so it seems "
             "that only events were recorded. Fill in those who were reviewed and had none too."
         )
+
+
+def _require_follow_up(outcome: Outcome) -> None:
     if not outcome.is_followed:
         raise InputError(
             "The pilot is not followed to the horizon. Check that its times are in the horizon's "

@@ -47,3 +47,9 @@ GROUP_SLOPE_SD = 0.2
 BEND_SDS = (0.7, 0.15, 0.1)
 # The sd of the log odds ratio between the people whose outcomes were counted and the target.
 DRIFT_OF_A_COUNT = 0.1
+
+# A monitor's walk. The sd of eta's step between periods is log-normal, with this median and this sd
+# of its log. The slope's step is a share of eta's.
+MEDIAN_STEP = 0.08
+SD_OF_LOG_STEP = 1.0
+STEP_OF_SLOPE = 0.3

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._common.arrays import Floats
 from .._common.cached import Forgetful, cached
+from .._common.checks import number_list
 from .._estimation.study import Study
 from .._fit.masses import given_thresholds
 from .._measures.catalogue import MEASURES, OVER_ALL, outcome_mean
@@ -19,10 +20,12 @@ from .._uncertainty.analysis import Item
 from ..exceptions import NotAvailableError, TiltRiskError
 from .mixture import Distribution
 from .tilted_fits import TiltedFits
+from .workload import WORKLOAD, nearby_thresholds
 
 _MOST_THRESHOLDS = 12  # by default
 _N_GROUPS = 10
 _STORED_ALPHA = 0.05
+_SHARES = "prevalence", *WORKLOAD
 _MOST_VALUES = 4_000_000  # rows times points, that are held at once
 _NEGLIGIBLE = 1e-3  # share of the population, below which a group joins the next
 
@@ -69,7 +72,6 @@ class Bands(Forgetful):
 
     def _forecast(self, points: list[list[Item]]) -> dict[Item, Distribution]:
         """Return the forecasts of the given points, a few at a time if the rows are many."""
-        self._study.require_probabilities("this curve")
         of_share = "logit" if self.fits.tilted.fitting.estimator.keeps_range else "none"
         size, mixtures = (
             max(_MOST_VALUES // (2 * self.fits.tilted.for_grid().models[0].study.n_rows), 1),
@@ -77,7 +79,7 @@ class Bands(Forgetful):
         )
         for start in range(0, len(points), size):
             items = chain([Item("prevalence")], *points[start : start + size])
-            scales = {item: of_share if item.measure == "prevalence" else "none" for item in items}
+            scales = {item: of_share if item.measure in _SHARES else "none" for item in items}
             mixtures.update(self.fits.others(scales, self._measure, self.n))
         return mixtures
 
@@ -99,6 +101,7 @@ class Bands(Forgetful):
 
     def decision_curve(self, thresholds: Any, alpha: float) -> pd.DataFrame:
         """Return the net benefit's band, treating all's median, and the chance of beating both."""
+        self._study.require_probabilities("this curve")
         cuts = self._default_thresholds() if thresholds is None else given_thresholds(thresholds)
         mixtures = self._by_default if thresholds is None else self._forecast(_deciding(cuts))
         [prevalence] = mixtures[Item("prevalence")].quantiles([0.5])
@@ -113,6 +116,7 @@ class Bands(Forgetful):
 
     def calibration_curve(self, alpha: float) -> pd.DataFrame:
         """Return the mean prediction and the prevalence's band, in groups of about equal size."""
+        self._study.require_probabilities("this curve")
         rows = []
         for edge, mean in zip(*self._groups, strict=True):
             mixture = self._by_default.get(Item("prevalence", at=edge))
@@ -120,12 +124,35 @@ class Bands(Forgetful):
                 rows.append([mean, *mixture.quantiles([0.5, alpha / 2, 1 - alpha / 2])])
         return pd.DataFrame(rows, columns=["predicted", "estimate", "lower", "upper"])
 
+    def workload(self, thresholds: Any) -> pd.DataFrame:
+        """Return the median shares who are flagged, found and missed, at each threshold."""
+        study, own = self._study, self.fits.tilted.threshold
+        if thresholds is not None:
+            cuts = (
+                given_thresholds(thresholds)
+                if study.is_probability
+                else number_list("thresholds", thresholds)
+            )
+        elif own is not None:
+            cuts = nearby_thresholds(own, study)
+        else:
+            study.require_probabilities("default thresholds")
+            cuts = self._default_thresholds()
+        items = [[Item(name, at=cut) for name in WORKLOAD] for cut in cuts]
+        mixtures = self._forecast(items)
+        rows = [
+            [mixtures[item].quantiles([0.5])[0] if item in mixtures else np.nan for item in row]
+            for row in items
+        ]
+        return pd.DataFrame(rows, pd.Index(cuts, name="threshold"), WORKLOAD)
+
     def stored(self) -> "StoredBands":
         """Return the default curves as plain data. A curve that the forecast lacks stays absent."""
         curves = {}
         for name, compute in [
             ("decision", lambda: self.decision_curve(None, _STORED_ALPHA)),
             ("calibration", lambda: self.calibration_curve(_STORED_ALPHA)),
+            ("workload", lambda: self.workload(None)),
         ]:
             with suppress(TiltRiskError):
                 curves[name] = _StoredFrame.of(compute())
@@ -174,6 +201,10 @@ class StoredBands:
     def calibration_curve(self, alpha: float) -> pd.DataFrame:
         """Return the saved calibration curve, if that is the one that is asked for."""
         return self._curve("calibration", alpha == _STORED_ALPHA)
+
+    def workload(self, thresholds: Any) -> pd.DataFrame:
+        """Return the saved workload, if it is asked for at the default thresholds."""
+        return self._curve("workload", thresholds is None)
 
 
 def _deciding(thresholds: Floats) -> list[list[Item]]:

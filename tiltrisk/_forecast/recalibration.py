@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.special import logit
 
-from .._common.arrays import Floats, expit
+from .._common.arrays import Bools, Floats, expit
 from .._common.cached import share_with
 from .._common.checks import Seed, seed_from
 from .._common.notes import Note, Notes, texts, without_intervals
@@ -39,8 +40,7 @@ from .by_group import SubgroupForecasts
 from .forecasting import make_forecast
 from .result import Forecast
 from .tilted_sets import TiltedSets
-
-_MOST_LEVELS = 30  # of a prediction that is printed as a table of risks
+from .workload import MOST_LEVELS
 
 _USUAL_RISKS = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9])
 
@@ -101,7 +101,7 @@ def make_recalibration(
     intercept, slope = _calibration_line(fits)
     notes = Notes(note for note in fits.notes if note in study.notes)  # raised before
     notes.keep(*without_intervals(fits.notes), *evidence_of(distribution).remarks_on_line())
-    scores = _table_of_scores(sets_of(model)[0], recipe_of(model))
+    scores = table_of_scores(sets_of(model)[0], recipe_of(model))
     old = _old_risk(sets_of(model)[0], recipe_of(model), notes)
     line = _Line(intercept, slope, study.risk_limits or (0, 1))
     record = RecalibrationRecord(line, old, scores, fits.in_words, tuple(notes))
@@ -134,6 +134,24 @@ class Scores(NamedTuple):
     points: list[str]
     risks: Floats
 
+    def rule(self, flagged: Bools) -> str:
+        """Write the rule in points that flags the marked levels."""
+        if flagged.all() or not flagged.any():
+            return "everyone" if flagged.any() else "nobody"
+        chosen, others = (
+            [p for p, f in zip(self.points, flagged, strict=True) if f == side]
+            for side in (True, False)
+        )
+        inside, outside = (
+            [float(end) for end in re.split(", | to ", ", ".join(own)) if end != "blank"]
+            for own in (chosen, others)
+        )
+        if min(inside, default=-np.inf) > max(outside, default=np.inf):
+            return f"{min(inside):g} or more"
+        if max(inside, default=np.inf) < min(outside, default=-np.inf):
+            return f"{max(inside):g} or less"
+        return ", ".join(chosen)
+
 
 class RecalibrationRecord(NamedTuple):
     """What is saved of a recalibration. ``old`` is the old prediction, as an equation writes it."""
@@ -145,13 +163,13 @@ class RecalibrationRecord(NamedTuple):
     notes: tuple[Note, ...]
 
 
-def _table_of_scores(data: DataSet, recipe: Recipe) -> Scores | None:
+def table_of_scores(data: DataSet, recipe: Recipe) -> Scores | None:
     """Return a points score's table of risks, as far as these patients show it."""
     (study, records), given = data, recipe.options.scoring.prediction
-    if len(np.unique(study.prediction[:10_000])) > _MOST_LEVELS:
+    if len(np.unique(study.prediction[:10_000])) > MOST_LEVELS:
         return None
     risks, levels = np.unique(study.prediction, return_inverse=True)
-    if len(risks) > _MOST_LEVELS:
+    if len(risks) > MOST_LEVELS:
         return None
     inputs = {}
     if isinstance(given, str) and given not in records.table:

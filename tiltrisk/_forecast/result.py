@@ -310,6 +310,24 @@ class Forecast(Result):
         frame = self.decision_curve_frame(thresholds, alpha=alpha)
         return draw_decision_band(frame, level(alpha), self._threshold, self._caveat, ax)
 
+    def workload_frame(self, thresholds: ArrayLike | None = None) -> pd.DataFrame:
+        """Forecast how many patients are flagged, found and missed at each of several thresholds.
+
+        Parameters
+        ----------
+        thresholds : sequence of float, optional
+            By default the forecast's own threshold and up to two on each side, which for a points
+            score are its own levels. Without a threshold they are those of the decision curve.
+
+        Returns
+        -------
+        DataFrame
+            By threshold, the medians of ``flagged``, ``true_positives`` and ``false_negatives``, as
+            shares of all the patients.
+        """
+        with computing():
+            return self._bands.workload(thresholds)
+
     def calibration_frame(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Forecast the share with the outcome, in ten groups of predicted risk.
 

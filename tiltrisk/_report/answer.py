@@ -43,13 +43,13 @@ def _paragraphs(contents: Contents, decision: Decision, brevity: int) -> list[st
         is_superseded = decision.choice is Choice.NO_RESCUE and brevity > 0
         has_gain = not (advised.default or is_superseded)
         if has_gain:
-            lead += f" Its gain, in cases found net of false alarms, is {_gain(advised)}."
+            lead += f" Its gain, in cases found net of false alarms, is {gain_in_words(advised)}."
         elif decision.choice is Choice.NO_RESCUE:
             advice = _on_recalibration(decision, ", in cases found net of false alarms,")
         counts = f"{_counts(advised, is_new, brevity < 2)} " if brevity < 5 else ""
         opening = [lead, advice, f"{counts}Brackets give 95% ranges."]
     closing = [
-        _on_limits(contents, advised),
+        on_limits(contents, advised),
         _on_group(contents, decision, brevity < 3),
         _rests_on(contents, old, brevity < 3),
         next_step(contents, decision),
@@ -72,7 +72,7 @@ def subject_of(facts: ModelFacts, in_full: bool = True) -> str:
     return (name or "the model") + (f" to predict {outcome}" if outcome else "")
 
 
-def _on_limits(contents: Contents, advised: Outlook) -> str:
+def on_limits(contents: Contents, advised: Outlook) -> str:
     """Name each limit that the advised model is more likely than not to pass."""
     labels = {each.fit.measure: each.name for each in findings_in(advised.forecast)}
     passed = []
@@ -118,7 +118,7 @@ def _verdict(outlook: Outlook, subject: str, threshold: float, is_new: bool) -> 
     )
 
 
-def _gain(outlook: Outlook) -> str:
+def gain_in_words(outlook: Outlook) -> str:
     """Give a gain as patients among many, and say so if it is next to nothing."""
     frame = outlook.frame
     size = patients_for(frame.loc["prevalence", "estimate"])
@@ -143,14 +143,14 @@ def _on_recalibration(decision: Decision, meaning_of_gain: str = "") -> str:
             return f"{advice}."
         if old.default:
             return f"{advice} first. As it is, it is the same as treating {old.default}."
-        outcome = "probably does harm" if old.is_likely_to_harm else f"gains {_gain(old)}"
+        outcome = "probably does harm" if old.is_likely_to_harm else f"gains {gain_in_words(old)}"
         return f"{advice} first. As it is, it {outcome}."
     if new.default:
         result = f"Recalibrated, it would be the same as treating {new.default}."
     else:
         result = (
             f"Recalibrated, it would gain{meaning_of_gain} "
-            f"{'' if new.cannot_gain else 'only '}{_gain(new)}."
+            f"{'' if new.cannot_gain else 'only '}{gain_in_words(new)}."
         )
     return f"{result} Do without it." if decision.is_hopeless else result
 
@@ -221,8 +221,9 @@ def group_in_words(by: str, level: object) -> str:
 
 def _rests_on(contents: Contents, old: Outlook, in_full: bool) -> str:
     evidence = evidence_of(old.forecast.eta)
+    steady = "; it assumes no change over time" if evidence.pools_outcomes() else ""
     if evidence.update() is not None and not in_full:
-        return f"All this rests on {evidence.in_few_words()}."
+        return f"All this rests on {evidence.in_few_words()}{steady}."
     has_own_outcomes = evidence.observed() or contents.first.model.design == "nested"
     unseen = "" if has_own_outcomes else " None of your own outcomes were used."
-    return f"All this rests on {evidence.in_brief()}.{unseen}"
+    return f"All this rests on {evidence.in_brief()}{steady}.{unseen}"

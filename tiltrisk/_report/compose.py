@@ -24,8 +24,10 @@ from .._inputs.data_sets import Model, study_of
 from .._measures.catalogue import NAMES, default_measures, read_measures
 from ..exceptions import InputError
 from .contents import ReportOptions, gather_contents
-from .layout import lay_out
+from .layout import Pages, lay_out, pages_on_adoption
 from .page import Report
+
+_SPREADS = 0.25, 0.5
 
 
 def report(
@@ -44,7 +46,7 @@ def report(
     rivals: Mapping[str, Any] | None = None,
     sites: str | ArrayLike | None = None,
     limits: Mapping[str, float] | None = None,
-    spread: ArrayLike = (0.25, 0.5),
+    spread: ArrayLike = _SPREADS,
     title: str = "Performance of a prediction in a new population",
     cov_type: str | None = None,
     n_boot: int = DEFAULT_N_BOOT,
@@ -144,11 +146,44 @@ def report(
         spreads=read_spreads(spread, study),
     )
     with computing(progress):
-        with one_call(muted=True):  # the calls repeat one another's warnings
-            page, warnings = lay_out(gather_contents(self, options), str(title))
-        # The warnings of the data, and of the distribution, were raised when each was made.
-        doubts = () if distribution is None else evidence_of(distribution).doubts
-        Notes([*study.notes, *doubts]).keep(*warnings)
+        return _written(self, options, title, pages_on_adoption)
+
+
+def forecast_report(
+    model: Model,
+    eta: EtaDistribution,
+    threshold: float | None,
+    limits: Mapping[str, float] | None,
+    title: str,
+    pages: Pages,
+) -> Report:
+    """Return the report on a distribution with `report`'s defaults, but other first pages."""
+    study = study_of(model)
+    options = ReportOptions(
+        distribution=eta,
+        tilts=Tilts(eta=eta),
+        method=Method().for_distribution(study, "auto"),
+        errors=Errors(cov_type="auto"),
+        cov_type=None,
+        measures=default_measures(study, threshold),
+        interval="transformed",
+        threshold=threshold,
+        by=None,
+        rivals=None,
+        sites=None,
+        limits=_read_limits(limits),
+        spreads=read_spreads(_SPREADS, study),
+    )
+    with computing(progress=None):
+        return _written(model, options, title, pages)
+
+
+def _written(model: Model, options: ReportOptions, title: str, pages: Pages) -> Report:
+    with one_call(muted=True):  # the calls repeat one another's warnings
+        page, warnings = lay_out(gather_contents(model, options), str(title), pages)
+    # The warnings of the data, and of the distribution, were raised when each was made.
+    doubts = () if options.distribution is None else evidence_of(options.distribution).doubts
+    Notes([*study_of(model).notes, *doubts]).keep(*warnings)
     return page
 
 

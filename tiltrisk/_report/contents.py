@@ -1,11 +1,13 @@
 """The analyses that a report runs, and their results. Nothing here fits anything itself."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from .._analyses.bounds import Bounding, Bounds
 from .._analyses.rivals import Comparison, fit_rivals
@@ -32,17 +34,19 @@ from .._forecast.backtest import Backtest, make_backtest
 from .._forecast.binning import binned, can_bin_all_fits
 from .._forecast.by_group import SubgroupForecasts
 from .._forecast.forecasting import forecast_measures, make_forecast
-from .._forecast.recalibration import Recalibration, make_recalibration
+from .._forecast.recalibration import Recalibration, Scores, make_recalibration, table_of_scores
 from .._forecast.result import Forecast
-from .._inputs.data_sets import Model, sets_of, study_of, with_sets
+from .._forecast.workload import WORKLOAD, nearby_thresholds
+from .._inputs.data_sets import Model, recipe_of, sets_of, study_of, with_sets
 from .._inputs.preparing import DataSet
 from .._measures.catalogue import MEASURES
-from ..exceptions import EstimationError, TiltRiskError
+from .._uncertainty.analysis import Analysis
+from ..exceptions import EstimationError, NotAvailableError, TiltRiskError
 from .choice import Choice, Outlook, choose
 from .failing_groups import FailingGroup, failing_group
 from .study_size import people_needed
 
-COUNTED = ["flagged", "true_positives", "false_negatives"]  # in the answer, as numbers of people
+COUNTED = WORKLOAD  # in the answer, as numbers of people
 _Result = TypeVar("_Result")
 _OF_GROUPS = "observed_expected", "auc"
 _OF_RIVALS = "risk", "r_squared", "observed_expected", "auc", "net_benefit"
@@ -84,6 +88,7 @@ class Decision:
     groups: SubgroupForecasts | None
     new_groups: SubgroupForecasts | None
     failing_group: FailingGroup | None
+    workload: pd.DataFrame | None
     omitted: tuple[Note, ...]
 
     @property
@@ -107,7 +112,8 @@ class Contents:
     lead, and ``origin`` says where the range of eta came from. ``shift`` says how far a default
     range moves the mean of a count or a measurement. ``centre`` and ``decision`` come
     with a distribution. ``bounds`` may be the error that stopped them. ``is_joint`` says that the
-    tables take the evidence's joint fit as their outcome model.
+    tables take the evidence's joint fit as their outcome model. With a threshold, ``workload`` is
+    that of the advised model, and ``scores`` are the levels of any points score.
     """
 
     options: ReportOptions
@@ -125,6 +131,8 @@ class Contents:
     bounds: Bounds | EstimationError | None
     comparison: Comparison | None
     backtest: Backtest | None
+    workload: pd.DataFrame | None
+    scores: Scores | None
 
     @property
     def forecast(self) -> Forecast | None:
@@ -165,6 +173,13 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
     if here is not None:  # rivals are judged where the evidence puts eta, and at its range's ends
         at_centre = Tilts(eta=np.unique([many.eta[0], round(here.eta, 2), many.eta[-1]]))
     forecast_names = [*forecast_measures(None, options.threshold), *led, *counted]
+    decision = calls.decide(list(dict.fromkeys(forecast_names)), [*main, "calibration_slope"])
+    workload, scores = None, None
+    if options.threshold is not None:
+        first = findings_in(table)[0]
+        workload = decision.workload if decision else _workload_at_centre(first, options.threshold)
+        with suppress(NotAvailableError):  # a pickle may have lost the equation's functions
+            scores = table_of_scores(sets_of(model)[0], recipe_of(model))
     return Contents(
         options=options,
         data=sets_of(model)[0],
@@ -177,13 +192,30 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
         curves=curves,
         shift=shift,
         groups=groups,
-        decision=calls.decide(list(dict.fromkeys(forecast_names)), [*main, "calibration_slope"]),
+        decision=decision,
+        workload=workload,
+        scores=scores,
         bounds=calls.bounds(findings_in(table)[0]),
         comparison=calls.compare(
             at_centre, [name for name in names if name in _OF_RIVALS] or names
         ),
         backtest=calls.backtest(),
     )
+
+
+def _workload_at_centre(first: Findings, threshold: float) -> pd.DataFrame:
+    """Estimate the shares who are flagged, found and missed, at the centre of a table's grid."""
+    contrasts = first.rows("The workload")
+    cuts = nearby_thresholds(threshold, contrasts[0].analysis.study)
+
+    def in_set(analysis: Analysis) -> list[list[float]]:
+        measures = [
+            [MEASURES[name].build(analysis.study, cut) for name in WORKLOAD] for cut in cuts
+        ]
+        return [[each.value(analysis.population)[first.centre] for each in row] for row in measures]
+
+    shares = np.mean([in_set(contrast.analysis) for contrast in contrasts], axis=0)
+    return pd.DataFrame(shares, pd.Index(cuts, name="threshold"), WORKLOAD)
 
 
 def _range_of_eta(
@@ -305,6 +337,9 @@ class _Calls:
         )
         groups, new_groups = self.by_group(eta, used)
         judged = groups if used is None else new_groups
+        workload = None
+        if threshold is not None:
+            workload = self._unless_refused("The workload", advised.forecast.workload_frame)
         return Decision(
             old=old,
             before=before,
@@ -315,6 +350,7 @@ class _Calls:
             groups=groups,
             new_groups=new_groups,
             failing_group=None if judged is None else failing_group(judged, advised),
+            workload=workload,
             omitted=tuple(self.omitted),
         )
 

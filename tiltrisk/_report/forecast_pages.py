@@ -180,7 +180,7 @@ def evidence_section(contents: Contents, decision: Decision, text: list[str]) ->
     if update is not None:
         section.tables.append(_before_and_after(update, decision.before, made))
     if decision.recalibration is not None:
-        section.tables.append(_recalibrated(decision.recalibration, evidence.remarks_on_line()))
+        section.tables.append(recalibrated(decision.recalibration, evidence.remarks_on_line()))
     section.pictures.extend(Picture.draw(*each) for each in evidence.illustrations())
     return section
 
@@ -203,7 +203,7 @@ def _before_and_after(update: Update, before: Forecast | None, after: Forecast) 
     return Grid(caption, ["", *forecasts], rows)
 
 
-def _recalibrated(new: Recalibration, remarks: list[Note]) -> Grid:
+def recalibrated(new: Recalibration, remarks: list[Note]) -> Grid:
     """Give the new equation, and what it makes of the given risks or of a points score's."""
     equation = PAGE.signed(f"{new.intercept:.3f} + {new.slope:.3f}")
     caption = (

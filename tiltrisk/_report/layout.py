@@ -1,8 +1,9 @@
 """The order of a report's sections, and which of its notes stand where."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from .._analyses.bounds import Bounds
 from .._common.notes import Note, Notes
@@ -12,9 +13,10 @@ from .._fit.findings import Findings, findings_in, notes_of
 from ..exceptions import TiltRiskError
 from . import forecast_pages, prose, sections
 from .answer import answer
-from .contents import Contents
+from .contents import Contents, Decision
 from .methods_section import methods_paragraph
 from .page import Appendix, Picture, Report, Section
+from .workload import with_workload
 
 # Kinds of note that only the analyst needs, and kinds of warning that are said once.
 _TECHNICAL = "option", "fit", "small group"
@@ -30,8 +32,35 @@ _REPEATING = (
 )
 
 
-def lay_out(contents: Contents, title: str) -> tuple[Report, list[Note]]:
-    """Return the page, and its warnings."""
+class Committee(NamedTuple):
+    """What a committee reads of a forecast: the answer, and the sections after it.
+
+    ``behind`` are further sections for the appendix, and ``methods`` further sentences of those.
+    """
+
+    opening: list[str]
+    sections: list[Section]
+    behind: Sequence[Section] = ()
+    methods: Sequence[str] = ()
+
+
+Pages = Callable[[Contents, Decision], Committee]
+
+
+def pages_on_adoption(contents: Contents, decision: Decision) -> Committee:
+    """Return the pages on whether to adopt the model."""
+    beside_table = [*prose.limits_in_words(contents), *prose.rivals_of_report(contents)]
+    body = [
+        *forecast_pages.curves(contents, decision),
+        forecast_pages.expectations(contents, decision, beside_table),
+        *forecast_pages.groups_section(contents, decision),
+        forecast_pages.evidence_section(contents, decision, prose.backtest_in_words(contents)),
+    ]
+    return Committee(answer(contents, decision), [with_workload(body[0], contents), *body[1:]])
+
+
+def lay_out(contents: Contents, title: str, pages: Pages) -> tuple[Report, list[Note]]:
+    """Return the page, and its warnings. With a forecast, ``pages`` gives the committee's part."""
     made, failures = contents.decision, Notes(quiet=True)
     details = _details(contents, failures)
     answer_notes = _forecast_notes(contents)
@@ -42,36 +71,36 @@ def lay_out(contents: Contents, title: str) -> tuple[Report, list[Note]]:
     beside = [note for note in notes if made is None or note in answer_notes]
     behind = [note for note in notes if note not in beside]
     leading, later = (in_words(contents, _warnings(part)) for part in (beside, behind))
-
-    methods, advice = methods_paragraph(contents), _advice(contents, beside + behind)
-    if contents.shift is not None and contents.shift.advice:
-        advice.append(contents.shift.text)
-    if made is not None:
-        advice += [note.text for note in made.omitted]
-        advice += [
-            n.text
-            for n in (notes_of(made.groups) if made.groups else ())
-            if n.kind in forecast_pages.ON_GROUPS
-        ]
+    committee = None if made is None else pages(contents, made)
+    methods = methods_paragraph(contents, committee.methods if committee else ())
+    advice = [*_advice(contents, beside + behind), *_further_advice(contents)]
     details.append(Section("Methods", [methods]))
     details.append(
         sections.for_analyst(findings_in(contents.table), contents.options.interval, advice)
     )
-    if made is None:
+    if committee is None:
         report = Report(title, prose.findings_of_report(contents), leading, methods, details)
     else:
-        beside_table = [*prose.limits_in_words(contents), *prose.rivals_of_report(contents)]
-        body = [
-            *forecast_pages.curves(contents, made),
-            forecast_pages.expectations(contents, made, beside_table),
-            *forecast_pages.groups_section(contents, made),
-            forecast_pages.evidence_section(contents, made, prose.backtest_in_words(contents)),
-        ]
-        opening = answer(contents, made)
-        report = Report(
-            title, opening, leading, methods, body, Appendix(_basis(contents), later, details)
-        )
+        appendix = Appendix(_basis(contents), later, [*committee.behind, *details])
+        report = Report(title, committee.opening, leading, methods, committee.sections, appendix)
     return report, _warnings(beside + behind)
+
+
+def _further_advice(contents: Contents) -> Iterator[str]:
+    """Yield what the analyst must know beyond the notes of the page's tables."""
+    made = contents.decision
+    if contents.shift is not None and contents.shift.advice:
+        yield contents.shift.text
+    if made is None:
+        return
+    yield from (note.text for note in made.omitted)
+    of_groups = notes_of(made.groups) if made.groups else ()
+    yield from (note.text for note in of_groups if note.kind in forecast_pages.ON_GROUPS)
+    if evidence_of(made.old.forecast.eta).pools_outcomes():
+        yield (
+            "The pilot's outcomes count alike, however old they are. To follow the model through "
+            "time, use TiltRisk.from_prediction(...).monitor()."
+        )
 
 
 def _basis(contents: Contents) -> str:
@@ -99,9 +128,12 @@ def _details(contents: Contents, failures: Notes) -> list[Section]:
     drawn = [curves[name] for name in contents.main if name in curves]
     notes = Notes([*_table_notes(contents), *_forecast_notes(contents)])
     remarks = [n for n in notes if not n.is_warning and n.kind not in _TECHNICAL]
+    performance = sections.performance(
+        table, interval, in_words(contents, remarks), contents.is_joint
+    )
     details = [
         sections.samples(contents.first, contents.data.records, contents.table_one),
-        sections.performance(table, interval, in_words(contents, remarks), contents.is_joint),
+        performance if contents.decision else with_workload(performance, contents),
         sections.sensitivity(drawn, contents.options.limits, interval),
         *_curves(contents, failures),
         *_further(contents, failures),

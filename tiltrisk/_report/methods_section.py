@@ -1,7 +1,7 @@
 """A report's methods: what was done, as a paper would say it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -36,8 +36,8 @@ _TILTED = {
 }
 
 
-def methods_paragraph(contents: Contents) -> str:
-    """Describe the analysis as the methods section of a paper would."""
+def methods_paragraph(contents: Contents, further: Sequence[str]) -> str:
+    """Describe the analysis as a paper would. ``further`` sentences follow the forecast's."""
     study, first = contents.data.study, contents.first
     sentences = [
         _aim(contents),
@@ -46,6 +46,7 @@ def methods_paragraph(contents: Contents) -> str:
         *_estimator(first, study),
         *_tilt(first),
         *_forecast(contents),
+        *further,
         *_values_of_eta(first, "In the appendix we" if contents.forecast else "We"),
         *([_JOINT] if contents.is_joint else []),
         contents.origin,
@@ -316,7 +317,7 @@ def _forecast(contents: Contents) -> Iterator[str]:
             "We recalibrated the intercept and slope of the prediction to the forecast's risks, "
             "and forecast the new risks' performance from the same distribution."
         )
-    if decision.people_needed is not None:
+    if decision.people_needed is not None and not evidence_of(eta).monitored():
         aim = "an interval for O/E of 20% either way"
         if contents.options.threshold is not None:
             aim = "80% power to show a gain or loss in net benefit of the forecast's median size"

@@ -12,7 +12,14 @@ _LEVEL_KNOWN = 0.1  # the share within which a pilot gives O/E, when a prevalenc
 
 
 def next_step(contents: Contents, decision: Decision) -> str:
-    """Say what to do next, if anything."""
+    """Say what to do next, if anything. A model that has had its pilot must then be monitored."""
+    step = _next_evidence(contents, decision)
+    if decision.is_hopeless or not evidence_of(decision.old.forecast.eta).pools_outcomes():
+        return step
+    return f"{step} Then monitor it." if step else "Next, monitor it."
+
+
+def _next_evidence(contents: Contents, decision: Decision) -> str:
     advised = decision.advised
     if advised.helps is None:
         return _to_learn_the_level(contents, decision)
@@ -22,7 +29,7 @@ def next_step(contents: Contents, decision: Decision) -> str:
         return "Check the threshold, and the model's inputs."
     is_settled = advised.certainty >= SURE
     if is_settled and evidence_of(advised.forecast.eta).n_outcomes():
-        return "More outcomes are unlikely to change this answer."
+        return ""
     aim = "confirm this" if is_settled else "settle the doubt"
     cheaper = _cheaper(contents, advised)
     if cheaper:

@@ -1,4 +1,4 @@
-"""Eight real data sets and one simulated one, each with a source and a target.
+"""Nine real data sets and one simulated one. All but `load_aids` have a source and a target.
 
 ``s`` is 1 in the source and 0 in the target. The outcome is blank in the target, and the column
 whose name ends in ``_true`` holds it for both samples, so that an estimate can be held against
@@ -13,6 +13,7 @@ from ._cass import CASS_FORMULA, simulate_cass
 
 __all__ = [
     "CASS_FORMULA",
+    "load_aids",
     "load_breast",
     "load_mgus",
     "load_nhanes",
@@ -192,3 +193,24 @@ def load_stays() -> pd.DataFrame:
     Licence: GPL, version 2.
     """
     return _load("stays")
+
+
+def load_aids() -> pd.DataFrame:
+    """Load Australian AIDS diagnoses from 1987 to mid-1991, for monitoring a model through time.
+
+    Zidovudine came into use in mid-1987. The source has jittered the data slightly.
+
+    Returns
+    -------
+    DataFrame
+        ``diagnosed`` (a date), ``age``, ``blood`` (infected by blood), ``nsw`` (New South Wales),
+        ``days`` to death or to the end of follow-up, ``dead``, and ``risk``: a weak logistic model
+        of death within a year, fitted to earlier diagnoses that are not in the data.
+
+    Notes
+    -----
+    Credit: P. J. Solomon and the Australian National Centre in HIV Epidemiology and Clinical
+    Research. From ``Aids2`` in the R package MASS. Licence: GPL, version 2 or 3.
+    """
+    data = _load("aids")
+    return data.assign(diagnosed=pd.to_datetime(data["diagnosed"]))

@@ -1,0 +1,1 @@
+"""Following a deployed model through time. None of this is in the paper."""
