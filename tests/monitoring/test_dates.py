@@ -73,7 +73,11 @@ def with_one(times, value):
         (DATES.dt.strftime("%d/%m/%Y"), "month", "swapped.*pd.to_datetime"),
         (with_one(DATES.dt.strftime("%Y-%m-%d"), "2024-02-30"), "month", "'2024-02-30'"),
         (DATES.dt.strftime("%Y-%m"), "week", "cannot be read"),
-        (DATES - DATES.min(), "week", "cannot be read"),
+        (DATES - DATES.min(), "week", "cannot be read.*pd.Timedelta"),
+        (DATES.dt.to_period("Q").astype(str), None, "pd.PeriodIndex"),
+        (DATES.dt.strftime("%Y%m%d"), "month", "format='%Y%m%d'"),
+        (DATES.mask(DATA.index < 200, pd.Timestamp("1970-01-01")), "year", "200 rows"),
+        (DATES.mask(DATA.index < 200, pd.Timestamp("1990-01-01")), "year", "200 rows"),
         (
             with_one(DATES.dt.date, datetime.date(1900, 1, 1)),
             "year",

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,8 @@ _ISO = re.compile(r"(\d{4}-\d\d)(?:(-\d\d)(?:[T ]\d\d:\d\d[\d:.]*(?: ?(?:Z|UTC|[
 _YEARS = 1800, 2200  # between which a whole number reads as a year
 _DAYS_IN_YEAR = 365.25
 _STRAY_SHARE = 0.05  # of the rows, up to which a group of far dates is taken as a mistake
-_FAR, _VERY_FAR = 10, 50  # years or numbered periods, between a stray date and all the others
+_FAR = 10  # years or numbered periods, between a stray date and all the others
+_VERY_FAR = 30  # years, from which one date is a placeholder however many rows have it, as 1970 is
 
 
 class Periods(NamedTuple):
@@ -85,11 +86,25 @@ def _days(name: str, values: pd.Series, every: Any) -> np.ndarray:
     days = [_day(value, every) for value in distinct]
     if unread := [value for value, day in zip(distinct, days, strict=True) if day is None]:
         raise InputError(
-            f"{name!r} holds {show(unread, 3)}, which cannot be read as a date. Text must be "
-            "written as 2024-01-31, since a day and a month could otherwise be swapped. Convert "
-            f"it with its own format, as in pd.to_datetime(data[{name!r}], format='%d/%m/%Y')."
+            f"{name!r} holds {show(unread, 3)}, which cannot be read as a date. "
+            + _conversion(f"data[{name!r}]", unread[0])
         )
     return np.array(days, dtype="datetime64[D]")[codes]
+
+
+def _conversion(column: str, value: Any) -> str:
+    """Say how to turn a column with the given value into dates or periods."""
+    if isinstance(value, timedelta | np.timedelta64):
+        return f"Give the dates, or number the periods, as in {column} // pd.Timedelta(days=91)."
+    if not isinstance(value, str):
+        return "Give dates, pandas periods or whole numbers."
+    if re.fullmatch(r"\d{4}-?Q[1-4]", value):
+        return f"Convert the quarters with pd.PeriodIndex({column}, freq='Q'), and leave every out."
+    spelling = "%Y%m%d" if re.fullmatch(r"(19|20)\d{6}", value) else "%d/%m/%Y"
+    return (
+        "Text must be written as 2024-01-31, since a day and a month could otherwise be swapped. "
+        f"Convert it with its own format, as in pd.to_datetime({column}, format={spelling!r})."
+    )
 
 
 def _day(value: Any, every: Any) -> date | None:
