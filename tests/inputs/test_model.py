@@ -177,7 +177,7 @@ def test_global_state_is_left_alone(pbc):
 
 
 def test_import_is_light():
-    heavy = "{'matplotlib', 'sklearn', 'statsmodels.api', 'dask', 'polars'}"
+    heavy = "{'matplotlib', 'sklearn', 'statsmodels', 'dask', 'polars'}"
     code = f"import sys, tiltrisk; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import monitor_of, series
 
-from tiltrisk import TiltRisk, datasets
+from tiltrisk import InputError, TiltRisk, datasets
 
 
 def text_of(report):
@@ -53,6 +53,32 @@ def test_the_report_of_real_dates():
     )
     assert "4 quarters, the first of them 1990Q3" in text_of(report)
     assert "e-process" in report.methods and "Kaplan-Meier" in report.methods
+    # The fall came within the first 500 patients, and must not be taken for the starting level.
+    assert re.search("has fallen.*outcomes have changed at the same", report.findings[1])
+
+
+def test_the_methods_say_whether_an_alarm_was_raised():
+    assert "No alarm was raised" in monitor_of(series(6, 400)).report().methods
+    assert "alarm was raised in period 0" in monitor_of(series(6, 400, 1)).report().methods
+
+
+def test_an_advised_recalibration_is_shown_once():
+    assert text_of(monitor_of(series(6, 400, 1)).report()).count("new log odds =") == 1
+
+
+def test_an_edit_of_the_periods_leaves_the_summary_alone():
+    watch = monitor_of(series(6, 400))
+    before = str(watch)
+    watch.periods["n"], watch.periods["pending"] = 0, True
+    assert str(watch) == before
+
+
+def test_an_outcome_that_cannot_be_read_is_not_called_a_pilot():
+    data = series(6, 100)
+    data["y"] = data.y.map({0: "no", 1: "yes"}).mask(data.period == 5, "pending")
+    with pytest.raises(InputError, match="'pending'") as caught:
+        monitor_of(data)
+    assert "pilot" not in str(caught.value)
 
 
 @pytest.mark.parametrize("n_periods", [3, 600])

@@ -93,7 +93,9 @@ def test_the_report_has_the_numbers_of_the_separate_calls(name):
         table = model.validation_table(eta, by=by, cov_type=cov_type)
         assert all(cell in text for cell in cells_of(table))
     assert all(signed(" ".join(filter(None, row))) in text for row in model.table_one().cells()[1])
-    middle = {"continuous": ["Calibration"], "table": CURVES}.get(name, [*CURVES, "Bounds on the AUC"])
+    middle = {"continuous": ["Calibration"], "table": CURVES}.get(
+        name, [*CURVES, "Bounds on the AUC"]
+    )
     assert re.findall("<h2>(.*)</h2>", report.html) == [
         *["Findings", "The two samples", "Validation table", "Sensitivity to η", *middle],
         *["Subgroups by z", *["Overlap"] * (name != "table"), "Methods", "For the analyst"],

@@ -81,7 +81,7 @@ def read_outcome(
     such as 1 and 2 can be taken as they stand.
     """
     values = undeclared(values)
-    if sample == "pilot" and values.nunique() == 1:
+    if sample != "source" and values.nunique() == 1:
         return _read_constant(name, values, event)
     if isinstance(values.dtype, pd.CategoricalDtype):
         return _read_labels(name, values, event, sample)

@@ -43,12 +43,12 @@ def read_survival(
             f"If it marks the censored, write Surv(time, {status.name} == 0); if it marks the "
             f"event, {status.name} == 1.",
         )
-    if sample == "pilot" and (not labels or isinstance(event, int)):
+    if sample != "source" and (not labels or isinstance(event, int)):
         # A small pilot may not have seen the event yet.
         labels = list(dict.fromkeys([*labels, "1" if event is None else fold_class(event)]))
     chosen = _choose_cause(status.name, labels, event)
     happened = (causes == chosen + 1) & (times <= horizon)
-    if sample != "pilot":
+    if sample == "source":
         _require_events_by(horizon, times, times[causes == chosen + 1])
     survival = Survival(times, causes == 0, (causes > 0) & (causes != chosen + 1), horizon)
     label = labels[chosen] if len(labels) > 1 else "1"

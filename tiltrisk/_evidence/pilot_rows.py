@@ -170,7 +170,7 @@ def _read_alone(
 ) -> OutcomeCoding:
     """Read a pilot that has no source to be held against, and say how its labels were taken."""
     try:
-        coding = read_coding(parts, recipe.options, pilot, notes, "pilot")
+        coding = read_coding(parts, recipe.options, pilot, notes, name)
     except InputError as error:
         raise InputError(
             f"The {name} that from_prediction() was given cannot be read. {error}"
@@ -178,8 +178,8 @@ def _read_alone(
     if not coding.binary:
         raise InputError(
             f"The {name}'s {coding.name!r} holds {show(np.unique(coding.values))}, and a risk "
-            f"needs "
-            "an event that happened or did not. Recode it, or give from_prediction() a condition."
+            "needs an event that happened or did not. Recode it, or give from_prediction() a "
+            "condition."
         )
     others = [label for label, is_event in coding.behind.items() if not is_event]
     if len(others) > 1 and coding.survival is None:

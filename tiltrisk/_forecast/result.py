@@ -384,8 +384,7 @@ class Forecast(Result):
         if fraction("alpha", alpha) < self._record.least_alpha:
             Notes().warn(
                 f"A forecast cannot tell tails beyond alpha={self._record.least_alpha:g}, so "
-                f"this range "
-                "is too narrow.",
+                "this range is too narrow.",
                 "Use that, or a larger one.",
             )
         return alpha

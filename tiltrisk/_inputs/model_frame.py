@@ -213,7 +213,7 @@ def outcome_parts(options: Options, scope: Scope) -> list[Expression]:
 def read_coding(
     parts: list[Expression], options: Options, rows: Ints, notes: Notes, sample: str = "source"
 ) -> OutcomeCoding:
-    """Read the outcome, or its time and status, in the given rows. Only a pilot may lack events."""
+    """Read the outcome, or its time and status, in the given rows. Only a source needs events."""
     event, horizon, loss = options.scoring.event, options.scoring.horizon, options.scoring.loss
     response = [column for part in parts for column in part.columns]
     if len(parts) == 2:

@@ -31,11 +31,16 @@ class Change(NamedTuple):
     last_early_period: int
 
     @classmethod
-    def of(cls, path: TiltPath) -> "Change":
-        """Set the first periods that hold 500 rows, or a third of all, against the latest."""
+    def of(cls, path: TiltPath, alarm: int | None) -> "Change":
+        """Set the first periods that hold 500 rows, or a third of all, against the latest.
+
+        The first periods end before any ``alarm``, or they would hold the change that raised it.
+        """
         series = path.series
         period, reached = series.periods.of_rows, np.cumsum(series.sums())
         last = int(np.searchsorted(reached, min(RECENT_ROWS, reached[-1] / 3)))
+        if alarm is not None:
+            last = min(last, max(alarm - 1, 0))
         groups = period <= last, series.latest()
         tilts = path.walk.means[period[groups[0]]].mean(axis=0), path.walk.means[-1]
         terms = [[_terms(path, rows, tilt) for tilt in tilts] for rows in groups]
@@ -66,7 +71,7 @@ class Change(NamedTuple):
 
 
 def _terms(path: TiltPath, rows: Bools, tilt: Floats) -> Floats:
-    """Return each of some rows' term in the measure, whose mean is the measure itself."""
+    """Return the terms of the given rows, whose mean is the measure at the given tilt."""
     log_odds = path.series.log_odds[rows]
     risk = expit(log_odds + tilt[0] + tilt[1] * (log_odds - path.likelihood.cells.centre))
     if path.threshold is None:

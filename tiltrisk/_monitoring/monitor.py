@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
-from statsmodels.iolib.summary import Summary
 
 from .._common.arrays import Floats
 from .._common.checks import finite_number, fraction
 from .._common.notes import Notes, texts
 from .._common.workers import computing
 from .._display.canvas import Axes, Figure
-from .._display.summaries import Printable, level, summary_of
+from .._display.summaries import Printable, Summary, level, summary_of
 from .._display.text_table import TextTable
 from .._estimation.study import Study
 from .._evidence.counting_once import require_new_outcomes
@@ -227,7 +226,7 @@ class Monitor(Printable):
         facts = [
             ("Prediction", model.word("prediction", model.prediction)),
             ("Outcome", f"{outcome} by {model.by_when}" if model.follow_up else outcome),
-            ("Periods", f"{found.span}; {self.periods['n'].sum():,} patients"),
+            ("Periods", f"{found.span}; {len(found.path.series.risk):,} patients"),
             ("Alarm", f"{found.on_alarm} The tolerance is an odds ratio of {found.tolerance:g}."),
             ("Step of eta", f"{self.step:.2g} (standard deviation, between periods)"),
             (
@@ -240,25 +239,27 @@ class Monitor(Printable):
         if found.path.threshold is not None:
             facts.insert(2, ("Threshold", f"{found.path.threshold:g}"))
             legend += " The gain is the net benefit beyond the better of treating all and none."
-        if len(self.periods) > _MOST_PRINTED:
+        if found.path.series.size > _MOST_PRINTED:
             legend += f" These are the last {_MOST_PRINTED} periods; summary_frame() has them all."
         title = "Performance of the prediction over time"
         return summary_of(title, facts, [self._grid(alpha)], [legend, *self._notes])
 
     def _grid(self, alpha: float) -> TextTable:
-        frame, periods = self.summary_frame(alpha), self._found.path.series.periods
+        frame, series = self.summary_frame(alpha), self._found.path.series
+        periods = series.periods
         header = [periods.noun, "n"]
-        rows = [[periods.name(at).split()[-1], f"{n:,}"] for at, n in self.periods["n"].items()]
+        rows = [
+            [periods.name(at).split()[-1], f"{n:,.0f}"]
+            for at, n in zip(periods.index, series.sums(), strict=True)
+        ]
         for measure, own in frame.groupby("measure", sort=False):
             if measure not in _MEASURES:
                 continue
             header += [f"{_MEASURES[measure]} seen", "estimate"]
-            spec, numbers = (
-                ".2f" if measure == "observed_expected" else ".3f",
-                own.to_numpy()[:, 2:],
-            )
+            spec = ".2f" if measure == "observed_expected" else ".3f"
+            numbers = own[["observed", "estimate", "lower", "upper"]].to_numpy()
             for row, is_pending, (seen, *ends) in zip(
-                rows, self.periods["pending"], numbers, strict=True
+                rows, series.is_pending, numbers, strict=True
             ):
                 row.append("pending" if is_pending else "" if np.isnan(seen) else f"{seen:{spec}}")
                 row.append(

@@ -73,7 +73,7 @@ class Followed:
 
     def pages(self, contents: Contents, decision: Decision) -> Committee:
         """Return the committee's part of a report on the next period."""
-        change, old = Change.of(self.path), decision.old
+        change, old = Change.of(self.path, self.alarm), decision.old
         days = self.path.series.periods.dates
         dates = f" ({days[0]} to {days[1]})" if days else ""
         opening = [
@@ -94,10 +94,12 @@ class Followed:
             title=f"What to expect in {self.next_period}",
             notes=[recent, *expected.notes],
         )
+        unshown = decision
         if decision.recalibration is not None and decision.choice is Choice.RECALIBRATE:
             remarks = [note for note in caution if note.kind != "treatment"]
             expected.tables.append(forecast_pages.recalibrated(decision.recalibration, remarks))
-        evidence = forecast_pages.evidence_section(contents, decision, [])
+            unshown = replace(decision, recalibration=None)  # the appendix need not repeat it
+        evidence = forecast_pages.evidence_section(contents, unshown, [])
         behind = [*forecast_pages.curves(contents, decision), evidence]
         return Committee(
             opening,
@@ -123,24 +125,23 @@ class Followed:
         ]
         parts = [part if part[0] in "0−" else f"+{part}" for part in parts]
         measure = "number with the outcome" if self.path.threshold is None else "gain"
+        before, now = map(risk_in_percent, change.risks)
         text = (
-            f"The patients' mean predicted risk was {risk_in_percent(change.risks[0])} up to "
-            f"{early}, "
-            f"and is {risk_in_percent(change.risks[1])} now. The change in the patients has moved "
+            f"The patients' mean predicted risk was {before} up to {early}, and is {now} now. "
+            "The change in the patients has moved "
             f"the {measure} by {parts[0]} per {size:,}, and the change in outcomes at the same "
             f"predicted risk (the tilt) by {parts[1]}. The alarm watches only the level of that "
             f"tilt. {self.pending}"
         )
-        return Section("Over time", pictures=[picture], notes=[text.strip()])
+        return Section("Over time", pictures=[replace(picture, is_main=True)], notes=[text.strip()])
 
     @property
     def _method(self) -> str:
         return (
             "The alarm was an e-process for whether the odds ratio of the outcome, truth against "
-            f"prediction, had left the range from 1/{self.tolerance:g} to {self.tolerance:g}. It "
-            f"was "
-            f"raised at an e-value of {ALARM_LEVEL:g}, which bounds the chance of ever raising a "
-            "false alarm at 5%."
+            f"prediction, had left the range from 1/{self.tolerance:g} to {self.tolerance:g}. Its "
+            f"limit was an e-value of {ALARM_LEVEL:g}, which bounds the chance of ever raising a "
+            f"false alarm at 5%. {self.on_alarm}"
         )
 
 
@@ -155,7 +156,7 @@ def _advice(contents: Contents, decision: Decision, period: str) -> str:
     fault = f" Its risks are probably {old.miscalibration}." if old.miscalibration else ""
     lead = f"Keep using {subject} in {period}.{fault}"
     if decision.choice is Choice.RECALIBRATE:
-        lead = f"Recalibrate {subject} for {period}.{fault}"
+        lead = f"Recalibrate before using {subject} in {period}.{fault}"
     if threshold is None or advised.helps is None:
         ratio = rounded(*old.frame.loc["observed_expected"])
         return (

@@ -20,10 +20,11 @@ _DPI = 130
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure as a PNG in base 64, with its caption."""
+    """A figure as a PNG in base 64, with its caption. A main figure is printed larger."""
 
     data: str
     caption: str
+    is_main: bool = False
 
     @classmethod
     def draw(
