@@ -46,7 +46,7 @@ def count(number: int, noun: str) -> str:
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """Return a sentence that offers the nearest known word, or nothing."""
+    """Return a sentence that offers the nearest known word, or an empty string."""
     by_folded = {name.strip().casefold(): name for name in known}
     nearest = difflib.get_close_matches(str(word)[:200].strip().casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""

@@ -9,7 +9,7 @@ _Value = TypeVar("_Value")
 
 
 class Lazy(Sequence[_Value]):
-    """Values that are made when asked for. It keeps the first and the latest, and pickles whole."""
+    """A sequence of values made on demand. Only the first and the latest are cached."""
 
     def __init__(self, make: Callable[[int], _Value], size: int) -> None:
         self._make, self._size, self._kept = make, size, {0: make(0)}
@@ -33,7 +33,7 @@ class Lazy(Sequence[_Value]):
 
 
 def mapped(make: Callable[..., _Value], *arguments: Sequence[Any]) -> Sequence[_Value]:
-    """Map a function over some sequences: on demand if one of them is lazy, and else at once."""
+    """Map a function over sequences: on demand if any sequence is lazy, and else at once."""
     if any(isinstance(each, Lazy) for each in arguments):
         return Lazy(lambda k: make(*(each[k] for each in arguments)), len(arguments[0]))
     return list(map(make, *arguments))

@@ -78,7 +78,7 @@ class Notes(list[Note]):
         self.keep(Note(sentence, advice, kind, is_warning, suggests_auto=not self.is_auto))
 
     def keep(self, *notes: Note) -> None:
-        """Keep some notes, and raise the warnings that are new to this call at the user's line."""
+        """Keep the given notes, and raise each warning new to this call at the user's line."""
         raised = _raised.get() or set()
         for note in (note for note in notes if note not in self):
             self.append(note)

@@ -15,7 +15,7 @@ MINUS = "−"
 
 
 class Coded(NamedTuple):
-    """A thing that an analyst knows by a name in code, and a reader by plain words."""
+    """A name with two spellings: code for the analyst, and plain words for a report's reader."""
 
     code: str
     words: str

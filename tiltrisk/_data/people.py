@@ -64,7 +64,7 @@ def _hash_numbers(whole_numbers: np.ndarray) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class People:
-    """The marks by which some rows can be recognised later.
+    """The ids, labels, predictions and outcomes by which a pilot's rows are recognised later.
 
     ``ids`` are the hashes of a declared id, or of a named and unique index. ``labels`` are those
     of any unique index.
@@ -121,7 +121,7 @@ def _matching(earlier: Ints, later: Ints, basis: Basis) -> Shared:
 
 
 def _by_ids(earlier: People, later: People, has_same_prediction: bool) -> Shared | None:
-    """Match the ids, if both sets have some."""
+    """Match two sets of people by id, or return None if either set has no ids."""
     if earlier.ids is None or later.ids is None or not (earlier.ids.any() and later.ids.any()):
         return None
     found = _matching(earlier.ids, later.ids, Basis.IDS)
@@ -174,7 +174,7 @@ def _by_index(earlier: People, later: People) -> Shared | None:
 
 
 def _log_chance_of_agreeing(values: Floats, among: Floats) -> float:
-    """Return the log of the chance that random draws from ``among`` would repeat some values."""
+    """Return the log probability that random draws from ``among`` would reproduce ``values``."""
     shares = pd.Series(among).value_counts(normalize=True)
     return float(np.log(shares.reindex(values).to_numpy()).sum())
 

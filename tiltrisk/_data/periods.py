@@ -48,7 +48,7 @@ class Periods(NamedTuple):
 
 
 def read_periods(column: Column, every: Any, rows: Ints, labels: pd.Index) -> Periods:
-    """Read the periods of some rows that all have a time. ``labels`` are their index labels."""
+    """Read the periods of the given rows, which all have a time and the index ``labels``."""
     values = column.stored.iloc[rows]
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = pd.Series(levels_of(values).tolist()).take(

@@ -193,7 +193,7 @@ class Table:
         return table
 
     def filled(self, donors: dict[str, Ints]) -> "Table":
-        """Return the table in which each row of some columns has the value of its donor row."""
+        """Return a copy of the table in which each missing value is taken from its donor row."""
         data, own = self._data, {}
         for name, rows in donors.items():
             place, series = self._places[name][0], self.series(name)

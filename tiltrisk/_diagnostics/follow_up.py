@@ -26,7 +26,7 @@ _FAR = 4.0  # standard errors
 def describe_follow_up(
     outcome: Outcome, censoring_model: str | None, members: Bools | None = None
 ) -> FollowUpFacts | None:
-    """Count how the follow-up of the source, or of some of it, ended."""
+    """Count how follow-up ended, in the source or in a subgroup of the source."""
     if isinstance(outcome, UnobservedOutcome) and outcome.horizon is not None:
         return FollowUpFacts(outcome.horizon, 0, 0, None, None)
     if not isinstance(outcome, CensoredOutcome):

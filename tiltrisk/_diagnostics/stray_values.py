@@ -17,7 +17,7 @@ _FEW = 0.05  # of the rows. More than that is a matter of units, and not of sing
 
 
 def _where(strays: Bools, index: pd.Index) -> Coded:
-    """Count some rows. The analyst also gets their index, which no report should hold."""
+    """Count the given rows in words. Only the analyst's wording names their index labels."""
     rows = count(int(strays.sum()), "row")
     return Coded(f"{rows} (index {show(index[strays])})", rows)
 

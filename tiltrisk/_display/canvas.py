@@ -89,7 +89,7 @@ def round_ticks(low: float, high: float, steps: list[float] | None = None) -> Fl
 
 
 def panels_for(given: Any, count: int, size: tuple[float, float]) -> list[Axes]:
-    """Return the user's axes, or panels of some size, three in a row, in a figure or a new one."""
+    """Return the user's axes, or new panels of the given size, three in a row."""
     if given is None:
         from matplotlib import pyplot
 

@@ -162,7 +162,7 @@ class WorkingModels(Forgetful):
         return OutcomeOdds(self.study, self.outcome_weights, self.untilted_odds, self.offset)
 
     def standing(self, first: int, stop: int) -> StandingRows:
-        """Return a run of rows that stand for themselves, with what has been computed of them."""
+        """Return a run of the rows that count without a weight w, with its cached values."""
         if (first, stop) not in self._standing:
             self._standing[first, stop] = StandingRows(
                 slice(first, stop), self.outcome_weights, self.weights

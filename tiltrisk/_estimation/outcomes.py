@@ -267,7 +267,7 @@ class CensoredOutcome(BinaryOutcome):
 
 @dataclass(frozen=True, eq=False)
 class UnobservedOutcome(BinaryOutcome):
-    """An event that nobody has been seen to have, since there is no source. It has no values.
+    """The binary outcome of a model without a source, for which no values were observed.
 
     ``predicted`` is the mean prediction, and ``horizon`` any time by which that is the risk.
     """

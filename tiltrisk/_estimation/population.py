@@ -123,7 +123,7 @@ class Population(ABC):
 
     @cached
     def standing(self) -> StandingRows:
-        """The rows that stand for themselves."""
+        """The rows whose masses count directly, without a weight w; see `StandingRows`."""
         first = 0 if self.estimator.includes_source else self.study.n_source
         return self.models.standing(
             first, self.study.n_rows if self.estimator.regression else self.study.n_source

@@ -12,7 +12,7 @@ _Value = TypeVar("_Value")
 
 
 class StandingRows:
-    """The rows that stand for themselves: the target's where b is used, and a cohort's source.
+    """The rows that count without a weight w: the target's through b, and a cohort's source.
 
     A tilt moves such a row's mass between cases and non-cases, and leaves their sum alone. So what
     depends on that sum is computed once for all values of eta. ``plain_weights`` lack any censoring

@@ -78,7 +78,7 @@ class Study(Forgetful):
     places: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
 
     def among(self, rows: Ints, name: str, outcome: Outcome | None = None) -> "Study":
-        """Return some rows as an ordinary study: a sample with outcomes and with no partner.
+        """Return the given rows as a study of one sample, with outcomes and without a target.
 
         This is how a site, the other sites and a pilot are taken. They keep their weights and
         clusters (`Sampling.among`), and get censoring weights of their own (`Outcome.among`).

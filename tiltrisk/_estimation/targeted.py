@@ -56,7 +56,7 @@ class TargetedPopulation(BinaryPopulation):
         return equations.targeted_probability(self._tilted_log_odds(rows), phi, self.epsilon)
 
     def correction(self, combination: Combination, rows: slice) -> tuple[Floats, Slopes]:
-        """Return what some source rows add through epsilon, and its slopes.
+        """Return the given source rows' terms through epsilon, and the derivatives of those terms.
 
         The term is the augmented correction, with the gain replaced by its projection on phi. With
         a learner the gain stays as it is, which gives the influence function.

@@ -38,7 +38,7 @@ def counted_once(
     data: DataSet,
     notes: Notes,
 ) -> tuple[Before, Study | None]:
-    """Return the prior and the pilot, with whatever they share left in only one of them."""
+    """Return the prior and the pilot, with any shared evidence removed from one of the two."""
     evidence = None if prior is None else evidence_of(prior)
     if evidence is not None and pilot is not None:
         _refuse_shared(evidence.monitored(), pilot, data, notes)
@@ -75,7 +75,7 @@ def require_new_outcomes(
 def _refuse_shared(
     terms: Sequence[TermRecord], outcomes: Study, data: DataSet, notes: Notes
 ) -> None:
-    """Refuse outcomes that some terms hold. A walk cannot be taken apart as a pilot can."""
+    """Refuse outcomes that the given terms hold, since a walk cannot drop them as a pilot can."""
     if not any(term.n_outcomes() for term in terms):
         return
     heard = Notes(quiet=True)
@@ -98,7 +98,7 @@ def _say_dropped(what: str, noun: str, notes: Notes) -> None:
 
 
 def _with_only(evidence: Learned, terms: tuple[TermRecord, ...]) -> EtaDistribution | None:
-    """Return what would have been learned from only some of the terms."""
+    """Return the distribution that the given terms alone would have produced."""
     if not terms:
         return evidence.start
     start = NormalTilt.vague() if evidence.start is None else as_normal(evidence.start)

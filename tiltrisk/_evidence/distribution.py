@@ -97,7 +97,7 @@ class Evidence:
         return replace(self, reference=reference)
 
     def applied_to(self, model: Model, method: Method, notes: Notes) -> Applied:
-        """Return a model's data sets, with whatever else the evidence says of them."""
+        """Return a model's data sets, with the outcome models that the evidence implies."""
         return Applied(mapped(with_prior_of_groups, sets_of(model)))
 
     def in_brief(self) -> str:

@@ -52,7 +52,7 @@ class InformedModel(Specification):
         return offset if self.per_slope is None else offset + slope * self.per_slope
 
     def error_root(self, dependence: Dependence) -> Floats:
-        """Return a root of the covariance that the coefficients' error adds to some estimates."""
+        """Return a root of the covariance that the coefficients' error adds to the estimates."""
         return super().error_root(dependence) if self.error is None else self.error.root(dependence)
 
     @property

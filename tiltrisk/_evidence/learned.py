@@ -48,7 +48,7 @@ class Learned(Evidence):
 
     @property
     def terms(self) -> tuple[TermRecord, ...]:
-        """All that has been learned."""
+        """The record of each pilot and prevalence behind the distribution, earliest first."""
         return (*self.earlier, *self.latest)
 
     def recentred(self, reference: Reference, distance: float) -> "Learned":

@@ -19,7 +19,7 @@ from .term_record import TermRecord
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PastPeriods(Evidence):
-    """The ``outcomes`` of some periods, through which the tilt has walked from its ``prior``.
+    """The evidence of a monitor: the ``outcomes`` through which the tilt walked from its ``prior``.
 
     ``periods`` names them for a reader, and ``step`` is the learned size of a step. ``caution`` is
     what must be said if a recalibration would lower the risks.

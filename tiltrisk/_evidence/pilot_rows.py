@@ -70,7 +70,7 @@ def read_pilot(data: DataSet, recipe: Recipe, notes: Notes) -> Study:
 def read_own_outcomes(
     data: DataSet, recipe: Recipe, name: str, notes: Notes
 ) -> tuple[Ints, Outcome]:
-    """Return the places of the rows that have an outcome, in a model without a source, and theirs.
+    """Return the places of the rows with an outcome, and those outcomes, without a source.
 
     ``name`` is what messages call those rows.
     """
@@ -90,7 +90,7 @@ def read_own_outcomes(
 
 
 def review_pilot_rows(data: DataSet, pilot: Study, notes: Notes) -> None:
-    """Check some rows' follow-up, and that their outcomes are coded as the prediction expects."""
+    """Check a pilot's follow-up, and that its outcomes are coded as the prediction expects."""
     study, records = data
     covariates = [records.table.column(name) for name in records.covariates]
     review_follow_up(pilot, covariates, records.rows[pilot.places], notes)
@@ -193,7 +193,7 @@ def _read_alone(
 
 
 def _outcome_in(coding: OutcomeCoding, rows: Ints, weights: np.ndarray) -> Outcome:
-    """Return the outcome in some of the rows that were read, with Kaplan-Meier weights."""
+    """Return the outcome in the given rows, with their own Kaplan-Meier weights."""
     places, survival = np.searchsorted(coding.rows, rows), coding.survival
     values = coding.values[places]
     if survival is None:

@@ -47,7 +47,7 @@ class Observation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class KnownPrevalence:
-    """A share or some counts, as the prevalence in these patients. ``variance`` has no drift."""
+    """A known prevalence, standardised to the target. ``variance`` leaves out the drift."""
 
     share: float
     variance: float

@@ -24,7 +24,7 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """A prediction in some patients. ``centre`` is m, the mean of its logit, and ``sd`` its spread.
+    """A prediction in one target. ``centre`` is the mean m of logit h, and ``sd`` is its spread.
 
     ``order`` and ``outcomes`` tell those patients from others: by the rises and falls of the
     prediction from row to row, which a recalibration keeps, and by any pilot's outcomes.
@@ -41,7 +41,7 @@ class Reference:
 
     @classmethod
     def of(cls, data: DataSet) -> "Reference | None":
-        """Return a model's own, or None if its target has no logits of a risk."""
+        """Return a model's reference, or None if the target's predictions have no logit."""
         study, records = data
         if not study.has_log_odds or study.n_rows == study.n_source:
             return None
@@ -69,7 +69,7 @@ class Reference:
         return self.size == other.size and (same_order or same_outcomes)
 
     def is_other_horizon_of(self, other: "Reference") -> bool:
-        """Say whether both rank the same patients alike, each by a horizon of its own."""
+        """Say whether two predictions rank the same patients alike, at different horizons."""
         differ = None not in (self.horizon, other.horizon) and self.horizon != other.horizon
         return differ and self._has_patients_of(other) and self.order == other.order
 

@@ -88,7 +88,7 @@ def _names(cells: list[Any], places: np.ndarray) -> list[str]:
 
 
 class _Row(NamedTuple):
-    """One study's cells, with what is needed to name one of them."""
+    """One study's cells, with the headers and the label by which an error names a cell."""
 
     name: str
     row: int

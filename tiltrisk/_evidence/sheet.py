@@ -114,7 +114,7 @@ class Sheet:
 
     @classmethod
     def read(cls, table: Any, what: str, most: int, each_row: str) -> "Sheet":
-        """Read a frame or some mappings. ``each_row`` says what one of its ``most`` rows is for."""
+        """Read a frame or mappings, of up to ``most`` rows that each describe ``each_row``."""
         frame = _as_frame(table, what)
         if len(frame) > most:  # too many to look through, unless they are blank
             n_rows = int(frame.notna().any(axis=1).sum())

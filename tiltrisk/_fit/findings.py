@@ -318,21 +318,21 @@ class Findings:
         return self.origin
 
     def whole_limits(self, alpha: float, method: str, simultaneous: bool = False) -> Floats:
-        """Return `limits`, for a use that needs every one of them."""
+        """Return the confidence limits, or raise an error if any limit does not exist."""
         limits = self.limits(alpha, method, simultaneous)
         for remark in self.without_interval(limits):
             raise InputError(remark.text)
         return limits
 
     def warned_limits(self, alpha: float, method: str, simultaneous: bool = False) -> Floats:
-        """Return `limits`, with a warning if some do not exist."""
+        """Return the confidence limits, with a warning if any limit does not exist."""
         limits = self.limits(alpha, method, simultaneous)
         Notes().keep(*(replace(note, is_warning=True) for note in self.without_interval(limits)))
         return limits
 
 
 class Result(Printable):
-    """A result that rests on some findings. Other analyses read it with the two functions below."""
+    """A result that holds `Findings`, which other analyses read through `findings_in`."""
 
     def __init__(self, findings: Iterable[Findings], notes: Iterable[Note]) -> None:
         self._every, self._notes = list(findings), tuple(notes)

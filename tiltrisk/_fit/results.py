@@ -84,7 +84,7 @@ class TiltRiskResults(Printable, Curves):
 
     @property
     def nobs(self) -> int:
-        """int: the number of analysed rows in both samples, or in a subgroup's results its own."""
+        """int: the number of analysed rows in both samples, or in the subgroup of these results."""
         return self._findings.model.n_rows
 
     @property

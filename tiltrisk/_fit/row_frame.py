@@ -50,7 +50,7 @@ def _frame_of(opened: Opened) -> pd.DataFrame:
 def _in_blocks(
     analysis: Analysis, values: Callable[[slice], Floats], blocks: list[slice]
 ) -> Floats:
-    """Gather the values of some blocks of rows into a column, which is NaN in the other rows."""
+    """Gather the values of the given blocks of rows into a column, which is NaN elsewhere."""
     column = np.full(analysis.study.n_rows, np.nan)
     for rows in blocks:
         column[rows] = values(rows)

@@ -136,7 +136,7 @@ def _keyed_by_tuples(grouping: Grouping) -> Grouping:
 
 
 def _crossed(first: Grouping, second: Grouping, most: int) -> Grouping:
-    """Return the combinations of two groupings that some row has."""
+    """Return the combinations of two groupings that occur in the data."""
     if set(first.names) & set(second.names):
         raise InputError(f"by names {show(second.names)} twice. Give each column once.")
     sets, levels = list(zip(first.members, second.members, strict=True)), {}
@@ -270,7 +270,7 @@ def _review_grouping(study: Study, grouping: Grouping, notes: Notes) -> None:
 def _as_target(
     self: Model, members: Bools, group: str, names: list[str], request: Request, notes: Notes
 ) -> list[Findings]:
-    """Fit some of the target's rows against the whole source. Their notes name the group."""
+    """Fit one group of the target's rows against the whole source, with notes that name it."""
     study, records = sets_of(self)[0]
     target = np.isin(np.arange(records.table.n_rows), records.rows[members])
     try:

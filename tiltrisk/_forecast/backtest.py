@@ -103,7 +103,7 @@ def backtest(
 def make_backtest(
     model: Model, column: Any, given: EtaDistribution | None, names: list[str], request: Request
 ) -> Backtest:
-    """Forecast some measures in each site, from any given distribution or else from the others."""
+    """Forecast the measures in each site, from a given distribution or from the other sites."""
     study, notes, threshold = study_of(model), Notes(), request.threshold
     sites = read_sites(column, sets_of(model), caller_names(), notes)
     _check(model, sites, given, names, request, notes)

@@ -90,7 +90,7 @@ class Bands(Forgetful):
         return self._forecast([*_deciding(self._default_thresholds()), *in_groups])
 
     def _default_thresholds(self) -> Floats:
-        """Return round thresholds that cover nearly all the predictions, and the forecast's own."""
+        """Return round thresholds that cover nearly all the predictions, and the chosen one."""
         values, shares = self._predictions
         top = float(np.clip(values[np.argmax(np.cumsum(shares) >= 0.99)], 1e-4, 0.8))
         steps = 10.0 ** np.floor(np.log10(top / _MOST_THRESHOLDS)) * np.array([1, 2, 2.5, 5, 10])
@@ -160,7 +160,7 @@ class Bands(Forgetful):
 
 
 class _StoredFrame(NamedTuple):
-    """A curve's frame. Its ``thresholds`` are its index, if it has any."""
+    """The saved frame of a curve. The index of a decision curve is its ``thresholds``."""
 
     columns: tuple[str, ...]
     values: Floats

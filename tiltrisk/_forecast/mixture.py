@@ -97,7 +97,7 @@ class Mixture(Distribution):
 
     @property
     def parts(self) -> tuple["Mixture", ...]:
-        """The mixtures that make up the forecast, which here is only one."""
+        """The mixtures that make up the forecast: for a plain measure, this mixture alone."""
         return (self,)
 
     @cached

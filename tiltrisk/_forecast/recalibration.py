@@ -128,7 +128,7 @@ class _Origin(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """The levels of a prediction that has few: any name of its points, theirs, and their risks."""
+    """The levels of a points score: the name of its column, and each level's points and risk."""
 
     name: str | None
     points: list[str]
@@ -382,7 +382,7 @@ class Recalibration(Printable):
             return make_forecast(origin.model, origin.eta, request, measures, n, by, prepare)
 
     def summary_frame(self) -> pd.DataFrame:
-        """Return the summary's table: some usual risks, or each risk of a points score.
+        """Return the old and new risks, at usual values or at each level of a points score.
 
         Returns
         -------
@@ -395,7 +395,7 @@ class Recalibration(Printable):
         return pd.DataFrame(points | {"old_risk": old, "new_risk": self(old)})
 
     def summary(self) -> Summary:
-        """Give the equation, and what it makes of some risks, or of a points score's whole table.
+        """Give the new equation, and tabulate the old risks beside the new ones.
 
         Returns
         -------

@@ -63,7 +63,7 @@ class ForecastRecord:
     def of(
         cls, fits: TiltedFits, mixtures: dict[str, Distribution], n: float | None = None
     ) -> ForecastRecord:
-        """Return the record of some fits' mixtures, with the notes that a forecast needs."""
+        """Return the record of the fits' mixtures, with the notes that a forecast needs."""
         tilted = fits.tilted
         shown = {
             name: fits.findings[name].without_rows() for name in tilted.names if name in mixtures

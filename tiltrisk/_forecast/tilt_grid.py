@@ -40,7 +40,7 @@ class TiltGrid:
         self._along: dict[tuple[int, tuple[float, ...]], Floats] = {}
 
     def along(self, axis: int, nodes: tuple[float, ...]) -> Floats:
-        """Return each point's weights for some nodes on one axis. Beyond them a value stays."""
+        """Return each point's interpolation weights on one axis, constant beyond the last node."""
         if (axis, nodes) not in self._along:
             within = np.clip(self.points[axis], nodes[0], nodes[-1])
             self._along[axis, nodes] = spline_weights(np.array(nodes), within)

@@ -101,7 +101,7 @@ class TiltedSets:
 
     @property
     def threshold(self) -> float | None:
-        """The forecast's own."""
+        """The threshold that the forecast was given, or None."""
         return self.fitting.facts.threshold
 
     @property

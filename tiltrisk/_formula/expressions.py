@@ -158,7 +158,7 @@ class Expression:
         return value
 
     def _value(self, rows: Ints, trace: Trace) -> Any:
-        """Run the compiled code on some rows. The result may have missing values."""
+        """Run the compiled code on the given rows. The result may have missing values."""
         # What matches values or makes them levels needs every digit of a long id.
         read = Column.identities if self.wants_text or _MATCHES.search(self.label) else Column.take
         names = {name: read(column, rows).copy() for name, column in self.inputs.items()}
@@ -431,7 +431,7 @@ class _Translation:
 
 
 def _shape(value: Any) -> tuple[int, ...] | None:
-    """Return a variable's shape, or None for a sequence whose parts differ in theirs."""
+    """Return a variable's shape, or None for a sequence whose elements differ in shape."""
     try:
         return np.shape(value)
     except ValueError:

@@ -25,6 +25,6 @@ def learning_from_first(n_rows: int) -> Iterator[None]:
 
 
 def known(values: Any) -> Any:
-    """Return the rows of some values from which a function may learn: usually all of them."""
+    """Return the values from which a function such as scale() may learn: usually every row's."""
     n_rows = _n_known.get()
     return values if n_rows is None or not np.ndim(values) else values[:n_rows]

@@ -59,7 +59,7 @@ def _truth(value: Any) -> Floats:
 
 
 def _condition(truth: Floats) -> Any:
-    """Return plain booleans, or pandas' nullable ones if some of the values are missing."""
+    """Return plain booleans, or pandas' nullable booleans if any value is missing."""
     if not np.isnan(truth).any():
         return truth == 1
     if truth.ndim != 1:

@@ -49,7 +49,7 @@ class Builder(ABC):
 
     @abstractmethod
     def fitted_to(self, kept: Ints, seed: int) -> tuple[Trained, list[str]]:
-        """Return the model of some of the training rows, and the columns that separate them."""
+        """Return the model of the given training rows, and the columns that separate them."""
 
 
 def builder_for(
@@ -90,7 +90,7 @@ class _RegressionBuilder(Builder):
         self.whole_separated = design.diverging_columns(hessian, _gram(design, weights, smoothing))
 
     def fitted_to(self, kept: Ints, seed: int) -> tuple[Trained, list[str]]:
-        """Return the regression on some of the training rows, and any separating columns."""
+        """Return the regression on the given training rows, and any separating columns."""
         whole = self.whole
         design, values, weights = whole.design.among(kept), whole.outcome[kept], whole.weights[kept]
         sizes, directions = np.linalg.eigh(_gram(design, weights, whole.smoothing))
@@ -123,7 +123,7 @@ class _LearnerBuilder(Builder):
         )
 
     def fitted_to(self, kept: Ints, seed: int) -> tuple[Trained, list[str]]:
-        """Return the estimator that is fitted to some of the training rows."""
+        """Return the estimator that is fitted to the given training rows."""
         known, outcome = self._known, self._known.outcome
         model = TrainedLearner(
             estimator=self._learner.fit(kept, outcome.values[kept], outcome.weights[kept], seed),

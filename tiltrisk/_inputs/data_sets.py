@@ -79,12 +79,12 @@ def sets_of(model: Model) -> Sequence[DataSet]:
 
 
 def study_of(model: Model) -> Study:
-    """Return a model's first study, which has the facts and the outcomes of them all."""
+    """Return a model's first study, whose facts and outcomes every completed data set shares."""
     return model._sets[0].study  # noqa: SLF001
 
 
 def with_sets(model: Model, sets: Sequence[DataSet]) -> Model:
-    """Return a model of the same rows, with other studies of them."""
+    """Return a model with the same recipe as the given model, and the given data sets."""
     return Model(sets, model._recipe)  # noqa: SLF001
 
 
@@ -273,7 +273,7 @@ def _require_long_frame(samples: list[Any], imputation: str | None) -> None:
 
 
 def _review_repeats(inputs: Inputs, samples: Samples, notes: Notes) -> None:
-    """Warn of a sample whose rows are not each a person of their own."""
+    """Warn if a person has several rows in a sample."""
     table, survey, is_stacked = inputs.scope.table, inputs.survey, False
     clustered = survey.clustered if survey else np.zeros(table.n_rows, dtype=bool)
     for sample, rows in inputs.rows.eligible.items():

@@ -177,7 +177,7 @@ def _predictions(
     outcome: Outcome,
     notes: Notes,
 ) -> Predicted:
-    """Return the predictions that were given, or else build some in the source."""
+    """Return the given predictions, or else those of a model that is built in the source."""
     given = inputs.prediction
     if given is None or inputs.predicted is None:
         if options.training.cv is None:

@@ -42,7 +42,7 @@ class Nodes(ABC):
 
 
 def _on_line(at: Floats, log_odds: Floats, columns: Floats) -> tuple[Floats, Regressors, Floats]:
-    """Return the fields of `Nodes` at some values of logit h, for columns that are linear in it."""
+    """Return the fields of `Nodes` at the given logits of h, for columns linear in logit h."""
     low, high = log_odds.argmin(), log_odds.argmax()
     slopes = (columns[high] - columns[low]) / (log_odds[high] - log_odds[low])
     return at, Regressors(columns[low] + np.outer(at - log_odds[low], slopes)), slopes

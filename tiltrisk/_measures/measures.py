@@ -89,7 +89,7 @@ class AreaUnderCurve(Measure):
         return values if self.rows is None else values[..., self.rows]
 
     def _in_block(self, block: slice, cases: Floats) -> tuple[slice, Floats]:
-        """Return where a block of rows lies among the measure's own, and their case masses."""
+        """Return a block's place among the rows that the measure reads, and its case masses."""
         if self.rows is None:
             return block, cases
         own = slice(*np.searchsorted(self.rows, [block.start, block.stop]))

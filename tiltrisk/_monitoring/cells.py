@@ -39,7 +39,7 @@ class Cells:
         return self.centre + tilts[self.period, 0] + (1 + tilts[self.period, 1]) * self.x
 
     def sums(self, values: Floats | float = 1.0) -> Floats:
-        """Sum some values of the cells in each period, times their masses."""
+        """Sum the cells' values in each period, times their masses."""
         return np.bincount(self.period, self.mass * values, self.size).astype(float)
 
 

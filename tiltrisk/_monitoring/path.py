@@ -101,7 +101,7 @@ class TiltPath(Forgetful):
         return low < high
 
     def _range_of_risks(self, rows: Bools | slice) -> tuple[Floats, Floats]:
-        """Return each period's lowest and highest prediction among some rows, or else NaN."""
+        """Return each period's lowest and highest prediction among the given rows, or NaN."""
         series = self.series
         by_period = pd.Series(series.risk[rows]).groupby(series.periods.of_rows[rows])
         low, high = by_period.agg(["min", "max"]).reindex(range(series.size)).to_numpy().T

@@ -66,6 +66,6 @@ def _start_of_fall(counts: Ints, least_ratio: float) -> int:
 
 
 def _log_likelihood(listed: Ints, patients: Ints) -> Floats:
-    """Return the binomial log likelihood of some counts at their own share."""
+    """Return the binomial log likelihood of the counts, at their observed proportion."""
     share = listed / np.maximum(patients, 1)
     return xlogy(listed, share) + xlogy(patients - listed, 1 - share)

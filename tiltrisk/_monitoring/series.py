@@ -58,7 +58,7 @@ class PatientSeries(Forgetful):
         return self.data.study.prediction
 
     def sums(self, values: Floats | Bools | None = None) -> Floats:
-        """Sum some values in each period, or else count its rows."""
+        """Sum the rows' values in each period or, without values, count the rows."""
         if values is None:
             return self._sizes
         return np.bincount(self.periods.of_rows, values, self.size).astype(float)
@@ -151,7 +151,7 @@ def _require_two_periods(with_outcomes: Ints, is_pending: Bools, study: Study) -
 
 
 def patients_among(data: DataSet, members: Bools) -> DataSet:
-    """Return a data set without a source in some of its rows, with their predictions unchanged."""
+    """Return the given rows of a data set without a source, with their predictions unchanged."""
     if members.all():
         return data
     (study, records), rows = data, np.flatnonzero(members)

@@ -71,7 +71,7 @@ class FittedModel(ABC):
             return converting.predict(rows, outcome, notes)
 
     def n_trained_on(self, outcome: OutcomeCoding) -> int:
-        """Count the evaluated rows that the model was fitted to, if it records its own."""
+        """Count the evaluated rows that the model was fitted to, if it keeps its training data."""
         return 0
 
     def refusal(self, problem: str) -> InputError:
@@ -121,7 +121,7 @@ class FittedModel(ABC):
         return pd.DataFrame(columns, index=range(len(rows)))
 
     def _as_fitted(self, name: Any, column: Column, rows: Ints) -> pd.Series:
-        """Return some rows of one column, of the type on which the model was fitted."""
+        """Return the given rows of one column, in the type on which the model was fitted."""
         series = self.table.series(str(name)).iloc[rows].reset_index(drop=True)
         levels = self.levels.get(name)
         if levels is not None:

@@ -118,7 +118,7 @@ class StatsmodelsModel(FittedModel):
         return max(int(shared.rows.sum()) for shared in found)
 
     def _index(self, features: Any) -> Floats:
-        """Return the model's own predictions: for some features, or else for its training rows."""
+        """Return the model's predictions for the given features, or else for its training rows."""
         return np.asarray(self.model.predict(features), dtype=float)
 
     def _is_binary(self) -> bool:

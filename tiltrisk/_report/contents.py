@@ -290,7 +290,7 @@ class _Calls:
             return None
 
     def _request(self, tilts: Tilts, names: Sequence[str]) -> Request:
-        """Return the request for some measures, with the threshold unless it would be refused."""
+        """Return the request for the measures, with the threshold unless that would be refused."""
         is_needed = any(MEASURES[name].needs_threshold for name in names)
         is_binary = study_of(self.model).outcome.has_masses
         threshold = self.options.threshold if is_needed or not is_binary else None
@@ -309,7 +309,7 @@ class _Calls:
         return table_of(model, self._request(tilts, names), names, self.options.interval, by)
 
     def decide(self, names: list[str], compared: list[str]) -> Decision | None:
-        """Forecast some measures, and all else that a committee needs, if there is a distribution.
+        """Make the forecasts that a committee needs, if the report has a distribution.
 
         ``compared`` are the measures of the forecast before anything was learned.
         """

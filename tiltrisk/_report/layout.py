@@ -192,7 +192,7 @@ def _failed(title: str, error: Exception, failures: Notes) -> Section:
 
 
 def _notes_with_intervals(every: Iterable[Findings], interval: str) -> list[Note]:
-    """Return some findings' notes, and a warning for each interval that the page cannot show."""
+    """Return the findings' notes, and a warning for each interval that the page cannot show."""
     notes: list[Note] = []
     for findings in every:
         limits = findings.limits(0.05, interval)

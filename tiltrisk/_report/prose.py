@@ -204,7 +204,7 @@ def tilt_in_words(findings: Findings, place: int) -> str:
 
 
 def rivals_in_words(comparison: Comparison, method: str, eta: float | None) -> Iterator[str]:
-    """Yield the paired difference from each rival: at some eta, or else at the grid's centre."""
+    """Yield the paired difference from each rival, at the given eta or the grid's centre."""
     for name, difference in comparison.differences.items():
         table, parts = findings_in(difference), []
         k = table[0].centre if eta is None else int(np.abs(table[0].estimates.eta - eta).argmin())

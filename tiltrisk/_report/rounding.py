@@ -64,7 +64,7 @@ def patients_for(prevalence: float) -> int:
 
 
 def among(patients: int, numbers: Iterable[float], most: float = 1.0) -> Rounded:
-    """Write a share and its range as whole people among some patients, in tens if it is wide.
+    """Write a share and its range as whole people among so many, in tens if the range is wide.
 
     Rounding never takes it above the share ``most``, nor makes somebody into nobody.
     """
@@ -81,7 +81,7 @@ def among(patients: int, numbers: Iterable[float], most: float = 1.0) -> Rounded
 
 
 def gain_among(patients: int, numbers: Iterable[float]) -> Rounded:
-    """Write a gain and its range as patients among some: whole ones, unless the range is narrow."""
+    """Write a gain and its range as patients among so many, with decimals for a narrow range."""
     gain, low, high = (patients * value for value in numbers)
     decimals = int(np.clip(decimals_for(low, high) or 0, 0, 2))
     return Rounded(*(written(value, decimals) for value in (gain, low, high)))

@@ -88,7 +88,7 @@ def _patients(model: ModelFacts, records: Records, table: TableOne) -> Section:
 def _without(
     names: list[str], table: TableOne, header: list[str], rows: list[list[str]]
 ) -> tuple[list[str], list[list[str]]]:
-    """Leave some of Table 1's columns out of its cells, which open with two for the labels."""
+    """Leave the named columns out of Table 1's cells, whose first two columns are labels."""
     kept = [0, 1, *(2 + j for j, name in enumerate(table.columns) if name not in names)]
     return [header[j] for j in kept], [[row[j] for j in kept] for row in rows]
 
@@ -254,7 +254,7 @@ def roc(table: ValidationTable) -> list[Picture]:
 
 
 def risks(table: ValidationTable, eta: float | None) -> list[Picture]:
-    """Draw the predictions of cases and non-cases: at some eta, or else at the grid's centre."""
+    """Draw the predictions of cases and non-cases, at the given eta or the grid's centre."""
     first = findings_in(table)[0]
     at = first.estimates.eta[first.centre] if eta is None else eta
     caption = (

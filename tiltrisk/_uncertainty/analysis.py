@@ -296,7 +296,7 @@ class Analysis(Forgetful):
 
     @property
     def pays_to_share(self) -> bool:
-        """Whether a second thread speeds up the replicates. A learner may bring its own."""
+        """Whether a second thread speeds up the replicates. A learner may run threads already."""
         return (
             not self.estimator.uses_learner(self.study) and self.block * self.study.n_rows >= 2**18
         )

@@ -178,7 +178,7 @@ class Censoring:
         ) * self.weights
 
     def scores(self, covariates: Floats) -> Floats:
-        """Return each row's term in the log-rank score of some covariates, which are rows here."""
+        """Return each row's term in the log-rank score. Each covariate is one row of the input."""
         residual = self.follow_up.lost - self.follow_up.accumulated(self.hazard)
         totals = self.follow_up.sum_at_risk(covariates * self.weights)
         return covariates * (residual * self.weights) - self._through_hazard(totals)
@@ -262,7 +262,7 @@ class GroupedCox(Censoring):
         return self._influence(in_steps, (slopes * log_factors) @ self.covariates.T)
 
     def influence_on(self, combinations: Floats) -> Floats:
-        """Return each row's influence on some linear combinations of the coefficients."""
+        """Return each row's influence on the given linear combinations of the coefficients."""
         return self._influence(np.zeros((len(combinations), self.losses.shape[1])), combinations)
 
     def _influence(self, in_steps: Floats, in_coef: Floats) -> Floats:

@@ -111,7 +111,7 @@ class Design(Forgetful):
         return self.basis @ self.loadings[:, j] + self.centre[j]
 
     def unexplained(self, values: Floats) -> float:
-        """Return the variance of some values, one for each row, that the design does not span."""
+        """Return the residual variance of the rows' values, after a regression on the design."""
         centred = values - values.mean()
         return float(np.mean(centred**2) - np.sum((centred @ self.basis / len(values)) ** 2))
 

@@ -143,7 +143,7 @@ class Learner:
         return predicted
 
     def fit(self, rows: Ints, outcome: Floats, weights: Floats, seed: int) -> Any:
-        """Return a copy of the estimator that is fitted to some rows, with their weights."""
+        """Return a copy of the estimator that is fitted to the given rows, with their weights."""
         from sklearn import config_context
         from sklearn.base import clone
 

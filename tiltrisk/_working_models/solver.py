@@ -47,7 +47,7 @@ class Problem:
     offset: Floats | None = None
 
     def derivatives(self, coef: Floats, members: Ints | slice) -> tuple[Floats, Floats]:
-        """Return the gradient, and each row's weight in the Hessian, for some of the batch."""
+        """Return the gradient, and each row's weight in the Hessian, for the given members."""
         design = self.regressors.matrix
         gradient = -self.linear[members]
         curvature = np.empty((len(coef), len(design)))
