@@ -158,3 +158,9 @@ def test_a_copy_of_a_recalibration_keeps_its_forecast(duplicate):
     new = own_model(extract()).recalibrate(learn(extract()))
     frames = [each.forecast(measures="brier").summary_frame() for each in (new, duplicate(new))]
     pd.testing.assert_frame_equal(*frames)
+
+
+def test_a_note_on_the_priors_patients_names_the_prior():
+    first = extract(is_score=False)
+    sicker = extract(1, is_score=False).query("risk > risk.median()")
+    assert "The prior was learned in other patients" in learn(first, sicker).origin

@@ -409,11 +409,14 @@ def review_reach(of: EtaDistribution, tilt_scale: float, notes: Notes) -> None:
         )
 
 
-def in_patients_of(sets: Sequence[DataSet], of: EtaDistribution, notes: Notes) -> EtaDistribution:
+def in_patients_of(
+    sets: Sequence[DataSet], of: EtaDistribution, notes: Notes, role: str = "distribution"
+) -> EtaDistribution:
     """Return a distribution as it bears on a model's target, and warn if it was made for another.
 
     A slope that was learned about the centre m still turns about it. So in patients whose own
-    centre is m', the same line has the level eta' = eta + k (m' - m).
+    centre is m', the same line has the level eta' = eta + k (m' - m). A note on that calls the
+    distribution by its ``role``, since a prior's note is printed beside the posterior.
     """
     evidence = evidence_of(of)
     if evidence.baseline not in (None, sets[0].study.facts.baseline):
@@ -438,9 +441,10 @@ def in_patients_of(sets: Sequence[DataSet], of: EtaDistribution, notes: Notes) -
     moved = from_moments(shear @ np.array([of.eta, of.slope]), covariance, of.df)
     if abs(distance) > _NOTICEABLE:
         sentence = phrase(
-            "The distribution was learned in other patients, whose mean predicted log odds were "
+            "The {role} was learned in other patients, whose mean predicted log odds were "
             "{distance:.2f} {side}. Its slope still turns about their centre, which makes {eta} "
             "{moved} here.",
+            role=role,
             distance=abs(distance),
             side="lower" if distance > 0 else "higher",
             moved=number(moved.eta, ".2f"),

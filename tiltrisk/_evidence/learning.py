@@ -125,7 +125,7 @@ def learn_eta(
     with computing(progress=None):
         known = None if prevalence is None else read_prevalence(prevalence, drift, sets, notes)
         if prior is not None:
-            prior = in_patients_of(sets, require_distribution("prior", prior), notes)
+            prior = in_patients_of(sets, require_distribution("prior", prior), notes, "prior")
         elif known is not None:
             prior = new_study(self)
         pilot = None

@@ -122,7 +122,7 @@ def monitor(
     with computing(progress=None):
         series = read_series(self, time, every, notes)
         series.data.study.remark_on_certainties(notes)
-        start = in_patients_of([series.data], start, notes)
+        start = in_patients_of([series.data], start, notes, "prior")
         review_reach(start, 1.0, Notes(quiet=True))
         require_new_outcomes(start, series.outcomes, series.data, notes)
         likelihood = Likelihood.of(series)
