@@ -16,7 +16,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-RELEASES = ["db8db39", "0a3a1bc", "6b58d96", "3f15216"]
+RELEASES = ["db8db39", "0a3a1bc", "6b58d96", "3f15216", "7537fd9"]
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 

@@ -94,7 +94,7 @@ def test_a_version_1_file_opens_whole():
     assert "\n\n".join(map(str, reports)) + "\n" == (REFERENCE / "results-v1.txt").read_text()
 
 
-@pytest.mark.parametrize("version", [2, 3, 4])
+@pytest.mark.parametrize("version", [2, 3, 4, 5])
 def test_a_later_file_opens_whole(version):
     path = REFERENCE / f"results-v{version}.json"
     summary = load_results(path).summary(method="transformed")

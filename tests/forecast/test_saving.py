@@ -12,6 +12,7 @@ from pandas.testing import assert_frame_equal
 from support import (
     CENSORED,
     EQUATION,
+    REFERENCE,
     ROOT,
     SIMULATED,
     censor,
@@ -216,3 +217,19 @@ def test_a_damaged_file_is_refused(old, new, message, tmp_path):
     (tmp_path / "a").write_text((tmp_path / "a").read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         load_results(tmp_path / "a")
+
+
+@pytest.mark.parametrize("kind", ["distribution", "recalibration", "forecast"])
+def test_a_version_5_file_opens_whole(kind):
+    path = REFERENCE / f"{kind}-v5.json"
+    assert f"{load_results(path).summary()}\n" == path.with_suffix(".txt").read_text("utf-8")
+
+
+def test_a_version_5_distribution_gives_the_forecast_that_it_gave():
+    data = datasets.load_stays()
+    data.loc[data.index[data.s == 0][:60], "long_stay"] = data.long_stay_true
+    model = model_of("long_stay ~ procedure + male + over_75 + urgent | s", data)
+    eta = load_results(REFERENCE / "distribution-v5.json")
+    made = model.forecast(eta, measures="observed_expected")
+    saved = load_results(REFERENCE / "forecast-v5.json")
+    assert_frame_equal(made.summary_frame(), saved.summary_frame(), rtol=1e-6)
