@@ -5,6 +5,7 @@
 # and Dahabreh (arXiv:2306.08084). **The data here are simulated, and the paper's numbers are not
 # reproduced.** The real data are released on application only. The simulation has the paper's
 # sample sizes and the margins of its Table 1; its outcome model is invented, with a true η of 0.5.
+# The journal's version of the paper has another example, from lung cancer screening.
 
 # %%
 import warnings
