@@ -15,14 +15,16 @@ def cost(name: str, n_rows: int) -> tuple[float, float]:
     rivals = {f"rival {k}": f"expit(0.0{k} * (age - 75) - ef / 100)" for k in range(2, 7)}
     alone = tiltrisk.TiltRisk.from_prediction("risk", work.data) if "alone" in name else model
     count = {"events": round(1.1e4 * work.data["risk"].mean()), "n": 10_000}
-    groups = np.arange(n_rows) % 10
+    groups, results = np.arange(n_rows) % 10, model.fit(ETA) if name == "rows" else None
     call = {
         "count alone": lambda: alone.forecast(alone.learn_eta(prevalence=count)),
         "groups alone": lambda: alone.forecast(by=groups),
         "report alone": lambda: alone.report(threshold=0.2),
+        "report by group alone": lambda: alone.report(threshold=0.2, by=np.arange(n_rows) % 20),
         "table alone": lambda: alone.validation_table(),
         "forecast alone": lambda: alone.forecast(),
         "sandwich": lambda: model.fit(ETA),
+        "rows": lambda: results.row_frame(),
         "auto": lambda: model.fit(ETA, cov_type="auto"),
         "table": lambda: model.validation_table(),
         "forecast": lambda: model.forecast(eta),
@@ -40,6 +42,7 @@ def cost(name: str, n_rows: int) -> tuple[float, float]:
 PAIRS = {
     '`fit(cov_type="auto")` against the sandwich, 10,000 rows': ("auto", "sandwich", 10_000),
     "The same, a million rows": ("auto", "sandwich", 1_000_000),
+    "There, `row_frame` against the fit": ("rows", "sandwich", 1_000_000),
     "`forecast` against `validation_table`, 200,000 rows": ("forecast", "table", 200_000),
     "The same with no source, a million patients": ("forecast alone", "table alone", 1_000_000),
     "There, learning from a count and forecasting, against `forecast`": (
@@ -48,6 +51,11 @@ PAIRS = {
         1_000_000,
     ),
     "There, `report` against `forecast`": ("report alone", "forecast alone", 1_000_000),
+    "There, a report by 20 groups against one without": (
+        "report by group alone",
+        "report alone",
+        1_000_000,
+    ),
     "Ten groups against one `forecast`, 100,000 patients": (
         "groups alone",
         "forecast alone",
