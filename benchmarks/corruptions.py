@@ -81,7 +81,7 @@ def priors() -> Iterator[Corruption]:
         for k, number in enumerate(re.finditer(r"\d\.\d+", line[0])):
             start, end = (line.start() + place for place in number.span())
             wrong = text[:start] + f"{1.2 * float(number[0]) or 0.05:.3f}" + text[end:]
-            tests = ["tests/evidence", "tests/forecast"]
+            tests = ["tests/monitoring", "tests/evidence", "tests/forecast"]
             yield Corruption(f"{line[1]}, number {k + 1}", path, wrong, tests)
 
 
