@@ -64,11 +64,11 @@ def alarm_at_any_look(eta: np.ndarray, seed: int) -> bool:
 def covers(step: float, seed: int) -> bool:
     rng = np.random.default_rng(seed)
     data = simulated(rng, rng.normal(0, 0.3) + np.cumsum(rng.normal(0, step, 41)))
-    now, watch = (
-        data[data.period == 40],
-        model_of(data[data.period < 40], KINDS[1], rng).monitor("period"),
-    )
-    _, _, low, high = watch.forecast(measures="observed_expected").summary_frame().iloc[0]
+    past, now = data[data.period < 40], data[data.period == 40]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a long walk can leave the prediction far off
+        watch = model_of(past, KINDS[1], rng).monitor("period")
+        _, _, low, high = watch.forecast(measures="observed_expected").summary_frame().iloc[0]
     return low <= now.truth.sum() / now.risk.sum() <= high
 
 
@@ -137,7 +137,7 @@ if __name__ == "__main__":
             f"A doubling, {kind}: found within four periods in "
             f"{np.isin(alarms, range(20, 24)).mean():.1%}"
         )
-    for step in (0, 0.05, 0.15):
+    for step in (0, 0.05, 0.08, 0.15):
         print(
             f"Steps of {step}, a third censored: O/E covered in {repeated(covers, step).mean():.1%}"
         )
