@@ -136,7 +136,8 @@ def _in_one_spelling(prediction: str) -> str:
 
 def _digest(values: Floats | pd.Series) -> int:
     """Return a number that depends on the given exact values, and on their order."""
-    return int(pd.util.hash_pandas_object(pd.Series(values).reset_index(drop=True)).sum())
+    hashes = pd.util.hash_pandas_object(pd.Series(values).reset_index(drop=True))
+    return int(hashes.to_numpy().sum())  # pandas 2.0 would give its own sum a sign
 
 
 def _digest_of_order(log_odds: Floats) -> int | None:
