@@ -74,7 +74,7 @@ def with_one(times, value):
         (with_one(DATES.dt.strftime("%Y-%m-%d"), "2024-02-30"), "month", "'2024-02-30'"),
         (DATES.dt.strftime("%Y-%m"), "week", "cannot be read"),
         (DATES - DATES.min(), "week", "cannot be read.*pd.Timedelta"),
-        (DATES.dt.to_period("Q").astype(str), None, "pd.PeriodIndex"),
+        (DATES.dt.to_period("Q").astype(str), None, r"period\[Q\]"),
         (DATES.dt.strftime("%Y%m%d"), "month", "format='%Y%m%d'"),
         (DATES.mask(DATA.index < 200, pd.Timestamp("1970-01-01")), "year", "200 rows"),
         (DATES.mask(DATA.index < 200, pd.Timestamp("1990-01-01")), "year", "200 rows"),

@@ -95,11 +95,11 @@ def _days(name: str, values: pd.Series, every: Any) -> np.ndarray:
 def _conversion(column: str, value: Any) -> str:
     """Say how to turn a column with the given value into dates or periods."""
     if isinstance(value, timedelta | np.timedelta64):
-        return f"Give the dates, or number the periods, as in {column} // pd.Timedelta(days=91)."
+        return f"Give the dates, or number the periods, as in {column} // pd.Timedelta('91D')."
     if not isinstance(value, str):
         return "Give dates, pandas periods or whole numbers."
     if re.fullmatch(r"\d{4}-?Q[1-4]", value):
-        return f"Convert the quarters with pd.PeriodIndex({column}, freq='Q'), and leave every out."
+        return f"Convert the quarters with {column}.astype('period[Q]'), and leave every out."
     spelling = "%Y%m%d" if re.fullmatch(r"(19|20)\d{6}", value) else "%d/%m/%Y"
     return (
         "Text must be written as 2024-01-31, since a day and a month could otherwise be swapped. "
