@@ -154,7 +154,8 @@ def _labels(name: str, codes: Ints, levels: pd.Index, declared: bool, ordered: b
     # A column with more labels than this is refused or used as an id, so order does not matter.
     if not declared and len(levels) <= text.MAX_INSPECTED:
         values = values.reorder_categories(sorted(levels))
-    blank = [v for v in levels.tolist() if isinstance(v, str) and not v.strip()]
+    texts = [] if levels.dtype.kind in "fiu" else levels.tolist()
+    blank = [v for v in texts if isinstance(v, str) and not v.strip()]
     if blank:
         values = values.remove_categories(blank)
     return Column(name, pd.Series(values), values.codes < 0, "labels", declared)

@@ -194,7 +194,7 @@ def _numberings(table: Table, sample: Bools, used: set[str]) -> Iterator[tuple[s
         if not pd.api.types.is_scalar(head := own[0]) or pd.isna(head):
             continue
         with suppress(TypeError, ValueError):  # of values that cannot be compared
-            n_sets, rest = divmod(size, max(int(np.count_nonzero(own == head)), 1))
+            n_sets, rest = divmod(size, max(int((pd.Series(own) == head).sum()), 1))
             if not rest and 2 <= n_sets <= min(MAX_IMPUTATIONS + 1, size / 10):
                 codes = pd.factorize(own)[0]
                 if codes.min() == 0 and (np.bincount(codes) == size // n_sets).all():
