@@ -69,7 +69,7 @@ def expectations(contents: Contents, decision: Decision, text: list[str]) -> Sec
     for name, source, *numbers in _shown(made).itertuples():
         row = [names[name], _READINGS.get(name, ""), str(rounded(*numbers))]
         if has_source:
-            row.insert(2, written(source, max(decimals_for(*numbers[1:]) or 0, 2)))
+            row.insert(2, written(source, max(decimals_for(*numbers) or 0, 2)))
         rows.append(row if new is None else [*row, _cell(new, name)])
     header = [
         "",

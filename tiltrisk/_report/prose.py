@@ -91,7 +91,7 @@ def _meaning(findings: Findings, low: float, high: float) -> str:
 
 def _headline(findings: Findings, estimate: float, low: float, high: float) -> str:
     """Give one measure in plain words, rounded to what its interval supports."""
-    numbers, decimals = rounded(estimate, low, high), decimals_for(low, high)
+    numbers, decimals = rounded(estimate, low, high), decimals_for(estimate, low, high)
     interval = "no interval" if np.isnan(low) else f"95% interval {numbers.range}"
     if findings.model.has_source:
         in_source = findings.estimates.source_estimate
@@ -119,7 +119,8 @@ def _headline(findings: Findings, estimate: float, low: float, high: float) -> s
 
 def _run(curve: Findings, method: str) -> str:
     """Write the range of a curve's estimates, to the digits that its intervals support."""
-    decimals = decimals_for(*curve.limits(0.05, method)[curve.centre])
+    at_centre = curve.estimates.estimate[curve.centre]
+    decimals = decimals_for(at_centre, *curve.limits(0.05, method)[curve.centre])
     if decimals is None:
         return span(curve.estimates.estimate, "{:.2g}".format)
     return span(curve.estimates.estimate, lambda value: written(value, decimals))

@@ -31,18 +31,25 @@ class Rounded(NamedTuple):
 
 def rounded(estimate: float, low: float, high: float) -> Rounded:
     """Round an estimate and its range. Without a range it keeps three digits."""
-    decimals = decimals_for(low, high)
+    decimals = decimals_for(estimate, low, high)
     if decimals is None:
         text = PAGE.signed(f"{round(estimate, 9) + 0:.3g}")
         return Rounded(text, text, text)
     return Rounded(written(estimate, decimals), _end(low, decimals), _end(high, decimals))
 
 
-def decimals_for(low: float, high: float) -> int | None:
-    """Return the decimals that a range supports: negative for tens and hundreds."""
+def decimals_for(estimate: float, low: float, high: float) -> int | None:
+    """Return the decimals that a range supports: negative for tens and hundreds.
+
+    A skewed range gets up to two more, where rounding would move the estimate out of it.
+    """
     if not 1e-9 < high - low < np.inf:
         return None
-    return min(int(-np.floor(np.log10((high - low) / _STEPS_IN_RANGE))), _MOST_DECIMALS)
+    decimals = min(int(-np.floor(np.log10((high - low) / _STEPS_IN_RANGE))), _MOST_DECIMALS)
+    for more in (decimals, decimals + 1, decimals + 2):
+        if low <= round(estimate, more) <= high:
+            return more
+    return decimals
 
 
 def written(value: float, decimals: int) -> str:
@@ -83,7 +90,7 @@ def among(patients: int, numbers: Iterable[float], most: float = 1.0) -> Rounded
 def gain_among(patients: int, numbers: Iterable[float]) -> Rounded:
     """Write a gain and its range as patients among so many, with decimals for a narrow range."""
     gain, low, high = (patients * value for value in numbers)
-    decimals = int(np.clip(decimals_for(low, high) or 0, 0, 2))
+    decimals = int(np.clip(decimals_for(gain, low, high) or 0, 0, 2))
     return Rounded(*(written(value, decimals) for value in (gain, low, high)))
 
 
