@@ -180,3 +180,13 @@ def test_refusals(options, message):
 def test_an_unfitted_estimator_is_refused_where_nothing_could_train_it():
     with pytest.raises(InputError, match="has not been fitted"):
         validate("y_true", simulate(100, 100), prediction=LogisticRegression())
+
+
+def test_the_advice_on_a_pilot_can_be_followed():
+    data = simulate(400, 300)
+    data["y"] = data.y_true[:600]
+    model = TiltRisk.from_formula(SIMULATED, data, cv=5)
+    [note] = [note for note in model.fit(0).notes if "are ignored" in note]
+    assert "from_prediction(outcome=)" in note and "learn_eta" not in note
+    own = TiltRisk.from_prediction(model.predict, data[data.s == 0], outcome="y")
+    assert "pilot of 200" in own.learn_eta(own.new_study()).origin

@@ -113,7 +113,8 @@ def read_inputs(
             known = coding if len(source) else _as_far_as_known(given, coding, parts, options, rows)
             predicted = _predict(given, rows, known, missing == "impute", notes)
         _warn_of_drops(rows, parts, covariates if missing == "drop" else [], notes)
-    _remark_on_pilot(rows, [column for part in parts for column in part.needs], notes)
+    response = [column for part in parts for column in part.needs]
+    _remark_on_pilot(rows, response, options.training.cv is not None, notes)
     return Inputs(
         scope=scope,
         terms=terms,
@@ -171,15 +172,21 @@ def _warn_of_drops(
     rows.warn_of_drops(notes, " ".join(advice), parts[-1].columns if parts else [])
 
 
-def _remark_on_pilot(rows: Rows, response: list[Column], notes: Notes) -> None:
+def _remark_on_pilot(
+    rows: Rows, response: list[Column], is_cross_validated: bool, notes: Notes
+) -> None:
+    """Say that a fit ignores any outcomes in the target, and which call can use them."""
     if not response:
         return
     has_outcome = ~missing_in(response, len(rows.in_use))
     n_rows = int((rows.used["target"] & has_outcome).sum())
+    advice = "learn_eta() uses them."
+    if is_cross_validated:  # learn_eta would refuse this model
+        advice = "To use them, give model.predict to TiltRisk.from_prediction(outcome=)."
     if n_rows:
         notes.add(
             f"Outcomes are present in {count(n_rows, 'target row')}, and are ignored.",
-            "learn_eta() uses them.",
+            advice,
             "pilot",
         )
 
