@@ -134,9 +134,8 @@ def _check(findings: Findings) -> None:
     for name, array, shape in arrays:
         if array is not None and (array.shape != shape or size == 0):
             raise ValueError(f"{name!r} has the wrong shape")
-        if array is not None and name not in ("draws", "j_pvalue") and not np.isfinite(array).all():
-            raise ValueError(f"{name!r} is not finite")
-        if array is not None and np.isinf(array).any():
+        may_be_blank = name in ("draws", "j_pvalue")
+        if array is not None and (np.isinf(array) if may_be_blank else ~np.isfinite(array)).any():
             raise ValueError(f"{name!r} is not finite")
         if array is not None and name.startswith("cov_") and (array.diagonal() < 0).any():
             raise ValueError(f"{name!r} has a negative variance")

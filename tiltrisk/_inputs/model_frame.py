@@ -77,7 +77,7 @@ def read_inputs(
     parts = outcome_parts(options, scope)
     response = [column for part in parts for column in part.columns]
     indicator = compile_expression(formula.indicator, scope) if formula.indicator else None
-    terms = read_sides(options, scope)
+    terms = _read_terms(options, scope, parts, indicator)
     if indicator is None:
         sample = "source" if options.has_source else "target"
         rows = Rows.of_one_sample(sample, samples.subset, scope, missing != "raise", notes)
@@ -113,8 +113,8 @@ def read_inputs(
             known = coding if len(source) else _as_far_as_known(given, coding, parts, options, rows)
             predicted = _predict(given, rows, known, missing == "impute", notes)
         _warn_of_drops(rows, parts, covariates if missing == "drop" else [], notes)
-    response = [column for part in parts for column in part.needs]
-    _remark_on_pilot(rows, response, options.training.cv is not None, notes)
+    of_outcome = [column for part in parts for column in part.needs]
+    _remark_on_pilot(rows, of_outcome, options.training.cv is not None, notes)
     return Inputs(
         scope=scope,
         terms=terms,
@@ -296,9 +296,17 @@ def _require_recorded(given: Prediction | None, rows: Rows) -> None:
 
 
 def read_sides(options: Options, scope: Scope) -> dict[str, Terms]:
-    """Expand each right-hand side. A dot stands for the columns that have no other job."""
-    formula, response = options.formula, [part.columns for part in outcome_parts(options, scope)]
+    """Expand each right-hand side again, for a model that has been built."""
+    formula, parts = options.formula, outcome_parts(options, scope)
     indicator = compile_expression(formula.indicator, scope) if formula.indicator else None
+    return _read_terms(options, scope, parts, indicator)
+
+
+def _read_terms(
+    options: Options, scope: Scope, parts: list[Expression], indicator: Expression | None
+) -> dict[str, Terms]:
+    """Expand each right-hand side. A dot stands for the columns that have no other job."""
+    formula, response = options.formula, [part.columns for part in parts]
     taken = _not_covariates(options, indicator)
     taken |= {column.name for part in response for column in part}
     others = [name for name in scope.table.names if name not in taken]
