@@ -8,7 +8,6 @@ error, and the coverage of the 95% interval with cov_type="auto".
 """
 
 import argparse
-import time
 import warnings
 from collections import Counter
 from collections.abc import Callable
@@ -20,6 +19,7 @@ import statsmodels.api as sm
 from joblib import Parallel, delayed
 from scipy.special import expit
 from sklearn.ensemble import ExtraTreesClassifier
+from workloads import timed
 
 import tiltrisk
 
@@ -100,17 +100,9 @@ def timing() -> None:
     source = simulated(rng, 100_000, 1)
     data = pd.concat([source, simulated(rng, 100_000, 0).assign(y=np.nan)]).assign(h=0.3)
 
-    def best(call: Callable) -> float:
-        times = []
-        for _ in range(3):
-            start = time.perf_counter()
-            call()
-            times.append(time.perf_counter() - start)
-        return min(times)
-
     build = partial(tiltrisk.TiltRisk.from_formula, FORMULA, data)
-    extra = best(partial(build, cv=10)) - best(partial(build, prediction="h"))
-    one = best(lambda: sm.Logit(source.y, sm.add_constant(source[COLUMNS])).fit(disp=False))
+    extra = timed(partial(build, cv=10), 3)[0] - timed(partial(build, prediction="h"), 3)[0]
+    one, _ = timed(lambda: sm.Logit(source.y, sm.add_constant(source[COLUMNS])).fit(disp=False), 3)
     print(f"\ncv=10 on 100,000 rows adds {extra:.2f} s; one statsmodels Logit takes {one:.2f} s")
 
 

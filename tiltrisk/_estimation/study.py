@@ -159,9 +159,8 @@ class Study(Forgetful):
         )
         raise InputError(
             f"{purpose} cannot be used with a cross-validated prediction. It rests on the outcome "
-            "model, which saw the rows that trained the prediction, so it would be as "
-            "optimistic as no "
-            f"validation at all. {advice}"
+            "model, which saw the rows that trained the prediction, so it would be as optimistic "
+            f"as no validation at all. {advice}"
         )
 
     def remedy(self, usual: str) -> str:
