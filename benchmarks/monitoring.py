@@ -6,7 +6,6 @@ A series has 40 periods of 200 patients with a mean risk of 0.1, so 20 events ar
 """
 
 import argparse
-import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy import special
+from workloads import timed
 
 import tiltrisk
 
@@ -80,12 +80,7 @@ def audit_is_pending(seed: int) -> bool:
 
 
 def seconds(call: Callable) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return timed(call, 3)[0]
 
 
 def speed() -> None:

@@ -41,7 +41,7 @@ def counted_once(
     """Return the prior and the pilot, with any shared evidence removed from one of the two."""
     evidence = None if prior is None else evidence_of(prior)
     if evidence is not None and pilot is not None:
-        _refuse_shared(evidence.monitored(), pilot, data, notes)
+        require_new_outcomes(evidence.monitored(), pilot, data, notes)
     if not isinstance(evidence, Learned):
         return Before(prior, prior), pilot
     here = Reference.of(data)
@@ -64,15 +64,6 @@ def counted_once(
 
 
 def require_new_outcomes(
-    prior: EtaDistribution, outcomes: Study, data: DataSet, notes: Notes
-) -> None:
-    """Refuse a monitor's prior if it already holds some of the monitored outcomes."""
-    evidence = evidence_of(prior)
-    terms = evidence.terms if isinstance(evidence, Learned) else ()
-    _refuse_shared((*terms, *evidence.monitored()), outcomes, data, notes)
-
-
-def _refuse_shared(
     terms: Sequence[TermRecord], outcomes: Study, data: DataSet, notes: Notes
 ) -> None:
     """Refuse outcomes that the given terms hold, since a walk cannot drop them as a pilot can."""

@@ -124,6 +124,10 @@ class Evidence:
         """Return the records of the outcomes that reached the evidence through a monitor."""
         return ()
 
+    def records(self) -> tuple[TermRecord, ...]:
+        """Return the record of every pilot, prevalence and monitor behind the distribution."""
+        return self.monitored()
+
     def pools_outcomes(self) -> bool:
         """Say whether the target's own outcomes were taken as one sample, whatever their dates."""
         return False

@@ -198,6 +198,10 @@ class Learned(Evidence):
         """Return the records of any monitor from which the first prior came."""
         return () if self.start is None else evidence_of(self.start).monitored()
 
+    def records(self) -> tuple[TermRecord, ...]:
+        """Return the record of every pilot, prevalence and monitor behind the distribution."""
+        return *self.terms, *self.monitored()
+
     def pools_outcomes(self) -> bool:
         """Say whether the evidence holds a pilot."""
         return any(term.n_outcomes() for term in self.terms)

@@ -10,7 +10,6 @@ from .._common.notes import Note, Notes
 from .._estimation.study import Study
 from .._inputs.preparing import DataSet
 from .distribution import EtaDistribution, Evidence, Update, evidence_of, from_moments, resting_on
-from .learned import Learned
 from .normal_tilt import NormalTerm
 from .pilot import PilotRecord
 from .priors import MEDIAN_STEP, STEP_OF_SLOPE
@@ -69,9 +68,7 @@ class PastPeriods(Evidence):
 
     def monitored(self) -> tuple[TermRecord, ...]:
         """Return the records of all the outcomes behind the distribution."""
-        earlier = evidence_of(self.prior)
-        terms = earlier.terms if isinstance(earlier, Learned) else ()
-        return self.outcomes, *terms, *earlier.monitored()
+        return self.outcomes, *evidence_of(self.prior).records()
 
     def cheaper_than_outcomes(self, study: Study) -> str:
         """Return nothing, since outcomes are being collected already."""

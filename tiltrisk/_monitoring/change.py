@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from .._common.arrays import Bools, Floats
 from .._common.notes import Note
@@ -72,8 +71,7 @@ class Change(NamedTuple):
 
 def _terms(path: TiltPath, rows: Bools, tilt: Floats) -> Floats:
     """Return the terms of the given rows, whose mean is the measure at the given tilt."""
-    log_odds = path.series.log_odds[rows]
-    risk = expit(log_odds + tilt[0] + tilt[1] * (log_odds - path.likelihood.cells.centre))
+    risk = path.risks_at(tilt, rows)
     if path.threshold is None:
         return risk
     benefit = (risk - path.threshold) / (1 - path.threshold)

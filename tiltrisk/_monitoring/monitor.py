@@ -8,7 +8,6 @@ from typing import Any, overload
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit
 
 from .._common.arrays import Floats
 from .._common.checks import finite_number, fraction
@@ -22,6 +21,7 @@ from .._evidence.counting_once import require_new_outcomes
 from .._evidence.distribution import (
     EtaDistribution,
     as_normal,
+    evidence_of,
     in_patients_of,
     middle_range,
     require_distribution,
@@ -124,7 +124,7 @@ def monitor(
         series.data.study.remark_on_certainties(notes)
         start = in_patients_of([series.data], start, notes, "prior")
         review_reach(start, 1.0, Notes(quiet=True))
-        require_new_outcomes(start, series.outcomes, series.data, notes)
+        require_new_outcomes(evidence_of(start).records(), series.outcomes, series.data, notes)
         likelihood = Likelihood.of(series)
         path = TiltPath(series, likelihood, fit_walk(likelihood, as_normal(start)), threshold)
         return Monitor(self, path, start, float(tolerance), notes)
@@ -368,10 +368,7 @@ def _next_tilt(found: Followed, prior: EtaDistribution, notes: Notes) -> EtaDist
     """Return the next period's distribution, with the record of its evidence."""
     series, walk = found.path.series, found.path.walk
     recent = series.latest()
-    log_odds = series.log_odds[recent]
-    eta, slope = walk.means[-1]
-    risks = expit(log_odds + eta + slope * (log_odds - found.path.likelihood.cells.centre))
-    would_lower = risks.mean() < series.risk[recent].mean()
+    would_lower = found.path.risks_at(walk.means[-1], recent).mean() < series.risk[recent].mean()
     return from_past_periods(
         (walk.means[-1], walk.covariances[-1]),
         prior,

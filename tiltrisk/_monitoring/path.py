@@ -43,6 +43,11 @@ class TiltPath(Forgetful):
         """The rows at or above the threshold; without one, none."""
         return is_flagged(self.series.risk, self.threshold or 2.0)
 
+    def risks_at(self, tilt: Floats, rows: Bools) -> Floats:
+        """Return the true risks of the given rows at one tilt (eta, k)."""
+        log_odds = self.series.log_odds[rows]
+        return expit(log_odds + tilt[0] + tilt[1] * (log_odds - self.likelihood.cells.centre))
+
     @cached
     def _normals(self) -> Floats:
         """Equally likely pairs of independent standard normals."""

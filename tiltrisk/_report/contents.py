@@ -46,7 +46,6 @@ from .choice import Choice, Outlook, choose
 from .failing_groups import FailingGroup, failing_group
 from .study_size import people_needed
 
-COUNTED = WORKLOAD  # in the answer, as numbers of people
 _Result = TypeVar("_Result")
 _OF_GROUPS = "observed_expected", "auc"
 _OF_RIVALS = "risk", "r_squared", "observed_expected", "auc", "net_benefit"
@@ -168,7 +167,7 @@ def gather_contents(model: Model, options: ReportOptions) -> Contents:
         found = findings_in(curves)[0].estimates
         shift = shift_of_mean(study, found.eta, found.outcome_mean)
         origin = f"{origin} {for_reader(shift.wording, {})}"
-    counted = [] if options.threshold is None else COUNTED
+    counted = [] if options.threshold is None else WORKLOAD  # which the answer counts
     at_centre = few
     if here is not None:  # rivals are judged where the evidence puts eta, and at its range's ends
         at_centre = Tilts(eta=np.unique([many.eta[0], round(here.eta, 2), many.eta[-1]]))

@@ -17,9 +17,10 @@ from .._forecast.band_plots import add_decision_curve
 from .._forecast.by_group import sizes_in
 from .._forecast.recalibration import Recalibration, risk_in_percent, scores_of
 from .._forecast.result import Forecast
+from .._forecast.workload import WORKLOAD
 from ..exceptions import TiltRiskError
 from .choice import Choice
-from .contents import COUNTED, Contents, Decision
+from .contents import Contents, Decision
 from .page import Grid, Picture, Section
 from .rounding import decimals_for, gain_among, patients_for, rounded, written
 
@@ -143,7 +144,7 @@ def _names(made: Forecast) -> dict[str, str]:
 
 
 def _shown(made: Forecast) -> pd.DataFrame:
-    return made.summary_frame().drop(COUNTED, errors="ignore")
+    return made.summary_frame().drop(WORKLOAD, errors="ignore")
 
 
 def _curves(made: Forecast, new: Forecast | None) -> Picture:
